@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+C_SOURCES := $(shell find csrc edge -name '*.[ch]' -o -name '*.pyx' -o -name bind.py)
+
+.PHONY: install demo test lint clean
+
+install: .venv/built
+
+demo: install
+	$(BIN)/forebeat demo $(if $(RECORD),--record "$(RECORD)") $(ARGS)
+
+test: lint
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf .venv build dist *.egg-info
+	find edge -name '*.so' -delete
+
+.venv/locked: requirements.lock
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps -r requirements.lock
+	touch $@
+
+.venv/built: .venv/locked setup.py pyproject.toml $(C_SOURCES)
+	FOREBEAT_WERROR=1 $(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	touch $@

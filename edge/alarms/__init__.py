@@ -1,0 +1,1 @@
+"""The table of alarms and its state machine."""

@@ -1,0 +1,1 @@
+"""The patient simulator and the replay harness."""

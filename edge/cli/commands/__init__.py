@@ -1,0 +1,1 @@
+"""One module for each `forebeat` command, named after it and exposing `command`."""

@@ -1,0 +1,1 @@
+"""Beats, signal quality, the averaged beat and what is measured on it."""

@@ -1,0 +1,7 @@
+"""What the pipeline returns. Times are seconds of the sample clock, from the stay's first sample."""
+
+import msgspec
+
+
+class Event(msgspec.Struct, frozen=True, tag=True):
+    """The base of every event. Those without arrays encode as JSON, tagged with their class name."""

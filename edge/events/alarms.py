@@ -1,0 +1,30 @@
+"""Events of the alarm system."""
+
+from typing import Literal
+
+from edge.events import Event
+
+Priority = Literal["high", "medium", "low"]
+
+
+class Condition(Event, frozen=True):
+    """A detector's word that an alarm's condition began, changed or ended. The alarm table adds the delays."""
+
+    alarm: str
+    present: bool
+    time_s: float
+    detail: str = ""
+    severity: float = 0.0
+    """How far past its limit, in the limit's unit. A rise is what "worsens" means."""
+    priority: Priority | None = None
+    """Overrides the table's, as when a lead coming off leaves no lead."""
+
+
+class AlarmChange(Event, frozen=True):
+    """An alarm is announced, gets worse (active again), or its condition ends."""
+
+    alarm: str
+    priority: Priority
+    active: bool
+    time_s: float
+    text: str = ""

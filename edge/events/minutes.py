@@ -1,0 +1,37 @@
+"""Events that describe the averaged beat."""
+
+from edge.events import Event
+
+
+class Minute(Event, frozen=True):
+    """A row of minutes.csv. None means not measurable."""
+
+    minute: int
+    hr_bpm: float | None = None
+    rr_ms: float | None = None
+    pr_ms: float | None = None
+    p_ms: float | None = None
+    qrs_ms: float | None = None
+    qt_ms: float | None = None
+    qtc_ms: float | None = None
+    qrs_amp_uv: float | None = None
+    st_i_uv: float | None = None
+    st_ii_uv: float | None = None
+    st_v_uv: float | None = None
+    t_complexity: float | None = None
+    potassium_index: float | None = None
+    sdnn_ms: float | None = None
+    hrv_total_ms2: float | None = None
+    hrv_vlf_ms2: float | None = None
+    hrv_lf_ms2: float | None = None
+    hrv_hf_ms2: float | None = None
+    hrv_nlf_pct: float | None = None
+    hrv_nhf_pct: float | None = None
+    quality: float | None = None
+    st_reliable: bool = True
+    paced: bool = False
+    epoch: int = 0
+    af: bool | None = None
+    """The thesis's non-empty-cell rule, not the alarm's detector."""
+    block: bool | None = None
+    pause: bool | None = None

@@ -1,0 +1,1 @@
+"""Rhythm: from beats and signal quality to episodes and alarm conditions."""

@@ -1,0 +1,1 @@
+"""Model bundles, scoring, and the reasons for a score."""

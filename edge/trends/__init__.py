@@ -1,0 +1,1 @@
+"""How the per-minute measurements move over hours."""

@@ -1,0 +1,1 @@
+"""Desk work: cohorts, training, export, evaluation and benchmarks."""
