@@ -131,7 +131,7 @@ class StreamInfo(msgspec.Struct, frozen=True):
 
 
 def electrodes_of(lead: str) -> Electrode:
-    """The electrodes that a lead rests on. All need the driven right leg; chest leads need Wilson's terminal."""
+    """The electrodes that a lead rests on. All need the right leg; chest leads need Wilson's terminal."""
     name = lead.upper()
     if name.startswith(_CHEST_PREFIXES):
         return _LIMBS | Electrode.V | Electrode.RL

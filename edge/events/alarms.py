@@ -8,7 +8,7 @@ Priority = Literal["high", "medium", "low"]
 
 
 class Condition(Event, frozen=True):
-    """A detector's word that an alarm's condition began, changed or ended. The alarm table adds the delays."""
+    """A detector's word that an alarm's condition began, changed or ended. The table adds the delays."""
 
     alarm: str
     present: bool
