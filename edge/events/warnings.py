@@ -1,6 +1,48 @@
 """Events of the early-warning methods."""
 
+from itertools import product
+
 from edge.events import Event
+
+PARAMETERS = {
+    "qrs_amp": "qrs_amp_uv",
+    "pr": "pr_ms",
+    "qrs": "qrs_ms",
+    "qtc": "qtc_ms",
+    "rr": "rr_ms",
+    "st_ii": "st_ii_uv",
+    "st_v": "st_v_uv",
+}
+"""The seven measurements behind the features, and their columns in minutes.csv."""
+FLAGS = ("af", "block", "pause")
+_TRENDS = tuple("_".join(parts) for parts in product(PARAMETERS, ("up", "down"), ("change", "slope")))
+FEATURES = (
+    *_TRENDS,
+    *(f"{name}_diff" for name in _TRENDS),
+    *("_".join(parts) for parts in product(FLAGS, ("any", "new"))),
+)
+"""The 62 feature columns of risk.csv, in the order of `Risk.features`."""
+
+SCORED, PROVISIONAL = "scored", "provisional"
+
+
+class ModelId(Event, frozen=True):
+    """Which model made a score."""
+
+    name: str
+    digest: str
+    """The first 12 hex digits of the bundle's SHA-256."""
+    trained_on: str
+    """`simulated`, `published` (weights from a paper) or `patients`."""
+
+    @property
+    def caveat(self) -> str:
+        """To be shown wherever the score is."""
+        origin = {
+            "simulated": "trained on simulated patients",
+            "published": "weights from a published study",
+        }.get(self.trained_on, "trained on a research cohort")
+        return f"{origin}, not clinically validated"
 
 
 class Risk(Event, frozen=True):
@@ -8,5 +50,60 @@ class Risk(Event, frozen=True):
 
     minute: int
     state: str
+    """`scored`, `provisional`, or a short phrase that says why there is no score."""
+    score: float | None = None
+    """From 0 to 1. It ranks; it is not a probability."""
+    alert: bool = False
+    features: tuple[float | None, ...] = (None,) * len(FEATURES)
+    """Before any imputation."""
+    reasons: tuple[str, ...] = ()
+    """What raised this score, most first, in a clinician's words."""
+    threshold: float | None = None
+    model: ModelId | None = None
+    logistic_score: float | None = None
+    """The thesis's published logistic model, to be shown beside the score."""
+    logistic_threshold: float | None = None
+
+
+class Trend(Event, frozen=True):
+    """A row of trends.csv: the longest monotonic trend of one metric in the last 24 h, if it has one."""
+
+    minute: int
+    metric: str
+    duration_h: float | None = None
+    terminal: float | None = None
+    slope_per_h: float | None = None
+    window_min: int | None = None
+    end_minute: int | None = None
+    """Where the trend ends. Only one that reaches the last 10 minutes may alert."""
+
+
+class Morphology(Event, frozen=True):
+    """A row of morphology.csv: the template of 100 beats against the patient's first."""
+
+    time_s: float
+    dtw_beat: float | None = None
+    dtw_p: float | None = None
+    dtw_qrs: float | None = None
+    dtw_t: float | None = None
+    pr: float | None = None
+    qrs: float | None = None
+    qtc: float | None = None
+    p_amp: float | None = None
+    r_amp: float | None = None
+    t_amp: float | None = None
+
+
+class Rearrest(Event, frozen=True):
+    """A row of rearrest.csv: the score of the first one or two minutes after circulation returned."""
+
+    time_s: float
+    rosc_s: float
+    length_s: int
+    state: str
+    """`scored`, or why there is no score."""
     score: float | None = None
     alert: bool = False
+    features: dict[str, float | None] = {}  # noqa: RUF012 (msgspec copies it)
+    threshold: float | None = None
+    model: ModelId | None = None
