@@ -21,10 +21,12 @@ class Condition(Event, frozen=True):
 
 
 class AlarmChange(Event, frozen=True):
-    """An alarm is announced, gets worse (active again), or its condition ends."""
+    """An alarm is announced, restated (active again, with a new priority or text), or its condition ends."""
 
     alarm: str
     priority: Priority
     active: bool
     time_s: float
     text: str = ""
+    worse: bool = False
+    """It is restated because its priority or severity rose, so it sounds even if it was acknowledged."""

@@ -1,0 +1,72 @@
+"""Every alarm that the box can raise. docs/alarms.md gives each one's condition and what to do."""
+
+import math
+from typing import Literal
+
+import msgspec
+
+from edge.events.alarms import Priority
+
+RANK: dict[Priority, int] = {"low": 1, "medium": 2, "high": 3}
+
+
+class Alarm(msgspec.Struct, frozen=True):
+    name: str
+    priority: Priority
+    text: str
+    kind: Literal["patient", "technical", "advisory"] = "patient"
+    onset_s: float = 0.0
+    """The condition must hold this long before the alarm is announced."""
+    clear_s: float = 0.0
+    """A condition that returns within this time continues the same alarm."""
+    worse_by: float = math.inf
+    """A rise in severity that announces the alarm anew."""
+    reminds: bool = True
+    """Once acknowledged it sounds again when the audio pause ends. Otherwise it must recur or worsen."""
+    explains: tuple[str, ...] = ()
+    """Alarms that would tell the nurse nothing more while this one is active."""
+
+
+_SLOW = ("brady", "pause", "block")
+_FAST = ("tachy", "pvc_rate", "af")
+_ARREST = ("extreme_brady", "extreme_tachy", *_SLOW, *_FAST, "st", "qtc")
+
+ALARMS = {
+    alarm.name: alarm
+    for alarm in (
+        Alarm("asystole", "high", "Asystole", explains=_ARREST),
+        Alarm("vf", "high", "Ventricular fibrillation", clear_s=3, explains=("vt", *_ARREST)),
+        Alarm("vt", "high", "Ventricular tachycardia", clear_s=3, explains=("extreme_tachy", *_FAST)),
+        Alarm("extreme_brady", "high", "Extreme bradycardia", clear_s=3, explains=("brady", "pause")),
+        Alarm("extreme_tachy", "high", "Extreme tachycardia", clear_s=3, explains=("tachy",)),
+        Alarm("pause", "medium", "Pause"),
+        Alarm("block", "medium", "Second-degree block", clear_s=10),
+        Alarm("brady", "medium", "Heart rate low", onset_s=4, clear_s=10),
+        Alarm("tachy", "medium", "Heart rate high", onset_s=4, clear_s=10),
+        Alarm("st", "medium", "ST change", onset_s=60, clear_s=90, worse_by=100, reminds=False),
+        Alarm("qtc", "medium", "QTc long", onset_s=300, clear_s=150, worse_by=30, reminds=False),
+        Alarm("af", "medium", "Atrial fibrillation", clear_s=10, worse_by=30, reminds=False),
+        Alarm("pvc_rate", "medium", "Frequent PVCs", onset_s=10, clear_s=60, worse_by=10, reminds=False),
+        Alarm("no_signal", "high", "No signal", "technical", explains=("lead_off", "noisy")),
+        Alarm("lead_off", "low", "Lead off", "technical", explains=("noisy",)),
+        Alarm("noisy", "low", "ECG unreadable", "technical"),
+        Alarm("power", "medium", "Power low", "technical"),
+        Alarm("storage", "low", "Not recording", "technical"),
+        Alarm("model", "low", "Early warning is down", "technical"),
+        Alarm("arrest_risk", "low", "Arrest risk", "advisory", worse_by=0.1, reminds=False),
+        Alarm("rearrest_risk", "low", "Rearrest risk", "advisory", reminds=False),
+        Alarm("trend", "low", "Sustained trend", "advisory", reminds=False),
+        Alarm("low_hrv", "low", "Low heart-rate variability", "advisory", reminds=False),
+    )
+}
+"""In the order in which alarms of one priority are shown."""
+
+ADVISORIES = frozenset(name for name, alarm in ALARMS.items() if alarm.kind == "advisory")
+ALWAYS_ON = frozenset({"asystole", "vf", "vt"}) | {
+    name for name, alarm in ALARMS.items() if alarm.kind == "technical"
+}
+
+
+def outranks(name: str, priority: Priority, other: str, other_priority: Priority) -> bool:
+    """Whether the first alarm explains the other, and is at least as urgent."""
+    return other in ALARMS[name].explains and RANK[priority] >= RANK[other_priority]
