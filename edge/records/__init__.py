@@ -1,1 +1,5 @@
-"""ECG files and result tables, in and out."""
+"""ECG files in, and result tables out."""
+
+from edge.records.record import Record, open_record
+
+__all__ = ["Record", "open_record"]

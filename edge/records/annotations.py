@@ -1,0 +1,71 @@
+"""WFDB annotation files: beats and their labels in, and beats out one at a time."""
+
+import struct
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.errors import InputError
+from edge.events.beats import Label
+
+_SYMBOLS: dict[Label, str] = {"N": "NLRB", "S": "AaJSjen", "V": "VrE", "F": "F", "Q": "Q/f?"}
+AAMI_CLASS = {symbol: label for label, symbols in _SYMBOLS.items() for symbol in symbols}
+"""WFDB beat symbols as AAMI EC57 groups them."""
+_CODES = {"N": 1, "V": 5, "F": 6, "S": 9, "Q": 13}
+_NOTE, _SKIP, _AUX = 22, 59, 63
+_MAX_STEP = 1023
+
+
+def record_base(record: str | PathLike[str]) -> Path:
+    """A WFDB record's path with no `.hea`."""
+    path = Path(record)
+    return path.with_suffix("") if path.suffix in (".hea", ".dat") else path
+
+
+def read_beats(record: str | PathLike[str], annotator: str) -> tuple[NDArray[np.float64], list[Label]]:
+    """The times in seconds and AAMI labels of the beats; other marks are left out."""
+    import wfdb
+
+    base = record_base(record)
+    annotator = annotator.lstrip(".")
+    if not (path := Path(f"{base}.{annotator}")).is_file():
+        raise InputError(f"{path}: no such annotation file; check the record and --beats")
+    try:
+        marks = wfdb.rdann(str(base.absolute()), annotator)
+    except (ValueError, IndexError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: not a WFDB annotation file, or a damaged one; check --beats") from error
+    if not marks.fs:
+        raise InputError(f"{path}: the sample rate is unknown; put {base.name}.hea beside it")
+    beats = np.flatnonzero([symbol in AAMI_CLASS for symbol in marks.symbol])
+    if not len(beats):
+        raise InputError(f"{path}: it marks no beats; name another annotator with --beats")
+    samples, first = np.unique(marks.sample[beats], return_index=True)
+    return samples / float(marks.fs), [AAMI_CLASS[marks.symbol[i]] for i in beats[first]]
+
+
+class AnnotationWriter:
+    """Writes MIT-format annotations as they come; wfdb's own writer needs them all at once."""
+
+    def __init__(self, path: Path, rate_hz: float) -> None:
+        self._file = path.open("wb")
+        self._rate_hz = rate_hz
+        self._sample = 0
+        note = f"## time resolution: {rate_hz:.12g}".encode()
+        self._file.write(
+            struct.pack("<HH", _NOTE << 10, _AUX << 10 | len(note)) + note + b"\0" * (len(note) % 2)
+        )
+
+    def add(self, time_s: float, label: Label) -> None:
+        step = max(round(time_s * self._rate_hz) - self._sample, 0)
+        self._sample += step
+        while step > _MAX_STEP:
+            skip = min(step, 2**31 - 1)
+            self._file.write(struct.pack("<HHH", _SKIP << 10, skip >> 16, skip & 0xFFFF))
+            step -= skip
+        self._file.write(struct.pack("<H", _CODES[label] << 10 | step))
+
+    def close(self) -> None:
+        self._file.write(b"\0\0")
+        self._file.close()

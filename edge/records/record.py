@@ -1,0 +1,151 @@
+"""A record of any format as a stream: the one place where leads are chosen and samples quantised."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from edge.errors import InputError
+from edge.records import leads as lead_names
+from edge.records.source import FINEST_STEP_UV, Channel, Source, log
+from edge.records.wfdb_source import WfdbSource
+from edge.samples import MAX_COUNT, MISSING, Block, Microvolts, StreamInfo
+
+TEXT_STEP_UV = 0.05
+ECG_SWING_UV = (20.0, 40_000.0)
+"""A usual two seconds of any ECG swing within this range."""
+_NOMINAL_SWING_UV = 1000.0
+
+
+class Record:
+    """`blocks()` may be called again and again, and needs the same memory for any length."""
+
+    def __init__(
+        self, source: Source, name: str, columns: list[int], fs: float | None, units: str | None
+    ) -> None:
+        self.path, self.name = source.path, name
+        self._source, self._columns = source, columns
+        channels = [source.channels[i] for i in columns]
+        rate_hz = self._rate(channels, fs)
+        self.n_samples = source.n_samples(columns)
+        """As the file states it; one that is cut short gives fewer."""
+        if not self.n_samples:
+            raise InputError(f"{self.path}: the record holds no samples; check how it was saved")
+
+        spelled = [units or channel.unit for channel in channels]
+        if not all(spelled):
+            raise InputError(
+                f"{self.path}: the file does not give its units; say --units mV, uV or V, "
+                "or --units counts for an amplifier's raw output"
+            )
+        uv_per_unit = [lead_names.uv_per_unit(unit) for unit in spelled]
+        calibrated = None not in uv_per_unit
+        swings = self._swings(channels, rate_hz)
+        self._steps, scales = [], []
+        for channel, uv, swing in zip(channels, uv_per_unit, swings, strict=True):
+            uv = uv or (_NOMINAL_SWING_UV / swing if swing else 1.0)
+            fits = channel.step is not None and channel.step * uv >= FINEST_STEP_UV
+            self._steps.append(channel.step if channel.step and fits else TEXT_STEP_UV / uv)
+            scales.append(self._steps[-1] * uv)
+        if calibrated:
+            swing_uv = max(swing * (uv or 0) for swing, uv in zip(swings, uv_per_unit, strict=True))
+            self._check_amplitude(swing_uv, spelled[0], refuse=channels[0].step is None)
+        highpass_hz = max(channel.highpass_hz for channel in channels)
+        try:
+            names = lead_names.distinct_names(channels)
+            self.info = StreamInfo.at_rate(rate_hz, names, tuple(scales), calibrated, highpass_hz)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from error
+
+    def _rate(self, channels: Sequence[Channel], fs: float | None) -> Fraction:
+        stated = max((channel.rate_hz for channel in channels if channel.rate_hz), default=None)
+        if fs is None:
+            if stated is None:
+                raise InputError(
+                    f"{self.path}: no sample rate and no usable time column; give the rate with --fs"
+                )
+            return stated
+        if not 0 < fs < 1e9:
+            raise InputError(f"--fs {fs:g} is no sample rate; give it in Hz")
+        if stated and abs(fs / stated - 1) > 0.001:
+            log.warning(f"{self.path}: the file says {float(stated):g} Hz; using --fs {fs:g}")
+        return Fraction(fs)
+
+    def _swings(self, channels: Sequence[Channel], rate_hz: Fraction) -> list[float]:
+        """Each channel's usual peak-to-peak over 2 s at the start, in its own unit; 0 if it is flat."""
+        steps = [channel.step or channel.span / MAX_COUNT for channel in channels]
+        counts = next(self._source.read(self._columns, steps, 0), None)
+        if counts is None:
+            raise InputError(f"{self.path}: no sample can be read; the signal file is empty or damaged")
+        window = min(max(int(2 * rate_hz), 1), len(counts))
+        windows = counts[: len(counts) // window * window].reshape(-1, window, len(channels))[:30]
+        low, high = windows.min(axis=1), windows.max(axis=1)
+        moving = (low != MISSING) & (high > low)
+        return [
+            float(np.median((high - low)[moving[:, i], i])) * step if moving[:, i].any() else 0.0
+            for i, step in enumerate(steps)
+        ]
+
+    def _check_amplitude(self, swing_uv: float, unit: str, refuse: bool) -> None:
+        if swing_uv and not ECG_SWING_UV[0] <= swing_uv <= ECG_SWING_UV[1]:
+            message = (
+                f"{self.path}: read as {unit}, the signal swings {swing_uv / 1000:.3g} mV, which is not the "
+                "amplitude of an ECG; give the true unit with --units mV, uV, V or counts"
+            )
+            if refuse:
+                raise InputError(message)
+            log.warning(message)
+
+    @property
+    def duration_s(self) -> float:
+        return self.n_samples / self.info.rate_hz
+
+    def blocks(self, start_s: float = 0.0, stop_s: float | None = None) -> Iterator[Block]:
+        """Blocks of up to some minutes each."""
+        at = round(start_s * self.info.rate_hz)
+        stop = self.n_samples if stop_s is None else round(min(stop_s * self.info.rate_hz, self.n_samples))
+        if at >= stop:
+            return
+        for counts in self._source.read(self._columns, self._steps, at):
+            if len(counts):
+                yield Block(counts[: stop - at])
+            at += len(counts)
+            if at >= stop:
+                return
+
+    def read_uv(self, start_s: float = 0.0, stop_s: float | None = None) -> Microvolts:
+        """A whole span at once."""
+        nothing = np.empty((0, len(self.info.leads)), np.int32)
+        return self.info.to_uv(np.concatenate([nothing, *(b.counts for b in self.blocks(start_s, stop_s))]))
+
+
+def locate(path: str | PathLike[str]) -> Path:
+    """The file that describes a record: a WFDB header, however the record was named, or the file itself."""
+    path = Path(path)
+    if path.name and (header := path.with_name(f"{path.name}.hea")).is_file():
+        return header
+    if path.suffix == ".dat" and path.with_suffix(".hea").is_file():
+        return path.with_suffix(".hea")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; name a record in it")
+    if not path.is_file():
+        raise InputError(f"{path}: no such record or file; check the path")
+    return path
+
+
+def open_record(
+    path: str | PathLike[str],
+    leads: str | Sequence[str] | None = None,
+    fs: float | None = None,
+    units: str | None = None,
+) -> Record:
+    """Opens a WFDB, EDF, BDF or text record. `fs` and `units` override the file's own."""
+    file = locate(path)
+    if units and lead_names.uv_per_unit(units) is None and not lead_names.is_counts(units):
+        raise InputError(f"unknown units {units}; say --units mV, uV, V or counts")
+    if isinstance(leads, str):
+        leads = [name.strip() for name in leads.split(",") if name.strip()]
+    source: Source = WfdbSource(file)
+    return Record(source, file.stem, lead_names.choose(source.channels, leads, str(file)), fs, units)

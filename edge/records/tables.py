@@ -1,0 +1,142 @@
+"""The result tables: events in, CSV files out."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from edge.events import Event
+from edge.events.alarms import AlarmChange
+from edge.events.beats import Beat, Episode, Vitals
+from edge.events.minutes import Minute
+from edge.events.warnings import FEATURES, Morphology, Rearrest, Risk, Trend
+from edge.records.annotations import AnnotationWriter
+
+_RISK_EXTRAS = ("reasons", "threshold", "logistic_score", "model", "model_note")
+COLUMNS: dict[str, tuple[str, ...]] = {
+    "beats": ("time_s", "label", "rr_ms"),
+    "minutes": Minute.__struct_fields__,
+    "episodes": ("kind", "start_s", "end_s"),
+    "alarms": ("alarm", "priority", "start_s", "end_s", "text"),
+    "risk": ("minute", "state", "score", "alert", *FEATURES, *_RISK_EXTRAS),
+    "trends": Trend.__struct_fields__,
+    "morphology": Morphology.__struct_fields__,
+}
+_PLAIN_ROWS = {Minute: "minutes", Trend: "trends", Morphology: "morphology"}
+_REARREST_COLUMNS = ("time_s", "rosc_s", "length_s", "state", "score", "alert", "threshold", "model_note")
+
+
+def cell(value: object) -> str:
+    """A value as CSV text. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return ""
+        return f"{value:.3f}".rstrip("0").rstrip(".") if abs(value) >= 100 else f"{value + 0.0:.6g}"
+    if isinstance(value, str):
+        return (
+            f"'{value}"
+            if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r")
+            else value
+        )
+    return str(int(value)) if isinstance(value, bool) else str(value)
+
+
+class TableWriter:
+    """Writes rows as their events come. Use it in a `with`: episodes and alarms are sorted at the end.
+
+    `name` and `rate_hz` are those of the record that `<name>.fb` annotates; `only` limits the tables.
+    """
+
+    def __init__(
+        self, folder: Path, name: str = "ecg", rate_hz: float = 1000.0, only: Sequence[str] = tuple(COLUMNS)
+    ) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._folder = folder
+        self._files = ExitStack()
+        self._tables = {table: self._open(table, COLUMNS[table]) for table in only}
+        self._annotations = None
+        if "beats" in only:
+            self._annotations = AnnotationWriter(folder / f"{name}.fb", rate_hz)
+            self._files.callback(self._annotations.close)
+            (folder / "rearrest.csv").unlink(missing_ok=True)
+        self._episodes: list[Episode] = []
+        self._rearrests: list[Rearrest] = []
+        self._active: dict[str, AlarmChange] = {}
+        self._alarms: list[tuple[AlarmChange, float]] = []
+        self.end_s = 0.0
+        """Where an alarm ends that is still active at the close. It follows the events, and may be set."""
+
+    def _open(self, table: str, columns: Sequence[str]) -> Any:
+        path = self._folder / f"{table}.csv"
+        writer = csv.writer(
+            self._files.enter_context(path.open("w", encoding="utf-8", newline="")), lineterminator="\n"
+        )
+        writer.writerow(columns)
+        return writer
+
+    def _row(self, table: str, values: Iterable[object]) -> None:
+        if table in self._tables:
+            self._tables[table].writerow(map(cell, values))
+
+    def write(self, events: Iterable[Event]) -> None:
+        """Events that belong in no table are passed over."""
+        for event in events:
+            if isinstance(event, Beat):
+                self._beat(event)
+            elif isinstance(event, Vitals):
+                self.end_s = max(self.end_s, event.time_s)
+            elif table := _PLAIN_ROWS.get(type(event)):
+                self._row(table, [getattr(event, column) for column in COLUMNS[table]])
+            elif isinstance(event, Risk):
+                self._risk(event)
+            elif isinstance(event, Episode):
+                self._episodes.append(event)
+            elif isinstance(event, AlarmChange):
+                self._alarm(event)
+            elif isinstance(event, Rearrest):
+                self._rearrests.append(event)
+
+    def _beat(self, beat: Beat) -> None:
+        if self._annotations:
+            rr_ms = "" if beat.rr_ms is None else f"{beat.rr_ms:.1f}"
+            self._tables["beats"].writerow((f"{beat.time_s:.4f}", beat.label, rr_ms))
+            self._annotations.add(beat.time_s, beat.label)
+
+    def _risk(self, risk: Risk) -> None:
+        model = (f"{risk.model.name} {risk.model.digest}", risk.model.caveat) if risk.model else (None, None)
+        extras = ("; ".join(risk.reasons), risk.threshold, risk.logistic_score, *model)
+        self._row("risk", (risk.minute, risk.state, risk.score, risk.alert, *risk.features, *extras))
+
+    def _alarm(self, change: AlarmChange) -> None:
+        """An alarm that changes priority ends its row and begins another."""
+        self.end_s = max(self.end_s, change.time_s)
+        began = self._active.get(change.alarm)
+        if began and not (change.active and change.priority == began.priority):
+            self._alarms.append((self._active.pop(change.alarm), change.time_s))
+        if change.active:
+            self._active.setdefault(change.alarm, change)
+
+    def close(self) -> None:
+        with self._files:
+            for episode in sorted(self._episodes, key=lambda e: (e.start_s, e.kind)):
+                self._row("episodes", (episode.kind, episode.start_s, episode.end_s))
+            self._alarms += [(began, self.end_s) for began in self._active.values()]
+            for began, end_s in sorted(self._alarms, key=lambda row: (row[0].time_s, row[0].alarm)):
+                self._row("alarms", (began.alarm, began.priority, began.time_s, end_s, began.text))
+            if self._rearrests:
+                features = list(dict.fromkeys(name for event in self._rearrests for name in event.features))
+                self._tables["rearrest"] = self._open("rearrest", (*_REARREST_COLUMNS, *features))
+                for event in self._rearrests:
+                    fields = [getattr(event, column) for column in _REARREST_COLUMNS[:-1]]
+                    note = event.model.caveat if event.model else None
+                    self._row("rearrest", (*fields, note, *map(event.features.get, features)))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
