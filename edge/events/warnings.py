@@ -75,7 +75,8 @@ class Trend(Event, frozen=True):
     slope_per_h: float | None = None
     window_min: int | None = None
     end_minute: int | None = None
-    """Where the trend ends. Only one that reaches the last 10 minutes may alert."""
+    ongoing: bool = False
+    """Its last window ends in the last 10 minutes. Only such a trend may alert."""
 
 
 class Morphology(Event, frozen=True):
@@ -92,6 +93,18 @@ class Morphology(Event, frozen=True):
     p_amp: float | None = None
     r_amp: float | None = None
     t_amp: float | None = None
+
+
+class MorphologyBaseline(Event, frozen=True):
+    """The template that later ones are compared with. Kept with the stay, it survives a restart."""
+
+    time_s: float
+    epoch: int
+    leads: tuple[str, ...]
+    lead_weights: tuple[float, ...]
+    waves: dict[str, tuple[float, ...]]
+    """The whole beat and those of `p`, `qrs` and `t` that it has."""
+    measures: dict[str, float]
 
 
 class Rearrest(Event, frozen=True):

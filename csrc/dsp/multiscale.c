@@ -1,0 +1,141 @@
+#include "multiscale.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "trend_series.h"
+
+enum { BROKEN, SPARSE, FLAT, RISING, FALLING };
+enum { NOW = FB_DAY_MIN - 1, FEWEST_WINDOWS = 10, LONGEST_GAP_MIN = 60 };
+static const double TRIM_BAND = 0.1;
+
+void fb_multiscale_init(fb_multiscale *m)
+{
+    memset(m, 0, sizeof *m);
+    for (int k = 0; k < FB_METRICS; k++) {
+        for (int i = 0; i < FB_DAY_MIN; i++)
+            m->median[k][i] = NAN;
+        for (int s = 0; s < FB_SCALES; s++)
+            m->tally[k][s][BROKEN] = (int16_t)(FB_DAY_MIN - (FB_SHORTEST_WINDOW + s) + 1);
+    }
+}
+
+static int slot(const fb_multiscale *m, int place)
+{
+    int at = m->now + 1 + place;
+    return at < FB_DAY_MIN ? at : at - FB_DAY_MIN;
+}
+
+static void smooth(fb_multiscale *m, int k, double value)
+{
+    double *raw = m->raw[k];
+    int length = m->since_break < FB_CAUSAL_MEDIAN ? m->since_break : FB_CAUSAL_MEDIAN;
+    memmove(raw, raw + 1, (FB_CAUSAL_MEDIAN - 1) * sizeof *raw);
+    raw[FB_CAUSAL_MEDIAN - 1] = value;
+    memmove(m->median[k], m->median[k] + 1, NOW * sizeof(double));
+    m->median[k][NOW] = isnan(value) ? NAN : fb_series_median(raw + FB_CAUSAL_MEDIAN - length, length);
+}
+
+void fb_multiscale_push(fb_multiscale *m, const double values[FB_METRICS], int after_break)
+{
+    m->now = (m->now + 1) % FB_DAY_MIN;
+    m->since_break = after_break ? 1 : m->since_break + (m->since_break < FB_DAY_MIN);
+    for (int k = 0; k < FB_METRICS; k++) {
+        smooth(m, k, values[k]);
+        for (int length = 1, points = 0; length < FB_SHORTEST_WINDOW + FB_SCALES; length++) {
+            const double *first = m->median[k] + FB_DAY_MIN - length;
+            points += !isnan(*first);
+            int usable = length <= m->since_break && 2 * points >= length;
+            if (length >= FB_SHORTEST_WINDOW)
+                m->fits[(length - FB_SHORTEST_WINDOW) * FB_METRICS + k] =
+                    (fb_fit){.values = first, .length = usable ? length : 1};
+        }
+    }
+    fb_fit_slopes(&m->fitter, m->fits, FB_METRICS * FB_SCALES);
+    for (int k = 0; k < FB_METRICS; k++)
+        for (int s = 0; s < FB_SCALES; s++) {
+            int length = FB_SHORTEST_WINDOW + s;
+            double slope = m->fits[s * FB_METRICS + k].slope;
+            int verdict = slope > 0 ? RISING : slope < 0 ? FALLING : slope == 0 ? FLAT : SPARSE;
+            verdict = length > m->since_break ? BROKEN : verdict;
+            /* The window that ends here now starts before the day does. */
+            m->tally[k][s][m->verdict[k][s][slot(m, length - 2)]]--;
+            m->tally[k][s][verdict]++;
+            m->verdict[k][s][m->now] = (uint8_t)verdict;
+        }
+}
+
+/* The scale at which the largest share of windows has this verdict; -1 if none has. */
+static int best_scale(const fb_multiscale *m, int k, int verdict, double *share)
+{
+    int best = -1;
+    *share = 0;
+    for (int s = 0; s < FB_SCALES; s++) {
+        const int16_t *tally = m->tally[k][s];
+        int fitted = tally[FLAT] + tally[RISING] + tally[FALLING];
+        if (fitted >= FEWEST_WINDOWS && (double)tally[verdict] / fitted > *share) {
+            *share = (double)tally[verdict] / fitted;
+            best = s;
+        }
+    }
+    return best;
+}
+
+static fb_long_trend longest_run(const fb_multiscale *m, int k, int scale, int verdict, double noise,
+                                 double noise_share)
+{
+    const double *values = m->median[k];
+    const uint8_t *verdicts = m->verdict[k][scale];
+    int length = FB_SHORTEST_WINDOW + scale, sign = verdict == RISING ? 1 : -1;
+    int most = 0, best_first = 0, best_last = 0;
+    double best_floor = 0;
+    for (int i = length - 1; i <= NOW; i++) {
+        if (verdicts[slot(m, i)] != verdict)
+            continue;
+        int first = i - length + 1, last = i, windows = 1;
+        for (i++; i <= NOW && i - last <= LONGEST_GAP_MIN; i++) {
+            int next = verdicts[slot(m, i)];
+            if (next == verdict) {
+                last = i;
+                windows++;
+            } else if (next != SPARSE)
+                break;
+        }
+        i = last;
+        while (isnan(values[first]))
+            first++;
+        while (isnan(values[last]))
+            last--;
+        double least = fmax(noise, noise_share * fabs(values[first] + values[last]) / 2);
+        if (windows >= most && sign * (values[last] - values[first]) > least) {
+            most = windows;
+            best_first = first;
+            best_last = last;
+            best_floor = least;
+        }
+    }
+    if (!most)
+        return (fb_long_trend){0};
+    double low, high, start, end;
+    fb_series_range(values, best_first, best_last, &low, &high);
+    double band = fmin(best_floor, TRIM_BAND * (high - low));
+    fb_series_trim(values, best_first, best_last, sign, band, &start, &end);
+    /* The first and last windows explain no more flat time than this. */
+    start = fmin(start, best_first + 2 * length);
+    end = fmax(end, best_last - 2 * length);
+    return (fb_long_trend){length, sign, NOW - start, NOW - end, NOW - best_last, values[best_last]};
+}
+
+fb_long_trend fb_multiscale_trend(const fb_multiscale *m, int metric, double noise, double noise_share)
+{
+    double rising, falling;
+    int scale[] = {best_scale(m, metric, RISING, &rising), best_scale(m, metric, FALLING, &falling)};
+    fb_long_trend trend = {0};
+    /* In a mostly flat day, chance picks the commoner sign: if it holds only noise, try the other. */
+    for (int turn = 0; turn < 2 && !trend.window_min; turn++) {
+        int down = (falling > rising) ^ turn;
+        if (scale[down] >= 0)
+            trend = longest_run(m, metric, scale[down], down ? FALLING : RISING, noise, noise_share);
+    }
+    return trend;
+}

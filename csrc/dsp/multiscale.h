@@ -1,0 +1,41 @@
+/* Ding 2015: the longest monotonic trend of each metric in the last day, at its best window length. */
+#ifndef FB_MULTISCALE_H
+#define FB_MULTISCALE_H
+
+#include "robust_fit.h"
+
+enum {
+    FB_METRICS = 17,
+    FB_SHORTEST_WINDOW = 10,
+    FB_SCALES = 51, /* windows of 10 to 60 minutes */
+    FB_CAUSAL_MEDIAN = 9,
+};
+
+typedef struct {
+    int window_min;    /* 0 with no trend */
+    int sign;          /* 1 rising, -1 falling */
+    double start, end; /* minutes before now, without flat ends */
+    int reach;         /* minutes before now at which its last window ends */
+    double terminal;
+} fb_long_trend;
+
+typedef struct {
+    double raw[FB_METRICS][FB_CAUSAL_MEDIAN];
+    double median[FB_METRICS][FB_DAY_MIN]; /* the last place is now */
+    /* The verdict on each window, by the minute at which it ends, modulo a day. */
+    uint8_t verdict[FB_METRICS][FB_SCALES][FB_DAY_MIN];
+    int16_t tally[FB_METRICS][FB_SCALES][5]; /* of the windows that lie within the day */
+    int now, since_break;
+    fb_fit fits[FB_METRICS * FB_SCALES];
+    fb_fitter fitter;
+} fb_multiscale;
+
+void fb_multiscale_init(fb_multiscale *m);
+
+/* Adds a minute, finite or NaN, and fits the windows that end with it: the only new ones. */
+void fb_multiscale_push(fb_multiscale *m, const double values[FB_METRICS], int after_break);
+
+/* A trend must move by more than `noise` and than `noise_share` of its mean level. */
+fb_long_trend fb_multiscale_trend(const fb_multiscale *m, int metric, double noise, double noise_share);
+
+#endif

@@ -1,0 +1,162 @@
+#include "robust_fit.h"
+
+#include <math.h>
+#include <stddef.h>
+
+/* Lanes never mix, so a wider unit changes the speed and not one bit of the result. */
+#if defined(__x86_64__) && defined(__GLIBC__)
+#define WIDEST_UNIT __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define WIDEST_UNIT
+#endif
+/* Left whole, a loop over the lanes becomes vector code; unrolled first, it may not. */
+#define EACH_LANE _Pragma("GCC unroll 1") for (int l = 0; l < FB_FIT_LANES; l++)
+
+enum { MAX_ITERATIONS = 50 };
+static const double CUTOFF_PER_MAD = 4.685 / 0.6744897501960817;
+static const double SETTLED = 1e-3;   /* of the residuals' MAD */
+static const double LEAST_MAD = 1e-5; /* of the window's range, as are all values in a lane */
+static const double FLAT = 1e-4;      /* a fitted change below this is rounding */
+static const float ABSENT = 1e30f;    /* sorts behind every residual */
+
+typedef struct {
+    fb_fit *fit[FB_FIT_LANES]; /* NULL while idle */
+    int points[FB_FIT_LANES], iterations[FB_FIT_LANES], filled[FB_FIT_LANES];
+    double range[FB_FIT_LANES], mad[FB_FIT_LANES];
+    float centre[FB_FIT_LANES], level[FB_FIT_LANES], slope[FB_FIT_LANES], per_cutoff[FB_FIT_LANES];
+    float w[FB_FIT_LANES], wx[FB_FIT_LANES], wxx[FB_FIT_LANES], wr[FB_FIT_LANES], wxr[FB_FIT_LANES];
+    int rows; /* of the scratch space that hold defined values */
+} lanes;
+
+/* The weighted sums of the normal equations, for a correction to each lane's line. */
+WIDEST_UNIT static void weigh(const fb_fitter *restrict work, lanes *restrict s, int length)
+{
+    EACH_LANE s->w[l] = s->wx[l] = s->wxx[l] = s->wr[l] = s->wxr[l] = 0;
+    for (int i = 0; i < length; i++)
+        EACH_LANE {
+            float x = (float)i - s->centre[l];
+            float r = work->value[i][l] - s->level[l] - s->slope[l] * x;
+            float u = r * s->per_cutoff[l], inside = 1 - u * u;
+            inside = inside > 0 ? inside : 0;
+            float w = inside * inside * work->present[i][l], wx = w * x;
+            s->w[l] += w;
+            s->wx[l] += wx;
+            s->wxx[l] += wx * x;
+            s->wr[l] += w * r;
+            s->wxr[l] += wx * r;
+        }
+}
+
+/* Sizes are never negative, so their bits order as integers do, and every unit has that minimum. */
+static inline void order(float *restrict low, float *restrict high)
+{
+    EACH_LANE {
+        union { float size; int32_t bits; } a = {low[l]}, b = {high[l]}, least, most;
+        least.bits = a.bits < b.bits ? a.bits : b.bits;
+        most.bits = a.bits < b.bits ? b.bits : a.bits;
+        low[l] = least.size;
+        high[l] = most.size;
+    }
+}
+
+/* Batcher's odd-even merge: its comparisons do not depend on the data, so all lanes sort together. */
+WIDEST_UNIT static void sort_residuals(fb_fitter *restrict work, const lanes *restrict s, int length)
+{
+    for (int i = 0; i < length; i++)
+        EACH_LANE {
+            float r = work->value[i][l] - s->level[l] - s->slope[l] * ((float)i - s->centre[l]);
+            work->residual[i][l] = fabsf(r) + (1 - work->present[i][l]) * ABSENT;
+        }
+    for (int run = 1; run < length; run *= 2)
+        for (int gap = run; gap >= 1; gap /= 2)
+            for (int first = gap & (run - 1); first + gap < length; first += 2 * gap) {
+                if ((first ^ (first + gap)) >= 2 * run)
+                    continue;
+                int stop = first + gap < length - gap ? first + gap : length - gap;
+                for (int i = first; i < stop; i++)
+                    order(work->residual[i], work->residual[i + gap]);
+            }
+}
+
+/* Puts a window in a lane, unless its answer is plain without a fit. */
+static void load(fb_fitter *work, lanes *s, int lane, fb_fit *fit)
+{
+    double low = INFINITY, high = -INFINITY;
+    int points = 0;
+    for (int i = 0; i < fit->length; i++) {
+        double value = fit->values[i];
+        points += !isnan(value);
+        low = value < low ? value : low;
+        high = value > high ? value : high;
+    }
+    fit->slope = points < FB_FIT_MIN_POINTS ? NAN : 0;
+    if (points < FB_FIT_MIN_POINTS || !(high - low > 1e-12 * fabs(high) + 1e-30))
+        return;
+    for (; s->rows < fit->length; s->rows++)
+        EACH_LANE work->value[s->rows][l] = work->present[s->rows][l] = 0;
+    double per_range = 1 / (high - low);
+    for (int i = 0; i < fit->length; i++) {
+        int present = !isnan(fit->values[i]);
+        work->value[i][lane] = present ? (float)((fit->values[i] - low) * per_range) : 0;
+        work->present[i][lane] = (float)present;
+    }
+    for (int i = fit->length; i < s->filled[lane]; i++)
+        work->present[i][lane] = 0;
+    s->fit[lane] = fit;
+    s->filled[lane] = fit->length;
+    s->points[lane] = points;
+    s->range[lane] = high - low;
+    s->centre[lane] = (float)(fit->length - 1) / 2;
+    /* With no cutoff, the first pass is ordinary least squares. */
+    s->level[lane] = s->slope[lane] = s->per_cutoff[lane] = 0;
+    s->iterations[lane] = 0;
+}
+
+/* Corrects a lane's line, and frees the lane once the line has settled. */
+static void solve(lanes *s, int lane)
+{
+    double w = s->w[lane], wx = s->wx[lane], det = w * s->wxx[lane] - wx * wx;
+    double tilt = det > 0 ? (w * s->wxr[lane] - wx * s->wr[lane]) / det : 0;
+    double lift = det > 0 ? (s->wr[lane] - tilt * wx) / w : 0;
+    s->level[lane] += (float)lift;
+    s->slope[lane] += (float)tilt;
+    double moved = fabs(lift) + fabs(tilt) * s->centre[lane];
+    int settled = s->iterations[lane] > 0 && moved < SETTLED * s->mad[lane] + LEAST_MAD / 10;
+    if (++s->iterations[lane] < MAX_ITERATIONS && !settled)
+        return;
+    fb_fit *fit = s->fit[lane];
+    fit->slope = fabs(s->slope[lane]) * fit->length > FLAT ? s->slope[lane] * s->range[lane] : 0;
+    s->fit[lane] = NULL;
+}
+
+static void rescale(const fb_fitter *work, lanes *s, int lane)
+{
+    int n = s->points[lane];
+    double mad = ((double)work->residual[(n - 1) / 2][lane] + work->residual[n / 2][lane]) / 2;
+    s->mad[lane] = mad > LEAST_MAD ? mad : LEAST_MAD;
+    s->per_cutoff[lane] = (float)(1 / (CUTOFF_PER_MAD * s->mad[lane]));
+}
+
+void fb_fit_slopes(fb_fitter *work, fb_fit *fits, int count)
+{
+    lanes s = {0};
+    for (int next = 0;;) {
+        int length = 0;
+        for (int lane = 0; lane < FB_FIT_LANES; lane++) {
+            while (!s.fit[lane] && next < count)
+                load(work, &s, lane, &fits[next++]);
+            if (s.fit[lane] && s.fit[lane]->length > length)
+                length = s.fit[lane]->length;
+        }
+        if (!length)
+            return;
+        weigh(work, &s, length);
+        for (int lane = 0; lane < FB_FIT_LANES; lane++)
+            if (s.fit[lane])
+                solve(&s, lane);
+        sort_residuals(work, &s, length);
+        for (int lane = 0; lane < FB_FIT_LANES; lane++)
+            if (s.fit[lane])
+                rescale(work, &s, lane);
+    }
+}

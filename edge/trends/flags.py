@@ -1,0 +1,59 @@
+"""The thesis's three arrhythmia flags, for each minute."""
+
+import msgspec
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from edge.events.beats import Strip
+from edge.events.minutes import Minute
+
+WINDOW_BEATS = 128
+CELL_MS = 25
+AF_CELLS = 52
+
+
+class NonEmptyCells:
+    """Lian's AF rule as the thesis sets it: a beat is AF if all 128 windows around it fill 52 cells.
+
+    That is known only 127 beats later, so the minute in which it becomes known is the one flagged.
+    """
+
+    def __init__(self) -> None:
+        self._cells: list[int] = []
+        self._rr_ms: float | None = None
+        self._irregular_windows = 0
+
+    def feed(self, intervals_ms: list[float | None]) -> bool:
+        """Takes successive RR intervals, None across unreadable time. Was any beat found to be AF?"""
+        for rr_ms in intervals_ms:
+            if rr_ms is not None and self._rr_ms is not None:
+                self._cells.append(int(rr_ms // CELL_MS) * 2**20 + int((rr_ms - self._rr_ms) // CELL_MS))
+            self._rr_ms = rr_ms
+        if len(self._cells) < WINDOW_BEATS:
+            return False
+        cells, self._cells = self._cells, self._cells[1 - WINDOW_BEATS :]
+        if len(set(cells)) < AF_CELLS:
+            self._irregular_windows = 0
+            return False
+        windows = np.sort(sliding_window_view(np.array(cells), WINDOW_BEATS))
+        found = False
+        for filled in (1 + np.count_nonzero(np.diff(windows), axis=1)).tolist():
+            self._irregular_windows = self._irregular_windows + 1 if filled >= AF_CELLS else 0
+            found |= self._irregular_windows >= WINDOW_BEATS
+        return found
+
+
+class Flagger:
+    def __init__(self) -> None:
+        self._af = NonEmptyCells()
+
+    def flag(self, minute: Minute, strip: Strip) -> Minute:
+        """The minute with its flags. Nothing seen in a mostly unreadable minute is "unknown", not "no"."""
+        af = self._af.feed([None if beat.noisy else beat.rr_ms for beat in strip.beats])
+        absent = False if strip.readable.any(axis=1).sum() >= 30 else None
+        return msgspec.structs.replace(
+            minute,
+            af=af or absent,
+            block="block" in strip.rhythms or absent,
+            pause=bool(strip.rhythms & {"pause", "asystole"}) or absent,
+        )

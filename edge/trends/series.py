@@ -1,0 +1,50 @@
+"""Minutes as the trend methods take them: one row of numbers a minute, with none left out."""
+
+from collections.abc import Iterator
+from math import nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.events.minutes import Minute
+from edge.trends._core import DAY_MIN
+
+Floats = NDArray[np.float64]
+"""NaN where missing."""
+
+_LARGEST = 1e9
+_POSITIVE = frozenset({"rr_ms", "pr_ms", "p_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_amp_uv"})
+
+
+def values_of(minute: Minute, columns: tuple[str, ...]) -> Floats:
+    """Unreliable ST is missing, and so is what cannot be a measurement, such as an interval of 0."""
+    row = []
+    for column in columns:
+        value = getattr(minute, column)
+        lowest = 1 / _LARGEST if column in _POSITIVE else -_LARGEST
+        trusted = minute.st_reliable or not column.startswith("st_")
+        row.append(value if value is not None and trusted and lowest < value < _LARGEST else nan)
+    return np.array(row, np.float64)
+
+
+def optional(value: float) -> float | None:
+    return None if value != value else value
+
+
+class Timeline:
+    """Fills in skipped minutes, and tells where leads, electrodes or front end changed."""
+
+    def __init__(self) -> None:
+        self.minute: int | None = None
+        self._epoch: int | None = None
+
+    def steps_to(self, minute: Minute) -> Iterator[tuple[Minute, bool]]:
+        """Each minute up to this one, and whether a break lies before it."""
+        if self.minute is not None:
+            if minute.minute <= self.minute:
+                raise ValueError(f"minute {minute.minute} came after minute {self.minute}")
+            for skipped in range(max(self.minute + 1, minute.minute - DAY_MIN), minute.minute):
+                yield Minute(skipped), False
+        after_break = self._epoch is not None and minute.epoch != self._epoch
+        self.minute, self._epoch = minute.minute, minute.epoch
+        yield minute, after_break
