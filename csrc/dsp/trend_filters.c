@@ -45,8 +45,8 @@ static int jumps(double value, const double *before, int count, int floor_points
 void fb_flag_tachyarrhythmia(const double *rr_ms, int length, uint8_t *flagged)
 {
     points p;
-    gather(rr_ms, length, &p);
     memset(flagged, 0, (size_t)length);
+    gather(rr_ms, length, &p);
     double total = 0, sum = 0;
     for (int i = 0; i < p.count; i++)
         total += p.value[i];
@@ -80,8 +80,8 @@ static int invariable(const double *bpm, int count)
 void fb_flag_pacing(const double *rr_ms, int length, uint8_t *flagged)
 {
     points p;
-    gather(rr_ms, length, &p);
     memset(flagged, 0, (size_t)length);
+    gather(rr_ms, length, &p);
     for (int i = 0; i < p.count; i++)
         p.value[i] = 60000 / p.value[i];
     for (int first = 0; first + PACED_POINTS <= p.count;) {
