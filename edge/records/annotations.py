@@ -13,8 +13,8 @@ from edge.events.beats import Label
 _SYMBOLS: dict[Label, str] = {"N": "NLRB", "S": "AaJSjen", "V": "VrE", "F": "F", "Q": "Q/f?"}
 AAMI_CLASS = {symbol: label for label, symbols in _SYMBOLS.items() for symbol in symbols}
 """WFDB beat symbols as AAMI EC57 groups them."""
-_CODES = {"N": 1, "V": 5, "F": 6, "S": 9, "Q": 13}
-_NOTE, _SKIP, _AUX = 22, 59, 63
+_CODES = {"N": 1, "V": 5, "F": 6, "A": 8, "S": 9, "/": 12, "Q": 13, '"': 22, "+": 28}
+_SKIP, _AUX = 59, 63
 _MAX_STEP = 1023
 
 
@@ -52,19 +52,19 @@ class AnnotationWriter:
         self._file = path.open("wb")
         self._rate_hz = rate_hz
         self._sample = 0
-        note = f"## time resolution: {rate_hz:.12g}".encode()
-        self._file.write(
-            struct.pack("<HH", _NOTE << 10, _AUX << 10 | len(note)) + note + b"\0" * (len(note) % 2)
-        )
+        self.add(0, '"', f"## time resolution: {rate_hz:.12g}")
 
-    def add(self, time_s: float, label: Label) -> None:
+    def add(self, time_s: float, symbol: str, note: str = "") -> None:
+        """`symbol` is a beat's, `+` for a change of rhythm, or `"` for a comment."""
         step = max(round(time_s * self._rate_hz) - self._sample, 0)
         self._sample += step
         while step > _MAX_STEP:
             skip = min(step, 2**31 - 1)
             self._file.write(struct.pack("<HHH", _SKIP << 10, skip >> 16, skip & 0xFFFF))
             step -= skip
-        self._file.write(struct.pack("<H", _CODES[label] << 10 | step))
+        self._file.write(struct.pack("<H", _CODES[symbol] << 10 | step))
+        if text := note.encode("ascii", "replace")[:255]:
+            self._file.write(struct.pack("<H", _AUX << 10 | len(text)) + text + b"\0" * (len(text) % 2))
 
     def close(self) -> None:
         self._file.write(b"\0\0")

@@ -1,0 +1,179 @@
+"""Scenario files: what a simulated patient does, what goes wrong on the wire, and which alarms must follow."""
+
+import difflib
+import math
+import re
+import tomllib
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from edge.errors import InputError
+from edge.records.text import read_text
+
+VERSION = 1
+MAX_BYTES = 1_000_000
+MAX_HOURS = 24 * 366
+SHIPPED = Path(__file__).with_name("patients")
+
+Rhythm = Literal[
+    "sinus", "af", "bigeminy", "wenckebach", "mobitz2", "block_2to1", "paced",
+    "vt", "vf", "asystole", "p_waves_only", "spikes_only", "triangle",
+]  # fmt: skip
+Time = float | str
+"""Seconds, or text such as "90s", "20min" or "2h30min"."""
+
+PARAMETERS: dict[str, tuple[float, float, float, float]] = {
+    # name: the range that seeds draw from, then the range allowed
+    "hr_bpm": (66, 86, 10, 320),
+    "pr_ms": (140, 180, 60, 500),
+    "p_ms": (92, 112, 40, 200),
+    "qrs_ms": (84, 100, 8, 260),
+    "qtc_ms": (395, 430, 250, 750),
+    "p_uv": (110, 170, 0, 1000),
+    "r_uv": (900, 1500, 0, 8000),
+    "t_uv": (230, 380, -3000, 3000),
+    "st_i_uv": (-10, 15, -2000, 2000),
+    "st_ii_uv": (-15, 20, -2000, 2000),
+    "st_v_uv": (0, 45, -2000, 2000),
+    "sdnn_ms": (32, 55, 0, 200),
+    "breaths_per_min": (12, 19, 4, 60),
+    "pvc_per_min": (0, 0.4, 0, 60),
+    "pac_per_min": (0, 0.3, 0, 60),
+    "noise_uv": (6, 14, 0, 5000),
+    "wander_uv": (30, 80, 0, 5000),
+    "mains_uv": (0, 8, 0, 5000),
+    "mains_hz": (50, 50, 45, 65),
+    "drift": (1, 1, 0, 5),
+}
+_SECONDS = {"ms": 0.001, "s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
+_TIME_PART = r"\s*(\d+\.?\d*|\.\d+)\s*(ms|min|s|m|h|d)\s*"
+
+
+def seconds(time: Time) -> float:
+    if isinstance(time, str) and len(time) < 40 and re.fullmatch(f"({_TIME_PART})+", time.lower()):
+        return sum(float(number) * _SECONDS[unit] for number, unit in re.findall(_TIME_PART, time.lower()))
+    try:
+        value = float(time)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise InputError(f"{time} is not a time; write it like 90, 90s, 20min or 2h30min")
+    return value
+
+
+def _check_parameters(values: dict[str, float], absolute: bool) -> None:
+    for name, value in values.items():
+        if name not in PARAMETERS:
+            raise InputError(f"unknown parameter {name}; {_suggest(name, list(PARAMETERS))}")
+        low, high = PARAMETERS[name][2:]
+        if not math.isfinite(value) or (absolute and not low <= value <= high):
+            raise InputError(f"{name} = {value:g} is out of range; keep it from {low} to {high}")
+
+
+def _suggest(name: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(name.lower(), known, n=1)
+    return f"did you mean {close[0]}?" if close else f"choose among {', '.join(known)}"
+
+
+class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    at: Time
+    over: Time = 0.0
+    to: dict[str, float] = msgspec.field(default_factory=dict)
+    by: dict[str, float] = msgspec.field(default_factory=dict)
+    vary: float = 0.0
+    """Each amount under `by` differs between seeds by up to this share."""
+    rhythm: Rhythm | None = None
+
+    def __post_init__(self) -> None:
+        seconds(self.at), seconds(self.over)
+        _check_parameters(self.to, absolute=True)
+        _check_parameters(self.by, absolute=False)
+        if not 0 <= self.vary <= 1:
+            raise InputError("vary is a share; keep it from 0 to 1")
+
+
+class Care(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Something that happens to the patient or the electrodes, not to the heart."""
+
+    kind: Literal["turn", "motion", "electrode_change", "lead_off"]
+    at: Time
+    lasts: Time = 8.0
+    every: Time | None = None
+    """It recurs, each time up to a quarter of this late."""
+    electrode: Literal["RA", "LA", "LL", "RL", "V"] = "V"
+    size_uv: float = 150.0
+
+    def __post_init__(self) -> None:
+        seconds(self.at)
+        if not 0 <= self.size_uv <= 20_000:
+            raise InputError("size_uv is out of range; keep it from 0 to 20000")
+        if self.every is not None and seconds(self.every) < max(10, seconds(self.lasts)):
+            raise InputError("`every` is too short; make it at least 10 s and longer than `lasts`")
+        seconds(self.lasts)
+
+
+class Expect(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """An alarm that must begin between two times, or a heart rate that must show all that while."""
+
+    by: Time
+    after: Time = 0.0
+    alarm: str | None = None
+    hr_bpm: float | None = None
+    within_bpm: float = 5.0
+
+    def __post_init__(self) -> None:
+        if (self.alarm is None) == (self.hr_bpm is None):
+            raise InputError("give each [[expect]] either an alarm or an hr_bpm")
+        if seconds(self.after) >= seconds(self.by):
+            raise InputError("`after` must come before `by`")
+
+
+class Scenario(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    version: int = VERSION
+    name: str = ""
+    description: str = ""
+    length: Time = "1h"
+    rhythm: Rhythm = "sinus"
+    start: dict[str, float] = msgspec.field(default_factory=dict)
+    change: tuple[Change, ...] = ()
+    care: tuple[Care, ...] = ()
+    record: str | None = None
+    """For the replay harness: a record to play instead of a simulated patient, named from this file."""
+    faults: tuple[str, ...] = ()
+    expect: tuple[Expect, ...] = ()
+    forbid: tuple[str, ...] = ()
+    """Alarms that must never sound; a priority stands for all its alarms that are not expected."""
+
+    def __post_init__(self) -> None:
+        seconds(self.length)
+        _check_parameters(self.start, absolute=True)
+
+
+def shipped() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def load_scenario(patient: str | Path) -> Scenario:
+    """A shipped patient by name, or a scenario file."""
+    path = SHIPPED / f"{patient}.toml" if str(patient) in shipped() else Path(patient)
+    if not path.is_file():
+        raise InputError(f"no patient or scenario file {patient}; {_suggest(str(patient), shipped())}")
+    try:
+        table = tomllib.loads(read_text(path, MAX_BYTES))
+        if isinstance(version := table.get("version"), int) and version > VERSION:
+            raise InputError(
+                f"scenario version {version} is newer than this program's {VERSION}; update forebeat"
+            )
+        scenario = msgspec.convert(table, Scenario)
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError, InputError) as error:
+        cure = ""
+        if unknown := re.search(r"unknown field `(.*?)`", str(error)):
+            fields = {name for kind in (Scenario, Change, Care, Expect) for name in kind.__struct_fields__}
+            cure = f"; {_suggest(unknown[1], sorted(fields))}"
+        elif not isinstance(error.__cause__ or error, InputError):
+            cure = "; docs/bench.md describes the format"
+        raise InputError(f"{path}: {error}{cure}") from error
+    record = scenario.record and str(path.parent / scenario.record)
+    return msgspec.structs.replace(scenario, name=scenario.name or path.stem, record=record)
