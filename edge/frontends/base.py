@@ -1,0 +1,91 @@
+"""What every serial protocol provides: a decoder for the box, and an encoder for the replay."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import msgspec
+
+from edge.samples import Block, StreamInfo
+
+COUNTER_MODULUS = 2**32
+
+
+class Started(msgspec.Struct, frozen=True):
+    """A stream begins, or begins anew after a reset. It comes before any of its samples."""
+
+    info: StreamInfo
+    replay: bool = False
+    stream: int | None = None
+    """The sender's id for this stream. With `counter` it gives the exact length of an outage."""
+    counter: int = 0
+    """The sender's count of the next sample, modulo COUNTER_MODULUS."""
+
+
+class Lost(msgspec.Struct, frozen=True):
+    """Samples that were sent and never arrived."""
+
+    n_samples: int
+
+
+class Ended(msgspec.Struct, frozen=True):
+    """A replay is over."""
+
+
+Item = Started | Block | Lost | Ended
+
+
+@dataclass
+class LinkCounters:
+    garbage_bytes: int = 0
+    lost_samples: int = 0
+    reopenings: int = 0
+
+
+class Decoder(ABC):
+    """Bytes to items. It touches no port and reads no clock, and no input may make it raise.
+
+    While the box probes, every decoder hears the same bytes, and the first to return `Started` keeps the
+    port. So it returns nothing until it is sure, and then all that it has held back.
+    """
+
+    bauds: ClassVar[tuple[int, ...]]
+
+    def __init__(self) -> None:
+        self.counters = LinkCounters()
+        self.paced = True
+        """False while the sender would rather wait than have anything dropped."""
+        self.problem = ""
+        """Why bytes that are clearly this protocol's cannot be used: cause and cure."""
+
+    @abstractmethod
+    def feed(self, data: bytes) -> list[Item]: ...
+
+    def outgoing(self, now_s: float, streaming: bool) -> bytes:
+        """What to send now. The box asks about four times a second, if it may write to the port.
+
+        `streaming` is false until this decoder has the port, and again after the port falls silent.
+        """
+        return b""
+
+
+class Encoder(ABC):
+    """Blocks to bytes, as the board would send them."""
+
+    baud: ClassVar[int]
+
+    def __init__(self, info: StreamInfo) -> None:
+        self.info = info
+        self.paced = True
+
+    @abstractmethod
+    def encode(self, block: Block) -> bytes: ...
+
+    def close(self) -> bytes:
+        """The last bytes of a replay."""
+        return b""
+
+
+class FrontEnd(msgspec.Struct, frozen=True):
+    decoder: type[Decoder]
+    encoder: type[Encoder]

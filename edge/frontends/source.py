@@ -1,0 +1,102 @@
+"""Where the box's samples come from: finds the port, and finds it again when it comes back."""
+
+import glob
+import os
+from collections.abc import Collection, Sequence
+
+from edge.errors import InputError
+from edge.frontends.base import Item, LinkCounters
+from edge.frontends.port import Port, PortBusyError, PortError
+from edge.frontends.registry import AUTO, FRONT_ENDS
+
+AUTO_PORTS = ("/dev/serial/by-id/*", "/dev/ttyACM*", "/dev/ttyUSB*", "/dev/serial0")
+_SEARCH_EVERY_S = 0.2
+
+
+class Source:
+    """Wait on `filenos()`, `read` those that are ready, and `tend` four times a second."""
+
+    def __init__(
+        self,
+        port: str = AUTO,
+        front_end: str = AUTO,
+        baud: int | None = None,
+        patterns: Sequence[str] = AUTO_PORTS,
+    ) -> None:
+        if front_end != AUTO and front_end not in FRONT_ENDS:
+            raise InputError(
+                f"there is no front end {front_end!r}; choose from {', '.join([AUTO, *FRONT_ENDS])}"
+            )
+        self.counters = LinkCounters()
+        self._path, self._baud, self._patterns = port, baud, patterns
+        self._decoders = [kind.decoder for name, kind in FRONT_ENDS.items() if front_end in (AUTO, name)]
+        self._ports: dict[int, Port] = {}
+        self._failure = ""
+        self._search_s: float | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._ports)
+
+    @property
+    def paced(self) -> bool:
+        return all(port.decoder.paced for port in self._ports.values() if port.decoder)
+
+    @property
+    def problem(self) -> str:
+        """Why no samples come, should none come: cause and cure."""
+        for port in self._ports.values():
+            return port.problem
+        return (
+            self._failure or "no serial port was found; plug the front end in, or name its port with --port"
+        )
+
+    def filenos(self) -> Collection[int]:
+        return self._ports.keys()
+
+    def read(self, fileno: int, now_s: float) -> list[Item]:
+        port = self._ports.get(fileno)
+        if port is None:
+            return []
+        try:
+            items = port.read(now_s)
+        except PortError as error:
+            self._failure = str(error)
+            self._ports.pop(fileno).close()
+            self.counters.reopenings += 1
+            return []
+        if items and len(self._ports) > 1:
+            del self._ports[fileno]
+            self.close()
+            self._ports[fileno] = port
+        return items
+
+    def tend(self, now_s: float) -> None:
+        """Raises InputError if the named port is busy from the start: two boxes must not share a patient."""
+        first = self._search_s is None
+        if not any(port.decoder for port in self._ports.values()) and now_s >= (self._search_s or 0):
+            self._search_s = now_s + _SEARCH_EVERY_S
+            for path in self._unopened():
+                try:
+                    port = Port(path, self._decoders, self.counters, now_s, self._path != AUTO, self._baud)
+                    self._ports[port.fileno()] = port
+                except PortError as error:
+                    if first and self._path != AUTO and isinstance(error, PortBusyError):
+                        raise InputError(str(error)) from error
+                    self._failure = str(error)
+        for port in self._ports.values():
+            port.tend(now_s)
+
+    def close(self) -> None:
+        while self._ports:
+            self._ports.popitem()[1].close()
+
+    def _unopened(self) -> list[str]:
+        if self._path != AUTO:
+            return [] if self._ports else [self._path]
+        paths: dict[str, str] = {}
+        for pattern in self._patterns:
+            for path in sorted(glob.glob(pattern)):
+                paths.setdefault(os.path.realpath(path), path)
+        taken = {os.path.realpath(port.path) for port in self._ports.values()}
+        return [path for device, path in paths.items() if device not in taken]
