@@ -1,0 +1,1 @@
+"""The sections of tools/evaluate.py. A module with `run(job)` is a section."""
