@@ -1,0 +1,73 @@
+"""Each minute's arrest score, and the `arrest_risk` advisory."""
+
+from collections.abc import Iterable
+
+import msgspec
+
+from edge.events.alarms import Condition
+from edge.events.minutes import Minute
+from edge.events.warnings import Risk
+from edge.risk.model import LOGISTIC, Model, shipped
+from edge.risk.persistence import risk_alert
+from edge.risk.reasons import score_with_reasons
+from edge.risk.roster import Roster
+from edge.trends.blocks import PACED, Assessment, BlockTrends
+from edge.trends.series import optional
+
+NO_MODEL = "the model is not working"
+NOTHING_SEEN = "too little data: none of this model's features is measurable"
+
+
+class ArrestRisk:
+    def __init__(self, models: Roster) -> None:
+        self._models = models
+        self._blocks = BlockTrends()
+        self._alert = risk_alert()
+        self._announced = Condition("arrest_risk", False, 0)
+
+    def restore(self, minutes: Iterable[Minute], risks: Iterable[Risk]) -> None:
+        for minute in minutes:
+            self._blocks.push(minute)
+        for risk in risks:
+            self._judge(risk)
+
+    def feed(self, minute: Minute, pacemaker: bool) -> tuple[Risk, Condition]:
+        self._blocks.push(minute)
+        assessment = self._blocks.assess()
+        state = PACED if pacemaker else assessment.state
+        risk = Risk(minute.minute, state, features=tuple(map(optional, assessment.features.tolist())))
+        if assessment.scorable and not pacemaker:
+            scored = self._models.run("arrest", lambda model: _score(model, risk, assessment))
+            risk = scored or msgspec.structs.replace(risk, state=NO_MODEL)
+        condition = self._judge(risk)
+        return msgspec.structs.replace(risk, alert=condition.present), condition
+
+    def _judge(self, risk: Risk) -> Condition:
+        margin = None if risk.score is None or risk.threshold is None else risk.score - risk.threshold
+        active = self._alert.update(risk.minute, margin)
+        if risk.model and margin is not None and margin >= 0:
+            self._announced = msgspec.structs.replace(
+                self._announced,
+                detail=f"{'; '.join(risk.reasons) or 'several small changes'} ({risk.model.caveat})",
+                priority="low" if risk.model.trained_on == "simulated" else "medium",
+            )
+        return msgspec.structs.replace(
+            self._announced, present=active, time_s=60.0 * risk.minute, severity=self._alert.peak
+        )
+
+
+def _score(model: Model, risk: Risk, assessment: Assessment) -> Risk:
+    row = assessment.features
+    if not model.sees(row):
+        return msgspec.structs.replace(risk, state=NOTHING_SEEN)
+    score, reasons = score_with_reasons(model, assessment)
+    logistic = shipped(LOGISTIC)
+    return msgspec.structs.replace(
+        risk,
+        score=score,
+        reasons=reasons,
+        threshold=model.threshold(risk.state),
+        model=model.id,
+        logistic_score=float(logistic.score(row[None])[0]) if logistic.sees(row) else None,
+        logistic_threshold=logistic.threshold(risk.state),
+    )

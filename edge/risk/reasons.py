@@ -1,0 +1,59 @@
+"""Why a score is as high as it is, in a clinician's words."""
+
+import numpy as np
+
+from edge.events.warnings import FEATURES, FLAGS, PARAMETERS
+from edge.risk.model import Model
+from edge.trends.blocks import Assessment
+
+_WORDS = {
+    "qrs_amp": ("QRS amplitude rose", "QRS amplitude fell", "µV"),
+    "pr": ("PR lengthened", "PR shortened", "ms"),
+    "qrs": ("QRS widened", "QRS narrowed", "ms"),
+    "qtc": ("QTc lengthened", "QTc shortened", "ms"),
+    "rr": ("heart rate slowed: RR up", "heart rate rose: RR down", "ms"),
+    "st_ii": ("ST in II rose", "ST in II fell", "µV"),
+    "st_v": ("ST in V rose", "ST in V fell", "µV"),
+}
+_RHYTHMS = {"af": "AF", "block": "2° block", "pause": "pauses"}
+_FINDINGS = (*((name, way) for name in PARAMETERS for way in ("up", "down")), *((flag, "") for flag in FLAGS))
+_MEMBERS = np.array([[f.startswith(f"{name}_{way}") for f in FEATURES] for name, way in _FINDINGS])
+"""Findings by features: a trend's change, slope and two comparisons count as one finding."""
+MOST_REASONS = 3
+LEAST_EFFECT = 0.01
+LEAST_SHARE = 0.2
+
+
+def score_with_reasons(model: Model, assessment: Assessment) -> tuple[float, tuple[str, ...]]:
+    """Each finding is taken out of this patient, and put alone into a typical one; its effect is the mean.
+
+    Taking out alone would miss findings that back each other up, and putting in alone those that only
+    count together. A feature that is taken out is imputed, which makes it a typical control's.
+    """
+    row = assessment.features
+    rows = [row[None], np.full((1, len(row)), np.nan), np.where(_MEMBERS, np.nan, row), np.where(_MEMBERS, row, np.nan)]
+    scores = model.score(np.concatenate(rows))
+    (score, typical), (without, alone) = scores[:2], scores[2:].reshape(2, -1)
+    effects = (score - without + alone - typical) / 2
+    least = max(LEAST_EFFECT, LEAST_SHARE * effects.max())
+    ranked = [i for i in np.argsort(-effects, kind="stable").tolist() if effects[i] >= least]
+    phrases = [phrase for i in ranked if (phrase := _phrase(*_FINDINGS[i], assessment))]
+    return float(score), tuple(phrases[:MOST_REASONS])
+
+
+def _phrase(name: str, way: str, assessment: Assessment) -> str | None:
+    if name in _RHYTHMS:
+        present, new = (assessment.features[FEATURES.index(f"{name}_{when}")] == 1 for when in ("any", "new"))
+        return f"new {_RHYTHMS[name]}" if new else f"{_RHYTHMS[name]} in the last 3 h" if present else None
+    down = way == "down"
+    now, before = assessment.trends[:, list(PARAMETERS).index(name), int(down), :2].tolist()
+    verb, unit = _WORDS[name][down], _WORDS[name][2]
+    if now[0] >= 0.5:
+        phrase = f"{verb} {now[0]:.0f} {unit} over {_duration(60 * now[0] / now[1])}"
+        # Then it is the comparison that counted, and the change alone would mislead.
+        return f"{phrase}, after {before[0]:.0f} {unit} earlier" if before[0] > 2 * now[0] else phrase
+    return f"{verb} {before[0]:.0f} {unit} earlier, then stopped" if before[0] >= 0.5 else None
+
+
+def _duration(minutes: float) -> str:
+    return f"{max(5, 5 * round(minutes / 5))} min" if minutes < 57.5 else f"{round(minutes / 30) / 2:g} h"

@@ -1,0 +1,142 @@
+"""The models on one box: the keys that it trusts, what is installed, and the way back."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import msgspec
+
+from edge.errors import InputError
+from edge.risk.bundle import Kind, key_text, parse_key, read_bundle_file
+from edge.risk.model import DEFAULTS, LOGISTIC, Model, digest_of, shipped, shipped_bytes
+
+VERSION = 1
+KEPT = 10
+"""How many installs of each kind can be rolled back."""
+
+
+class Installed(msgspec.Struct, frozen=True):
+    kind: Kind
+    digest: str
+
+
+class Index(msgspec.Struct):
+    version: int = VERSION
+    keys: list[str] = []
+    installed: list[Installed] = []
+    """Oldest first. The last of each kind runs."""
+
+    def running(self, kind: Kind) -> str | None:
+        return next((entry.digest for entry in reversed(self.installed) if entry.kind == kind), None)
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+class ModelStore:
+    """Any number of processes may use one folder. Every change is one atomic rename of the index."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self._folder = Path(data_dir) / "models"
+        self._index_path = self._folder / "index.json"
+        self._reported: dict[Kind, str | None] = dict.fromkeys(DEFAULTS)
+
+    def index(self) -> Index:
+        try:
+            text = self._index_path.read_bytes()
+            if (version := msgspec.json.decode(text, type=_Versioned).version) > VERSION:
+                raise InputError(f"{self._index_path}: format {version} is newer than {VERSION}; update forebeat")
+            return msgspec.json.decode(text, type=Index)
+        except FileNotFoundError:
+            return Index()
+        except (msgspec.DecodeError, OSError) as error:
+            raise InputError(f"{self._index_path} cannot be read ({error}); mend it or move it aside") from error
+
+    def trust(self, key: str) -> None:
+        text = key_text(parse_key(key))
+        with self._changing() as index:
+            if text not in index.keys:
+                index.keys.append(text)
+
+    def distrust(self, key: str) -> None:
+        text = key_text(parse_key(key))
+        if text not in self.index().keys:
+            raise InputError("that key is not trusted here; `forebeat model info` lists those that are")
+        with self._changing() as index:
+            index.keys.remove(text)
+
+    def install(self, data: bytes) -> Model:
+        """Nothing changes unless the bundle passes every check."""
+        own = any(data == shipped_bytes(name) for name in (*DEFAULTS.values(), LOGISTIC))
+        model = Model(data, None if own else [parse_key(key) for key in self.index().keys])
+        entry = Installed(model.description.kind, model.id.digest)
+        with self._changing() as index:
+            _replace(self._path(entry.digest), data)
+            if index.running(entry.kind) != entry.digest:
+                index.installed.append(entry)
+            same_kind = [other for other in index.installed if other.kind == entry.kind]
+            if len(same_kind) > KEPT:
+                index.installed.remove(same_kind[0])
+        return model
+
+    def rollback(self) -> Model:
+        """Undoes the latest install, and returns the model that runs in its place."""
+        if not self.index().installed:
+            raise InputError("no model was installed here, so the shipped ones already run")
+        with self._changing() as index:
+            kind = index.installed.pop().kind
+        return self.current(kind)
+
+    def current(self, kind: Kind = "arrest") -> Model:
+        return self._load(kind, self.index().running(kind))
+
+    def changed(self) -> list[Model]:
+        """The models to swap in since the last call; at first, those that are not the shipped ones."""
+        index = self.index()
+        running = {kind: index.running(kind) for kind in DEFAULTS}
+        models = [self._load(kind, digest) for kind, digest in running.items() if digest != self._reported[kind]]
+        self._reported = running
+        return models
+
+    def _path(self, digest: str) -> Path:
+        return self._folder / f"{digest}.fbm"
+
+    def _load(self, kind: Kind, digest: str | None) -> Model:
+        if digest is None:
+            return shipped(DEFAULTS[kind])
+        try:
+            data = read_bundle_file(self._path(digest))
+        except OSError:
+            data = b""
+        if digest_of(data) != digest:
+            raise InputError(f"the installed model {digest} is damaged; install it again, or roll back")
+        return Model(data, None)
+
+    @contextmanager
+    def _changing(self) -> Iterator[Index]:
+        self._folder.parent.mkdir(0o700, parents=True, exist_ok=True)
+        self._folder.mkdir(0o700, exist_ok=True)
+        folder = os.open(self._folder, os.O_RDONLY)
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX)
+            index = self.index()
+            before = {entry.digest for entry in index.installed}
+            yield index
+            _replace(self._index_path, msgspec.json.format(msgspec.json.encode(index)))
+            os.fsync(folder)
+            for digest in before - {entry.digest for entry in index.installed}:
+                self._path(digest).unlink(missing_ok=True)
+        finally:
+            os.close(folder)
+
+
+def _replace(path: Path, data: bytes) -> None:
+    draft = path.with_suffix(".new")
+    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)

@@ -1,0 +1,85 @@
+"""The conditions on a dominant trend that may raise the `trend` advisory, and the file that holds them."""
+
+import tomllib
+from math import inf, isfinite
+from pathlib import Path
+from typing import Literal, NamedTuple, get_args
+
+import msgspec
+
+from edge.errors import InputError
+from edge.events.warnings import Trend
+from edge.settings.advisories import Advisories
+from edge.trends.multiscale import METRICS
+
+VERSION = 1
+SHIPPED = Path(__file__).with_name("conditions.toml")
+MAX_BYTES = 100_000
+Test = Literal["duration_h", "terminal_above", "terminal_below", "slope_above", "slope_below"]
+TESTS: tuple[Test, ...] = get_args(Test)
+
+
+class ConditionsFile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    alert: tuple[str, ...]
+    thresholds: dict[str, dict[Test, dict[Literal["0", "1", "5"], float]]]
+    """By metric, test and percentage of false positives."""
+    version: int = VERSION
+
+
+def sense(test: Test) -> int:
+    return -1 if test.endswith("below") else 1
+
+
+def extent(trend: Trend, test: Test) -> float:
+    """What the test compares, signed so that more is worse. A trend that is over meets no test."""
+    values = {"duration": trend.duration_h, "terminal": trend.terminal, "slope": trend.slope_per_h}
+    value = values[test.partition("_")[0]]
+    return sense(test) * value if trend.ongoing and value is not None else -inf
+
+
+class TrendCondition(NamedTuple):
+    metric: str
+    test: Test
+    threshold: float
+
+    def met_by(self, trend: Trend) -> bool:
+        return extent(trend, self.test) > sense(self.test) * self.threshold
+
+
+def _read(path: Path) -> ConditionsFile:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise InputError(f"{path}: over the limit of {MAX_BYTES:,} bytes; check advisories.trend_file")
+        utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+        table = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig", "replace"))
+        if isinstance(version := table.get("version"), int) and version > VERSION:
+            raise InputError(f"{path}: version {version} is newer than this program's {VERSION}; update forebeat")
+        return msgspec.convert(table, ConditionsFile)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check advisories.trend_file") from error
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+        raise InputError(f"{path}: {error}; lay it out like {SHIPPED}") from error
+
+
+def load_conditions(settings: Advisories) -> tuple[TrendCondition, ...]:
+    path = Path(settings.trend_file).expanduser() if settings.trend_file else SHIPPED
+    file = _read(path)
+    if unknown := file.thresholds.keys() - METRICS:
+        raise InputError(f"{path}: {min(unknown)} is not a trended metric; choose among {', '.join(METRICS)}")
+    available = {
+        f"{metric}.{test}": TrendCondition(metric, test, threshold)
+        for metric, tests in file.thresholds.items()
+        for test, levels in tests.items()
+        for level, threshold in levels.items()
+        if int(level) == settings.trend_false_positive_pct and isfinite(threshold)
+    }
+    chosen = file.alert if settings.trend_alert is None else settings.trend_alert
+    for name in chosen:
+        if name not in available:
+            raise InputError(
+                f"{path} has no threshold for the trend condition {name} at "
+                f"{settings.trend_false_positive_pct} % false positives; name one like qrs_ms.duration_h"
+            )
+    return tuple(available[name] for name in chosen)
