@@ -32,6 +32,8 @@ _DIRECTIONS = {
 }
 _SPIKE_MS, _SPIKE_UV = 5.0, 2500.0
 _ST_POINT_MS = 60
+R_PEAK_SHARE = 0.44
+"""How far into a normal QRS its R peak lies."""
 
 
 def rotation(angles: Floats) -> Floats:
@@ -76,7 +78,7 @@ class Heart:
         if shape == "triangle":
             return Timing(p["qrs_ms"] / 2, p["qrs_ms"], max(min(qt, 54_000 / p["hr_bpm"]), p["qrs_ms"] + 20))
         if shape == "normal":
-            return Timing(0.44 * p["qrs_ms"], p["qrs_ms"], max(qt, p["qrs_ms"] + 120))
+            return Timing(R_PEAK_SHARE * p["qrs_ms"], p["qrs_ms"], max(qt, p["qrs_ms"] + 120))
         return Timing(70, 160, max(qt + 30, 300))
 
     def dipole(self, shape: Shape, ms: Floats) -> Floats:

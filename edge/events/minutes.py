@@ -1,6 +1,7 @@
 """Events that describe the averaged beat."""
 
 from edge.events import Event
+from edge.samples import Microvolts
 
 
 class Minute(Event, frozen=True):
@@ -35,3 +36,22 @@ class Minute(Event, frozen=True):
     """The thesis's non-empty-cell rule, not the alarm's detector."""
     block: bool | None = None
     pause: bool | None = None
+    calibrated: bool = True
+    """False when the amplitudes' scale is only nominal."""
+
+
+class AveragedBeat(Event, frozen=True, eq=False):
+    """The beat that a minute was measured on. Times are ms from the middle of its QRS."""
+
+    minute: int
+    leads: tuple[str, ...]
+    signal_uv: Microvolts
+    """Zero at QRS onset; NaN for a lead that was not usable."""
+    rate_hz: float
+    start_ms: float
+    beats: int
+    p_on_ms: float | None
+    p_off_ms: float | None
+    qrs_on_ms: float
+    qrs_off_ms: float
+    t_off_ms: float | None

@@ -26,6 +26,13 @@ def record_base(record: str | PathLike[str]) -> Path:
 
 def read_beats(record: str | PathLike[str], annotator: str) -> tuple[NDArray[np.float64], list[Label]]:
     """The times in seconds and AAMI labels of the beats; other marks are left out."""
+    return read_annotated(record, annotator)[:2]
+
+
+def read_annotated(
+    record: str | PathLike[str], annotator: str, fs: float | None = None
+) -> tuple[NDArray[np.float64], list[Label], float]:
+    """The same with the annotations' sample rate, which `fs` overrides."""
     import wfdb
 
     base = record_base(record)
@@ -36,13 +43,14 @@ def read_beats(record: str | PathLike[str], annotator: str) -> tuple[NDArray[np.
         marks = wfdb.rdann(str(base.absolute()), annotator)
     except (ValueError, IndexError, KeyError, TypeError) as error:
         raise InputError(f"{path}: not a WFDB annotation file, or a damaged one; check --beats") from error
-    if not marks.fs:
-        raise InputError(f"{path}: the sample rate is unknown; put {base.name}.hea beside it")
+    rate_hz = float(fs or marks.fs or 0)
+    if not rate_hz > 0:
+        raise InputError(f"{path}: the sample rate is unknown; put {base.name}.hea beside it, or give --fs")
     beats = np.flatnonzero([symbol in AAMI_CLASS for symbol in marks.symbol])
     if not len(beats):
         raise InputError(f"{path}: it marks no beats; name another annotator with --beats")
     samples, first = np.unique(marks.sample[beats], return_index=True)
-    return samples / float(marks.fs), [AAMI_CLASS[marks.symbol[i]] for i in beats[first]]
+    return samples / rate_hz, [AAMI_CLASS[marks.symbol[i]] for i in beats[first]], rate_hz
 
 
 class AnnotationWriter:

@@ -1,0 +1,100 @@
+"""forebeat analyze"""
+
+import multiprocessing
+import signal
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+
+import click
+
+from edge.bench.analysis import Analysis, Progress, Reading
+from edge.cli.progress import progress_bar
+from edge.cli.reading import one_line, reading_options
+from edge.errors import InputError
+from edge.records.annotations import record_base
+from edge.settings import Patient, Settings
+
+Outcome = tuple[bool, str]
+
+
+def _attempt(analysis: Analysis, path: str, progress: Progress = float) -> Outcome:
+    try:
+        return True, analysis.run(path, progress)
+    except (InputError, OSError) as error:
+        return False, one_line(path, error)
+
+
+def _distinct(analysis: Analysis, records: tuple[str, ...]) -> list[str]:
+    """A record named twice, as a shell's wildcard does, runs once. Two of one name would share a folder."""
+    paths = list({record_base(path).absolute(): path for path in records}.values())
+    taken: dict[str, str] = {}
+    for path in paths:
+        try:
+            name = analysis.name_of(path)
+        except (InputError, OSError):
+            continue
+        if taken.setdefault(name, path) != path:
+            raise InputError(
+                f"{taken[name]} and {path} would both write {analysis.out / name}; give each its own --out"
+            )
+    return paths
+
+
+def _in_parallel(analysis: Analysis, paths: list[str], jobs: int, progress: Progress) -> Iterator[Outcome]:
+    # Forked workers need no second start-up, and Ctrl-C ends them without a traceback each.
+    start = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(jobs, start, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+    try:
+        for done in as_completed([pool.submit(_attempt, analysis, path) for path in paths]):
+            progress(1)
+            yield done.result()
+    except BrokenProcessPool as error:
+        raise InputError(
+            "a worker was killed, perhaps for lack of memory; run again with fewer --jobs"
+        ) from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@click.command("analyze")
+@click.argument("records", metavar="RECORD...", nargs=-1, required=True)
+@click.option(
+    "--out", type=click.Path(path_type=Path), required=True, help="Tables go to OUT/<record name>/."
+)
+@reading_options
+@click.option(
+    "--beats", "annotator", metavar="ANNOTATOR", help="Take the beats from this WFDB annotation file."
+)
+@click.option("--rosc", "rosc_s", type=float, metavar="SECONDS", help="When circulation returned.")
+@click.option("--paced", is_flag=True, help="The patient has a pacemaker.")
+@click.option("--jobs", type=click.IntRange(min=1), default=1, help="How many records to run at once.")
+def command(
+    records: tuple[str, ...],
+    out: Path,
+    leads: str | None,
+    fs: float | None,
+    units: str | None,
+    annotator: str | None,
+    rosc_s: float | None,
+    paced: bool,
+    jobs: int,
+) -> int:
+    """Run the box's pipeline over ECG files, and write its tables.
+
+    A RECORD is a WFDB record, an EDF or BDF file, or a CSV or text table. A bad one does not stop the rest.
+    """
+    analysis = Analysis(out, Reading(leads, fs, units), Settings(patient=Patient(paced)), annotator, rosc_s)
+    paths = _distinct(analysis, records)
+    status = 0
+    with progress_bar(len(paths), "analyze") as bar:
+        if min(jobs, len(paths)) > 1:
+            outcomes = _in_parallel(analysis, paths, min(jobs, len(paths)), bar.update)
+        else:
+            outcomes = (_attempt(analysis, path, bar.update) for path in paths)
+        for good, line in outcomes:
+            bar.clear()
+            click.echo(line if good else f"forebeat: {line}", err=not good)
+            status = status if good else 2
+    return status

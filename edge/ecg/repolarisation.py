@@ -1,0 +1,77 @@
+"""The conditions of the `st` and `qtc` alarms, each against this patient's own first minutes."""
+
+from statistics import median
+
+from edge.events.alarms import Condition
+from edge.events.minutes import Minute
+from edge.settings.limits import Limits
+
+_ST_LEADS = {"st_i_uv": "I", "st_ii_uv": "II", "st_v_uv": "V"}
+_BASELINE_MINUTES = 5
+_MIN_QUALITY = 0.5
+_HELD_MINUTES = 10
+"""A condition outlasts this many minutes in which it cannot be measured."""
+_ST_RELEASE_SHARE, _QTC_RELEASE_MS = 0.2, 10.0
+_MAX_QTC_RATE_BPM = 150
+_NARROW_QRS_MS = 120
+
+Excess = tuple[float, str]
+"""How far past its limit a value lies (negative when within it), and the words for that."""
+
+
+class Repolarisation:
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self._first: dict[str, list[float]] = {}
+        self._seen_minute: dict[str, int] = {}
+        """For each present condition, when it was last measured."""
+
+    def learn(self, minute: Minute) -> dict[str, float]:
+        """Adds to the baselines while they are short. Returns the minute's values that may be judged."""
+        if minute.paced or (minute.quality or 0) < _MIN_QUALITY:
+            return {}
+        columns = list(_ST_LEADS) if minute.st_reliable else []
+        if (minute.hr_bpm or 0) <= _MAX_QTC_RATE_BPM:
+            columns.append("qtc_ms")
+        values = {column: value for column in columns if (value := getattr(minute, column)) is not None}
+        if "qtc_ms" in values:  # what a wide QRS adds to QT is conduction, not repolarisation
+            values["qtc_ms"] -= max((minute.qrs_ms or 0) - _NARROW_QRS_MS, 0)
+        for column, value in values.items():
+            if len(first := self._first.setdefault(column, [])) < _BASELINE_MINUTES:
+                first.append(value)
+        return values
+
+    def judge(self, minute: Minute) -> list[Condition]:
+        values = self.learn(minute)
+        changes = {column: value - median(self._first[column]) for column, value in values.items()}
+        limits = self.limits
+        st = [
+            (abs(changes[column]) - limits.st_change_uv, f"{changes[column]:+.0f} µV in {lead}")
+            for column, lead in _ST_LEADS.items()
+            if column in changes
+        ]
+        qtc = []
+        if "qtc_ms" in values:
+            qtc = [
+                (values["qtc_ms"] - limits.qtc_ms, f"{minute.qtc_ms:.0f} ms"),
+                (
+                    changes["qtc_ms"] - limits.qtc_change_ms,
+                    f"{minute.qtc_ms:.0f} ms, up {changes['qtc_ms']:.0f}",
+                ),
+            ]
+        return [
+            *self._condition("st", st, _ST_RELEASE_SHARE * limits.st_change_uv, minute.minute),
+            *self._condition("qtc", qtc, _QTC_RELEASE_MS, minute.minute),
+        ]
+
+    def _condition(self, alarm: str, excesses: list[Excess], release: float, minute: int) -> list[Condition]:
+        present = alarm in self._seen_minute
+        if excesses:
+            excess, detail = max(excesses)
+            if excess >= (-release if present else 0):
+                self._seen_minute[alarm] = minute
+                return [Condition(alarm, True, 60.0 * minute, detail, max(excess, 0))]
+        if present and (excesses or minute - self._seen_minute[alarm] > _HELD_MINUTES):
+            del self._seen_minute[alarm]
+            return [Condition(alarm, False, 60.0 * minute)]
+        return []

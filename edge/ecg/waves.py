@@ -1,0 +1,79 @@
+"""Intervals and amplitudes of an averaged beat whose landmarks are known."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.ecg.average import GRID_MS, STEP_MS, Floats, span
+from edge.ecg.landmarks import Landmarks
+from edge.samples import Electrode, StreamInfo, electrodes_of
+
+ST_POINT_MS = 60
+_ISOELECTRIC_MS = 8
+"""The level at QRS onset is read this much earlier, clear of the Q wave."""
+_LEVEL_SD_MS = 5
+_SLOPE_STEP = 10
+_SMALLEST_T_UV = 40
+
+
+def level(signal_uv: Floats, at_ms: float) -> Floats:
+    """Each lead's value at an instant, smoothed over a few ms."""
+    near = span(max(at_ms - 20, GRID_MS[0]), at_ms + 20)
+    bell = np.exp(-0.5 * ((GRID_MS[near] - at_ms) / _LEVEL_SD_MS) ** 2)
+    return signal_uv[:, near] @ (bell / bell.sum())
+
+
+def zeroed(signal_uv: Floats, marks: Landmarks) -> Floats:
+    return signal_uv - level(signal_uv, marks.qrs_on - _ISOELECTRIC_MS)[:, None]
+
+
+def fridericia(qt_ms: float, rr_ms: float) -> float:
+    return qt_ms / (rr_ms / 1000) ** (1 / 3)
+
+
+def intervals(marks: Landmarks, rr_ms: float) -> dict[str, float]:
+    found = {"qrs_ms": marks.qrs_off - marks.qrs_on}
+    if marks.p_on is not None:
+        found["pr_ms"] = marks.qrs_on - marks.p_on
+        if marks.p_off is not None:
+            found["p_ms"] = marks.p_off - marks.p_on
+    if marks.t_off is not None:
+        found["qt_ms"] = marks.t_off - marks.qrs_on
+        found["qtc_ms"] = fridericia(found["qt_ms"], rr_ms)
+    return found
+
+
+def qrs_amplitude(signal_uv: Floats, marks: Landmarks) -> float:
+    """Peak to peak, averaged over the leads."""
+    return float(np.ptp(signal_uv[:, span(marks.qrs_on, marks.qrs_off)], axis=1).mean())
+
+
+def st_levels(signal_uv: Floats, marks: Landmarks, info: StreamInfo) -> dict[str, float]:
+    """Of a zeroed beat with all the stream's leads, NaN in those not usable."""
+    levels = level(signal_uv, marks.qrs_off + ST_POINT_MS)
+    st = {role: levels[column] for role, column in info.roles().items()}
+    names = [lead.upper() for lead in info.leads]
+    if "III" in names:  # Einthoven: II = I + III
+        third = levels[names.index("III")]
+        st = {"I": st.get("II", np.nan) - third, "II": st.get("I", np.nan) + third} | st
+    return {f"st_{role.lower()}_uv": float(value) for role, value in st.items() if not np.isnan(value)}
+
+
+def t_shape(signal_uv: Floats, marks: Landmarks, leads: Sequence[str]) -> dict[str, float]:
+    """T complexity (Priori 1997) and the potassium index (after Corsi 2012), of a zeroed beat."""
+    if marks.t_off is None:
+        return {}
+    st_t = signal_uv[:, span(marks.qrs_off + 20, marks.t_off + 20)]
+    found = {}
+    if len(leads) > 1:
+        centred = st_t - st_t.mean(axis=1, keepdims=True)
+        *_, second, first = np.linalg.eigvalsh(centred @ centred.T)
+        if first > 0:
+            found["t_complexity"] = float(np.sqrt(max(second, 0) / first))
+    frontal = st_t[[Electrode.V not in electrodes_of(lead) for lead in leads]]
+    size = np.linalg.norm(frontal - frontal[:, -1:], axis=0)
+    peak = len(size) // 3 + int(size[len(size) // 3 :].argmax())
+    if size[peak] >= _SMALLEST_T_UV and len(fall := size[peak:]) > _SLOPE_STEP:
+        steepest_per_s = (fall[:-_SLOPE_STEP] - fall[_SLOPE_STEP:]).max() * 1000 / (_SLOPE_STEP * STEP_MS)
+        found["potassium_index"] = float(steepest_per_s / size[peak])
+    return found

@@ -1,0 +1,116 @@
+"""Fits the landmark network by Adam on the cross-entropy of each landmark's place."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.ecg.average import Floats
+from edge.ecg.landmarks import DILATIONS, TIMES_MS, Weights, forward
+from tools.delineation.marks import Marked, from_ludb, from_qtdb, from_simulator
+from tools.delineation.variations import vary
+from tools.evaluation.common import Job
+
+FOLDS = 5
+EXAMPLES, STEPS = 24_000, 5000
+_SHARES = {"ludb": 0.6, "qtdb": 0.3, "simulated": 0.1}
+_SIMULATED_PATIENTS = 200
+_WIDTH, _BATCH = 16, 16
+_LEARNING_RATE, _DECAY = 0.006, 0.05
+_LABEL_SD_MS = np.array([5, 5, 3.5, 4, 8], np.float32)
+
+
+@dataclass
+class Examples:
+    inputs: NDArray[np.float16]
+    marks_ms: Floats
+    folds: NDArray[np.int_]
+
+
+def fold_of(patient: str) -> int:
+    """`patient` is such as `ludb/1`."""
+    return zlib.crc32(patient.encode()) % FOLDS
+
+
+def marked_beats(job: Job) -> list[Marked]:
+    beats = [
+        *job.map(from_ludb, job.records("ludb"), "LUDB marks"),
+        *job.map(from_qtdb, job.records("qtdb"), "QT Database marks"),
+        *map(from_simulator, range(_SIMULATED_PATIENTS)),
+    ]
+    return [beat for beat in beats if beat]
+
+
+def make_examples(beats: Sequence[Marked], count: int = EXAMPLES) -> Examples:
+    rng = np.random.default_rng(0)
+    databases = [beat.database for beat in beats]
+    odds = np.array([_SHARES[name] / databases.count(name) for name in databases])
+    inputs, marks, folds = [], [], []
+    for i in rng.choice(len(beats), count, p=odds / odds.sum()):
+        if example := vary(beats[i], rng):
+            inputs.append(example[0].astype(np.float16))
+            marks.append(example[1])
+            folds.append(fold_of(beats[i].patient))
+    return Examples(np.array(inputs), np.array(marks, np.float32), np.array(folds))
+
+
+def _start(rng: np.random.Generator, n_curves: int) -> dict[str, Floats]:
+    shapes = {"in": (n_curves, _WIDTH), "out": (_WIDTH, 5)}
+    shapes |= {f"conv{layer}": (3 * _WIDTH, _WIDTH) for layer in range(len(DILATIONS))}
+    weights: dict[str, Floats] = {}
+    for name, shape in shapes.items():
+        weights[name] = rng.normal(0, (1 if name == "in" else 0.4) / np.sqrt(shape[0]), shape).astype(
+            np.float32
+        )
+        weights[f"{name}_bias"] = np.zeros(shape[1], np.float32)
+    return weights
+
+
+def gradients(weights: Weights, inputs: Floats, marks_ms: Floats) -> dict[str, Floats]:
+    """Of the mean cross-entropy over the instants and one more outcome, that the wave is absent."""
+    trace: list[Floats] = []
+    log_odds = forward(weights, inputs, trace)
+    top = np.maximum(log_odds.max(axis=1, keepdims=True), 0)
+    odds = np.exp(np.maximum(log_odds - top, -30))
+    away = (TIMES_MS[:, None] - np.nan_to_num(marks_ms, nan=1e4)[:, None]) / _LABEL_SD_MS
+    target = np.exp(np.maximum(-0.5 * away**2, -30))
+    target /= np.maximum(target.sum(axis=1, keepdims=True), 1e-3)
+    error = (odds / (odds.sum(axis=1, keepdims=True) + np.exp(-top)) - target) / len(inputs)
+
+    found: dict[str, Floats] = {}
+
+    def through(name: str, seen: Floats, error: Floats) -> Floats:
+        flat = error.reshape(-1, error.shape[-1])
+        found[name] = seen.reshape(len(flat), -1).T @ flat
+        found[f"{name}_bias"] = np.ones(len(flat), np.float32) @ flat
+        return (flat @ weights[name].T).reshape(seen.shape)
+
+    error = through("out", trace.pop(), error)
+    for layer, dilation in reversed(list(enumerate(DILATIONS))):
+        added, seen = trace.pop(), trace.pop()
+        before, same, after = np.split(through(f"conv{layer}", seen, error * (added > 0)), 3, axis=2)
+        error += same
+        error[:, :-dilation] += before[:, dilation:]
+        error[:, dilation:] += after[:, :-dilation]
+    through("in", inputs, error)
+    return found
+
+
+def fit(examples: Examples, without_fold: int | None = None, steps: int = STEPS) -> Weights:
+    rng = np.random.default_rng(1)
+    rows = np.flatnonzero(examples.folds != without_fold)
+    weights = _start(rng, examples.inputs.shape[2])
+    mean = {name: np.zeros_like(value) for name, value in weights.items()}
+    square = {name: np.zeros_like(value) for name, value in weights.items()}
+    for step in range(1, steps + 1):
+        batch = rng.choice(rows, _BATCH)
+        rate = _LEARNING_RATE * min(step / 100, 1.01 - step / steps)
+        found = gradients(weights, examples.inputs[batch].astype(np.float32), examples.marks_ms[batch])
+        for name, gradient in found.items():
+            mean[name] += 0.1 * (gradient - mean[name])
+            square[name] += 0.01 * (gradient**2 - square[name])
+            move = mean[name] / (np.sqrt(square[name] / (1 - 0.99**step)) + 1e-8)
+            weights[name] -= rate * (move + _DECAY * weights[name])
+    return weights

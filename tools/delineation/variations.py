@@ -1,0 +1,119 @@
+"""Random variations of a marked beat, so that the network learns where waves end and not how long they last."""
+
+import numpy as np
+
+from edge.ecg.average import GRID_MS, Floats
+from edge.ecg.landmarks import curves
+from tools.delineation.marks import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, Marked
+
+_LUDB_SETS = ((0, 1, 2, 7), (0, 1, 7), (0, 1, 2, 6), (1, 6, 3), (0, 1, 10), tuple(range(12)))
+_LUDB_LEAD_ODDS = np.array([1.5, 6, 1, 1.5, 0.7, 2, 0.7, 1, 0.7, 0.7, 1, 1])
+
+
+def global_marks(marks_ms: Floats) -> Floats:
+    """The earliest onsets and latest ends over leads. Of many leads, the most extreme one is left out."""
+    found = []
+    for column, is_onset in zip(marks_ms.T, (True, False, True, False, False), strict=True):
+        known = np.sort(column[~np.isnan(column)])[:: 1 if is_onset else -1]
+        found.append(known[len(known) // 6] if 2 * len(known) >= len(column) else np.nan)
+    return np.array(found)
+
+
+def _choose_leads(beat: Marked, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    if beat.database == "ludb":
+        leads = [rng.choice(12, p=_LUDB_LEAD_ODDS / _LUDB_LEAD_ODDS.sum())]
+        if rng.random() < 0.25:
+            leads = list(_LUDB_SETS[rng.integers(len(_LUDB_SETS))])
+        elif rng.random() < 0.12:
+            pair = [1, rng.integers(6, 12)]
+            return beat.signal_uv[pair], (
+                global_marks(beat.marks_ms[pair]) + beat.marks_ms[pair].mean(axis=0)
+            ) / 2
+        return beat.signal_uv[leads], global_marks(beat.marks_ms[leads])
+    signal_uv = beat.signal_uv
+    if rng.random() < 0.3:
+        signal_uv = signal_uv[rng.permutation(len(signal_uv))[: rng.integers(1, len(signal_uv))]]
+    return signal_uv, beat.marks_ms[0].copy()
+
+
+def _at(signal: Floats, ms: Floats) -> Floats:
+    return np.array([np.interp(ms, GRID_MS, lead) for lead in signal])
+
+
+def _wave(signal: Floats, start_ms: float, end_ms: float, fade_ms: float = 12) -> Floats:
+    """What stands above the chord between two instants, and zero outside them."""
+    ends = _at(signal, np.array([start_ms, end_ms]))
+    chord = ends[:, :1] + np.diff(ends) * (GRID_MS - start_ms) / (end_ms - start_ms)
+    return (signal - chord) * np.clip(np.minimum(GRID_MS - start_ms, end_ms - GRID_MS) / fade_ms, 0, 1)
+
+
+def _smooth_noise(rng: np.random.Generator, n_leads: int, low_hz: float, high_hz: float) -> Floats:
+    hz = np.fft.rfftfreq(2 * len(GRID_MS), 0.002)
+    spectrum = np.zeros((n_leads, len(hz)), complex)
+    band = (hz >= low_hz) & (hz <= high_hz)
+    spectrum[:, band] = rng.normal(size=(n_leads, band.sum(), 2)) @ (1, 1j)
+    noise = np.fft.irfft(spectrum)[:, : len(GRID_MS)]
+    return noise / np.sqrt(np.mean(noise**2))
+
+
+def _rebuild(
+    signal: Floats, marks: Floats, rr_ms: float, rng: np.random.Generator
+) -> tuple[Floats, float, bool]:
+    """The same waves at another rate and PR, or with no P wave; `marks` follow. Says if P was taken away."""
+    has_p = not np.isnan(marks[[P_ON, P_OFF]]).any()
+    first = marks[QRS_ON] - rng.uniform(8, 20)
+    next_wave = rr_ms + (marks[P_ON] if has_p else marks[QRS_ON]) - 15
+    last = min(marks[T_OFF] + rng.uniform(40, 250), max(next_wave, marks[T_OFF] + 15), GRID_MS[-1])
+    new_rr_ms = float(np.exp(rng.uniform(np.log(400), np.log(1700))))
+    knee = marks[QRS_OFF] + rng.uniform(10, 40)
+    pace = (new_rr_ms / rr_ms) ** 0.5 * np.exp(rng.normal(0, 0.1))
+    beat = _at(_wave(signal, first, last), np.where(knee < GRID_MS, knee + (GRID_MS - knee) / pace, GRID_MS))
+    marks[T_OFF] = knee + (marks[T_OFF] - knee) * pace
+    removed = has_p and rng.random() < 0.22
+    if has_p and not removed:
+        earlier = rng.exponential(60) if rng.random() < 0.35 else rng.uniform(-8, 15)
+        earlier = min(earlier, marks[P_ON] + 440, max(new_rr_ms + marks[P_ON] - marks[T_OFF] + 10, 0))
+        beat += _at(_wave(signal, marks[P_ON] - rng.uniform(20, 50), first), GRID_MS + earlier)
+        marks[[P_ON, P_OFF]] -= earlier
+    else:
+        marks[[P_ON, P_OFF]] = np.nan
+    new_rr_ms = max(new_rr_ms, marks[T_OFF] - np.nanmin(marks[[P_ON, QRS_ON]]) - 30)
+    return sum(_at(beat, GRID_MS - k * new_rr_ms) for k in range(-2, 3)), new_rr_ms, removed
+
+
+def vary(beat: Marked, rng: np.random.Generator) -> tuple[Floats, Floats] | None:
+    """The network's input for one variation, and its marks; None if these leads have no marked QRS."""
+    signal, marks = _choose_leads(beat, rng)
+    if np.isnan(marks[[QRS_ON, QRS_OFF, T_OFF]]).any():
+        return None
+    rr_ms, irregularity = beat.rr_ms, beat.irregularity
+    signal = signal * np.exp(rng.normal(0, 0.25, (len(signal), 1)))
+    size = np.linalg.norm(np.ptp(signal, axis=1)) / np.sqrt(len(signal))
+    if rng.random() < 0.45:
+        signal, rr_ms, removed = _rebuild(signal, marks, rr_ms, rng)
+        if removed and rng.random() < 0.5:
+            irregularity = rng.uniform(0.08, 0.25)
+            signal += _smooth_noise(rng, len(signal), 3.5, 9) * size * rng.uniform(0, 0.02)
+    if not np.isnan(marks[P_ON]) and rng.random() < 0.12:
+        irregularity = rng.uniform(0, 0.25)
+
+    # Warps and gains are smooth: a kink at a landmark would give it away.
+    stretch = np.exp(rng.normal(0, 0.12))
+    warped_ms = np.cumsum(stretch * np.exp(0.13 * _smooth_noise(rng, 1, 0.3, 5)[0])) * 2
+    warped_ms += rng.normal(0, 4) - np.interp(0, GRID_MS, warped_ms)
+    signal = _at(signal, np.interp(GRID_MS, warped_ms, GRID_MS))
+    marks = np.interp(marks, GRID_MS, warped_ms)
+    signal -= _at(signal, marks[[QRS_ON]])
+    signal *= np.exp(0.25 * _smooth_noise(rng, 1, 0.3, 3))
+    if rng.random() < 0.3:
+        middle = (marks[QRS_ON] + marks[QRS_OFF]) / 2
+        rise = np.clip((GRID_MS - middle) / (marks[QRS_OFF] - middle) / rng.uniform(0.6, 1), 0, 1)
+        fall = np.clip((marks[T_OFF] - GRID_MS) / rng.uniform(80, 200), 0, 1)
+        signal += rng.normal(0, 0.06 * size, (len(signal), 1)) * np.sin(np.pi / 2 * rise * fall) ** 2
+    if rng.random() < 0.3:
+        hz = np.fft.rfftfreq(2 * len(GRID_MS), 0.002)
+        mirrored = np.fft.rfft(np.hstack([signal, signal[:, ::-1]]))
+        signal = np.fft.irfft(mirrored / np.sqrt(1 + (hz / rng.uniform(25, 70)) ** 6))[:, : len(GRID_MS)]
+    for low_hz, high_hz, most in ((0.3, 2, 0.015), (2, 20, 0.004), (20, 100, 0.005)):
+        signal += _smooth_noise(rng, len(signal), low_hz, high_hz) * size * most * rng.random() ** 2
+    return curves(signal, rr_ms * stretch, irregularity), marks
