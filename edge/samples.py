@@ -122,7 +122,7 @@ class StreamInfo(msgspec.Struct, frozen=True):
     def quantise(self, signal_uv: NDArray[np.floating]) -> Counts:
         """Microvolts (NaN where missing) as this stream's counts."""
         counts = np.clip(np.rint(signal_uv / np.array(self.uv_per_count)), -MAX_COUNT, MAX_COUNT)
-        return np.where(np.isnan(counts), MISSING, counts).astype(np.int32)
+        return np.where(np.isnan(counts), MISSING, counts).astype(np.int32, order="C")
 
     def to_uv(self, counts: Counts) -> Microvolts:
         signal_uv = counts.astype(np.float32) * np.array(self.uv_per_count, np.float32)

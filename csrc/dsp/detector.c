@@ -1,0 +1,182 @@
+#include "detector.h"
+
+#include "classify.h"
+
+#define MS(ms) ((ms) * FB_RATE_HZ / 1000)
+#define LOOK_AHEAD_BINS 8 /* a peak is judged once this much envelope has followed it */
+#define REFRACTORY MS(170)
+#define SURE_WAIT MS(120)   /* for a better peak, before a sure one is reported */
+#define UNSURE_WAIT MS(260) /* and an unsure one */
+#define SURE_LOGIT 2.5f
+#define ROUTINE_LOGIT 8.0f
+#define SEARCH_BACK_LOGIT (-1.5f)
+#define SMALLEST_UV 12.0f /* the envelope of a QRS of about 50 µV */
+#define RAIL_UV 1500.0f
+#define SECOND_BINS (FB_RATE_HZ / FB_BIN)
+
+static const fb_peak NO_PEAK = {FB_NEVER, 0, -1e9f};
+
+int fb_detector_init(fb_detector *detector, int64_t rate_num, int64_t rate_den, int n_leads, const float *uv_per_count,
+                     int main_lead, const float *weights, size_t n_weights) {
+    if (n_leads < 1 || n_leads > FB_MAX_LEADS || main_lead < 0 || main_lead >= n_leads) return -1;
+    if (rate_den < 1 || rate_den > INT32_MAX || rate_num < 100 * rate_den || rate_num > 2000 * rate_den) return -1;
+    if (n_weights != fb_net_weight_count()) return -1;
+    memset(detector, 0, sizeof *detector);
+    fb_front_init(&detector->front, rate_num, rate_den, n_leads, uv_per_count);
+    detector->nets = fb_net_split(weights);
+    detector->main_lead = main_lead;
+    detector->time_offset_s = (0.5 - FB_FILTER_DELAY) / FB_RATE_HZ - 0.5 * (double)rate_den / (double)rate_num;
+    detector->pending = NO_PEAK;
+    fb_detector_relearn(detector);
+    return 0;
+}
+
+void fb_detector_relearn(fb_detector *detector) {
+    fb_patient_init(&detector->patient);
+    detector->runner_up = NO_PEAK;
+}
+
+static int64_t centre_of(int64_t bin) { return FB_BIN * bin - FB_ENVELOPE_DELAY; }
+
+static int find_peak(const fb_front *front, int64_t bin, fb_peak *peak) {
+    float near[5];
+    for (int k = 0; k < 5; k++) near[k] = front->salience[(bin + k - 2) & (FB_BIN_RING - 1)];
+    if (!(near[2] > near[0] && near[2] > near[1] && near[2] >= near[3] && near[2] >= near[4])) return 0;
+    int offset = (int)(FB_BIN * fb_vertex(near[1], near[2], near[3]) + 3.5f) - 3;
+    *peak = (fb_peak){centre_of(bin) + offset, bin, 0.0f};
+    return 1;
+}
+
+/* Most peaks are P waves, T waves and ripples, too small in every lead to need the network. */
+static int large_enough(const fb_detector *detector, fb_peak peak) {
+    const fb_patient *patient = &detector->patient;
+    float waited = (float)(peak.at - patient->last_at) / patient->usual, share = waited < 0.9f ? 0.22f : 0.1f;
+    for (int lead = 0; lead < detector->front.n_leads; lead++) {
+        float least = waited > 2.0f ? 0.0f : share * fb_min(patient->level[lead], patient->last_level[lead]);
+        if (fb_envelope(&detector->front, lead, peak.bin) > fb_max(least, SMALLEST_UV)) return 1;
+    }
+    return 0;
+}
+
+/* The logit that a peak is a beat. */
+static float judge(fb_detector *detector, fb_peak peak) {
+    const fb_patient *patient = &detector->patient;
+    fb_cut *cut = &detector->cut;
+    fb_match dominant, other;
+    float logits[FB_OUTPUTS], waited = (float)(peak.at - patient->last_at) / patient->usual;
+    if (peak.at - patient->last_at < REFRACTORY || !large_enough(detector, peak)) return NO_PEAK.logit;
+    cut->centre = peak.at;
+    fb_patient_choose_leads(patient, &detector->front, cut);
+    if (!cut->n_leads) return NO_PEAK.logit;
+    fb_cut_signal(cut, &detector->front, FB_PEAK_AFTER);
+    fb_shape_match(patient->dominant, cut, &dominant);
+    if (dominant.similarity > 0.96f && patient->sureness > 5.0f && waited > 0.8f && waited < 1.25f) return ROUTINE_LOGIT;
+    fb_shape_search(patient->shapes, patient->dominant, 3, cut, &other);
+    fb_describe_peak(patient, &detector->front, cut, peak.bin, &dominant, &other, detector->rows);
+    fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
+    return logits[0];
+}
+
+static int accept(fb_detector *detector, fb_peak peak, fb_event *beat) {
+    detector->pending = detector->runner_up = NO_PEAK;
+    if (!fb_classify(detector, peak, beat)) return 0;
+    int fast = detector->patient.intervals[0] < MS(600);
+    if (fast && (!beat->dominant || beat->label == 'V' || beat->sureness < SURE_LOGIT))
+        detector->odd_until = detector->front.n_samples + MS(1500);
+    return 1;
+}
+
+static int follow_peaks(fb_detector *detector, fb_event *beats) {
+    const fb_patient *patient = &detector->patient;
+    const int64_t bin = detector->front.n_bins - 1 - LOOK_AHEAD_BINS, judged = centre_of(bin);
+    fb_peak peak, *pending = &detector->pending;
+    int n = 0;
+    if (find_peak(&detector->front, bin, &peak)) {
+        peak.logit = judge(detector, peak);
+        if (pending->at != FB_NEVER && peak.logit > 0.0f && peak.logit <= pending->logit &&
+            peak.at - pending->at >= REFRACTORY) {
+            n += accept(detector, *pending, beats + n);
+            peak.logit = judge(detector, peak);
+        }
+        if (peak.logit > fb_max(pending->logit, 0.0f)) *pending = peak;
+        else if (peak.logit > detector->runner_up.logit && (float)(peak.at - patient->last_at) > 0.6f * patient->usual)
+            detector->runner_up = peak;
+    }
+    if (pending->at != FB_NEVER) {
+        float wait = pending->logit > SURE_LOGIT ? SURE_WAIT : fb_clip(0.6f * patient->usual, SURE_WAIT, UNSURE_WAIT);
+        if ((float)(judged - pending->at) >= wait) n += accept(detector, *pending, beats + n);
+    } else if (detector->runner_up.logit > SEARCH_BACK_LOGIT && judged - detector->runner_up.at >= UNSURE_WAIT) {
+        /* Search back only within a rhythm that is running, so that a stopped heart gets no benefit of the doubt. */
+        float waited = (float)(judged - patient->last_at) / patient->usual;
+        if (waited > 2.0f || patient->n_intervals < FB_INTERVALS || judged - patient->last_sure_at > MS(4000))
+            detector->runner_up = NO_PEAK;
+        else if (waited > 1.55f) n += accept(detector, detector->runner_up, beats + n);
+    }
+    return n;
+}
+
+static fb_event tick(const fb_detector *detector) {
+    const fb_front *front = &detector->front;
+    const fb_patient *patient = &detector->patient;
+    const int64_t bin = front->n_bins - 1, pending = detector->pending.at;
+    fb_event event = {.kind = FB_TICK, .now = front->n_samples};
+    event.time_s = (double)(pending != FB_NEVER ? pending - MS(100) : centre_of(bin - LOOK_AHEAD_BINS)) / FB_RATE_HZ;
+    for (int lead = 0; lead < front->n_leads; lead++) {
+        const float level = patient->level[lead], noise = FB_LEAD(front, median, lead);
+        float away = (float)FB_LEAD(front, last_count, lead) - FB_LEAD(front, resting_count, lead);
+        uint32_t still = FB_LEAD(front, still_bins, lead) >= SECOND_BINS / 2;
+        uint32_t far = fabsf(away) * FB_LEAD(front, uv_per_count, lead) > RAIL_UV;
+        int32_t whole_bins = FB_LEAD(front, whole_bins, lead);
+        event.whole |= (uint32_t)(whole_bins >= SECOND_BINS || whole_bins >= bin) << lead;
+        event.still |= still << lead;
+        event.railed |= (still & far) << lead;
+        event.clear |= (uint32_t)(patient->quality[lead] > 0.75f && level > 2.0f * noise) << lead;
+        if (front->n_samples - patient->last_at < MS(1500)) continue;
+        int busy_bins = 0; /* P waves and a pacemaker's spikes leave most of the time quiet */
+        for (int back = 0; back < 3 * SECOND_BINS; back++)
+            busy_bins += fb_envelope(front, lead, bin - back) > fb_clip(0.3f * level, 30.0f, 150.0f);
+        event.quiet |= (uint32_t)(busy_bins < SECOND_BINS) << lead;
+    }
+    return event;
+}
+
+static int tick_is_due(const fb_detector *detector) {
+    const fb_front *front = &detector->front;
+    if (front->n_bins % SECOND_BINS == 0) return 1;
+    if (front->n_bins % (SECOND_BINS / 10)) return 0;
+    int64_t silence = front->n_samples - detector->patient.last_at;
+    if (silence > MS(2500) && silence < MS(12000)) return 1;
+    return front->n_samples < detector->odd_until && front->n_bins % (SECOND_BINS / 2) == 0;
+}
+
+int fb_detector_feed(fb_detector *detector, const int32_t *counts, size_t n_frames, uint32_t ignored, fb_event *events) {
+    const int32_t *end = counts + n_frames * (size_t)detector->front.n_leads;
+    int n = 0;
+    while (fb_front_step(&detector->front, &counts, end, ignored)) {
+        n += follow_peaks(detector, events + n);
+        if (tick_is_due(detector)) events[n++] = tick(detector);
+    }
+    return n;
+}
+
+int fb_detector_finish(fb_detector *detector, fb_event *events) {
+    fb_front *front = &detector->front;
+    const int64_t last = front->n_samples;
+    int32_t frame[FB_MAX_LEADS];
+    int n = 0;
+    for (int lead = 0; lead < front->n_leads; lead++)
+        frame[lead] = FB_LEAD(front, gap, lead) ? FB_MISSING : FB_LEAD(front, last_count, lead);
+    while (front->n_samples < last + MS(400))
+        for (const int32_t *counts = frame; fb_front_step(front, &counts, frame + front->n_leads, 0);)
+            n += follow_peaks(detector, events + n);
+    while (n && events[n - 1].time_s * FB_RATE_HZ > (double)(last - MS(40))) n--; /* the cut itself is no beat */
+    for (int k = 0; k < n; k++) events[k].now = last;
+    return n;
+}
+
+float fb_detector_rhythm(const fb_detector *detector, int lead, int64_t now, float *chances) {
+    float row[FB_RHYTHM_INPUTS], size_uv = fb_describe_rhythm(&detector->front, lead, now, row);
+    fb_net_rhythm(detector->nets.rhythm, row, chances);
+    fb_net_softmax(chances, FB_OUTPUTS);
+    return size_uv;
+}

@@ -1,0 +1,38 @@
+/* What the detector has learned of this patient from the beats so far. */
+#ifndef FB_PATIENT_H
+#define FB_PATIENT_H
+
+#include "shapes.h"
+
+#define FB_INTERVALS 8
+#define FB_NEVER (-(INT64_C(1) << 40))
+
+typedef struct {
+    fb_shape shapes[FB_SHAPES];
+    fb_shape *dominant, *last_shape; /* NULL until there is a beat */
+    int64_t last_at, last_sure_at;   /* in samples */
+    float last_logit, last_similarity;
+    float sureness;                /* the recent beats' mean logit */
+    int n_intervals;               /* up to FB_INTERVALS */
+    float intervals[FB_INTERVALS]; /* in samples, the latest first */
+    float usual;                   /* their mean without the two shortest and two longest */
+    float normal;                  /* the interval between dominant beats, followed slowly */
+    float irregularity;            /* the median change between intervals, against the usual one */
+    float level[FB_MAX_LEADS], last_level[FB_MAX_LEADS]; /* the envelope at beats */
+    float quality[FB_MAX_LEADS];                         /* how well this lead's beats repeat, 0 to 1 */
+} fb_patient;
+
+void fb_patient_init(fb_patient *patient);
+/* Lists the leads that have signal at cut->centre, and weighs them by their quality now. */
+void fb_patient_choose_leads(const fb_patient *patient, const fb_front *front, fb_cut *cut);
+/* The shape that this beat belongs to, a new one if need be. `own` becomes its match. */
+fb_shape *fb_patient_file(fb_patient *patient, const fb_cut *cut, const fb_match *dominant, fb_match *own);
+/* Notes a beat's timing, after its shape has learned it and has its chances. */
+void fb_patient_note(fb_patient *patient, fb_shape *shape, int64_t at, float logit);
+
+/* The log of an interval against the usual one; 0 while either is unknown. */
+static inline float fb_patient_log_ratio(const fb_patient *patient, float interval, float usual) {
+    return patient->n_intervals ? fb_clip(fb_log(interval / usual), -1.6f, 1.6f) : 0.0f;
+}
+
+#endif

@@ -1,0 +1,62 @@
+/* The beat shapes learned on this patient, and how a stretch of signal compares with them. */
+#ifndef FB_SHAPES_H
+#define FB_SHAPES_H
+
+#include "front.h"
+
+#define FB_SHAPES 10
+#define FB_BEFORE 80 /* samples of a shape before its centre */
+#define FB_AFTER 72
+#define FB_SHAPE_LEN (FB_BEFORE + FB_AFTER)
+#define FB_CORE 48 /* the QRS: 192 ms around the centre */
+#define FB_SHIFT 6 /* how far a shape may slide to fit */
+#define FB_CUT_CENTRE (FB_BEFORE + FB_SHIFT)
+#define FB_CUT_LEN (FB_SHAPE_LEN + 2 * FB_SHIFT)
+#define FB_CLASSES 4
+enum { FB_NORMAL, FB_VENTRICULAR, FB_FUSION, FB_PACED };
+
+/* The signal around a peak, in the leads that have it. */
+typedef struct {
+    int64_t centre;
+    int n_leads, leads[FB_MAX_LEADS]; /* the arrays below go by lead, not by place in this list */
+    float weight[FB_MAX_LEADS];       /* each lead's say; they sum to 1 */
+    float wave[FB_MAX_LEADS][FB_CUT_LEN];
+    float slope[FB_MAX_LEADS][FB_CORE + 2 * FB_SHIFT];
+    float energy[FB_MAX_LEADS]; /* of the slope's core */
+} fb_cut;
+
+typedef struct {
+    int count;              /* 0 marks a free place */
+    float share;            /* of the recent beats */
+    float credit;           /* the same, counting beats by how ordinary they were */
+    float earliness, pause; /* mean log of the interval before and after, against the usual one */
+    float chances[FB_CLASSES];
+    float width;
+    int peak_lead, peak_at;
+    float peak_offset; /* of the R peak from the centre, in samples */
+    int seen[FB_MAX_LEADS];
+    float spike[FB_MAX_LEADS];
+    float wave[FB_MAX_LEADS][FB_SHAPE_LEN];
+    float slope[FB_MAX_LEADS][FB_CORE];
+    float energy[FB_MAX_LEADS];
+} fb_shape;
+
+typedef struct {
+    const fb_shape *shape; /* NULL when there was none to compare with */
+    int shift;
+    float fraction;   /* of a sample, to add to the shift */
+    float similarity; /* 1 for the same shape at the same size */
+    float correlation[FB_MAX_LEADS], log_size[FB_MAX_LEADS], likeness[FB_MAX_LEADS];
+} fb_match;
+
+/* Copies the leads listed in cut->leads, up to `after` samples past cut->centre. */
+void fb_cut_signal(fb_cut *cut, const fb_front *front, int after);
+void fb_shape_match(const fb_shape *shape, const fb_cut *cut, fb_match *match);
+/* The best match among the shapes seen at least min_count times, but for `except`. */
+void fb_shape_search(const fb_shape *shapes, const fb_shape *except, int min_count, const fb_cut *cut, fb_match *best);
+/* Moves the shape toward this beat. The R peak is taken from `main_lead` unless it is small there. */
+void fb_shape_learn(fb_shape *shape, const fb_cut *cut, const fb_match *match, int main_lead);
+/* The QRS's width in samples: the path that its slope covers, over its steepest slope. */
+float fb_slope_width(const float *slope);
+
+#endif

@@ -1,0 +1,164 @@
+# distutils: sources = csrc/dsp/front.c csrc/dsp/net.c csrc/dsp/shapes.c csrc/dsp/patient.c csrc/dsp/describe.c csrc/dsp/classify.c csrc/dsp/detector.c
+"""The binding of csrc/dsp/detector.h."""
+
+from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdlib cimport free, malloc
+
+import numpy as np
+
+cdef extern from "detector.h" nogil:
+    enum:
+        FB_BEAT, FB_EVENTS_PER_S, FB_OUTPUTS, FB_RATE_HZ, FB_TRACE_LEADS
+        FB_BEAT_INPUTS, FB_CLASS_INPUTS, FB_RHYTHM_INPUTS
+
+    ctypedef struct fb_event:
+        int64_t now
+        double time_s
+        int32_t kind, label, dominant, paced
+        float sureness, ventricular, likeness, usualness, p_wave, p_midway
+        uint32_t whole, still, railed, clear, quiet
+
+    ctypedef struct fb_trace:
+        float *inputs
+        double *times_s
+        int32_t *n_leads
+        int64_t count, capacity
+
+    ctypedef struct fb_front:
+        int n_leads
+
+    ctypedef struct fb_detector:
+        fb_front front
+        fb_trace *peak_trace
+        fb_trace *beat_trace
+
+    size_t fb_net_weight_count()
+    int fb_detector_init(fb_detector *, int64_t, int64_t, int, const float *, int, const float *, size_t)
+    int fb_detector_feed(fb_detector *, const int32_t *, size_t, uint32_t, fb_event *)
+    int fb_detector_finish(fb_detector *, fb_event *)
+    void fb_detector_relearn(fb_detector *)
+    float fb_detector_rhythm(const fb_detector *, int, int64_t, float *)
+    float fb_describe_rhythm(const fb_front *, int, int64_t, float *)
+
+RATE_HZ = FB_RATE_HZ
+BEAT_INPUTS, CLASS_INPUTS, RHYTHM_INPUTS = FB_BEAT_INPUTS, FB_CLASS_INPUTS, FB_RHYTHM_INPUTS
+WEIGHT_COUNT = fb_net_weight_count()
+
+
+cdef class Found:
+    cdef readonly int64_t now
+    cdef readonly double now_s, time_s, sureness, ventricular, likeness, usualness, p_wave, p_midway
+    cdef readonly str label
+    cdef readonly bint dominant, paced
+
+
+cdef class Tick:
+    cdef readonly int64_t now
+    cdef readonly double now_s, judged_s
+    cdef readonly uint32_t whole, still, railed, clear, quiet
+
+
+cdef class Trace:
+    cdef fb_trace trace
+    cdef object inputs, times_s, n_leads
+
+    def __init__(self, int capacity, int n_inputs):
+        cdef float[:, :, ::1] inputs = np.zeros((capacity, FB_TRACE_LEADS, n_inputs), np.float32)
+        cdef double[::1] times_s = np.zeros(capacity)
+        cdef int32_t[::1] n_leads = np.zeros(capacity, np.int32)
+        self.inputs, self.times_s, self.n_leads = inputs.base, times_s.base, n_leads.base
+        self.trace = fb_trace(&inputs[0, 0, 0], &times_s[0], &n_leads[0], 0, capacity)
+
+    def rows(self):
+        count = self.trace.count
+        return self.inputs[:count], self.times_s[:count], self.n_leads[:count]
+
+
+cdef class Detector:
+    cdef fb_detector *state
+    cdef const float[::1] weights
+    cdef double start_s, rate_hz
+    cdef Trace peaks, beats
+
+    def __cinit__(self, rate_num, rate_den, uv_per_count, int main_lead, const float[::1] weights, double start_s=0):
+        cdef float[::1] scales = np.array(uv_per_count, np.float32)
+        self.state = <fb_detector *>malloc(sizeof(fb_detector))
+        if not self.state:
+            raise MemoryError
+        self.weights, self.start_s, self.rate_hz = weights, start_s, rate_num / rate_den
+        if fb_detector_init(
+            self.state, rate_num, rate_den, len(scales), &scales[0], main_lead, &weights[0], len(weights)
+        ):
+            raise ValueError("the detector's rate, leads or weights are out of range")
+
+    def __dealloc__(self):
+        free(self.state)
+
+    cdef list wrap(self, const fb_event *events, int count):
+        cdef list wrapped = []
+        cdef Found beat
+        cdef Tick tick
+        cdef fb_event event
+        for event in events[:count]:
+            if event.kind == FB_BEAT:
+                beat = Found.__new__(Found)
+                beat.now, beat.now_s = event.now, self.start_s + <double>event.now / <double>FB_RATE_HZ
+                beat.time_s, beat.label = self.start_s + max(event.time_s, 0.0), chr(event.label)
+                beat.dominant, beat.paced = event.dominant, event.paced
+                beat.sureness, beat.ventricular = event.sureness, event.ventricular
+                beat.likeness, beat.usualness = event.likeness, event.usualness
+                beat.p_wave, beat.p_midway = event.p_wave, event.p_midway
+                wrapped.append(beat)
+            else:
+                tick = Tick.__new__(Tick)
+                tick.now, tick.now_s = event.now, self.start_s + <double>event.now / <double>FB_RATE_HZ
+                tick.judged_s = self.start_s + event.time_s
+                tick.whole, tick.still, tick.railed = event.whole, event.still, event.railed
+                tick.clear, tick.quiet = event.clear, event.quiet
+                wrapped.append(tick)
+        return wrapped
+
+    def feed(self, const int32_t[:, ::1] counts, uint32_t ignored=0):
+        cdef size_t n_frames = counts.shape[0]
+        cdef int count
+        if counts.shape[1] != self.state.front.n_leads:
+            raise ValueError(f"a block has {counts.shape[1]} leads, and its stream {self.state.front.n_leads}")
+        if not n_frames:
+            return []
+        cdef size_t room = FB_EVENTS_PER_S * (<size_t>(n_frames / self.rate_hz) + 1)
+        cdef fb_event *events = <fb_event *>malloc(room * sizeof(fb_event))
+        if not events:
+            raise MemoryError
+        try:
+            with nogil:
+                count = fb_detector_feed(self.state, &counts[0, 0], n_frames, ignored, events)
+            return self.wrap(events, count)
+        finally:
+            free(events)
+
+    def finish(self):
+        cdef fb_event events[FB_EVENTS_PER_S]
+        return self.wrap(events, fb_detector_finish(self.state, events))
+
+    def relearn(self):
+        fb_detector_relearn(self.state)
+
+    cdef int checked(self, int lead) except -1:
+        if not 0 <= lead < self.state.front.n_leads:
+            raise IndexError(f"there is no lead {lead}")
+        return lead
+
+    def rhythm(self, int lead, int64_t now):
+        cdef float chances[FB_OUTPUTS]
+        size_uv = fb_detector_rhythm(self.state, self.checked(lead), now, chances)
+        return chances[0], chances[1], chances[2], chances[3], size_uv
+
+    def rhythm_inputs(self, int lead, int64_t now):
+        cdef float[::1] row = np.empty(FB_RHYTHM_INPUTS, np.float32)
+        size_uv = fb_describe_rhythm(&self.state.front, self.checked(lead), now, &row[0])
+        return row.base, size_uv
+
+    def trace(self, int capacity):
+        self.peaks, self.beats = Trace(capacity, FB_BEAT_INPUTS), Trace(capacity, FB_CLASS_INPUTS)
+        self.state.peak_trace, self.state.beat_trace = &self.peaks.trace, &self.beats.trace
+        return self.peaks, self.beats

@@ -1,0 +1,185 @@
+"""The fast stage of the pipeline: samples in; beats, rhythm alarms and each minute's strip out."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from edge.ecg._detector import Found, Tick
+from edge.ecg.detector import Weights, make_detector
+from edge.ecg.strips import StripCutter
+from edge.errors import InputError
+from edge.events import Event
+from edge.events.beats import Beat, Label, Vitals
+from edge.rhythm.ledger import Ledger
+from edge.rhythm.signal_watch import SignalWatch
+from edge.rhythm.watch import RhythmWatch
+from edge.samples import MISSING, NO_ELECTRODE, Block, Counts, Electrode, StreamInfo
+from edge.settings import Settings
+
+STEP_S = 10
+"""The detector's ring must still hold the 4 s before a step when the step's ticks are judged."""
+NEW_ELECTRODE_S = 30
+"""An electrode that was off for this long is taken to be a new one, in a new place."""
+LONGEST_MARKED_PAUSE_S = 10
+"""Beat times alone cannot tell asystole from a gap in the marks. A longer silence is taken for a gap."""
+
+
+class _Stage:
+    def __init__(self, info: StreamInfo | None, settings: Settings, start_s: float, epoch: int) -> None:
+        self._ledger = Ledger(settings, start_s)
+        self._rhythm = RhythmWatch(self._ledger)
+        self._strips = StripCutter(info, start_s, epoch)
+
+    @property
+    def time_s(self) -> float:
+        return self._ledger.now_s
+
+    @property
+    def epoch(self) -> int:
+        return self._strips.epoch
+
+    def configure(self, settings: Settings) -> None:
+        self._ledger.settings = settings
+        self._ledger.engine.configure(settings)
+
+    def mark_rosc(self, time_s: float | None = None) -> None:
+        """Marks the return of circulation: now, or at a time that is yet to come."""
+        self._strips.mark_rosc(self.time_s if time_s is None else time_s)
+
+    def _close_second(self, vitals: Vitals) -> None:
+        ledger, strips = self._ledger, self._strips
+        ledger.events += ledger.engine.advance(vitals.time_s)
+        ledger.events.append(vitals)
+        strips.add_second(vitals.readable)
+        if vitals.time_s >= 60 * strips.minute:
+            ledger.events.append(strips.cut_minute(ledger.take_rhythms()))
+        while strips.rosc_due and vitals.time_s >= sum(strips.rosc_due[0]):
+            ledger.events.append(strips.cut_rosc())
+
+
+class FastStage(_Stage):
+    def __init__(
+        self,
+        info: StreamInfo,
+        settings: Settings,
+        start_s: float = 0.0,
+        epoch: int = 0,
+        weights: Weights | None = None,
+    ) -> None:
+        """`start_s` is the time of the first sample, for a stay that goes on."""
+        super().__init__(info, settings, start_s, epoch)
+        self.info, self._start_s, self._count = info, start_s, 0
+        self._detector = make_detector(info, start_s, weights)
+        self._signal = SignalWatch(info, self._detector, self._rhythm)
+        self._step = int(STEP_S * info.rate_hz)
+        self._status, self._spoiled, self._ignored = (NO_ELECTRODE, 0), list[int](), 0
+        self._off_since_s: dict[Electrode, float] = {}
+
+    @property
+    def time_s(self) -> float:
+        return self._start_s + self._count * self.info.rate_den / self.info.rate_num
+
+    def feed(self, block: Block) -> list[Event]:
+        counts = np.ascontiguousarray(block.counts)
+        if counts.ndim != 2 or counts.shape[1] != len(self.info.leads) or counts.dtype != np.int32:
+            raise InputError(
+                f"a block must be int32 counts, samples by {len(self.info.leads)} leads, not {counts.dtype} "
+                f"of shape {counts.shape}; StreamInfo.quantise makes them from microvolts"
+            )
+        if (block.lead_off, block.overload) != self._status and len(counts):
+            self._change_status(block.lead_off, block.overload)
+        for first in range(0, len(counts), self._step):
+            self._take(counts[first : first + self._step], self._spoiled)
+        return self._ledger.take_events()
+
+    def skip(self, n_samples: int) -> list[Event]:
+        """Lets time pass for samples that were lost."""
+        n_leads = len(self.info.leads)
+        lost = np.full((min(n_samples, self._step), n_leads), MISSING, np.int32)
+        for first in range(0, n_samples, self._step):
+            self._take(lost[: n_samples - first], list(range(n_leads)))
+        return self._ledger.take_events()
+
+    def finish(self) -> list[Event]:
+        """The stream is over: its last beats are judged, and every alarm and episode ends."""
+        self._judge(self._detector.finish())
+        self._ledger.now_s = self.time_s
+        self._ledger.finish()
+        return self._ledger.take_events()
+
+    def relearn(self) -> None:
+        """Forgets the patient's beat shapes and learns them anew."""
+        self._detector.relearn()
+        self._strips.relearned = True
+
+    def _take(self, counts: Counts, spoiled: list[int]) -> None:
+        self._strips.add_samples(counts, spoiled)
+        self._count += len(counts)
+        self._judge(self._detector.feed(counts, self._ignored))
+
+    def _judge(self, findings: Iterable[Found | Tick]) -> None:
+        ledger, signal = self._ledger, self._signal
+        for found in findings:
+            ledger.now_s = found.now_s
+            if isinstance(found, Found):
+                self._strips.add_beat(signal.beat(found))
+            elif vitals := signal.tick(found):
+                self._close_second(vitals)
+
+    def _change_status(self, lead_off: Electrode, overload: int) -> None:
+        now_s, since = self.time_s, self._off_since_s
+        if any(
+            now_s - off_s >= NEW_ELECTRODE_S
+            for electrode, off_s in since.items()
+            if electrode not in lead_off
+        ):
+            self._strips.epoch += 1
+            self.relearn()
+        self._off_since_s = {electrode: since.get(electrode, now_s) for electrode in lead_off}
+        self._status = (lead_off, overload)
+        off = self.info.spoiled_by(lead_off)
+        self._spoiled = [i for i in range(len(self.info.leads)) if i in off or overload >> i & 1]
+        self._ignored = sum(1 << i for i in self._spoiled)
+        self._signal.leads.status(now_s, lead_off, overload, self._ignored)
+
+
+class MarkedStage(_Stage):
+    """The fast stage for a record that has only beat times and labels."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(None, settings, 0.0, 0)
+        self._second = 1
+        self._begun = False
+
+    def feed_beats(self, times_s: Iterable[float], labels: Iterable[Label]) -> list[Event]:
+        ledger, rhythm = self._ledger, self._rhythm
+        for time_s, label in zip(map(float, times_s), labels, strict=True):
+            if time_s < rhythm.last_s or (self._begun and time_s == rhythm.last_s):
+                raise InputError(f"beat times must rise, but {time_s:g} s follows {rhythm.last_s:g} s")
+            gap = time_s - rhythm.last_s > (LONGEST_MARKED_PAUSE_S if self._begun else 2)
+            if gap:
+                ledger.begin("unreadable", rhythm.last_s)
+                rhythm.lose_sight(time_s)
+            while self._second <= time_s:
+                self._pass_second(gap)
+            ledger.now_s = time_s
+            if gap:
+                ledger.end("unreadable", time_s)
+            beat = Beat(time_s, label, rhythm.rr_ms(time_s), dominant=label in "NS")
+            rhythm.beat(beat)
+            rhythm.ventricular.beat(time_s, label == "V")
+            self._strips.add_beat(beat)
+            self._begun = True
+        return ledger.take_events()
+
+    def finish(self) -> list[Event]:
+        self._ledger.finish()
+        return self._ledger.take_events()
+
+    def _pass_second(self, gap: bool) -> None:
+        self._ledger.now_s = now_s = float(self._second)
+        if not gap and now_s - self._rhythm.last_s > 1:
+            self._rhythm.silence.wait(now_s)
+        self._rhythm.second()
+        self._close_second(Vitals(now_s, self._rhythm.hr_bpm(), (not gap,)))
+        self._second += 1

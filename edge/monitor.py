@@ -1,0 +1,76 @@
+"""The whole pipeline: blocks of samples in, events out. It opens nothing and reads no clock."""
+
+from collections.abc import Iterable
+
+from edge.ecg.detector import Weights
+from edge.errors import InputError
+from edge.events import Event
+from edge.events.beats import Label, RoscWindow, Strip
+from edge.fast_stage import FastStage, MarkedStage
+from edge.risk.model import Model
+from edge.samples import Block, StreamInfo
+from edge.settings import Settings
+from edge.slow_stage import SlowStage
+
+
+class Monitor:
+    """Runs the fast stage (beats, rhythm alarms) and the slow one (minutes, trends, risk) in turn.
+
+    With `info` None it takes beat times instead of samples. The events do not depend on block size.
+    """
+
+    def __init__(
+        self,
+        info: StreamInfo | None,
+        settings: Settings = Settings(),
+        model: Model | None = None,
+        weights: Weights | None = None,
+    ) -> None:
+        self._fast = FastStage(info, settings, weights=weights) if info else MarkedStage(settings)
+        self._slow = SlowStage(settings, model)
+
+    @property
+    def time_s(self) -> float:
+        return self._fast.time_s
+
+    def feed(self, block: Block) -> list[Event]:
+        return self._with_slow_stage(self._of_samples().feed(block))
+
+    def skip(self, n_samples: int) -> list[Event]:
+        """Lets time pass for samples that were lost."""
+        return self._with_slow_stage(self._of_samples().skip(n_samples))
+
+    def feed_beats(self, times_s: Iterable[float], labels: Iterable[Label]) -> list[Event]:
+        if not isinstance(self._fast, MarkedStage):
+            raise InputError("this Monitor finds its own beats; make one with Monitor(None) to give it beats")
+        return self._with_slow_stage(self._fast.feed_beats(times_s, labels))
+
+    def finish(self) -> list[Event]:
+        """The record is over: every alarm and episode ends."""
+        return self._with_slow_stage(self._fast.finish()) + self._slow.finish(self.time_s)
+
+    def relearn(self) -> None:
+        """Forgets the patient's beat shapes and learns them anew."""
+        self._of_samples().relearn()
+
+    def mark_rosc(self, time_s: float | None = None) -> None:
+        """Marks the return of circulation: now, or at a time that is yet to come."""
+        self._fast.mark_rosc(time_s)
+
+    def configure(self, settings: Settings) -> None:
+        self._fast.configure(settings)
+        self._slow.configure(settings)
+
+    def _of_samples(self) -> FastStage:
+        if not isinstance(self._fast, FastStage):
+            raise InputError("this Monitor takes beats; give it a StreamInfo to feed it samples")
+        return self._fast
+
+    def _with_slow_stage(self, fast_events: list[Event]) -> list[Event]:
+        events = []
+        for event in fast_events:
+            events.append(event)
+            if type(event) in (Strip, RoscWindow):
+                assert isinstance(event, Strip | RoscWindow)
+                events += self._slow.feed(event)
+        return events

@@ -1,0 +1,64 @@
+"""Second-degree block: a beat is dropped while the atria go on."""
+
+from collections import deque
+
+from edge.rhythm.ledger import Ledger
+
+SAME_P = 0.7
+"""How like the conducted P wave a wave in mid-interval must be."""
+SUSTAINED_BEATS = 4
+SUSTAINED_S = 1.2
+"""In a shorter interval, the T wave lies where a blocked P wave would."""
+END_BEATS = 3
+
+
+class BlockWatch:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._conducted_s: deque[float] = deque(maxlen=3)
+        self._blocked = self._unblocked = 0
+        self._first_s = self._last_s = 0.0
+        self._after_normal = False
+
+    def beat(
+        self, time_s: float, rr_s: float | None, normal: bool, p_waves: tuple[float, float] | None
+    ) -> None:
+        """`p_waves` says how like this patient's P wave the beat's own is, and the best one in mid-interval."""
+        ledger, conducted_s = self._ledger, self._conducted_s
+        between_normals, self._after_normal = normal and self._after_normal, normal
+        active = "block" in ledger.running
+        dropped = hidden = False
+        if rr_s is not None and between_normals and "af" not in ledger.running:
+            if conducted_s and rr_s > 1.5 * conducted_s[-1]:
+                dropped = self._is_dropped(rr_s, p_waves is not None, active)
+            if p_waves is not None:
+                seen = min(p_waves) > (SAME_P - 0.2 if active else SAME_P)
+                hidden, dropped = seen and (active or rr_s > SUSTAINED_S), dropped and (seen or active)
+        if rr_s is not None and (dropped or hidden):
+            if not self._blocked:
+                self._first_s = time_s - rr_s
+            self._blocked, self._unblocked, self._last_s = self._blocked + 1, 0, time_s
+            if dropped or self._blocked >= SUSTAINED_BEATS:
+                ledger.begin("block", self._first_s)
+                ledger.set("block", True)
+            return
+        if rr_s is not None and between_normals:
+            conducted_s.append(rr_s)
+        else:
+            conducted_s.clear()
+        self._blocked, self._unblocked = 0, self._unblocked + 1
+        if active and self._unblocked >= END_BEATS:
+            self.interrupt()
+
+    def interrupt(self) -> None:
+        self._ledger.end("block", self._last_s)
+        self._ledger.set("block", False)
+        self._blocked = 0
+
+    def _is_dropped(self, rr_s: float, p_known: bool, active: bool) -> bool:
+        """Twice the interval of a steady rhythm. Wenckebach's pause is shorter, and needs its P wave seen."""
+        conducted_s = self._conducted_s
+        if len(conducted_s) < (2 if p_known or active else 3):
+            return False
+        ratio, spread = rr_s / conducted_s[-1], max(conducted_s) / min(conducted_s)
+        return ratio < 2.3 and spread < 1.25 if p_known else 1.8 < ratio < 2.15 and spread < 1.1

@@ -1,0 +1,124 @@
+"""Lays a patient's own beats out in rhythms that the public records have too little of."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from tools.ecg_learning.corpus import PACED, UNKNOWN, Labelled, Signal
+
+_BEFORE_S, _AFTER_S, _QRS_S = 0.28, 0.5, 0.07
+_P_ONLY = "p"
+
+
+def _plan(rng: Generator, duration_s: float, ectopic: bool) -> list[tuple[float, float, str]]:
+    """Each beat's time, interval and kind."""
+    plan: list[tuple[float, float, str]] = []
+    time_s, usual_s = rng.uniform(0.3, 1), 60 / rng.uniform(45, 130)
+    rhythms = ["sinus", "rate", "af", "stop", "block"] + ["vt", "vt", "bigeminy"] * ectopic
+    rhythm = "sinus" if rng.random() < 0.7 else rng.choice(rhythms)
+    while time_s < duration_s:
+        end_s = time_s + rng.uniform(4, 25)
+        rr_s = {
+            "rate": 60 / np.exp(rng.uniform(np.log(18), np.log(310))),
+            "vt": 60 / rng.uniform(100, 260),
+        }.get(rhythm, usual_s)
+        silent = rng.random() < 0.4
+        end_s = time_s + rng.uniform(1.2, 4) if rhythm == "vt" and silent else end_s
+        count, ratio = 0, rng.integers(2, 5)
+        while time_s < end_s:
+            count += 1
+            step_s, kind = rr_s * rng.normal(1, 0.02), "V" if rhythm == "vt" else "N"
+            if rhythm == "af":
+                step_s = 0.25 + rng.gamma(3, max(0.8 * rr_s - 0.25, 0.1) / 3)
+            elif rhythm == "bigeminy" and count % ratio < 2:
+                step_s, kind = (step_s * 1.35, "N") if count % ratio else (max(step_s * 0.65, 0.3), "V")
+            elif rhythm == "stop" or (rhythm == "block" and count % ratio == 0):
+                kind = _P_ONLY
+            time_s += step_s
+            if not (rhythm == "stop" and silent):
+                plan.append((time_s, step_s, kind))
+        rhythm = rng.choice(rhythms) if rhythm == "sinus" else "sinus"
+    return [beat for beat in plan if beat[0] < duration_s - 0.6]
+
+
+def _examples(source: Labelled, label: str, rng: Generator) -> list[Signal]:
+    """Beats of one shape that have room around them, with their ends brought to zero."""
+    gaps_s = np.diff(source.beats_s, prepend=0, append=source.duration_s)
+    room = (gaps_s[:-1] > (0.3 if label == "V" else 0.6)) & (gaps_s[1:] > 0.62) & (source.labels == label)
+    found = np.flatnonzero(room)
+    if not len(found):
+        return []
+    first = rng.integers(max(len(found) - 12, 1))
+    before, after = int(_BEFORE_S * source.rate_hz), int(_AFTER_S * source.rate_hz)
+    offsets_s = np.arange(-before, after) / source.rate_hz
+    start_s = -0.14 if label == "V" else -_BEFORE_S  # before an early beat lies another's T wave
+    fade = np.clip(np.minimum(offsets_s - start_s, _AFTER_S - offsets_s) / 0.05, 0, 1)[:, None]
+    beats = []
+    for at in np.rint(source.beats_s[found[first : first + 12]] * source.rate_hz).astype(int):
+        beat = np.nan_to_num(source.signal_uv[at - before : at + after])
+        left = beat[np.searchsorted(offsets_s, start_s + 0.02)]
+        ramp = np.clip((offsets_s - start_s) / (_AFTER_S - start_s), 0, 1)[:, None]
+        beats.append((beat - left - ramp * (beat[-1] - left)) * fade)
+    model = beats[rng.integers(len(beats))]
+    return [beat for beat in beats if np.sum((beat - model) ** 2) <= 0.3 * np.sum(model**2)]
+
+
+def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled | None:
+    usual = PACED if np.mean(source.labels == PACED) > 0.5 else "N"
+    examples = {"N": _examples(source, usual, rng), "V": _examples(source, "V", rng)}
+    if not examples["N"]:
+        return None
+    rate_hz = source.rate_hz
+    before = int(_BEFORE_S * rate_hz)
+    offsets_s = (np.arange(len(examples["N"][0])) - before) / rate_hz
+    t_wave = np.clip((offsets_s - 0.1) / 0.08, 0, 1)[:, None]
+    if rng.random() < 0.3:  # tall T waves, up to 1.3 times the QRS
+        mean = np.mean(examples["N"], 0)
+        tall = rng.uniform(0.5, 1.3) * np.abs(mean).max(0) / (np.abs(mean * t_wave).max(0) + 20)
+        examples["N"] = [beat + mean * t_wave * (np.clip(tall, 1, 6) - 1) for beat in examples["N"]]
+    p_wave = np.clip((-0.08 - offsets_s) / 0.03, 0, 1)[:, None] * rng.uniform(0.8, 2)
+    signal_uv = np.zeros((int(duration_s * rate_hz), source.signal_uv.shape[1]), np.float32)
+    beats = []
+    for time_s, step_s, kind in _plan(rng, duration_s, bool(examples["V"])):
+        choices = examples["V" if kind == "V" else "N"]
+        beat = choices[rng.integers(len(choices))] * (p_wave if kind == _P_ONLY else 1)
+        squeeze = min(1.0, (step_s / 0.75) ** 0.8)  # the QRS keeps its width at any rate
+        beyond_s = np.maximum(np.abs(offsets_s) - _QRS_S, 0) * np.sign(offsets_s)
+        taken = np.rint((offsets_s + beyond_s * (1 / squeeze - 1)) * rate_hz).astype(int) + before
+        if (first := int(time_s * rate_hz) - before) >= 0:
+            signal_uv[first : first + len(beat)] += beat[np.clip(taken, 0, len(beat) - 1)]
+            if kind != _P_ONLY:
+                beats.append((time_s, "V" if kind == "V" else usual))
+    times_s, labels = zip(*beats, strict=True) if beats else ((), ())
+    return replace(
+        source, signal_uv=signal_uv, beats_s=np.array(times_s), labels=np.array(labels), unlabelled=()
+    )
+
+
+def paced(example: Labelled, rng: Generator) -> Labelled:
+    """Adds a pacemaker's spikes, which go on when the heart does not answer them."""
+    beats_s, ventricular = example.beats_s, example.labels == "V"
+    captures = ventricular.mean() > 0.3 and rng.random() < 0.7 if len(beats_s) else False
+    lead_s = rng.uniform(0.05, 0.09) if captures else rng.uniform(0.16, 0.24)
+    spikes_s = [*(beats_s[ventricular == captures] - lead_s)]
+    edges_s = np.concatenate([[0], beats_s, [example.duration_s]])
+    step_s = rng.uniform(0.6, 1.1)
+    for start_s, end_s in zip(edges_s[:-1], edges_s[1:], strict=True):
+        spikes_s += [*np.arange(start_s + step_s, end_s - 0.7, step_s)]
+    shape = np.zeros(int(0.1 * example.rate_hz))
+    shape[: max(1, round(rng.uniform(0.001, 0.006) * example.rate_hz))] = 1
+    shape[1:] -= rng.choice([0, 0.03, 0.1]) * np.exp(-np.arange(len(shape) - 1) / example.rate_hz / 0.02)
+    shape[np.argmin(shape > 0.5)] -= rng.choice([0, 0, 0.4])
+    leads = example.signal_uv.shape[1]
+    size_uv = (
+        np.exp(rng.uniform(np.log(400), np.log(12000)))
+        * rng.uniform(0.3, 1, leads)
+        * rng.choice([-1, 1], leads)
+    )
+    signal_uv, varies = example.signal_uv.copy(), rng.choice([0.02, 0.3])
+    for at in (np.array(spikes_s) * example.rate_hz).astype(int):
+        if 0 <= at < len(signal_uv) - len(shape):
+            signal_uv[at : at + len(shape)] += shape[:, None] * size_uv * rng.normal(1, varies)
+    labels = np.where(ventricular, PACED, example.labels) if captures else example.labels
+    return replace(example, signal_uv=signal_uv, labels=np.where(labels == "F", UNKNOWN, labels))
