@@ -30,3 +30,13 @@ class AlarmChange(Event, frozen=True):
     text: str = ""
     worse: bool = False
     """It is restated because its priority or severity rose, so it sounds even if it was acknowledged."""
+
+
+class Action(Event, frozen=True):
+    """Who did what at the box."""
+
+    time_s: float
+    action: str
+    who: str
+    """`button`, `box` for what it did by itself, or the address of a screen."""
+    detail: str = ""
