@@ -1,0 +1,214 @@
+"""A stay's tables, in SQLite. One thread writes; any number of threads and processes read."""
+
+import os
+import sqlite3
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from edge.box.store.stay import VERSION, Checkpoint, Entry, NewerFormatError, Stay
+from edge.events import Event, alarms, beats, minutes, warnings
+from edge.events.beats import Beat
+from edge.samples import Microvolts
+
+NAME = "stay.db"
+_MAGIC = b"SQLite format 3\0"
+_PAGE_ROWS = 5000
+_EVENTS = "SELECT id, kind, wall_s, body FROM events"
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS beats (
+    time_s REAL PRIMARY KEY, label TEXT NOT NULL, rr_ms REAL, dominant INTEGER, paced INTEGER, noisy INTEGER
+) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS events (
+    id INTEGER PRIMARY KEY, kind TEXT NOT NULL, time_s REAL NOT NULL, wall_s REAL NOT NULL, body TEXT NOT NULL
+);
+CREATE INDEX IF NOT EXISTS events_by_kind ON events (kind, time_s);
+"""
+_KINDS = {
+    name: kind
+    for module in (alarms, beats, minutes, warnings)
+    for name, kind in vars(module).items()
+    if isinstance(kind, type) and issubclass(kind, Event)
+}
+
+E = TypeVar("E", bound=Event)
+S = TypeVar("S", Stay, Checkpoint)
+
+
+def shows_damage(error: sqlite3.Error) -> bool:
+    """Our statements are sound, so even a plain SQL error means that the schema is ruined."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+def check_version(path: Path) -> None:
+    """From the header, since SQLite may write as it opens. Not for a process that has the file open."""
+    with suppress(OSError), path.open("rb") as file:
+        header = file.read(64)
+        if header.startswith(_MAGIC) and (version := int.from_bytes(header[60:])) > VERSION:
+            raise NewerFormatError(path, version)
+
+
+def time_of(event: Event) -> float:
+    for field, scale in (("minute", 60), ("time_s", 1), ("end_s", 1)):
+        if hasattr(event, field):
+            return getattr(event, field) * scale
+    return 0.0
+
+
+def plain_samples(signal_uv: Microvolts) -> list[Any]:
+    """For JSON, which has no arrays."""
+    return signal_uv.astype(float).round(1).tolist()
+
+
+def _encode(value: msgspec.Struct) -> str:
+    return msgspec.json.encode(value, enc_hook=plain_samples).decode()
+
+
+def _decode(body: str, kind: type[Any]) -> Any:
+    return msgspec.json.decode(body, type=kind, dec_hook=lambda _, values: np.array(values, np.float32))
+
+
+class Reader:
+    """Reads in pages, since a read that stays open lets the write-ahead log grow."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        return self._connection.execute(query, values).fetchall()
+
+    def state(self, kind: type[S]) -> S | None:
+        for (body,) in self._rows("SELECT body FROM state WHERE key = ?", kind.__name__):
+            with suppress(msgspec.DecodeError):
+                return _decode(body, kind)
+        return None
+
+    def last_id(self) -> int:
+        return self._rows("SELECT coalesce(max(id), 0) FROM events")[0][0]
+
+    def is_sound(self) -> bool:
+        return self._rows("PRAGMA quick_check(1)") == [("ok",)]
+
+    def beats(self, start_s: float = 0.0, end_s: float = float("inf")) -> Iterator[Beat]:
+        query = "SELECT * FROM beats WHERE time_s > ? AND time_s <= ? ORDER BY time_s LIMIT ?"
+        after_s = start_s - 1e-9
+        while rows := self._rows(query, after_s, end_s, _PAGE_ROWS):
+            for after_s, label, rr_ms, *flags in rows:
+                yield Beat(after_s, label, rr_ms, *map(bool, flags))
+
+    def events(self, kind: type[E], start_s: float = 0.0, end_s: float = float("inf")) -> list[E]:
+        """In the order in which they were stored."""
+        query = f"{_EVENTS} WHERE kind = ? AND time_s BETWEEN ? AND ? ORDER BY id"
+        return [entry.event for entry in _entries(self._rows(query, kind.__name__, start_s, end_s))]  # type: ignore[misc]
+
+    def nearest(self, kind: type[E], time_s: float, after: bool = False) -> E | None:
+        """The last one up to this time, or the first one from it on."""
+        side = ">= ? ORDER BY time_s, id" if after else "<= ? ORDER BY time_s DESC, id DESC"
+        query = f"{_EVENTS} WHERE kind = ? AND time_s {side} LIMIT 1"
+        found = _entries(self._rows(query, kind.__name__, time_s))
+        return found[0].event if found else None  # type: ignore[return-value]
+
+    def entries(self, kinds: Collection[type[Event]], after_id: int, limit: int = _PAGE_ROWS) -> list[Entry]:
+        marks = ", ".join("?" * len(kinds))
+        query = f"{_EVENTS} WHERE id > ? AND +kind IN ({marks}) ORDER BY id LIMIT ?"
+        return _entries(self._rows(query, after_id, *(kind.__name__ for kind in kinds), limit))
+
+
+def _entries(rows: list[Any]) -> list[Entry]:
+    entries = []
+    for entry_id, kind, wall_s, body in rows:
+        with suppress(KeyError, TypeError, msgspec.DecodeError):  # one damaged row must not hide the rest
+            entries.append(Entry(entry_id, wall_s, _decode(body, _KINDS[kind])))
+    return entries
+
+
+def _connect_to_read(path: Path, options: str = "") -> sqlite3.Connection:
+    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro{options}", uri=True)
+    connection.text_factory = lambda data: data.decode(errors="replace")
+    connection.execute("PRAGMA writable_schema = ON")  # so that a file cut short reads as far as it goes
+    return connection
+
+
+@contextmanager
+def reading(folder: Path) -> Iterator[Reader]:
+    path = folder / NAME
+    # On a read-only disk SQLite cannot make the index of its log.
+    frozen = not os.access(folder, os.W_OK) and not path.with_name(f"{NAME}-shm").exists()
+    with closing(_connect_to_read(path, "&immutable=1" if frozen else "")) as connection:
+        yield Reader(connection)
+
+
+class Writer:
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / NAME
+        self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o600)
+        self._connection = sqlite3.connect(self._path)
+        self._states: dict[str, msgspec.Struct] = {}
+        try:
+            if not self._connection.execute("PRAGMA user_version").fetchone()[0]:
+                self._connection.executescript(f"BEGIN; {_SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;")
+            self._connection.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 64;"
+                "PRAGMA journal_size_limit = 8000000;"
+            )
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def is_intact(self) -> bool:
+        """SQLite writes on into its log without noticing that the file was ruined or deleted."""
+        return os.fstat(self._file).st_nlink > 0 and os.pread(self._file, len(_MAGIC), 0) == _MAGIC
+
+    def write(
+        self, states: Sequence[Stay | Checkpoint], new_beats: Sequence[Beat], entries: Sequence[Entry]
+    ) -> None:
+        """All or nothing, and harmless to repeat."""
+        changed = {type(s).__name__: s for s in states if s != self._states.get(type(s).__name__)}
+        with self._connection as connection:
+            connection.executemany(
+                "INSERT OR REPLACE INTO state VALUES (?, ?)",
+                [(key, _encode(s)) for key, s in changed.items()],
+            )
+            connection.executemany(
+                "INSERT OR REPLACE INTO beats VALUES (?, ?, ?, ?, ?, ?)",
+                [(b.time_s, b.label, b.rr_ms, b.dominant, b.paced, b.noisy) for b in new_beats],
+            )
+            connection.executemany(
+                "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)",
+                [
+                    (e.id, type(e.event).__name__, time_of(e.event), e.wall_s, _encode(e.event))
+                    for e in entries
+                ],
+            )
+        self._states |= changed
+
+    def salvage(self, damaged: Path) -> None:
+        """Copies the rows that can still be read, working inward from both ends of each table."""
+        with suppress(sqlite3.Error), closing(_connect_to_read(damaged)) as source:
+            for table, key in (("events", "id"), ("beats", "time_s")):
+                for direction in ("ASC", "DESC"):
+                    with self._connection, suppress(sqlite3.Error):
+                        for row in source.execute(f"SELECT * FROM {table} ORDER BY {key} {direction}"):
+                            marks = ", ".join("?" * len(row))
+                            self._connection.execute(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", row)
+
+    def close(self) -> None:
+        with suppress(sqlite3.Error):
+            self._connection.close()
+        os.close(self._file)  # last, because closing any descriptor of a file drops SQLite's locks on it
+
+
+def set_aside(folder: Path) -> Path | None:
+    """Renames a damaged database with its log, and returns its new path."""
+    aside = folder / f"damaged-{len(list(folder.glob('damaged-*.db'))) + 1}-{os.urandom(2).hex()}.db"
+    for suffix in ("-wal", "-shm", ""):
+        with suppress(FileNotFoundError):
+            (folder / f"{NAME}{suffix}").rename(f"{aside}{suffix}")
+    return aside if aside.exists() else None

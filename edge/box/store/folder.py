@@ -1,0 +1,132 @@
+"""The data folder: its stays, and the lock that keeps a second box out."""
+
+import fcntl
+import os
+import sqlite3
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from edge.box.store import database, waveform
+from edge.box.store.stay import VERSION, Checkpoint, NewerFormatError, Stay
+from edge.errors import InputError
+
+STAY_FILE = "stay.json"
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    draft = path.with_name(f"{path.name}.new")
+    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    sync_folder(path.parent)
+
+
+def sync_folder(path: Path) -> None:
+    """A new file survives a power cut only once its folder has been synced."""
+    folder = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+class DataFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._stays = path / "stays"
+        self._lock: int | None = None
+
+    def of(self, stay: Stay) -> Path:
+        return self._stays / stay.id
+
+    def claim(self) -> None:
+        """Makes the folder and locks it. OSError is the disk's failing; InputError is the user's."""
+        if self._lock is not None:
+            return
+        try:
+            self.path.mkdir(0o700, parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError) as error:
+            raise InputError(f"{self.path} is not a folder; give --data a folder") from error
+        lock = os.open(self.path, os.O_RDONLY)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError as error:
+            os.close(lock)
+            raise InputError(
+                f"{self.path} is in use by another box; stop it, or give --data another folder"
+            ) from error
+        self._lock = lock
+
+    def release(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def check_versions(self) -> None:
+        """Refuses a folder that a newer forebeat has written to. Call it before anything is opened."""
+        for folder in self._folders():
+            database.check_version(folder / database.NAME)
+            with suppress(OSError, msgspec.DecodeError):
+                version = msgspec.json.decode((folder / STAY_FILE).read_bytes(), type=_Versioned).version
+                if version > VERSION:
+                    raise NewerFormatError(folder / STAY_FILE, version)
+
+    def stays(self) -> list[Stay]:
+        """The one that was current last comes last."""
+        return sorted(filter(None, map(_read_stay, self._folders())), key=lambda stay: stay.sequence)
+
+    def last_number(self) -> int:
+        return max((int(folder.name.partition("-")[0]) for folder in self._folders()), default=0)
+
+    def wave_files(self) -> list[Path]:
+        """Of every stay, oldest first."""
+        return [path for folder in self._folders() for path in waveform.files(folder)]
+
+    def save(self, stay: Stay) -> None:
+        for folder in (self.path, self._stays, self.of(stay)):
+            if not folder.is_dir():
+                folder.mkdir(0o700, parents=True)
+                sync_folder(folder.parent)
+        write_atomically(self.of(stay) / STAY_FILE, msgspec.json.format(msgspec.json.encode(stay)))
+
+    def checkpoint(self, stay: Stay) -> Checkpoint:
+        """Where the stay stood, by the tables or the waveform, whichever reaches further."""
+        checkpoint, n_samples = Checkpoint(), 0
+        with suppress(sqlite3.Error), database.reading(self.of(stay)) as reader:
+            checkpoint = reader.state(Checkpoint) or checkpoint
+        with suppress(OSError):
+            n_samples = waveform.recorded_length(self.of(stay))
+        ahead = max(n_samples - checkpoint.n_samples, 0)
+        return msgspec.structs.replace(
+            checkpoint, n_samples=checkpoint.n_samples + ahead, counter=checkpoint.counter + ahead
+        )
+
+    def last_id(self, stay: Stay) -> int:
+        with suppress(sqlite3.Error), database.reading(self.of(stay)) as reader:
+            return max(reader.last_id(), stay.sequence)
+        return stay.sequence
+
+    def _folders(self) -> list[Path]:
+        try:
+            return sorted(path for path in self._stays.iterdir() if path.name.partition("-")[0].isdecimal())
+        except OSError:
+            return []
+
+
+def _read_stay(folder: Path) -> Stay | None:
+    """From its file, else from the copy in its database."""
+    stay = None
+    try:
+        stay = msgspec.json.decode((folder / STAY_FILE).read_bytes(), type=Stay)
+    except (OSError, ValueError):
+        with suppress(sqlite3.Error), database.reading(folder) as reader:
+            stay = reader.state(Stay)
+    return stay and msgspec.structs.replace(stay, id=folder.name)

@@ -1,0 +1,154 @@
+"""Stands between the alarm path and the disk: a bounded queue, and the thread that empties it."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from itertools import takewhile
+
+from edge.box.store.folder import DataFolder
+from edge.box.store.stay import RUN_SHIFT, Checkpoint, Entry, Stay
+from edge.box.store.waveform import Chunk, merge
+from edge.box.store.writer import Batch, StoreWriter
+from edge.events import Event
+from edge.events.alarms import Action, AlarmChange
+from edge.events.beats import Beat
+
+MAX_QUEUED_BYTES = 16_000_000
+"""Of waveform: 40 minutes of three leads at 533 Hz."""
+MAX_QUEUED_BATCHES = 5000
+STALL_S = 5.0
+RETRY_S = 1.0
+DAMAGE_SHOWN_S = 30.0
+_MAX_BATCHES_A_WRITE = 100
+_NEVER_DROPPED = (AlarmChange, Action)
+
+
+class Recorder:
+    def __init__(self, folder: DataFolder, cap_bytes: int, last_id: int = 0) -> None:
+        self.folder = folder
+        self.listeners: list[Callable[[Stay, Entry], None]] = []
+        """Called on the alarm path with each entry, even if the disk fails. They must not wait."""
+        self.dropped_samples = 0
+        self.first_id = self._next_id = ((last_id >> RUN_SHIFT) + 1) << RUN_SHIFT
+        """This run's ids lie above it."""
+        self.stored_id = self.first_id
+        """No entry up to this id is still to be written."""
+        self._writer = StoreWriter(folder, cap_bytes)
+        self._queue: deque[Batch] = deque()
+        self._writing: list[Batch] = []
+        self._queued_bytes = 0
+        self._changed = threading.Condition()
+        self._closing = False
+        self._failure = ""
+        self._busy_since_s: float | None = None
+        self._damage_s: float | None = None
+        self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
+        self._thread.start()
+
+    @property
+    def depth(self) -> int:
+        return len(self._queue) + len(self._writing)
+
+    @property
+    def backlogged(self) -> bool:
+        """An unpaced replay should wait."""
+        return self._queued_bytes > MAX_QUEUED_BYTES / 8 and not self.problem
+
+    @property
+    def problem(self) -> str:
+        now_s, busy_since_s = time.monotonic(), self._busy_since_s
+        if self._failure:
+            return self._failure
+        if busy_since_s is not None and now_s - busy_since_s > STALL_S:
+            return "the disk has stalled"
+        if self._damage_s is not None and now_s - self._damage_s < DAMAGE_SHOWN_S:
+            return "a damaged database was set aside"
+        return ""
+
+    def take_id(self) -> int:
+        self._next_id += 1
+        return self._next_id
+
+    def put(
+        self, stay: Stay, checkpoint: Checkpoint, chunks: Sequence[Chunk], events: Sequence[Event]
+    ) -> None:
+        """Never waits for the disk."""
+        entries = [
+            Entry(self.take_id(), time.time(), event) for event in events if not isinstance(event, Beat)
+        ]
+        batch = Batch(stay, checkpoint, merge(chunks), [e for e in events if isinstance(e, Beat)], entries)
+        with self._changed:
+            self._queue.append(batch)
+            self._queued_bytes += _size(batch)
+            self._shed()
+            self._changed.notify_all()
+        for entry in entries:
+            for listener in self.listeners:
+                listener(stay, entry)
+
+    def wait(self, timeout_s: float) -> bool:
+        """Until all that was put is on the disk. Not for the alarm path."""
+        with self._changed:
+            return self._changed.wait_for(lambda: not self.depth, timeout_s)
+
+    def close(self) -> None:
+        with self._changed:
+            self._closing = True
+            self._changed.notify_all()
+        while self._thread.is_alive() and self.problem != "the disk has stalled":
+            self._thread.join(0.1)
+
+    def _shed(self) -> None:
+        """Waveform goes first, then beats and minutes, and never an alarm."""
+        for batch in self._queue:
+            if self._queued_bytes <= MAX_QUEUED_BYTES:
+                break
+            self._queued_bytes -= _size(batch)
+            self.dropped_samples += sum(len(chunk.block.counts) for chunk in batch.chunks)
+            batch.chunks = []
+        if len(self._queue) > MAX_QUEUED_BATCHES and self._queue[0].stay.id == self._queue[1].stay.id:
+            oldest = self._queue.popleft()
+            self._queued_bytes -= _size(oldest)
+            self._queue[0].entries[:0] = [e for e in oldest.entries if isinstance(e.event, _NEVER_DROPPED)]
+
+    def _work(self) -> None:
+        while self._take():
+            if self._write():
+                continue
+            with self._changed:
+                if self._closing:
+                    break
+                self._changed.wait_for(lambda: self._closing, RETRY_S)
+        self._writer.close()
+
+    def _take(self) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self.depth or self._closing)
+            if self._queue and not self._writing:
+                first = self._queue[0].stay.id
+                n_batches = sum(1 for _ in takewhile(lambda batch: batch.stay.id == first, self._queue))
+                self._writing = [self._queue.popleft() for _ in range(min(n_batches, _MAX_BATCHES_A_WRITE))]
+                self._queued_bytes -= sum(map(_size, self._writing))
+            return bool(self._writing)
+
+    def _write(self) -> bool:
+        n_set_aside, self._busy_since_s = self._writer.n_set_aside, time.monotonic()
+        try:
+            self._writer.write(self._writing)
+        except Exception as error:  # whatever it was, the alarm says so and the next try may do better
+            self._failure = (getattr(error, "strerror", None) or str(error) or repr(error)).lower()
+            return False
+        finally:
+            self._busy_since_s = None
+            if self._writer.n_set_aside > n_set_aside:
+                self._damage_s = time.monotonic()
+        with self._changed:
+            self.stored_id = max([self.stored_id, *(e.id for batch in self._writing for e in batch.entries)])
+            self._writing, self._failure = [], ""
+            self._changed.notify_all()
+        return True
+
+
+def _size(batch: Batch) -> int:
+    return sum(chunk.block.counts.nbytes for chunk in batch.chunks)

@@ -1,0 +1,68 @@
+"""What is known of a stay, and where it stood when the box last wrote."""
+
+import msgspec
+
+from edge.box.clock import Moment
+from edge.errors import InputError
+from edge.events import Event
+from edge.events.alarms import AlarmChange
+from edge.samples import StreamInfo
+from edge.settings import Patient
+from edge.settings.limits import Limits
+
+VERSION = 1
+RUN_SHIFT = 32
+"""An entry's id is the number of the box's run, shifted by this, plus a count. So ids only ever rise."""
+
+
+class NewerFormatError(InputError):
+    def __init__(self, path: object, version: int) -> None:
+        super().__init__(
+            f"{path} has store version {version}, newer than this program's {VERSION}; update forebeat"
+        )
+
+
+class Stay(msgspec.Struct, frozen=True):
+    id: str
+    """The name of its folder. They sort in the order of admission."""
+    sequence: int
+    """The entry id at which it last became the current stay."""
+    opened_wall_s: float
+    """The wall time of its first sample, as a label."""
+    version: int = VERSION
+    info: StreamInfo | None = None
+    """With the finest scale seen. None until a front end is heard."""
+    replay: bool = False
+    name: str = ""
+    patient_id: str = ""
+    limits: Limits | None = None
+    """None, like `patient`, while the config's hold."""
+    patient: Patient | None = None
+    epoch: int = 0
+    confirmed: bool = True
+    standby: bool = False
+    discharged: bool = False
+
+
+class Checkpoint(msgspec.Struct, frozen=True):
+    n_samples: int = 0
+    """The length of the stay, gaps included."""
+    heard: Moment | None = None
+    """When the last of them came."""
+    info: StreamInfo | None = None
+    stream: int | None = None
+    counter: int = 0
+    """The sender's count of the next sample."""
+    replay_ended: bool = False
+    readable_s: float = 0.0
+    """When the patient's ECG could last be read."""
+    active: tuple[AlarmChange, ...] = ()
+    latched: tuple[AlarmChange, ...] = ()
+
+
+class Entry(msgspec.Struct, frozen=True):
+    """A stored event. Its id is unique in the data folder and never changes."""
+
+    id: int
+    wall_s: float
+    event: Event

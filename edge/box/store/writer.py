@@ -1,0 +1,143 @@
+"""Puts batches on the disk. Every call here may fail or stall, so only the recorder's thread makes them."""
+
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from edge.box.store import database
+from edge.box.store.folder import DataFolder, sync_folder
+from edge.box.store.stay import Checkpoint, Entry, Stay
+from edge.box.store.waveform import Chunk, WaveFile
+from edge.events.beats import Beat
+
+WAVE_FILE_S = 600
+_CHECK_EVERY_S = 3600
+
+
+class Batch(msgspec.Struct):
+    stay: Stay
+    checkpoint: Checkpoint
+    chunks: list[Chunk]
+    beats: list[Beat]
+    entries: list[Entry]
+
+
+class StoreWriter:
+    def __init__(self, folder: DataFolder, cap_bytes: int) -> None:
+        self.n_set_aside = 0
+        self._folder, self._cap_bytes = folder, cap_bytes
+        self._stay: Stay | None = None
+        self._database: database.Writer | None = None
+        self._wave: WaveFile | None = None
+        self._closed_files: deque[tuple[Path, int]] | None = None
+        self._damaged: set[Path] = set()
+        self._check_s = 0.0
+
+    def write(self, batches: Sequence[Batch]) -> None:
+        """Batches of one stay. After an error the same ones may be written again."""
+        try:
+            self._folder.claim()
+            self._enter(batches[-1].stay)
+            self._write_waveform(batches)
+            self._write_tables(batches)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._close_wave()
+        self._close_database()
+        self._stay = self._closed_files = None
+
+    def _enter(self, stay: Stay) -> None:
+        if self._stay and self._stay.id != stay.id:
+            self.close()
+        if stay != self._stay:
+            self._folder.save(stay)
+            self._stay = stay
+
+    def _write_waveform(self, batches: Sequence[Batch]) -> None:
+        stay = batches[-1].stay
+        chunks = [chunk for batch in batches for chunk in batch.chunks]
+        if not chunks or stay.info is None:
+            return
+        if self._wave and self._is_full(self._wave, chunks[0].index, stay.info.rate_hz):
+            self._close_wave()
+        if self._wave is None:
+            self._make_room()
+            self._wave = WaveFile(self._folder.of(stay), chunks[0].index)
+            sync_folder(self._folder.of(stay))
+        self._wave.append(chunks)
+        for batch in batches:
+            batch.chunks = []
+
+    def _is_full(self, wave: WaveFile, index: int, rate_hz: float) -> bool:
+        return index - wave.index >= WAVE_FILE_S * rate_hz or wave.path.stat().st_size > self._cap_bytes / 8
+
+    def _close_wave(self) -> None:
+        if wave := self._wave:
+            self._wave = None
+            with suppress(OSError):
+                wave.close()
+                if self._closed_files is not None:
+                    self._closed_files.append((wave.path, wave.path.stat().st_size))
+
+    def _make_room(self) -> None:
+        """Leaves room for the file that is about to begin. The newest stays: it tells the stay's length."""
+        if self._closed_files is None:
+            self._closed_files = deque((path, path.stat().st_size) for path in self._folder.wave_files())
+        sizes = [size for _, size in self._closed_files]
+        excess = sum(sizes) + max(sizes, default=0) - self._cap_bytes
+        while excess > 0 and len(self._closed_files) > 1:
+            path, size = self._closed_files.popleft()
+            path.unlink(missing_ok=True)
+            excess -= size
+
+    def _write_tables(self, batches: Sequence[Batch]) -> None:
+        path = self._folder.of(batches[-1].stay)
+        try:
+            if path in self._damaged or (self._database and not self._database.is_intact):
+                self._replace_database(path)
+            self._database = self._database or database.Writer(path)
+            self._database.write(
+                (batches[-1].stay, batches[-1].checkpoint),
+                [beat for batch in batches for beat in batch.beats],
+                [entry for batch in batches for entry in batch.entries],
+            )
+        except sqlite3.Error as error:
+            if database.shows_damage(error):
+                self._damaged.add(path)
+            raise
+        if time.monotonic() >= self._check_s:
+            self._check_s = time.monotonic() + _CHECK_EVERY_S
+            threading.Thread(target=self._check, args=(path,), name="store check", daemon=True).start()
+
+    def _check(self, path: Path) -> None:
+        """On a thread of its own, since it reads the whole file."""
+        try:
+            with database.reading(path) as reader:
+                sound = reader.is_sound()
+        except sqlite3.Error as error:
+            sound = not database.shows_damage(error)
+        if not sound:
+            self._damaged.add(path)
+
+    def _replace_database(self, path: Path) -> None:
+        aside = database.set_aside(path)  # before closing, which would fold the log into the ruin
+        self._close_database()
+        self._damaged.discard(path)
+        self.n_set_aside += 1
+        self._database = database.Writer(path)
+        if aside:
+            self._database.salvage(aside)
+
+    def _close_database(self) -> None:
+        if self._database:
+            self._database.close()
+            self._database = None
