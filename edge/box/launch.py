@@ -1,0 +1,33 @@
+"""Starts the box with all that hangs on it, and stops it cleanly."""
+
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+from edge.box.config import Config
+from edge.box.service import Service
+from edge.box.web.listener import Listener
+
+_SWITCH_INTERVAL_S = 0.001
+"""How long another thread may keep the interpreter once the alarm path wants it."""
+
+
+def launch(config: Config, once: bool, demo: Callable[[Service], None] | None = None) -> None:
+    """Returns on Ctrl-C or SIGTERM, or with `once` when a replay ends. `demo` is called as the box starts."""
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    stops = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    with ExitStack() as stack:
+        listener = (
+            None if config.http.address == "off" else stack.enter_context(closing(Listener(config.http)))
+        )
+        service = Service(config, once, demo is not None)
+        for number in stops:
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                signal.signal(number, lambda *_: service.stop())
+        if listener:
+            service.console.say(f"The screen is at {listener.url}")
+            listener.serve(service)
+        if demo:
+            demo(service)
+        service.run()

@@ -1,0 +1,211 @@
+"""The alarm path: one loop from serial byte to buzzer pin. It waits only for the port and the clock."""
+
+import math
+import os
+import select
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from edge.alarms.annunciator import Annunciation
+from edge.box import status
+from edge.box.bedside import Bedside, Past
+from edge.box.config import Config
+from edge.box.console import Console
+from edge.box.host import Power, Watchdog, is_raspberry_pi
+from edge.box.slow_worker import SlowWorker
+from edge.box.store.folder import DataFolder
+from edge.box.store.recorder import Recorder
+from edge.box.watch import Fault, Surroundings
+from edge.errors import InputError
+from edge.events.warnings import ModelId
+from edge.frontends.base import Ended
+from edge.frontends.source import Source
+from edge.samples import Block
+
+if TYPE_CHECKING:
+    from edge.box.pins import Panel
+
+SILENCE_S = 2.0
+ONCE_PATIENCE_S = 10.0
+_TEND_EVERY_S = 0.25
+
+Job = Callable[[float], Any]
+
+
+class Service:
+    """Other threads use `post`, `stop`, `status` and the read-only attributes; all else is the loop's."""
+
+    def __init__(self, config: Config, once: bool = False, demo: bool = False) -> None:
+        """A `demo` always gets a new stay, and its end is no emergency."""
+        self.config, self._once, self._demo = config, once, demo
+        self.view = Annunciation()
+        self.view_listeners: list[Callable[[], object]] = []
+        """Called on the alarm path when the alarms shown change. They must not wait."""
+        self.latencies_s: deque[float] = deque(maxlen=1000)
+        """From reading the bytes that raised an alarm to the buzzer's pin; /metrics takes them."""
+        self._jobs: deque[tuple[Job, Future[Any]]] = deque()
+        self._stopping = self._replay_ended = self._ever_heard = False
+        self._faults: dict[str, Fault] = {}
+        with ExitStack() as self._resources:
+            self._set_up(time.monotonic())
+            self._resources = self._resources.pop_all()
+
+    def _set_up(self, now_s: float) -> None:
+        box, later = self.config.box, self._resources.callback
+        outputs = box.outputs if box.outputs != "auto" else "gpio" if is_raspberry_pi() else "console"
+        self.source = Source(box.port, box.front_end, box.baud)
+        self.folder = DataFolder(Path(box.data))
+        with suppress(OSError):  # the recorder tries again, and raises `storage`
+            self.folder.claim()
+        later(self.folder.release)
+        self.folder.check_versions()
+        later(self.source.close)
+        self.source.tend(now_s)
+        self._wake = os.eventfd(0, os.EFD_NONBLOCK)
+        self._panel: Panel | None = None
+        if outputs == "gpio":
+            from edge.box import pins
+
+            press = lambda: self.post(lambda at_s: self.bedside.press_button("button", at_s))  # noqa: E731
+            self._panel = pins.Panel(self.config.pins, press, time.monotonic())
+        self.console = Console(
+            self.status, outputs != "none", outputs == "console", self.config.advisories.shadow
+        )
+        past = Past.read(self.folder, resume=not self._demo)
+        self.recorder = Recorder(self.folder, round(box.waveform_cap_gb * 1e9), past.last_id)
+        self.slow = SlowWorker(self.folder.path, self._log_model, self._rouse)
+        around = Surroundings(self.config, self.recorder, self.slow, self.post, self.console.tell)
+        self.bedside = Bedside(past, around, now_s)
+        self._power, self._watchdog = Power(), Watchdog()
+        self._heard_s = time.monotonic()
+
+    def post(self, job: Job) -> "Future[Any]":
+        """Has the loop call `job` with the monotonic time. Its result comes once the pins are set."""
+        done: Future[Any] = Future()
+        self._jobs.append((job, done))
+        self._rouse()
+        return done
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._rouse()
+
+    def status(self) -> dict[str, Any]:
+        receiving = self._ever_heard and not self._replay_ended and "no_signal" not in self._faults
+        return status.describe(self.bedside.watch, self.view, self.config, receiving, time.monotonic())
+
+    def run(self) -> None:
+        self.console.start()
+        self._watchdog.notify("READY=1")
+        try:
+            self._loop()
+        finally:
+            self._shut_down()
+
+    def _loop(self) -> None:
+        tend_s = wake_s = 0.0
+        while not self._stopping:
+            waits = not self.source.paced and (self.slow.backlogged or self.recorder.backlogged)
+            watched = [self._wake] if waits else [self._wake, *self.source.filenos()]
+            ready = select.select(watched, [], [], max(wake_s - time.monotonic(), 0))[0]
+            now_s = time.monotonic()
+            if waits:
+                self._heard_s = now_s
+            for fileno in ready:
+                if fileno == self._wake:
+                    os.eventfd_read(fileno)
+                else:
+                    self._read(fileno, now_s)
+            results = self._run_jobs(now_s) if self._jobs else []
+            if now_s >= tend_s or (ready and "no_signal" in self._faults):
+                tend_s = now_s + _TEND_EVERY_S
+                self._tend(now_s)
+            wake_s = min(tend_s, self._annunciate(now_s))
+            self.bedside.watch.save_if_due(now_s)
+            for settle in results:
+                settle()
+
+    def _read(self, fileno: int, now_s: float) -> None:
+        for item in self.source.read(fileno, now_s):
+            self.bedside.take(item, now_s)
+            if isinstance(item, Block):
+                self._heard_s, self._ever_heard, self._replay_ended = now_s, True, False
+            elif isinstance(item, Ended):
+                self._replay_ended = True
+                self._stopping |= self._once
+
+    def _run_jobs(self, now_s: float) -> list[Callable[[], None]]:
+        results: list[Callable[[], None]] = []
+        for _ in range(len(self._jobs)):
+            job, done = self._jobs.popleft()
+            if done.set_running_or_notify_cancel():
+                try:
+                    results.append(partial(done.set_result, job(now_s)))
+                except InputError as error:
+                    done.set_exception(error)
+        return results
+
+    def _tend(self, now_s: float) -> None:
+        self.source.tend(now_s)
+        self._watchdog.feed(now_s)
+        silent_s = now_s - self._heard_s
+        problems = {
+            "storage": self.recorder.problem,
+            "model": self.slow.problem,
+            "power": self._power.problem(bool(self._panel and self._panel.battery_low), now_s),
+        }
+        faults: dict[str, Fault] = {name: (problem, None) for name, problem in problems.items() if problem}
+        if silent_s >= SILENCE_S:
+            faults["no_signal"] = self._explain_silence(silent_s)
+        for name, (problem, _) in faults.items():
+            # With --once the cause of a silence is the one line that the box exits with.
+            if faults[name] != self._faults.get(name) and not (
+                name == "no_signal" and (self._once or self._demo)
+            ):
+                self.console.warn(f"{name}: {problem}")
+        self._faults = faults
+        self.bedside.watch.set_faults(faults, silent_s if "no_signal" in faults else 0.0, now_s)
+
+    def _explain_silence(self, silent_s: float) -> Fault:
+        if self._replay_ended:
+            return "the replay has ended", "low" if self._demo else None
+        if self._once and silent_s >= ONCE_PATIENCE_S and not (self._ever_heard and self.source.is_open):
+            raise InputError(self.source.problem)
+        return self.source.problem, None
+
+    def _annunciate(self, now_s: float) -> float:
+        watch, before, next_s = self.bedside.watch, self.view, math.inf
+        self.view = view = watch.annunciator.view(now_s)
+        if self._panel:
+            next_s = self._panel.show(view, watch.n_beats, not watch.stay.confirmed, now_s)
+        if view is not before:
+            if {shown.alarm for shown in view.alarms} - {shown.alarm for shown in before.alarms}:
+                self.latencies_s.append(time.monotonic() - now_s)
+            for listener in self.view_listeners:
+                listener()
+        return next_s
+
+    def _rouse(self) -> None:
+        os.eventfd_write(self._wake, 1)
+
+    def _log_model(self, model: ModelId) -> None:
+        self.post(lambda now_s: self.bedside.watch.log("model", "box", f"{model.name} {model.digest}"))
+
+    def _shut_down(self) -> None:
+        with self._resources:
+            if self._panel:
+                self._panel.close()
+            self._watchdog.notify("STOPPING=1")
+            self.bedside.watch.close(time.monotonic())
+            self.slow.close()
+            for settle in self._run_jobs(time.monotonic()):
+                settle()
+            self.bedside.watch.save(time.monotonic())
+            self.recorder.close()
+            self.console.close()

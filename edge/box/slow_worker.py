@@ -1,0 +1,177 @@
+"""Runs the slow stage on a thread of its own, so that the alarm path never waits for a trend or a model."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edge.box.store.history import History
+from edge.events import Event
+from edge.events.alarms import AlarmChange
+from edge.events.beats import RoscWindow, Strip
+from edge.events.warnings import ModelId
+from edge.settings import Settings
+
+if TYPE_CHECKING:
+    from edge.risk.store import ModelStore
+    from edge.slow_stage import SlowStage
+
+MAX_QUEUED_STRIPS = 30
+STALL_S = 60.0
+_LAG_SHOWN_S = 60.0
+
+Deliver = Callable[[list[Event]], None]
+
+
+class SlowWorker:
+    def __init__(self, data: Path, on_model: Callable[[ModelId], None], on_room: Callable[[], None]) -> None:
+        """Both callbacks, like `deliver`, are called on the worker's thread."""
+        self.models: dict[str, ModelId] = {}
+        """Those that run, by kind."""
+        self._data, self._on_model, self._on_room = data, on_model, on_room
+        self._stage: SlowStage | None = None
+        self._store: ModelStore | None = None
+        self._deliver: Deliver = lambda events: None
+        self._jobs: deque[Callable[[], None] | None] = deque()
+        self._changed = threading.Condition()
+        self._problems: dict[str, str] = {}
+        self._busy_since_s: float | None = None
+        self._dropped_s: float | None = None
+        self._thread = threading.Thread(target=self._work, name="slow stage", daemon=True)
+        self._thread.start()
+
+    @property
+    def depth(self) -> int:
+        return len(self._jobs)
+
+    @property
+    def backlogged(self) -> bool:
+        """An unpaced replay should wait."""
+        return self.depth > MAX_QUEUED_STRIPS // 3 and not self._stalled
+
+    @property
+    def problem(self) -> str:
+        if self._stalled or (
+            self._dropped_s is not None and time.monotonic() - self._dropped_s < _LAG_SHOWN_S
+        ):
+            return "it cannot keep up"
+        return next(filter(None, list(self._problems.values())), "")
+
+    @property
+    def _stalled(self) -> bool:
+        busy_since_s = self._busy_since_s
+        return busy_since_s is not None and time.monotonic() - busy_since_s > STALL_S
+
+    def begin(self, settings: Settings, history: Callable[[], History], deliver: Deliver) -> None:
+        """A stay becomes the current one. Nothing of the one before is kept."""
+        self._put(partial(self._begin, settings, history, deliver))
+
+    def feed(self, event: Strip | RoscWindow) -> None:
+        if self.depth >= MAX_QUEUED_STRIPS:
+            self._dropped_s = time.monotonic()
+        else:
+            self._put(partial(self._feed, event))
+
+    def configure(self, settings: Settings) -> None:
+        self._put(lambda: self._stage.configure(settings) if self._stage else None)
+
+    def end(self, time_s: float) -> None:
+        self._put(partial(self._end, time_s))
+
+    def swap_models(self) -> "Future[None]":
+        """Takes up what was installed. It happens between two minutes, so each score has one model."""
+        done: Future[None] = Future()
+
+        def swap() -> None:
+            try:
+                self._swap_models()
+            finally:
+                done.set_result(None)
+
+        self._put(swap)
+        return done
+
+    def close(self) -> None:
+        self._put(None)
+        while self._thread.is_alive() and not self._stalled:
+            self._thread.join(0.1)
+
+    def _put(self, job: Callable[[], None] | None) -> None:
+        with self._changed:
+            self._jobs.append(job)
+            self._changed.notify()
+
+    def _work(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._jobs)
+                job = self._jobs.popleft()
+            if job is None:
+                return
+            self._busy_since_s = time.monotonic()
+            try:
+                job()
+            except Exception as error:  # the alarm says so, and the next minute gets its chance
+                self._problems["stage"] = str(error) or repr(error)
+            self._busy_since_s = None
+            if self.depth == MAX_QUEUED_STRIPS // 3:
+                self._on_room()
+
+    def _begin(self, settings: Settings, history: Callable[[], History], deliver: Deliver) -> None:
+        # Imported here, so that the box is watching the patient before onnxruntime has loaded.
+        from edge.risk.store import ModelStore
+        from edge.slow_stage import SlowStage
+
+        self._stage, self._deliver, self._problems = None, deliver, {}
+        self._store = ModelStore(self._data)
+        self._stage = SlowStage(settings)
+        self._swap_models()
+        if "arrest" not in self.models:
+            with suppress(ValueError):  # a damaged install has been reported just now
+                self.models["arrest"] = self._store.current().id
+        past = history()
+        if past.minutes:
+            self._stage.restore(past.minutes, past.risks, past.baseline)
+            deliver([past])
+
+    def _feed(self, event: Strip | RoscWindow) -> None:
+        if self._stage:
+            self._swap_models()
+            self._hand_over(self._stage.feed(event))
+            self._problems.pop("stage", None)
+
+    def _end(self, time_s: float) -> None:
+        if stage := self._stage:
+            self._stage = None
+            self._hand_over(stage.finish(time_s))
+
+    def _hand_over(self, events: list[Event]) -> None:
+        kept = []
+        for event in events:
+            if isinstance(event, AlarmChange) and event.alarm == "model":
+                self._problems["score"] = (
+                    (event.text.partition(": ")[2] or "scoring failed") if event.active else ""
+                )
+            else:
+                kept.append(event)
+        self._deliver(kept)
+
+    def _swap_models(self) -> None:
+        if not self._stage or not self._store:
+            return
+        try:
+            models = self._store.changed()
+        except (ValueError, OSError) as error:
+            self._problems["install"] = str(error)
+            return
+        self._problems.pop("install", None)
+        for model in models:
+            self._stage.swap_model(model)
+            if self.models.get(model.description.kind) != model.id:
+                self.models[model.description.kind] = model.id
+                self._on_model(model.id)

@@ -1,0 +1,94 @@
+"""The box's state as /api/status gives it. Any thread may ask: it only reads, and each read is atomic."""
+
+import math
+from typing import Any
+
+import msgspec
+
+from edge.alarms.annunciator import Annunciation
+from edge.box.config import Config
+from edge.box.watch import UNCONFIRMED, Watch
+from edge.events.beats import Vitals
+from edge.events.minutes import Minute
+from edge.events.warnings import Rearrest, Risk
+from edge.samples import Electrode
+
+BLINDED = "hidden for a blinded study"
+_FRESH_MIN = 3
+_REARREST_SHOWN_S = 1800
+
+
+def describe(
+    watch: Watch, view: Annunciation, config: Config, receiving: bool, now_s: float
+) -> dict[str, Any]:
+    """No number outlives the signal that it came from."""
+    stay, time_s, info = watch.stay, watch.timeline.time_s, watch.timeline.info
+    live = receiving and not stay.standby
+    vitals: Vitals | None = watch.latest.get(Vitals) if live else None
+    minute: Minute | None = watch.latest.get(Minute) if live else None
+    lead_off = vitals.lead_off if vitals else Electrode(0)
+    limits = watch.settings.limits
+    if minute and not stay.replay and time_s - minute.minute * 60 > _FRESH_MIN * 60:
+        minute = None
+    return {
+        "time_s": round(time_s, 3),
+        "hr_bpm": vitals and vitals.hr_bpm and round(vitals.hr_bpm, 1),
+        "alarms": msgspec.to_builtins(view.alarms),
+        "buzzer": view.buzzer,
+        "audio_paused_s": math.ceil(max(view.pause_ends_s - now_s, 0)) if view.pause_ends_s else 0,
+        "risk": _risk(watch, config),
+        "rearrest": _rearrest(watch, config),
+        "minute": msgspec.structs.asdict(minute) if minute else None,
+        "receiving": receiving,
+        "replay": stay.replay and stay.info is not None,
+        "bed": config.box.bed,
+        "stay": {
+            "id": stay.id if watch.recorded else None,
+            "name": stay.name,
+            "patient_id": stay.patient_id,
+            "paced": watch.settings.patient.paced,
+            "standby": stay.standby,
+            "confirmed": stay.confirmed,
+        },
+        "stream": info
+        and {name: getattr(info, name) for name in ("leads", "rate_hz", "calibrated", "st_reliable")},
+        "readable": vitals.readable if vitals else None,
+        "electrodes_off": [electrode.name for electrode in lead_off],
+        "limits": {"brady_bpm": limits.brady_bpm, "tachy_bpm": limits.tachy_bpm, "off": sorted(limits.off)},
+    }
+
+
+def _risk(watch: Watch, config: Config) -> dict[str, Any]:
+    risk: Risk = watch.latest.get(Risk) or Risk(0, "waiting for the first minute")
+    if config.advisories.shadow:
+        risk = Risk(risk.minute, BLINDED)
+    elif watch.stay.standby:
+        risk = Risk(risk.minute, "standby")
+    elif not watch.stay.confirmed:
+        risk = Risk(risk.minute, UNCONFIRMED)
+    elif risk.state == UNCONFIRMED:
+        risk = Risk(risk.minute, "back within a minute")
+    fields = (
+        "minute",
+        "state",
+        "score",
+        "alert",
+        "reasons",
+        "threshold",
+        "logistic_score",
+        "logistic_threshold",
+    )
+    return {name: getattr(risk, name) for name in fields} | _model(risk)
+
+
+def _rearrest(watch: Watch, config: Config) -> dict[str, Any] | None:
+    event: Rearrest | None = watch.latest.get(Rearrest)
+    if not event or config.advisories.shadow or watch.timeline.time_s - event.time_s > _REARREST_SHOWN_S:
+        return None
+    fields = ("rosc_s", "length_s", "state", "score", "alert", "threshold")
+    return {name: getattr(event, name) for name in fields} | _model(event)
+
+
+def _model(event: Risk | Rearrest) -> dict[str, Any]:
+    model = event.model
+    return {"model": model and msgspec.structs.asdict(model), "caveat": model and model.caveat}

@@ -1,0 +1,124 @@
+"""A stay's sample clock: lays streams, gaps and all, end to end, and runs the fast stage along them."""
+
+import math
+from collections import deque
+
+from edge.box.clock import Moment
+from edge.box.store.stay import Checkpoint
+from edge.box.store.waveform import Chunk
+from edge.events import Event
+from edge.events.beats import Episode
+from edge.fast_stage import FastStage
+from edge.frontends.base import COUNTER_MODULUS, Started
+from edge.samples import Block
+from edge.settings import Settings
+
+MAX_SKIP_S = 60
+"""After a longer gap the fast stage starts afresh, so that no gap can hold up the alarm path."""
+_RECENT_CHUNKS = 500
+
+
+class Timeline:
+    def __init__(self, checkpoint: Checkpoint, settings: Settings, epoch: int) -> None:
+        self.n_samples, self.info, self.epoch = checkpoint.n_samples, checkpoint.info, epoch
+        self.stream, self.counter = checkpoint.stream, checkpoint.counter
+        self.replay_ended = checkpoint.replay_ended
+        self.recent: deque[Chunk] = deque(maxlen=_RECENT_CHUNKS)
+        """For the screen."""
+        self.stage: FastStage | None = None
+        self._settings = settings
+        self._heard_before = checkpoint.heard
+        self._heard_s: float | None = None
+        self._unsaved: list[Chunk] = []
+
+    @property
+    def time_s(self) -> float:
+        return self.n_samples / self.info.rate_hz if self.info else 0.0
+
+    @property
+    def heard(self) -> Moment | None:
+        return self._heard_before if self._heard_s is None else Moment.at(self._heard_s)
+
+    @property
+    def unsaved_s(self) -> float:
+        return (
+            (self.n_samples - self._unsaved[0].index) / self.info.rate_hz
+            if self._unsaved and self.info
+            else 0.0
+        )
+
+    def take_unsaved(self) -> list[Chunk]:
+        chunks, self._unsaved = self._unsaved, []
+        return chunks
+
+    def absence_s(self, started: Started, now_s: float) -> float | None:
+        """How long the box has heard nothing; None if that cannot be known."""
+        if not self.n_samples:
+            return 0.0
+        elapsed_s = Moment.at(now_s).since(self.heard)
+        n_missed = self._counted_gap(started)
+        return n_missed / started.info.rate_hz if elapsed_s is None and n_missed is not None else elapsed_s
+
+    def join(self, started: Started, now_s: float) -> list[Event]:
+        """The stream must have the stay's leads and rate."""
+        rate_hz = started.info.rate_hz
+        if not self.n_samples:
+            # A stream whose first frames were lost still starts where its sender did.
+            n_missed = started.counter if started.replay and started.counter < rate_hz else 0
+        elif (counted := self._counted_gap(started)) is not None:
+            n_missed = counted
+        else:
+            absence_s = self.absence_s(started, now_s)
+            # After a reboot, all that is sure is that the box was away for as long as it has been up.
+            n_missed = math.ceil((now_s if absence_s is None else absence_s) * rate_hz)
+        events = []
+        if self.info and started.info != self.info:
+            events = self.stop()
+            self.epoch += 1
+        self.info, self.stream, self.replay_ended = started.info, started.stream, False
+        events += self.skip(n_missed)
+        self.counter, self._heard_s = started.counter, now_s
+        return events
+
+    def skip(self, n_samples: int) -> list[Event]:
+        assert self.info is not None
+        gap_start_s, events = self.time_s, []
+        if n_samples > MAX_SKIP_S * self.info.rate_hz:
+            events = self.stop()
+        self._advance(n_samples)
+        if self.stage is None:
+            second = self.n_samples * self.info.rate_den // self.info.rate_num
+            self.stage = FastStage(self.info, self._settings, second, self.epoch)
+            n_samples = self.n_samples - self.info.index_at(second)
+            if second > gap_start_s:
+                events.append(Episode("unreadable", gap_start_s, second))
+        return events + self.stage.skip(n_samples) if n_samples else events
+
+    def feed(self, block: Block, now_s: float) -> list[Event]:
+        if self.stage is None or self.info is None:
+            return []
+        chunk = Chunk(self.n_samples, block, self.info.uv_per_count)
+        self._unsaved.append(chunk)
+        self.recent.append(chunk)
+        self._advance(len(block.counts))
+        self._heard_s = now_s
+        return self.stage.feed(block)
+
+    def configure(self, settings: Settings) -> None:
+        self._settings = settings
+        if self.stage:
+            self.stage.configure(settings)
+
+    def stop(self) -> list[Event]:
+        stage, self.stage = self.stage, None
+        return stage.finish() if stage else []
+
+    def _advance(self, n_samples: int) -> None:
+        self.n_samples += n_samples
+        self.counter = (self.counter + n_samples) % COUNTER_MODULUS
+
+    def _counted_gap(self, started: Started) -> int | None:
+        """Exact, if the sender has been counting all along."""
+        n_missed = (started.counter - self.counter) % COUNTER_MODULUS
+        same = started.stream is not None and started.stream == self.stream
+        return n_missed if same and n_missed < COUNTER_MODULUS // 2 else None

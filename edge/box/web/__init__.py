@@ -1,0 +1,1 @@
+"""The box's own web server: the bedside screen, its routes and /metrics."""

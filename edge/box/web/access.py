@@ -1,0 +1,77 @@
+"""Who may look and who may control."""
+
+import hmac
+import ipaddress
+import socket
+from typing import Literal
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+from edge.box.config import Http
+
+Role = Literal["view", "control"]
+COOKIE = "forebeat_token"
+_PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Real-IP")
+
+
+class RefusedError(Exception):
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def _address(host: str | None) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host or "")
+    except ValueError:
+        return None
+
+
+class Access:
+    def __init__(self, http: Http) -> None:
+        own = socket.gethostname().lower()
+        self._names = {"localhost", own, f"{own}.local", *(name.lower() for name in http.hosts)}
+        self._tokens: dict[Role, str] = {"control": http.control_token, "view": http.view_token}
+
+    def role_of(self, request: web.Request) -> Role:
+        """Raises RefusedError for a request that may do nothing."""
+        host = self._check_site(request)
+        if token := token_of(request):
+            for role, known in self._tokens.items():
+                if known and hmac.compare_digest(token.encode(errors="replace"), known.encode()):
+                    return role
+            if any(self._tokens.values()):
+                raise RefusedError(401, "that token is not this box's; use the one in its config")
+        peer, named = _address(request.remote), _address(host)
+        local = peer and peer.is_loopback and (host == "localhost" or (named and named.is_loopback))
+        if not local or any(header in request.headers for header in _PROXY_HEADERS):
+            raise RefusedError(
+                401, "a token is needed; add ?token=... to the address, or send it as a Bearer token"
+            )
+        return "control"
+
+    def _check_site(self, request: web.Request) -> str:
+        """Another site's page must not reach the box, directly or under a name that it points here."""
+        try:
+            host = urlsplit(f"//{request.host}").hostname or ""
+        except ValueError:
+            host = ""
+        if host not in self._names and not _address(host):
+            raise RefusedError(403, "the box does not go by that name; add it to `hosts` under [http]")
+        origin = request.headers.get("Origin")
+        foreign = origin is not None and origin.lower().partition("://")[2] != request.host.lower()
+        embedded = (
+            request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
+            and request.path != "/"
+        )
+        if foreign or embedded:
+            raise RefusedError(403, "requests from other sites are refused; open the box's own screen")
+        return host
+
+
+def token_of(request: web.Request) -> str:
+    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return bearer.strip()
+    return (request.path == "/" and request.query.get("token")) or request.cookies.get(COOKIE, "")
