@@ -1,5 +1,6 @@
 """A scenario and a seed, unrolled in time: the patient's parameters, rhythm and care at any second."""
 
+import math
 from bisect import bisect_right
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ _VARIATION = {
     "st_v_uv": (4.0, 3.0),
     "sdnn_ms": (2.5, 5.0),
 }
-_DRIFT_PERIODS_S = (2400, 43_200)
+_LOG_DRIFT_PERIODS_S = (math.log(2400), math.log(43_200))
 _DRIFT_WAVES = 8
 
 
@@ -36,7 +37,7 @@ class Course:
         rng = np.random.default_rng([seed, 0])
         drawn = {name: rng.uniform(low, high) for name, (low, high, _, _) in PARAMETERS.items()}
         self._start = drawn | scenario.start
-        self._drift_hz = np.exp(-rng.uniform(*np.log(_DRIFT_PERIODS_S), (len(_VARIATION), _DRIFT_WAVES)))
+        self._drift_hz = np.exp(-rng.uniform(*_LOG_DRIFT_PERIODS_S, (len(_VARIATION), _DRIFT_WAVES)))
         self._drift_phase = rng.uniform(0, 2 * np.pi, self._drift_hz.shape)
         self._midnight_s = rng.uniform(0, _DAY_S)
 

@@ -1,4 +1,4 @@
-"""Scenario files: what a simulated patient does, what goes wrong on the wire, and which alarms must follow."""
+"""Scenario files: what a patient does, what goes wrong on the wire, and which alarms must follow."""
 
 import difflib
 import math

@@ -45,7 +45,7 @@ class _Body:
         self._rng = rng = np.random.default_rng([seed, 2])
         self.heart = Heart(rng)
         self._conduction = Conduction(np.random.default_rng([seed, 3]))
-        self._posture = np.eye(3)
+        self._posture: Floats = np.eye(3)
         self._lead_vectors = LEAD_VECTORS
         self._breath_phase = 0.0
         self._tail = np.zeros((round(_TAIL_S * rate_hz), 3), np.float32)
@@ -97,7 +97,7 @@ class _Body:
     ) -> list[tuple[float, str]]:
         """Adds the waves, each from a table of its shape at every fraction of a sample."""
         phases = math.ceil(_ONSET_GRID_HZ / self._rate_hz)
-        beats = []
+        beats: list[tuple[float, str]] = []
         for shape in sorted({shape for _, shape, _ in waves}):
             onsets_s, symbols = zip(
                 *((at, symbol) for at, kind, symbol in waves if kind == shape), strict=True

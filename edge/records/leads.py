@@ -24,7 +24,7 @@ _OTHER_SIGNAL = re.compile(
 def uv_per_unit(unit: str) -> float | None:
     """None for a unit that is not a voltage."""
     # A micro sign that passed through the wrong code page leaves one of several marks.
-    spelled = re.sub("^(â?[µμ]|î¼|æ|\ufffd+)", "u", unit.strip().lower())
+    spelled = re.sub("^(â?[µμ]|î¼|æ|\ufffd+)", "u", "".join(unit.lower().split()))
     return _UV_PER_UNIT.get(_UNIT_WORDS.get(spelled.removesuffix("s"), spelled))
 
 
@@ -36,7 +36,7 @@ def lead_name(label: str) -> str:
     """`ECG Lead II` is II. A label that names no standard lead stays as it is."""
     label = " ".join(label.split())
     bare = _PREFIX.sub("", label)
-    return bare if _STANDARD.fullmatch(bare) else label
+    return bare if _STANDARD.fullmatch(bare) else re.sub(r"^E[CK]G (?=E[CK]G)", "", label)
 
 
 def _could_be_ecg(channel: Channel) -> bool:

@@ -9,9 +9,11 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.records import leads as lead_names
+from edge.records.edf_source import EdfSource, is_edf
 from edge.records.source import FINEST_STEP_UV, Channel, Source, log
+from edge.records.text_source import TextSource
 from edge.records.wfdb_source import WfdbSource
-from edge.samples import MAX_COUNT, MISSING, Block, Microvolts, StreamInfo
+from edge.samples import MISSING, Block, Microvolts, StreamInfo
 
 TEXT_STEP_UV = 0.05
 ECG_SWING_UV = (20.0, 40_000.0)
@@ -75,7 +77,7 @@ class Record:
 
     def _swings(self, channels: Sequence[Channel], rate_hz: Fraction) -> list[float]:
         """Each channel's usual peak-to-peak over 2 s at the start, in its own unit; 0 if it is flat."""
-        steps = [channel.step or channel.span / MAX_COUNT for channel in channels]
+        steps = self._source.probe_steps(self._columns)
         counts = next(self._source.read(self._columns, steps, 0), None)
         if counts is None:
             raise InputError(f"{self.path}: no sample can be read; the signal file is empty or damaged")
@@ -147,5 +149,9 @@ def open_record(
         raise InputError(f"unknown units {units}; say --units mV, uV, V or counts")
     if isinstance(leads, str):
         leads = [name.strip() for name in leads.split(",") if name.strip()]
-    source: Source = WfdbSource(file)
+    source: Source
+    if file.suffix == ".hea":
+        source = WfdbSource(file)
+    else:
+        source = EdfSource(file) if is_edf(file) else TextSource(file, fs)
     return Record(source, file.stem, lead_names.choose(source.channels, leads, str(file)), fs, units)

@@ -27,8 +27,6 @@ class Channel(msgspec.Struct, frozen=True):
     """Units per count. None for text, whose values have no step."""
     rate_hz: Fraction | None
     highpass_hz: float = 0.0
-    span: float = 1.0
-    """For text: the largest magnitude near the start."""
 
 
 class Source(Protocol):
@@ -37,6 +35,9 @@ class Source(Protocol):
 
     def n_samples(self, columns: Sequence[int]) -> int:
         """At the rate of the fastest of these channels."""
+
+    def probe_steps(self, columns: Sequence[int]) -> list[float]:
+        """Steps that suit the first samples, for a look at them before their units are known."""
 
     def read(self, columns: Sequence[int], steps: Sequence[float], start: int) -> Iterator[Counts]:
         """These channels from sample `start` on, as counts of `steps` (in each channel's own unit)."""

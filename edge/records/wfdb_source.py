@@ -155,9 +155,10 @@ class WfdbSource:
         return segment.names.index(name) if name in segment.names else None
 
     def _channel(self, column: int) -> Channel:
-        """Segments may differ in gain and filter: the finest step and the highest cut-off stand for all."""
+        """Segments may differ in gain and filter: a finer step and the highest cut-off stand for all."""
         each = [s.channel(i) for s, _ in self._parts if s and (i := self._place(s, column)) is not None]
-        step = min(channel.step or 1 for channel in each)
+        steps = {channel.step or 1 for channel in each}
+        step = min(steps) / (1 if len(steps) == 1 else 16)
         highpass_hz = max(channel.highpass_hz for channel in each)
         return Channel(each[0].name, each[0].unit, step, each[0].rate_hz, highpass_hz)
 
@@ -169,6 +170,9 @@ class WfdbSource:
             if segment and n_frames:
                 segment.check([i for column in columns if (i := self._place(segment, column)) is not None])
         return self._per_frame(columns) * sum(n_frames for _, n_frames in self._parts)
+
+    def probe_steps(self, columns: Sequence[int]) -> list[float]:
+        return [self.channels[i].step or 1 for i in columns]
 
     def read(self, columns: Sequence[int], steps: Sequence[float], start: int) -> Iterator[Counts]:
         per_frame = self._per_frame(columns)

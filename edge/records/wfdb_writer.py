@@ -44,9 +44,8 @@ class WfdbWriter:
         for lead, uv, first, total in zip(
             info.leads, info.uv_per_count, self._first, self._sums, strict=True
         ):
-            lines.append(
-                f"{name}.dat {self._bits} {1000 / uv:.12g}(0)/{unit} {self._bits} 0 {first} {total % 65536} 0 {lead}"
-            )
+            gain = f"{1000 / uv:.12g}(0)/{unit}"
+            lines.append(f"{name}.dat {self._bits} {gain} {self._bits} 0 {first} {total % 65536} 0 {lead}")
         lines += [f"# {' '.join(comment.split())}" for comment in self._comments]
         self._path.with_suffix(".hea").write_text("\n".join(lines) + "\n", encoding="utf-8")
 

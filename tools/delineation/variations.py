@@ -1,4 +1,4 @@
-"""Random variations of a marked beat, so that the network learns where waves end and not how long they last."""
+"""Random variations of a marked beat, so that the network learns where waves end, not their usual length."""
 
 import numpy as np
 
