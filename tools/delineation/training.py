@@ -3,10 +3,13 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.ecg import average, landmarks
 from edge.ecg.average import Floats
 from edge.ecg.landmarks import DILATIONS, TIMES_MS, Weights, forward
 from tools.delineation.marks import Marked, from_ludb, from_qtdb, from_simulator
@@ -114,3 +117,15 @@ def fit(examples: Examples, without_fold: int | None = None, steps: int = STEPS)
             move = mean[name] / (np.sqrt(square[name] / (1 - 0.99**step)) + 1e-8)
             weights[name] -= rate * (move + _DECAY * weights[name])
     return weights
+
+
+def fold_weights(job: Job) -> list[Weights]:
+    """For each fold, a network that never saw its patients. They are kept until the code changes."""
+    sources = [*Path(__file__).parent.glob("*.py"), Path(average.__file__), Path(landmarks.__file__)]
+    version = zlib.crc32(b"".join(path.read_bytes() for path in sorted(sources)))
+    paths = [job.path(f"landmarks-{version:08x}-fold{fold}.npz") for fold in range(FOLDS)]
+    if not all(path.exists() for path in paths):
+        examples = make_examples(marked_beats(job))
+        for path, weights in zip(paths, job.map(partial(fit, examples), range(FOLDS), "folds"), strict=True):
+            np.savez(path, allow_pickle=False, **weights)
+    return [dict(np.load(path)) for path in paths]
