@@ -51,7 +51,7 @@ class Service:
         """From reading the bytes that raised an alarm to the buzzer's pin; /metrics takes them."""
         self._jobs: deque[tuple[Job, Future[Any]]] = deque()
         self._stopping = self._replay_ended = self._ever_heard = False
-        self._faults: dict[str, Fault] = {}
+        self.faults: dict[str, Fault] = {}
         with ExitStack() as self._resources:
             self._set_up(time.monotonic())
             self._resources = self._resources.pop_all()
@@ -83,7 +83,12 @@ class Service:
         around = Surroundings(self.config, self.recorder, self.slow, self.post, self.console.tell)
         self.bedside = Bedside(past, around, now_s)
         self._power, self._watchdog = Power(), Watchdog()
-        self._heard_s = time.monotonic()
+        self._heard_s = self._tended_s = time.monotonic()
+
+    @property
+    def is_alive(self) -> bool:
+        """The loop still turns. If not, whatever it last knew is stale."""
+        return time.monotonic() - self._tended_s < SILENCE_S
 
     def post(self, job: Job) -> "Future[Any]":
         """Has the loop call `job` with the monotonic time. Its result comes once the pins are set."""
@@ -97,8 +102,10 @@ class Service:
         self._rouse()
 
     def status(self) -> dict[str, Any]:
-        receiving = self._ever_heard and not self._replay_ended and "no_signal" not in self._faults
-        return status.describe(self.bedside.watch, self.view, self.config, receiving, time.monotonic())
+        receiving = self._ever_heard and not self._replay_ended and "no_signal" not in self.faults
+        return status.describe(
+            self.bedside.watch, self.view, self.config, receiving and self.is_alive, time.monotonic()
+        )
 
     def run(self) -> None:
         self.console.start()
@@ -123,7 +130,7 @@ class Service:
                 else:
                     self._read(fileno, now_s)
             results = self._run_jobs(now_s) if self._jobs else []
-            if now_s >= tend_s or (ready and "no_signal" in self._faults):
+            if now_s >= tend_s or (ready and "no_signal" in self.faults):
                 tend_s = now_s + _TEND_EVERY_S
                 self._tend(now_s)
             wake_s = min(tend_s, self._annunciate(now_s))
@@ -154,6 +161,7 @@ class Service:
     def _tend(self, now_s: float) -> None:
         self.source.tend(now_s)
         self._watchdog.feed(now_s)
+        self._tended_s = now_s
         silent_s = now_s - self._heard_s
         problems = {
             "storage": self.recorder.problem,
@@ -165,11 +173,11 @@ class Service:
             faults["no_signal"] = self._explain_silence(silent_s)
         for name, (problem, _) in faults.items():
             # With --once the cause of a silence is the one line that the box exits with.
-            if faults[name] != self._faults.get(name) and not (
+            if faults[name] != self.faults.get(name) and not (
                 name == "no_signal" and (self._once or self._demo)
             ):
                 self.console.warn(f"{name}: {problem}")
-        self._faults = faults
+        self.faults = faults
         self.bedside.watch.set_faults(faults, silent_s if "no_signal" in faults else 0.0, now_s)
 
     def _explain_silence(self, silent_s: float) -> Fault:

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from edge.alarms.annunciator import Annunciation
+from edge.box.clock import Moment
 from edge.box.config import Config
 from edge.box.watch import UNCONFIRMED, Watch
 from edge.events.beats import Vitals
@@ -40,6 +41,7 @@ def describe(
         "rearrest": _rearrest(watch, config),
         "minute": msgspec.structs.asdict(minute) if minute else None,
         "receiving": receiving,
+        "silent_s": 0 if receiving else round(Moment.at(now_s).since(watch.timeline.heard) or 0),
         "replay": stay.replay and stay.info is not None,
         "bed": config.box.bed,
         "stay": {

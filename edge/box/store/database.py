@@ -4,6 +4,7 @@ import os
 import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -99,8 +100,16 @@ class Reader:
         query = "SELECT * FROM beats WHERE time_s > ? AND time_s <= ? ORDER BY time_s LIMIT ?"
         after_s = start_s - 1e-9
         while rows := self._rows(query, after_s, end_s, _PAGE_ROWS):
-            for after_s, label, rr_ms, *flags in rows:
-                yield Beat(after_s, label, rr_ms, *map(bool, flags))
+            yield from map(_beat, rows)
+            after_s = rows[-1][0]
+
+    def spread_beats(self, start_s: float, end_s: float, most: int) -> list[Beat]:
+        """All of the span's beats if they are few enough, else one from each of `most` equal parts."""
+        if len(few := list(islice(self.beats(start_s, end_s), most + 1))) <= most:
+            return few
+        query = "SELECT * FROM beats WHERE time_s >= ? AND time_s < ? ORDER BY time_s LIMIT 1"
+        edges_s = np.linspace(few[0].time_s, end_s, most + 1).tolist()
+        return [_beat(row) for part in pairwise(edges_s) for row in self._rows(query, *part)]
 
     def events(self, kind: type[E], start_s: float = 0.0, end_s: float = float("inf")) -> list[E]:
         """In the order in which they were stored."""
@@ -118,6 +127,10 @@ class Reader:
         marks = ", ".join("?" * len(kinds))
         query = f"{_EVENTS} WHERE id > ? AND +kind IN ({marks}) ORDER BY id LIMIT ?"
         return _entries(self._rows(query, after_id, *(kind.__name__ for kind in kinds), limit))
+
+
+def _beat(row: tuple[Any, ...]) -> Beat:
+    return Beat(row[0], row[1], row[2], *map(bool, row[3:]))
 
 
 def _entries(rows: list[Any]) -> list[Entry]:

@@ -125,6 +125,20 @@ def read_blocks(folder: Path, info: StreamInfo, start: int, stop: int) -> Iterat
     yield from _gap(stop - at, info)
 
 
+def read_usable(folder: Path, info: StreamInfo, start: int, stop: int) -> Iterator[Counts]:
+    """The same, with what the box did not use as missing too."""
+    return (usable(block, info) for block in read_blocks(folder, info, start, stop))
+
+
+def usable(block: Block, info: StreamInfo) -> Counts:
+    """Missing on each lead that is overloaded, or rests on an electrode that is off."""
+    if not (block.lead_off or block.overload):
+        return block.counts
+    off = info.spoiled_by(block.lead_off)
+    spoiled = [lead in off or bool(block.overload >> lead & 1) for lead in range(len(info.leads))]
+    return np.where(spoiled, np.int32(MISSING), block.counts)
+
+
 def _gap(n_samples: int, info: StreamInfo) -> Iterator[Block]:
     for done in range(0, n_samples, _MAX_GAP_BLOCK):
         yield Block(np.full((min(n_samples - done, _MAX_GAP_BLOCK), len(info.leads)), MISSING, np.int32))

@@ -11,7 +11,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from edge.box.service import Service
-from edge.box.web import controls
+from edge.box.web import controls, download, live, metrics, review
 from edge.box.web.access import COOKIE, Access, RefusedError
 from edge.box.web.common import SERVICE, reply
 from edge.errors import InputError
@@ -73,7 +73,10 @@ def application(service: Service) -> web.Application:
     app[SERVICE], app[_ACCESS] = service, Access(service.config.http)
     app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/", _screen), web.get("/api/status", _status), web.static("/static", STATIC)])
-    app.add_routes(controls.routes)
+    for module in (controls, download, live, metrics, review):
+        app.add_routes(module.routes)
+    app[live.AUDIENCE] = live.Audience(service)
+    app[metrics.METRICS] = metrics.Metrics(service, app[live.AUDIENCE])
     return app
 
 

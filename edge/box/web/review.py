@@ -1,0 +1,183 @@
+"""The routes that look back over the current stay. They read the store, on one thread that no alarm needs."""
+
+import asyncio
+import base64
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import msgspec
+import numpy as np
+from aiohttp import web
+
+from edge.alarms.table import ADVISORIES
+from edge.box.store import database, waveform
+from edge.box.store.alarm_log import alarm_spans
+from edge.box.web.common import SERVICE, encode, number
+from edge.errors import InputError
+from edge.events.alarms import Action, AlarmChange
+from edge.events.beats import Beat
+from edge.events.minutes import AveragedBeat, Minute
+from edge.events.warnings import Morphology, Risk, Trend
+from edge.risk.matrix import BEFORE_S, electrocardiomatrix
+from edge.samples import Microvolts
+from edge.trends.view import block_view
+
+MAX_HOURS = 72
+MAX_STRIP_S = 60
+MAX_LISTED = 500
+MAX_COLUMNS = 1500
+_METRICS = Minute.__struct_fields__[1 : Minute.__struct_fields__.index("quality") + 1]
+_READ_AT_ONCE_S, _READ_ACROSS_S = 300, 15
+
+routes = web.RouteTableDef()
+_reading = ThreadPoolExecutor(1, "review")
+
+
+class _Review:
+    def __init__(self, request: web.Request) -> None:
+        service = request.app[SERVICE]
+        watch = service.bedside.watch
+        if not watch.recorded or watch.stay.info is None:
+            raise InputError("nothing has been recorded in this stay yet; connect the patient")
+        self.path, self.info = service.folder.of(watch.stay), watch.stay.info
+        self.now_s, self.latest = watch.timeline.time_s, dict(watch.latest)
+        self.blind = service.config.advisories.shadow
+
+    async def answer(self, work: Callable[..., Any], *arguments: object) -> web.Response:
+        def read() -> bytes:
+            with database.reading(self.path) as reader:
+                return encode(work(self, reader, *arguments))
+
+        body = await asyncio.get_running_loop().run_in_executor(_reading, read)
+        return web.Response(body=body, content_type="application/json")
+
+    def signal_uv(self, start_s: float, end_s: float) -> tuple[float, Microvolts]:
+        """With the time of its first sample."""
+        start = max(math.floor(start_s * self.info.rate_hz), 0)
+        stop = max(math.ceil(end_s * self.info.rate_hz), start + 1)
+        counts = np.concatenate(list(waveform.read_usable(self.path, self.info, start, stop)))
+        return start / self.info.rate_hz, self.info.to_uv(counts)
+
+
+def _rounded(value: float | None) -> float | None:
+    return value and round(value, 3)
+
+
+def _trends(review: _Review, reader: database.Reader, hours: float) -> dict[str, Any]:
+    start_s = review.now_s - hours * 3600
+    day = reader.events(Minute, min(start_s, review.now_s - 24 * 3600))
+    minutes = [minute for minute in day if minute.minute * 60 >= start_s]
+    risks = [] if review.blind else reader.events(Risk, start_s)
+    latest = None if review.blind else reader.nearest(Trend, math.inf)
+    blocks = block_view(day)
+    return {
+        "now_s": review.now_s,
+        "minutes": [minute.minute for minute in minutes],
+        "metrics": {name: [_rounded(getattr(minute, name)) for minute in minutes] for name in _METRICS},
+        "blocks": blocks.blocks,
+        "dropped": {name: view.dropped for name, view in blocks.parameters.items()},
+        "dominant": {name: view.trends for name, view in blocks.parameters.items()},
+        "sustained": reader.events(Trend, latest.minute * 60) if latest else [],
+        "risk": {
+            name: [_rounded(getattr(r, name)) for r in risks]
+            for name in ("minute", "score", "threshold", "alert")
+        },
+    }
+
+
+@routes.get("/api/trends")
+async def trends(request: web.Request) -> web.Response:
+    return await _Review(request).answer(_trends, number(request, "hours", 6, 1, MAX_HOURS))
+
+
+def _beat(review: _Review, reader: database.Reader) -> dict[str, Any]:
+    rows = reader.events(Morphology, review.now_s - 24 * 3600)
+    return {
+        "latest": review.latest.get(AveragedBeat) or reader.nearest(AveragedBeat, math.inf),
+        "baseline": reader.nearest(AveragedBeat, 0, after=True),
+        "morphology": {
+            name: [_rounded(getattr(row, name)) for row in rows] for name in Morphology.__struct_fields__
+        },
+    }
+
+
+@routes.get("/api/beat")
+async def beat(request: web.Request) -> web.Response:
+    return await _Review(request).answer(_beat)
+
+
+def _waveform(review: _Review, reader: database.Reader, start_s: float, length_s: float) -> dict[str, Any]:
+    first_s, signal_uv = review.signal_uv(start_s, start_s + length_s)
+    return {
+        "start_s": first_s,
+        "rate_hz": review.info.rate_hz,
+        "leads": review.info.leads,
+        "samples_uv": signal_uv.T,
+        "beats": [(b.time_s, "P" if b.paced else b.label) for b in reader.beats(start_s, start_s + length_s)],
+    }
+
+
+@routes.get("/api/waveform")
+async def strip(request: web.Request) -> web.Response:
+    span = number(request, "from", 0), number(request, "seconds", 10, 0.1, MAX_STRIP_S)
+    return await _Review(request).answer(_waveform, *span)
+
+
+def _alarms(review: _Review, reader: database.Reader) -> dict[str, Any]:
+    spans = [
+        s for s in alarm_spans(reader.events(AlarmChange)) if not (review.blind and s.alarm in ADVISORIES)
+    ]
+    actions = [msgspec.structs.asdict(action) for action in reader.events(Action)[-MAX_LISTED:]]
+    return {"alarms": spans[::-1][:MAX_LISTED], "actions": actions[::-1]}
+
+
+@routes.get("/api/alarms")
+async def alarms(request: web.Request) -> web.Response:
+    return await _Review(request).answer(_alarms)
+
+
+def _runs(beats: list[Beat]) -> Iterator[list[float]]:
+    """Beat times that lie close enough to be read from the disk together."""
+    run: list[float] = []
+    for time_s in (beat.time_s for beat in beats):
+        if run and (time_s - run[0] > _READ_AT_ONCE_S or time_s - run[-1] > _READ_ACROSS_S):
+            yield run
+            run = []
+        run.append(time_s)
+    if run:
+        yield run
+
+
+def _matrix(
+    review: _Review, reader: database.Reader, span: tuple[float, float], lead: int, most: int
+) -> dict[str, Any]:
+    beats = reader.spread_beats(*span, most)
+    longest_s = np.percentile([beat.rr_ms for beat in beats if beat.rr_ms] or [1000], 97) / 1000
+    after_s = round(float(np.clip(longest_s + 0.4, 0.8, 3.0)), 1)
+    parts = []
+    for times_s in _runs(beats):
+        first_s, signal_uv = review.signal_uv(times_s[0] - BEFORE_S - 0.1, times_s[-1] + after_s + 0.1)
+        parts.append(electrocardiomatrix(signal_uv[:, lead], review.info.rate_hz, times_s, first_s, after_s))
+    values_uv = np.hstack([part.values_uv for part in parts]) if parts else np.empty((0, 0))
+    seen_uv = np.abs(values_uv[~np.isnan(values_uv)])
+    full_uv = max(float(np.percentile(seen_uv, 99)), 50.0) if len(seen_uv) else 1000.0
+    levels = np.nan_to_num(np.clip(np.rint(values_uv * (127 / full_uv)), -127, 127), nan=-128).astype(np.int8)
+    return {
+        "times_s": [time_s for part in parts for time_s in part.times_s.tolist()],
+        "offsets_s": parts[0].offsets_s.tolist() if parts else [],
+        "full_uv": full_uv,
+        "levels": base64.b64encode(levels.tobytes()).decode(),
+    }
+
+
+@routes.get("/api/matrix")
+async def matrix(request: web.Request) -> web.Response:
+    review = _Review(request)
+    end_s = min(number(request, "to", review.now_s), review.now_s)
+    start_s = number(request, "from", max(end_s - 600, 0))
+    lead = number(request, "lead", review.info.roles().get("II", 0), 0, len(review.info.leads) - 1)
+    return await review.answer(
+        _matrix, (start_s, end_s), int(lead), int(number(request, "columns", 800, 1, MAX_COLUMNS))
+    )
