@@ -22,10 +22,11 @@ class Monitor:
     def __init__(
         self,
         info: StreamInfo | None,
-        settings: Settings = Settings(),
+        settings: Settings | None = None,
         model: Model | None = None,
         weights: Weights | None = None,
     ) -> None:
+        settings = settings or Settings()
         self._fast = FastStage(info, settings, weights=weights) if info else MarkedStage(settings)
         self._slow = SlowStage(settings, model)
 
@@ -70,7 +71,6 @@ class Monitor:
         events = []
         for event in fast_events:
             events.append(event)
-            if type(event) in (Strip, RoscWindow):
-                assert isinstance(event, Strip | RoscWindow)
+            if type(event) is Strip or type(event) is RoscWindow:
                 events += self._slow.feed(event)
         return events

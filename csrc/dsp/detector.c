@@ -53,6 +53,8 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
     float waited = (float)(peak.at - patient->last_at) / patient->usual, share = waited < 0.9f ? 0.22f : 0.1f;
     for (int lead = 0; lead < detector->front.n_leads; lead++) {
         float least = waited > 2.0f ? 0.0f : share * fb_min(patient->level[lead], patient->last_level[lead]);
+        for (int ahead = 5; ahead <= LOOK_AHEAD_BINS; ahead++) /* a P wave is dwarfed by what follows */
+            least = fb_max(least, 0.3f * fb_envelope(&detector->front, lead, peak.bin + ahead));
         if (fb_envelope(&detector->front, lead, peak.bin) > fb_max(least, SMALLEST_UV)) return 1;
     }
     return 0;

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from edge.records import open_record
 from edge.records.annotations import AAMI_CLASS
+from edge.samples import StreamInfo
 from tools.evaluation.common import Job
 from tools.evaluation.reference import rhythm_spans
 
@@ -31,6 +32,10 @@ class Labelled:
     @property
     def duration_s(self) -> float:
         return len(self.signal_uv) / self.rate_hz
+
+    @property
+    def info(self) -> StreamInfo:
+        return StreamInfo.at_rate(self.rate_hz, tuple("ABC"[: self.signal_uv.shape[1]]))
 
     def cut(self, start_s: float, end_s: float) -> "Labelled":
         first = int(start_s * self.rate_hz)

@@ -1,6 +1,7 @@
 """Lays a patient's own beats out in rhythms that the public records have too little of."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -65,7 +66,7 @@ def _examples(source: Labelled, label: str, rng: Generator) -> list[Signal]:
 
 
 def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled | None:
-    usual = PACED if np.mean(source.labels == PACED) > 0.5 else "N"
+    usual = PACED if 2 * np.sum(source.labels == PACED) > len(source.labels) else "N"
     examples = {"N": _examples(source, usual, rng), "V": _examples(source, "V", rng)}
     if not examples["N"]:
         return None
@@ -104,7 +105,7 @@ def paced(example: Labelled, rng: Generator) -> Labelled:
     spikes_s = [*(beats_s[ventricular == captures] - lead_s)]
     edges_s = np.concatenate([[0], beats_s, [example.duration_s]])
     step_s = rng.uniform(0.6, 1.1)
-    for start_s, end_s in zip(edges_s[:-1], edges_s[1:], strict=True):
+    for start_s, end_s in pairwise(edges_s):
         spikes_s += [*np.arange(start_s + step_s, end_s - 0.7, step_s)]
     shape = np.zeros(int(0.1 * example.rate_hz))
     shape[: max(1, round(rng.uniform(0.001, 0.006) * example.rate_hz))] = 1

@@ -12,11 +12,11 @@ Times = NDArray[np.float64]
 MATCH_S = 0.15
 
 
-def rhythm_spans(record: Path, rhythms: Collection[str]) -> list[Span]:
+def rhythm_spans(record: Path, rhythms: Collection[str], end_s: float | None = None) -> list[Span]:
     """When the `.atr` file has one of these rhythms, with touching spans joined. `[` to `]` counts as "VF"."""
     marks = wfdb.rdann(str(record), "atr")
     header = wfdb.rdheader(str(record))
-    end_s = (header.sig_len or marks.sample[-1]) / header.fs
+    end_s = end_s or (header.sig_len or marks.sample[-1]) / header.fs
     spans: list[Span] = []
     start_s, named, bracketed = None, False, False
     for sample, symbol, note in zip(marks.sample, marks.symbol, marks.aux_note, strict=True):
@@ -33,9 +33,12 @@ def rhythm_spans(record: Path, rhythms: Collection[str]) -> list[Span]:
 
 
 def within(times_s: Times, spans: Iterable[Span], margin_s: float = 0.0) -> NDArray[np.bool_]:
+    """Which of the times, which are sorted, lie in a span."""
     inside = np.zeros(len(times_s), bool)
     for start_s, end_s in spans:
-        inside |= (times_s >= start_s - margin_s) & (times_s <= end_s + margin_s)
+        inside[
+            np.searchsorted(times_s, start_s - margin_s) : np.searchsorted(times_s, end_s + margin_s, "right")
+        ] = True
     return inside
 
 
@@ -52,3 +55,7 @@ def match(reference_s: Times, found_s: Times) -> tuple[NDArray[np.intp], NDArray
     mutual = nearest(found_s, reference_s)[partner] == np.arange(len(reference_s))
     paired = np.flatnonzero(mutual & (np.abs(found_s[partner] - reference_s) <= MATCH_S))
     return paired, partner[paired]
+
+
+def overlaps(span: Span, others: Iterable[Span], margin_s: float = 0.0) -> bool:
+    return any(start_s - margin_s <= span[1] and end_s + margin_s >= span[0] for start_s, end_s in others)

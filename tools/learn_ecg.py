@@ -1,0 +1,94 @@
+"""Trains the beat detector's three networks from public records. It needs the `learn` extra (PyTorch).
+
+It writes the shipped weights, trained on every patient, and four more sets, each trained without a quarter
+of the patients. tools/evaluate.py scores each record with the set that never saw its patient.
+"""
+
+import sys
+from pathlib import Path
+
+import click
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from edge.cli import run_command
+from edge.ecg._detector import BEAT_INPUTS, CLASS_INPUTS
+from edge.ecg.detector import WEIGHTS_FILE, Weights, load_weights
+from edge.errors import InputError
+from tools.ecg_learning.corpus import read_corpus, read_noises
+from tools.ecg_learning.draw import draw
+from tools.ecg_learning.folds import FOLDS, HELD_OUT
+from tools.evaluation.common import Job
+
+try:
+    import torch
+
+    from tools.ecg_learning import beats, nets, rhythms
+except ImportError:
+    LEARNABLE = False
+else:
+    LEARNABLE = True
+
+FILES = {None: WEIGHTS_FILE} | {fold: HELD_OUT / f"fold-{fold}.npy" for fold in range(FOLDS)}
+ROUNDS = ((60, 300), (200, 800), (600, 3000))
+"""The examples drawn and the training steps of the rounds that lead up to the last."""
+
+
+def _untrained(net: "torch.nn.Module", first_logit: float) -> Weights:
+    weights = np.zeros_like(nets.flatten(net))
+    weights[-nets.OUTPUTS] = first_logit
+    return weights
+
+
+@click.command("learn_ecg")
+@click.option(
+    "--data", type=Path, envvar="FOREBEAT_DATA", default=Path("out/physionet"), help="The public records."
+)
+@click.option("--only", type=click.Choice(["beats", "rhythm"]), help="Keep the other networks as they are.")
+@click.option("--draws", type=click.IntRange(100), default=5000, show_default=True, help="Examples to draw.")
+def command(data: Path, only: str | None, draws: int) -> None:
+    """Trains the networks that find beats, classify them, and tell VT and VF from noise."""
+    if not LEARNABLE:
+        raise InputError("PyTorch is missing; install it with `pip install '.[learn]'`")
+    torch.set_num_threads(1)
+    job = Job(data, Path())
+    corpus, noises = read_corpus(job), read_noises(job)
+    # The first detector finds no beats, and the first examples are what it sees.
+    parts = [
+        _untrained(nets.Vote(BEAT_INPUTS), -9),
+        _untrained(nets.Vote(CLASS_INPUTS), 5),
+        _untrained(nets.Rhythm(), 5),
+    ]
+    edges = np.cumsum([len(part) for part in parts[:2]])
+    sets = {fold: np.split(load_weights(file), edges) if only else [*parts] for fold, file in FILES.items()}
+    if only != "rhythm":
+        rng, gathered = np.random.default_rng(0), []
+        for count, steps in (*ROUNDS, (draws, 0)):
+            click.echo(f"beats: gathering {count} examples", err=True)
+            weights = np.concatenate(parts)
+            seen = [beats.observe(draw(corpus, noises, rng)[1], weights) for _ in range(count)]
+            gathered += [peaks for peaks, _ in seen]
+            peaks, classes = beats.Examples.join(gathered), beats.Examples.join([found for _, found in seen])
+            if steps:
+                parts[0] = beats.train_finder(peaks, None, steps)
+            if steps and len(classes.rows):
+                parts[1] = beats.train_classifier(classes, None, steps // 2)
+        for fold, parts in sets.items():
+            click.echo(f"beats: training {FILES[fold].name}", err=True)
+            parts[:2] = (
+                beats.train_finder(peaks, fold, 3 * draws),
+                beats.train_classifier(classes, fold, draws),
+            )
+    if only != "beats":
+        click.echo("rhythm: gathering", err=True)
+        bags = rhythms.gather(job, corpus, noises, draws // 2)
+        for fold, parts in sets.items():
+            click.echo(f"rhythm: training {FILES[fold].name}", err=True)
+            parts[2] = rhythms.train(bags, fold, draws)
+    for fold, parts in sets.items():
+        np.save(FILES[fold], np.concatenate(parts).astype(np.float16))
+
+
+if __name__ == "__main__":
+    run_command(command)
