@@ -93,6 +93,8 @@ class Morphology(Event, frozen=True):
     p_amp: float | None = None
     r_amp: float | None = None
     t_amp: float | None = None
+    baseline_s: float | None = None
+    """When the baseline was taken. New leads or electrodes bring a new one."""
 
 
 class MorphologyBaseline(Event, frozen=True):

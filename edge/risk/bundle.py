@@ -87,7 +87,9 @@ def read_bundle_file(path: Path) -> bytes:
 def unpack(data: bytes, trusted: Collection[bytes] | None) -> Bundle:
     """`trusted` is None only for a file that is trusted for where it lies, or that is only looked at."""
     if len(data) > MAX_BUNDLE_BYTES:
-        raise InputError(f"the bundle is over the size limit of {MAX_BUNDLE_BYTES:,} bytes; train fewer trees")
+        raise InputError(
+            f"the bundle is over the size limit of {MAX_BUNDLE_BYTES:,} bytes; train fewer trees"
+        )
     if not data.startswith(MAGIC):
         raise InputError("this is not a model bundle; make one with tools/export.py")
     if len(data) <= _BODY_AT:
@@ -96,7 +98,9 @@ def unpack(data: bytes, trusted: Collection[bytes] | None) -> Bundle:
         raise InputError(f"bundle format {version} is newer than this program's {VERSION}; update forebeat")
     key, body = signer_of(data), data[_BODY_AT:]
     try:
-        Ed25519PublicKey.from_public_bytes(key).verify(data[_SIGNATURE_AT:_BODY_AT], data[:_SIGNATURE_AT] + body)
+        Ed25519PublicKey.from_public_bytes(key).verify(
+            data[_SIGNATURE_AT:_BODY_AT], data[:_SIGNATURE_AT] + body
+        )
     except InvalidSignature:
         raise InputError(
             "the signature does not match: the bundle is truncated or was tampered with; copy it again"

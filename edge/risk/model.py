@@ -90,7 +90,9 @@ def _columns(about: Description) -> NDArray[np.intp]:
             "train it with this version of forebeat"
         )
     if lacking := [name for name in about.features if name not in names]:
-        raise InputError(f"the model needs features that this box lacks, such as {lacking[0]!r}; update forebeat")
+        raise InputError(
+            f"the model needs features that this box lacks, such as {lacking[0]!r}; update forebeat"
+        )
     if not about.features or len(about.imputation) != len(about.features):
         raise InputError("the bundle lacks an imputation for each feature; export it again")
     return np.array([names.index(name) for name in about.features])

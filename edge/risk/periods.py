@@ -8,7 +8,7 @@ import msgspec
 
 from edge.events.warnings import Morphology
 
-MORPHOLOGY_FEATURES: tuple[str, ...] = Morphology.__struct_fields__[1:]
+MORPHOLOGY_FEATURES: tuple[str, ...] = Morphology.__struct_fields__[1:-1]
 HOUR_S = 3600.0
 Period = tuple[float, float]
 """From and to, in seconds."""
@@ -32,6 +32,8 @@ class Comparison(msgspec.Struct, frozen=True):
     first: Period
     second: Period
     differences: tuple[Difference, ...]
+    same_baseline: bool
+    """If not, leads or electrodes changed in between, and the differences say little of the heart."""
 
 
 def cohens_d(first: Sequence[float], second: Sequence[float]) -> float | None:
@@ -57,4 +59,7 @@ def compare_periods(
         size = "" if d is None else next((word for least, word in _SIZES if abs(d) > least), "negligible")
         means = [fmean(values) if values else None for values in (before, after)]
         differences.append(Difference(feature, means[0], means[1], d, size, len(before), len(after)))
-    return Comparison(first, second, tuple(differences))
+    inside = (row for row in rows if any(start <= row.time_s <= end for start, end in (first, second)))
+    return Comparison(
+        first, second, tuple(differences), len({row.baseline_s for row in inside} - {None}) <= 1
+    )

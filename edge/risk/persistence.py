@@ -3,6 +3,8 @@
 from collections import deque
 from math import inf
 
+ONSET_MIN = 5
+
 
 class Persistence:
     """Feed it each minute's margin over a threshold: at or above 0 counts, None does not.
@@ -42,4 +44,4 @@ class Persistence:
 
 def risk_alert() -> Persistence:
     """The rule of `arrest_risk`. Training sets thresholds through this same rule."""
-    return Persistence(onset_min=5, clear_min=30, hold_off_min=180, worse_by=0.05)
+    return Persistence(onset_min=ONSET_MIN, clear_min=30, hold_off_min=180, worse_by=0.05)

@@ -64,7 +64,9 @@ class RearrestRisk:
             return result, []
         features = dict(zip(NAMES, map(optional, row.tolist()), strict=True))
         unscored = msgspec.structs.replace(result, state=NO_MODEL, features=features)
-        result = self._models.run(KINDS[window.length_s], lambda model: _score(model, unscored, row)) or unscored
+        result = (
+            self._models.run(KINDS[window.length_s], lambda model: _score(model, unscored, row)) or unscored
+        )
         if not result.model:
             return result, []
         self._until_s = window.rosc_s + HORIZON_S if result.alert else None

@@ -31,7 +31,12 @@ def score_with_reasons(model: Model, assessment: Assessment) -> tuple[float, tup
     count together. A feature that is taken out is imputed, which makes it a typical control's.
     """
     row = assessment.features
-    rows = [row[None], np.full((1, len(row)), np.nan), np.where(_MEMBERS, np.nan, row), np.where(_MEMBERS, row, np.nan)]
+    rows = [
+        row[None],
+        np.full((1, len(row)), np.nan),
+        np.where(_MEMBERS, np.nan, row),
+        np.where(_MEMBERS, row, np.nan),
+    ]
     scores = model.score(np.concatenate(rows))
     (score, typical), (without, alone) = scores[:2], scores[2:].reshape(2, -1)
     effects = (score - without + alone - typical) / 2

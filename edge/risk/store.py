@@ -48,12 +48,16 @@ class ModelStore:
         try:
             text = self._index_path.read_bytes()
             if (version := msgspec.json.decode(text, type=_Versioned).version) > VERSION:
-                raise InputError(f"{self._index_path}: format {version} is newer than {VERSION}; update forebeat")
+                raise InputError(
+                    f"{self._index_path}: format {version} is newer than {VERSION}; update forebeat"
+                )
             return msgspec.json.decode(text, type=Index)
         except FileNotFoundError:
             return Index()
         except (msgspec.DecodeError, OSError) as error:
-            raise InputError(f"{self._index_path} cannot be read ({error}); mend it or move it aside") from error
+            raise InputError(
+                f"{self._index_path} cannot be read ({error}); mend it or move it aside"
+            ) from error
 
     def trust(self, key: str) -> None:
         text = key_text(parse_key(key))
@@ -97,7 +101,9 @@ class ModelStore:
         """The models to swap in since the last call; at first, those that are not the shipped ones."""
         index = self.index()
         running = {kind: index.running(kind) for kind in DEFAULTS}
-        models = [self._load(kind, digest) for kind, digest in running.items() if digest != self._reported[kind]]
+        models = [
+            self._load(kind, digest) for kind, digest in running.items() if digest != self._reported[kind]
+        ]
         self._reported = running
         return models
 

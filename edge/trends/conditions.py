@@ -55,7 +55,9 @@ def _read(path: Path) -> ConditionsFile:
         utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
         table = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig", "replace"))
         if isinstance(version := table.get("version"), int) and version > VERSION:
-            raise InputError(f"{path}: version {version} is newer than this program's {VERSION}; update forebeat")
+            raise InputError(
+                f"{path}: version {version} is newer than this program's {VERSION}; update forebeat"
+            )
         return msgspec.convert(table, ConditionsFile)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check advisories.trend_file") from error

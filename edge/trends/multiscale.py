@@ -48,7 +48,9 @@ class LongTrends:
     def trends(self, metrics: Iterable[str] = METRICS) -> list[Trend]:
         now, names = self._timeline.minute or 0, list(metrics)
         rows = []
-        for name, found in zip(names, self._core.trends([METRICS.index(n) for n in names], _NOISE), strict=True):
+        for name, found in zip(
+            names, self._core.trends([METRICS.index(n) for n in names], _NOISE), strict=True
+        ):
             if found is None:
                 rows.append(Trend(now, name))
                 continue

@@ -17,12 +17,14 @@ _POSITIVE = frozenset({"rr_ms", "pr_ms", "p_ms", "qrs_ms", "qt_ms", "qtc_ms", "q
 
 
 def values_of(minute: Minute, columns: tuple[str, ...]) -> Floats:
-    """Unreliable ST is missing, and so is what cannot be a measurement, such as an interval of 0."""
+    """Unreliable ST and uncalibrated amplitudes are missing, and so is what cannot be a measurement, such as an interval of 0."""
     row = []
     for column in columns:
         value = getattr(minute, column)
         lowest = 1 / _LARGEST if column in _POSITIVE else -_LARGEST
-        trusted = minute.st_reliable or not column.startswith("st_")
+        trusted = (minute.st_reliable or not column.startswith("st_")) and (
+            minute.calibrated or not column.endswith("_uv")
+        )
         row.append(value if value is not None and trusted and lowest < value < _LARGEST else nan)
     return np.array(row, np.float64)
 

@@ -52,7 +52,9 @@ def block_view(minutes: Sequence[Minute]) -> BlockView:
     trends = tracker.assess().trends
     first = day[0].minute
     parameters = {}
-    for index, (column, series) in enumerate(zip(COLUMNS, tracker.filtered[:, first - now - 1 :], strict=True)):
+    for index, (column, series) in enumerate(
+        zip(COLUMNS, tracker.filtered[:, first - now - 1 :], strict=True)
+    ):
         kept = np.flatnonzero(~np.isnan(series))
         drawn = []
         for block, down in np.argwhere(~np.isnan(trends[:, index, :, 2])).tolist():
@@ -62,7 +64,9 @@ def block_view(minutes: Sequence[Minute]) -> BlockView:
             direction = "down" if down else "up"
             drawn.append(DominantTrend(block + 1, direction, start, end, levels[0], levels[1], change, slope))
         filtered = [optional(value) for value in series.tolist()]
-        dropped = [m.minute for m in day if getattr(m, column) is not None and filtered[m.minute - first] is None]
+        dropped = [
+            m.minute for m in day if getattr(m, column) is not None and filtered[m.minute - first] is None
+        ]
         parameters[column] = ParameterView(filtered, dropped, drawn)
     ends = [end for end in (now, now - BLOCK_MIN) if end >= first]
     return BlockView(first, [(max(first, end - BLOCK_MIN + 1), end) for end in ends], parameters)

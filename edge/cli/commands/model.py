@@ -1,0 +1,83 @@
+from pathlib import Path
+
+import click
+
+from edge.box.config import DEFAULT_DATA
+from edge.errors import InputError
+from edge.risk.bundle import key_text, read_bundle_file, signer_of
+from edge.risk.model import DEFAULTS, LOGISTIC, Model, shipped
+from edge.risk.store import ModelStore
+
+_BUNDLE = click.Path(path_type=Path)
+data_option = click.option(
+    "--data", type=Path, default=DEFAULT_DATA, show_default=True, metavar="DIR", help="The box's folder."
+)
+_TAKES_EFFECT = "A box that is running on this folder takes it up within a minute."
+
+
+@click.group("model")
+def command() -> None:
+    """See, install and roll back this box's models."""
+
+
+def _line(model: Model) -> str:
+    about = model.description
+    thresholds = f"threshold {about.threshold:.3f}"
+    if about.kind == "arrest":
+        thresholds += f", provisional {about.provisional_threshold:.3f}"
+    return f"{about.name} {model.id.digest}; {thresholds}; {model.id.caveat}"
+
+
+@command.command()
+@click.argument("bundle", type=_BUNDLE, required=False)
+@click.option("--card", is_flag=True, help="Print each model's card too.")
+@data_option
+def info(bundle: Path | None, card: bool, data: Path) -> None:
+    """The models that run here and the trusted keys; or what BUNDLE holds."""
+    if bundle:
+        contents = read_bundle_file(bundle)
+        model = Model(contents, None)
+        click.echo(f"{model.description.kind}: {_line(model)}\nsigned by {key_text(signer_of(contents))}")
+        click.echo(f"\n{model.description.card}")
+        return
+    store = ModelStore(data)
+    index = store.index()
+    for kind in DEFAULTS:
+        try:
+            model = store.current(kind)
+        except InputError as error:
+            click.echo(f"{kind}: {error}")
+            continue
+        click.echo(f"{kind} ({'installed' if index.running(kind) else 'shipped'}): {_line(model)}")
+        if card:
+            click.echo(f"\n{model.description.card}")
+    click.echo(f"beside the arrest score: {_line(shipped(LOGISTIC))}")
+    click.echo(f"installs that can be rolled back: {len(index.installed)}")
+    click.echo(f"trusted keys: {', '.join(index.keys) or 'none'}")
+
+
+@command.command()
+@click.argument("bundle", type=_BUNDLE)
+@data_option
+def install(bundle: Path, data: Path) -> None:
+    """Check BUNDLE and make it this box's model."""
+    model = ModelStore(data).install(read_bundle_file(bundle))
+    click.echo(f"Installed {_line(model)}.\n{_TAKES_EFFECT}")
+
+
+@command.command()
+@data_option
+def rollback(data: Path) -> None:
+    """Undo the latest install."""
+    click.echo(f"Back to {_line(ModelStore(data).rollback())}.\n{_TAKES_EFFECT}")
+
+
+@command.command()
+@click.argument("key")
+@click.option("--remove", is_flag=True, help="Stop trusting KEY. What it signed stays until rolled back.")
+@data_option
+def trust(key: str, remove: bool, data: Path) -> None:
+    """Accept bundles signed by KEY, as tools/export.py prints it."""
+    store = ModelStore(data)
+    (store.distrust if remove else store.trust)(key)
+    click.echo(f"Bundles signed by this key are now {'refused' if remove else 'accepted'} in {data}.")

@@ -1,0 +1,136 @@
+"""Turns records, or simulated patients, into the feature table that tools/train.py reads."""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from edge.cli import run_command
+from edge.errors import InputError
+from tools.study import inclusion
+from tools.study.cohort import Provenance, write_cohort
+from tools.study.inclusion import Rules, Verdict
+from tools.study.manifest import read_manifest
+from tools.study.workers import in_parallel, on_cluster
+
+MAX_SIMULATED = 100_000
+
+
+def _counts(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, ...] | None:
+    parts = [] if text is None else [part.strip() for part in text.split(",")]
+    if parts and not (len(parts) == 2 and all(part.isdecimal() and len(part) < 9 for part in parts)):
+        raise click.BadParameter("give the numbers of cases and controls, like 77,1783.")
+    if parts and not 0 < sum(map(int, parts)) <= MAX_SIMULATED:
+        raise click.BadParameter(f"simulate 1 to {MAX_SIMULATED:,} patients.")
+    return tuple(map(int, parts)) or None
+
+
+def _run(
+    work: Callable[..., Verdict], calls: list[tuple[Any, ...]], jobs: int, scheduler: str | None
+) -> list[Verdict]:
+    if not scheduler:
+        return list(in_parallel(work, calls, jobs, "Analysing"))
+    done = dict(on_cluster(work, calls, scheduler, "Analysing"))
+    killed = Verdict(reason="unreadable: every worker that tried it died")
+    return [killed if isinstance(result := done[n], Exception) else result for n in range(len(calls))]
+
+
+def _same_content(rows: list[tuple[int, str, Verdict]]) -> None:
+    """A copy of a record under another name would put one patient on both sides of a split."""
+    first: dict[str | int, int] = {}
+    for line, _, verdict in rows:
+        if verdict.member and first.setdefault(verdict.member.source, line) != line:
+            verdict.reason, verdict.member = f"the same content as row {first[verdict.member.source]}", None
+
+
+@click.command("cohort", context_settings={"show_default": True})
+@click.argument("manifest", metavar="[MANIFEST.csv]", type=Path, required=False)
+@click.option(
+    "--simulate", metavar="CASES,CONTROLS", callback=_counts, help="Simulated patients, not records."
+)
+@click.option("--rearrest", is_flag=True, help="With --simulate: ECGs after the return of circulation.")
+@click.option("--out", type=Path, required=True, metavar="DIR")
+@click.option("--jobs", type=click.IntRange(1), help="How many local cores to use. [default: all]")
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler whose workers see the same files.")
+@click.option(
+    "--lead-min", type=click.FloatRange(0, 1000), default=5.0, help="Block 1 ends this long before the event."
+)
+@click.option("--seed", type=click.IntRange(0, 2**24), default=1)
+@click.option("--beats", metavar="ANNOTATOR", help="Take the beats from these WFDB annotation files.")
+@click.option("--inclusion/--no-inclusion", "strict", default=True, help="The thesis's inclusion rules.")
+def command(
+    manifest: Path | None,
+    simulate: tuple[int, ...] | None,
+    rearrest: bool,
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    lead_min: float,
+    seed: int,
+    beats: str | None,
+    strict: bool,
+) -> None:
+    """Run records through the box's pipeline, to blocks 1, 2 and 3. Run it again to resume.
+
+    MANIFEST has the columns record and event_s (empty for a control), and may have patient, leads, fs,
+    units, rosc_s and rearrest. A record may also be a per-minute table.
+    """
+    if (manifest is None) == (simulate is None):
+        raise click.UsageError("Give either a manifest or --simulate.")
+    if jobs and scheduler:
+        raise click.UsageError("Give either --jobs or --scheduler.")
+    if rearrest and manifest:
+        raise click.UsageError("--rearrest goes with --simulate; a manifest has rosc_s and rearrest columns.")
+    rules, jobs = Rules(seed, lead_min, strict, beats), jobs or os.cpu_count() or 1
+    if manifest:
+        entries = read_manifest(manifest)
+        (out / "cache").mkdir(0o700, parents=True, exist_ok=True)
+        ruled_out = inclusion.ruled_out(entries, strict)
+        calls = [(entry, rules, out.resolve() / "cache") for entry in entries if entry.line not in ruled_out]
+        verdicts = iter(_run(inclusion.from_record, calls, jobs, scheduler))
+        rows = [
+            (e.line, e.record, Verdict(reason=ruled_out[e.line]) if e.line in ruled_out else next(verdicts))
+            for e in entries
+        ]
+        _same_content(rows)
+    else:
+        assert simulate
+        out.mkdir(parents=True, exist_ok=True)
+        patients = [
+            (index, case)
+            for case, count in zip((True, False), simulate, strict=True)
+            for index in range(count)
+        ]
+        work = inclusion.from_rosc_simulation if rearrest else inclusion.from_simulation
+        found = _run(work, [(*patient, rules) for patient in patients], jobs, scheduler)
+        rows = [(n + 1, inclusion.simulated_name(*patients[n]), verdict) for n, verdict in enumerate(found)]
+
+    members = [verdict.member for *_, verdict in rows if verdict.member]
+    roscs = [rosc for *_, verdict in rows for rosc in verdict.roscs]
+    excluded = [(line, record, verdict.reason) for line, record, verdict in rows if verdict.reason]
+    provenance = Provenance("patients" if manifest else "simulated", seed, lead_min, members)
+    write_cohort(out, provenance, [verdict.blocks for *_, verdict in rows if verdict.member], roscs, excluded)
+    if not members and not roscs:
+        raise InputError(
+            f"no record could be included (row {excluded[0][0]}: {excluded[0][2]}); see {out / 'excluded.csv'}"
+        )
+    cases = sum(member.case for member in members)
+    counts = {
+        "cases": cases,
+        "controls": len(members) - cases,
+        "returns of circulation": len({rosc.record for rosc in roscs}),
+        "flagged for a lethal rhythm before block 1 ends": sum(bool(member.flag) for member in members),
+        "excluded (see excluded.csv)": len(excluded),
+        "taken from the cache": sum(verdict.cached for *_, verdict in rows),
+    }
+    click.echo(f"{out}: {', '.join(f'{count} {what}' for what, count in counts.items() if count)}")
+
+
+if __name__ == "__main__":
+    run_command(command)

@@ -1,0 +1,1 @@
+"""From records to a model: the parts of cohort.py, train.py and export.py."""

@@ -1,0 +1,127 @@
+"""A model as the box uses it: scored every minute, through the alert's own rule."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from edge.events.warnings import FEATURES
+from edge.risk.persistence import ONSET_MIN, risk_alert
+from edge.trends._core import BLOCK_MIN, DAY_MIN
+from edge.trends.series import Floats
+from tools.study.blocks import Watch, watch
+from tools.study.cohort import Member, Source
+from tools.study.statistics import Estimate, ratio_interval, share_interval
+from tools.study.workers import in_parallel
+
+Scorer = Callable[[np.ndarray], Floats]
+COMPARISONS = np.array([name.endswith(("_diff", "_new")) for name in FEATURES])
+"""The features that a provisional score lacks."""
+
+
+class Trace(NamedTuple):
+    minutes: np.ndarray
+    scores: Floats
+
+
+class Thresholds(NamedTuple):
+    scored: float
+    provisional: float
+
+
+class Outcome(NamedTuple):
+    """What the thresholds did for patients that had no part in setting them."""
+
+    control_days: float
+    alerts_per_day: Estimate
+    sensitivity: Estimate
+    """The share of cases with the alert on at some time in block 1."""
+    leads_h: list[float]
+    """For those cases, from the start of that alert to the arrest."""
+
+
+def _watch(source: Source, member: Member) -> Watch:
+    minutes = source.series(member).minutes
+    return watch(minutes, member.end_minute if member.case else minutes[0].minute + DAY_MIN - 1)
+
+
+def watch_all(source: Source, members: Sequence[Member], jobs: int) -> Iterator[tuple[Member, Watch]]:
+    """Cases up to the end of block 1, and controls for their first day."""
+    watches = in_parallel(_watch, [(source, member) for member in members], jobs, "Scoring every minute")
+    return zip(members, watches, strict=True)
+
+
+def alerts(minutes: np.ndarray, margins: Floats) -> list[tuple[int, int]]:
+    """The first and last minute of each alert."""
+    spans: list[tuple[int, int]] = []
+    if not np.any(margins >= 0):
+        return spans
+    rule, before = risk_alert(), None
+    for minute, margin in zip(minutes.tolist(), margins.tolist(), strict=True):
+        if rule.update(minute, margin):
+            continued = spans and before == spans[-1][1]
+            spans.append((spans.pop()[0] if continued else minute, minute))
+        before = minute
+    return spans
+
+
+def lowest_threshold(traces: Sequence[Trace], alerts_per_day: float) -> float:
+    """The lowest at which these controls stay within the rate, per day of being scored."""
+    traces = [trace for trace in traces if len(trace.scores) >= ONSET_MIN]
+    if not traces:
+        return 1.0
+    allowed = int(alerts_per_day * sum(len(trace.scores) for trace in traces) / DAY_MIN)
+    peaks = sorted((sliding_window_view(t.scores, ONSET_MIN).min(axis=1).max() for t in traces), reverse=True)
+    # Far down, an alert that never ends counts only once, so the search must stay above that.
+    low, high = float(peaks[min(allowed, len(peaks) - 1)]), 1.0
+    while high - low > 1e-4:
+        middle = (low + high) / 2
+        count = sum(len(alerts(trace.minutes, trace.scores - middle)) for trace in traces)
+        low, high = (middle, high) if count > allowed else (low, middle)
+    return high
+
+
+def set_thresholds(
+    source: Source, controls: Sequence[Member], scorer_of: Callable[[Member], Scorer], rate: float, jobs: int
+) -> tuple[Thresholds, float]:
+    """Also gives the days that they rest on. `scorer_of` must give a model that never saw that patient.
+
+    Any stretch could have been a stay's first, so every minute also serves, without its comparisons,
+    for the provisional threshold.
+    """
+    full, provisional = [], []
+    for member, seen in watch_all(source, controls, jobs):
+        if len(seen.minutes):
+            rows = np.concatenate([seen.features, np.where(COMPARISONS, np.nan, seen.features)])
+            with_comparisons, without = scorer_of(member)(rows).reshape(2, -1)
+            full.append(Trace(seen.minutes[seen.scored], with_comparisons[seen.scored]))
+            provisional.append(Trace(seen.minutes, without))
+    days = sum(len(trace.minutes) for trace in full) / DAY_MIN
+    return Thresholds(lowest_threshold(full, rate), lowest_threshold(provisional, rate)), days
+
+
+def try_out(
+    source: Source, members: Sequence[Member], scorer: Scorer, thresholds: Thresholds, jobs: int
+) -> Outcome:
+    counts, days, patients, caught, leads_h = [], [], [], [], []
+    for member, seen in watch_all(source, members, jobs):
+        scores = scorer(seen.features) if len(seen.minutes) else np.zeros(0)
+        spans = alerts(seen.minutes, scores - np.where(seen.scored, *thresholds))
+        if member.event_s is None:
+            counts.append(len(spans))
+            days.append(len(seen.minutes) / DAY_MIN)
+            patients.append(member.patient)
+        else:
+            starts = [start for start, end in spans if end > member.end_minute - BLOCK_MIN]
+            caught.append(bool(starts))
+            leads_h += [member.event_s / 3600 - start / 60 for start in starts[:1]]
+    rate = ratio_interval(np.array(counts), np.array(days), np.array(patients))
+    return Outcome(sum(days), rate, share_interval(np.array(caught, bool)), leads_h)
+
+
+def sample(members: Sequence[Member], most_controls: int, seed: int) -> list[Member]:
+    """Every case, and a random choice of controls if there are too many to score every minute."""
+    controls = [member for member in members if not member.case]
+    chosen = np.sort(np.random.default_rng(seed).permutation(len(controls))[:most_controls])
+    return [member for member in members if member.case] + [controls[i] for i in chosen]

@@ -1,0 +1,189 @@
+"""A cohort's folder: what tools/cohort.py writes and tools/train.py reads."""
+
+import csv
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from edge.errors import InputError
+from edge.events.minutes import Minute
+from edge.events.warnings import FEATURES, PROVISIONAL, SCORED, Morphology
+from edge.records.tables import cell
+from edge.risk import rearrest_features
+from edge.risk.bundle import Origin
+from edge.trends.blocks import FEATURE_VERSION, Assessment
+from edge.trends.series import Floats
+from tools.study.synthetic import simulate_minutes
+
+VERSION = 1
+
+
+class Series(msgspec.Struct):
+    """What the pipeline found in one record."""
+
+    minutes: list[Minute] = []
+    morphology: list[Morphology] = []
+    lethal: list[tuple[str, float]] = []
+    """Each lethal rhythm's kind and start."""
+    rearrest: dict[int, list[float]] = {}
+    """The features of each window after the return of circulation, by its length in seconds."""
+
+    def encode(self) -> bytes:
+        return zlib.compress(msgspec.msgpack.encode(self), 1)
+
+    @staticmethod
+    def read(path: Path) -> "Series":
+        try:
+            return msgspec.msgpack.decode(zlib.decompress(path.read_bytes()), type=Series)
+        except (OSError, zlib.error, msgspec.DecodeError) as error:
+            raise InputError(f"{path} is missing or damaged; run tools/cohort.py again") from error
+
+
+class Member(msgspec.Struct, frozen=True):
+    """One included record."""
+
+    record: str
+    patient: str
+    event_s: float | None
+    """None for a control."""
+    end_minute: int
+    """Of block 1."""
+    source: str | int
+    """Its file in the cache, or its number in the simulation."""
+    flag: str = ""
+
+    @property
+    def case(self) -> bool:
+        return self.event_s is not None
+
+
+class Provenance(msgspec.Struct, frozen=True):
+    origin: Origin
+    seed: int
+    lead_min: float
+    members: list[Member] = []
+    version: int = VERSION
+    feature_version: int = FEATURE_VERSION
+    rearrest_feature_version: int = rearrest_features.VERSION
+
+
+class Rosc(NamedTuple):
+    """One window after a return of circulation."""
+
+    record: str
+    patient: str
+    length_s: int
+    rearrest: bool
+    features: Sequence[float]
+
+
+class Table(NamedTuple):
+    """Rows of features, with who they belong to."""
+
+    rows: Floats
+    is_case: np.ndarray
+    patients: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> "Table":
+        return Table(self.rows[chosen], self.is_case[chosen], self.patients[chosen])
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    draft = path.with_suffix(".new")
+    with draft.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *(map(cell, row) for row in rows)])
+    draft.replace(path)
+
+
+def write_cohort(
+    folder: Path,
+    provenance: Provenance,
+    blocks: Sequence[dict[int, Assessment]],
+    roscs: Sequence[Rosc],
+    excluded: Sequence[tuple[int, str, str]],
+) -> None:
+    """`blocks` go with the provenance's members; `excluded` are manifest rows, records and reasons."""
+    (folder / "cohort.json").unlink(missing_ok=True)
+    write_table(
+        folder / "features.csv",
+        ("member", "record", "patient", "case", "block", "flag", "state", *FEATURES),
+        (
+            (number, m.record, m.patient, m.case, block, m.flag, found.state, *found.features.tolist())
+            for number, (m, assessed) in enumerate(zip(provenance.members, blocks, strict=True))
+            for block, found in sorted(assessed.items())
+        ),
+    )
+    write_table(
+        folder / "rearrest.csv",
+        (*Rosc._fields[:-1], *rearrest_features.NAMES),
+        ((*rosc[:-1], *rosc.features) for rosc in roscs),
+    )
+    write_table(folder / "excluded.csv", ("row", "record", "reason"), excluded)
+    (folder / "cohort.json").write_bytes(msgspec.json.format(msgspec.json.encode(provenance), indent=1))
+
+
+@dataclass(frozen=True)
+class Source:
+    """Gives any member's series. It is small, so that it can go to a worker."""
+
+    folder: Path
+    seed: int
+
+    def series(self, member: Member) -> Series:
+        if isinstance(member.source, int):
+            return Series(simulate_minutes(self.seed, member.source, member.case))
+        return Series.read(self.folder / "cache" / Path(member.source).name)
+
+
+class Cohort:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            self.provenance = found = msgspec.json.decode(
+                (folder / "cohort.json").read_bytes(), type=Provenance
+            )
+        except (OSError, msgspec.DecodeError) as error:
+            raise InputError(f"{folder} holds no finished cohort; make one with tools/cohort.py") from error
+        if found.version > VERSION:
+            raise InputError(
+                f"{folder}: cohort format {found.version} is newer than {VERSION}; update forebeat"
+            )
+        if (found.feature_version, found.rearrest_feature_version) != (
+            FEATURE_VERSION,
+            rearrest_features.VERSION,
+        ):
+            raise InputError(f"{folder} has features of another version; run tools/cohort.py again")
+        self.source = Source(folder.resolve(), found.seed)
+        self.members = found.members
+
+    def block(self, block: int) -> Table:
+        """The rows that the box would have scored."""
+        rows = [
+            r
+            for r in self._read("features.csv")
+            if r["block"] == str(block) and r["state"] in (SCORED, PROVISIONAL)
+        ]
+        patients = [self.members[int(row["member"])].patient for row in rows]
+        return _table(rows, FEATURES, "case", patients)
+
+    def rearrest(self, length_s: int) -> Table:
+        rows = [row for row in self._read("rearrest.csv") if row["length_s"] == str(length_s)]
+        return _table(rows, rearrest_features.NAMES, "rearrest", [row["patient"] for row in rows])
+
+    def members_of(self, table: Table) -> list[Member]:
+        patients = set(table.patients.tolist())
+        return [member for member in self.members if member.patient in patients]
+
+    def _read(self, name: str) -> list[dict[str, str]]:
+        with (self.folder / name).open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+
+
+def _table(rows: list[dict[str, str]], names: Sequence[str], outcome: str, patients: list[str]) -> Table:
+    values = np.array([[float(row[name] or "nan") for name in names] for row in rows]).reshape(-1, len(names))
+    return Table(values, np.array([row[outcome] == "1" for row in rows], bool), np.array(patients, str))

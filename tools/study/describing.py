@@ -1,0 +1,132 @@
+"""The parts of a report that describe the cohort, its features and the fitted models."""
+
+import numpy as np
+from scipy import stats
+
+from edge.events.warnings import FEATURES, FLAGS
+from edge.trends.series import Floats
+from tools.study import table2
+from tools.study.cohort import Cohort, Table
+from tools.study.fitting import Fitted, univariate
+from tools.study.report import Report
+from tools.study.statistics import q_values
+
+_UNITS = {"qrs_amp": 100, "pr": 10, "qrs": 10, "qtc": 10, "rr": 100, "st": 100}
+ODDS_UNITS = "Odds ratios are per 10 ms of PR, QRS and QTc, 100 ms of RR and 100 µV, or those per hour."
+
+
+def odds_unit(feature: str) -> float:
+    """The step that the thesis gives a feature's odds ratio for."""
+    return next((unit for prefix, unit in _UNITS.items() if feature.startswith(f"{prefix}_")), 1)
+
+
+def _odds_ratio(feature: str, coefficient: float, error: float) -> str:
+    value, low, high = np.exp(
+        np.clip(odds_unit(feature) * (coefficient + error * np.array([0, -1.96, 1.96])), -30, 30)
+    )
+    return f"{value:.3g} ({low:.3g} to {high:.3g})"
+
+
+def counted(table: Table) -> str:
+    return f"{table.is_case.sum():,} cases and {(~table.is_case).sum():,} controls"
+
+
+def describe_cohort(report: Report, cohort: Cohort, table: Table) -> None:
+    flagged = sum(bool(member.flag) for member in cohort.members)
+    report.section(
+        "The cohort",
+        f"{counted(table)}. A case's block 1 ends {cohort.provenance.lead_min:g} minutes before its arrest. "
+        f"{flagged} cases are flagged for a lethal rhythm before that. Below are block 1's median changes "
+        "(ms or µV) and flag rates (%), beside those of Do 2018, Table 2.",
+    )
+    found = table2.compare(table.rows, table.is_case)
+    report.table(
+        "cohort",
+        ("feature", "cases", "in the thesis", "controls", "in the thesis "),
+        (
+            (a.feature, a.here, a.thesis, b.here, b.thesis)
+            for a, b in zip(found[::2], found[1::2], strict=True)
+        ),
+    )
+
+
+def _summary(values: Floats, flag: bool) -> str:
+    if not len(values):
+        return ""
+    if flag:
+        return f"{values.sum():.0f} ({100 * values.mean():.0f} %)"
+    low, median, high = np.percentile(values, (25, 50, 75))
+    return f"{median:.1f} ({low:.1f} to {high:.1f})"
+
+
+def _group_test(cases: Floats, controls: Floats, flag: bool) -> float:
+    if not len(cases) or not len(controls):
+        return np.nan
+    if flag:
+        return stats.fisher_exact([[v.sum(), len(v) - v.sum()] for v in (cases, controls)]).pvalue
+    return stats.mannwhitneyu(cases, controls).pvalue
+
+
+def univariate_table(report: Report, training: Table, fitted: Fitted) -> None:
+    report.section(
+        "Each feature alone",
+        "Block 1 of the training part: medians with quartiles, the rank-sum test (Fisher's for flags) and "
+        f"Storey's q. A feature is kept if its own logistic model has p < 0.05. {ODDS_UNITS}",
+    )
+    rows, p_values = [], []
+    for column, (name, values) in enumerate(zip(FEATURES, training.rows.T, strict=True)):
+        known, flag = ~np.isnan(values), name.startswith(FLAGS)
+        cases, controls = values[known & training.is_case], values[known & ~training.is_case]
+        model, _ = univariate(values, training.is_case)
+        odds = _odds_ratio(name, model.coefficients[0], model.errors[0]) if model else ""
+        p_values.append(float(_group_test(cases, controls, flag)))
+        kept = "yes" if column in fitted.columns else ""
+        rows.append(
+            (
+                name,
+                _summary(cases, flag),
+                _summary(controls, flag),
+                f"{100 * np.mean(~known):.0f}",
+                odds,
+                kept,
+            )
+        )
+    report.table(
+        "univariate",
+        ("feature", "cases", "controls", "missing %", "odds ratio", "kept", "p", "q"),
+        (
+            (*row, p, q)
+            for row, p, q in zip(rows, p_values, q_values(np.array(p_values)).tolist(), strict=True)
+        ),
+    )
+
+
+def describe_models(report: Report, fitted: Fitted) -> None:
+    names = [FEATURES[column] for column in fitted.columns]
+    report.section(
+        "The models",
+        f"{len(names)} features passed screening. The logistic models' intervals take no account of the "
+        f"selection, and so are too narrow. {ODDS_UNITS}",
+    )
+    report.table(
+        "logistic",
+        ("feature", "model", "odds ratio"),
+        (
+            (names[column], name, _odds_ratio(names[column], coefficient, error))
+            for name, model in fitted.logistic.items()
+            for column, coefficient, error in zip(
+                model.columns, model.coefficients, model.errors, strict=True
+            )
+        ),
+    )
+    importances(report, names, fitted.forest.feature_importances_, "mean decrease in Gini impurity")
+
+
+def importances(
+    report: Report, names: list[str], values: Floats, measure: str, table: str = "importances"
+) -> None:
+    ranked = sorted(zip(names, values.tolist(), strict=True), key=lambda pair: -pair[1])
+    with report.plot("The forest's most important features", 7, 4.5) as axes:
+        axes.barh(*zip(*ranked[:15][::-1], strict=True))
+        axes.set(xlabel=measure)
+    report.table(table, ("feature", measure), ranked)

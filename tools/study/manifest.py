@@ -1,0 +1,97 @@
+"""A researcher's list of records and arrest times."""
+
+import os
+import re
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+from edge.records.table import Row, read_rows
+
+from edge.errors import InputError
+
+REQUIRED = ("record", "event_s")
+OPTIONAL = ("patient", "leads", "fs", "units", "rosc_s", "rearrest")
+MAX_ROWS = 200_000
+MAX_TIME_S = 366 * 86_400
+_UNITS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV"}
+
+
+class Entry(NamedTuple):
+    line: int
+    record: str
+    """As the manifest names it, with forward slashes."""
+    path: Path
+    patient: str
+    event_s: float | None
+    leads: tuple[str, ...] | None
+    fs: float | None
+    units: str | None
+    rosc_s: float | None
+    rearrest: bool | None
+
+
+def _exists(path: Path) -> bool:
+    return os.path.isfile(path) or os.path.isfile(f"{path}.hea")
+
+
+def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path:
+    """Windows takes a name in any letter case."""
+    for part in parts:
+        if not (os.path.exists(folder / part) or _exists(folder / part)) and os.path.isdir(folder):
+            names = {name.removesuffix(".hea") for name in os.listdir(folder)}
+            alike = [name for name in names if name.lower() == part.lower().removesuffix(".hea")]
+            part = alike[0] if len(alike) == 1 else part
+        folder /= part
+    return folder
+
+
+def _locate(row: Row) -> Path:
+    """From the manifest's folder. A path with a drive or a share is sought there by its longest tail."""
+    if _exists(path := row.path("record")):
+        return path
+    folder, windows = row.table.path.parent, PureWindowsPath(row.text("record"))
+    if not windows.drive:
+        return path if windows.root else _in_any_case(folder, windows.parts)
+    tails = (_in_any_case(folder, windows.parts[first:]) for first in range(1, len(windows.parts)))
+    if (found := next(filter(_exists, tails), None)) is None and os.name != "nt":
+        raise row.error(f"{windows} is not on this computer; name the record from the manifest's folder")
+    return found or path
+
+
+def _seconds(row: Row, column: str) -> float | None:
+    value = row.number(column)
+    if value is not None and not 0 <= value <= MAX_TIME_S:
+        raise row.error(f"{column} is {value:g}; give seconds from the record's first sample")
+    return value
+
+
+def _entry(row: Row) -> Entry:
+    if not (record := row.text("record").replace("\\", "/")):
+        raise row.error("the record is empty; name one, or remove the row")
+    event_s, rosc_s, rearrest = _seconds(row, "event_s"), _seconds(row, "rosc_s"), row.flag("rearrest")
+    if event_s == 0:
+        raise row.error("event_s is 0; leave it empty for a control")
+    if rosc_s is not None and rearrest is None:
+        raise row.error("it has rosc_s and no rearrest; write 1 or 0 there")
+    if rearrest and rosc_s is None:
+        raise row.error("it has a rearrest and no rosc_s; give the second at which circulation returned")
+    if (fs := row.number("fs")) is not None and fs <= 0:
+        raise row.error(f"fs is {fs:g}; give the sample rate in Hz, or leave it empty")
+    if (units := row.text("units").lower()) and units not in _UNITS:
+        raise row.error(f"{row.text('units')!r} is no unit of an ECG; write mV or uV")
+    leads = tuple(filter(None, map(str.strip, re.split("[,;|+]", row.text("leads"))))) or None
+    path = Path(os.path.abspath(_locate(row)))
+    path = path.with_suffix("") if path.suffix in (".hea", ".dat") else path
+    patient = " ".join(row.text("patient").casefold().split()) or record
+    return Entry(row.line, record, path, patient, event_s, leads, fs, _UNITS.get(units), rosc_s, rearrest)
+
+
+def read_manifest(path: Path) -> list[Entry]:
+    entries = []
+    for row in read_rows(path, OPTIONAL, REQUIRED):
+        entries.append(_entry(row))
+        if len(entries) > MAX_ROWS:
+            raise InputError(f"{path}: over the limit of {MAX_ROWS:,} records; split it")
+    if not entries:
+        raise InputError(f"{path}: it names no record; add a row for each")
+    return entries

@@ -1,0 +1,217 @@
+"""The study of Do 2018, from a cohort's features to a forest with bedside thresholds."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.errors import InputError
+from edge.events.warnings import FEATURES
+from edge.risk.bundle import Description
+from edge.risk.model import Model
+from edge.trends.blocks import FEATURE_VERSION
+from edge.trends.series import Floats
+from tools.study import bedside, describing, performance
+from tools.study.cards import card
+from tools.study.cohort import Cohort, Table
+from tools.study.fitting import FOLDS, FOREST, MODELS, Fitted, fit_models, patient_folds
+from tools.study.logistic import fit_logistic
+from tools.study.options import Options
+from tools.study.report import Report
+from tools.study.statistics import Mask, Roc, auc_interval, threshold_at
+from tools.study.trained import Trained
+from tools.study.workers import in_parallel
+
+FEWEST_PATIENTS = 8
+REPEATS = 3
+MISSINGNESS = "missingness alone"
+SIZES = (25, 50, 100, 200, 300, 500, 1000)
+THESIS_TREES = 10_000
+AUC_GIVEN_UP = 0.005
+PURPOSE = (
+    "Scores the risk of in-hospital arrest by PEA or asystole from how the ECG moved over two 3-hour "
+    "blocks, by the method of Do (UCLA thesis, 2018)."
+)
+
+
+class Split(NamedTuple):
+    training: Table
+    test: Table
+
+
+def require_patients(table: Table, fewest: int, what: str) -> None:
+    cases, controls = (len(set(table.patients[chosen])) for chosen in (table.is_case, ~table.is_case))
+    if min(cases, controls) < fewest:
+        raise InputError(
+            f"{what} needs {fewest} or more patients in each group, and the cohort has {cases} cases and "
+            f"{controls} controls; add records, or see excluded.csv"
+        )
+
+
+def split(cohort: Cohort, seed: int) -> Split:
+    """75 to 25, stratified, by patient."""
+    table = cohort.block(1)
+    require_patients(table, FEWEST_PATIENTS, "training")
+    held_out = next(patient_folds(table.patients, table.is_case, 4, seed))
+    return Split(table.where(~held_out), table.where(held_out))
+
+
+def _fold(table: Table, held_out: Mask, trees: int, seed: int) -> tuple[Fitted, dict[str, Floats]]:
+    """Everything is done anew without the held-out patients: screening, imputation and selection too."""
+    inside, rows = table.where(~held_out), table.rows[held_out]
+    fitted = fit_models(inside.rows, inside.is_case, trees, seed)
+    scores = {name: fitted.score(rows, name) for name in MODELS}
+    patterns = np.unique(np.isnan(inside.rows), axis=1, return_index=True)[1].tolist()
+    missing = fit_logistic(np.isnan(inside.rows).astype(float), inside.is_case, patterns)
+    return fitted, scores | {MISSINGNESS: missing.score(np.isnan(rows))}
+
+
+def _cross_validate(
+    report: Report, table: Table, options: Options
+) -> tuple[dict[str, Fitted], dict[str, float]]:
+    """Returns, for each patient, models that never saw them; and each model's cut-off for 5 % false positives."""
+    repeats = options.repeats or REPEATS
+    folds = [
+        f
+        for n in range(repeats)
+        for f in patient_folds(table.patients, table.is_case, FOLDS, options.seed + n)
+    ]
+    calls = [(table, held_out, options.trees, options.seed) for held_out in folds]
+    scores = {name: np.zeros((repeats, len(table.rows))) for name in (*MODELS, MISSINGNESS)}
+    unseen_by: dict[str, Fitted] = {}
+    for number, (fitted, found) in enumerate(in_parallel(_fold, calls, options.jobs, "Cross-validating")):
+        for name, values in found.items():
+            scores[name][number // FOLDS, folds[number]] = values
+        if number < FOLDS:
+            unseen_by |= dict.fromkeys(table.patients[folds[number]].tolist(), fitted)
+    report.section(
+        "Cross-validation",
+        f"{repeats} × {FOLDS} folds by patient, within the training part. If missingness alone does well above "
+        "0.5, the groups were recorded differently, and the models may have learned that.",
+    )
+    aucs = {name: [Roc(run, table.is_case).auc() for run in runs] for name, runs in scores.items()}
+    report.table(
+        "cross_validation",
+        ("model", "mean AUC", "lowest repeat", "highest repeat", "first repeat, with its interval"),
+        (
+            (
+                name,
+                *(f"{f(found):.3f}" for f in (np.mean, min, max)),
+                auc_interval(scores[name][0], *table[1:]).text(),
+            )
+            for name, found in aucs.items()
+        ),
+    )
+    return unseen_by, {name: threshold_at(scores[name][:, ~table.is_case].ravel(), 0.05) for name in MODELS}
+
+
+def compare_sizes(report: Report, training: Table, large: Table, seed: int) -> tuple[int, dict[str, str]]:
+    """The fewest trees whose AUC is within 0.005 of 10,000 trees', and figures for the card."""
+    fitted = fit_models(training.rows, training.is_case, THESIS_TREES, seed)
+    inputs, total, scores = fitted.inputs(large.rows), np.zeros(len(large.rows)), {}
+    for count, tree in enumerate(fitted.forest.estimators_, 1):
+        total += tree.predict_proba(inputs)[:, 1]
+        if count in (*SIZES, THESIS_TREES):
+            scores[count] = total / count
+    aucs = {count: auc_interval(values, *large[1:]) for count, values in scores.items()}
+    enough = [size for size in SIZES if aucs[size].value >= aucs[THESIS_TREES].value - AUC_GIVEN_UP]
+    chosen = min(enough, default=SIZES[-1])
+    report.section(
+        "How many trees",
+        f"On a separate cohort of {describing.counted(large)}, the smallest forest within {AUC_GIVEN_UP} of "
+        f"the AUC of {THESIS_TREES:,} trees has {chosen}." if enough else
+        f"No forest of up to {chosen:,} trees comes within {AUC_GIVEN_UP} of the AUC of {THESIS_TREES:,}.",
+    )  # fmt: skip
+    report.table("trees", ("trees", "AUC"), ((count, auc.text(4)) for count, auc in aucs.items()))
+    return chosen, {
+        f"AUC on a fresh cohort of {describing.counted(large)}": aucs[chosen].text(),
+        f"The same with {THESIS_TREES:,} trees": aucs[THESIS_TREES].text(),
+    }
+
+
+def _second_block(cohort: Cohort, patients: Iterable[str]) -> Table:
+    table = cohort.block(2)
+    return table.where(np.isin(table.patients, list(patients)))
+
+
+def train(report: Report, cohort: Cohort, parts: Split, options: Options, more: dict[str, str]) -> Trained:
+    """`more` are further figures for the card."""
+    training, test = parts
+    fitted = fit_models(training.rows, training.is_case, options.trees, options.seed)
+    unseen_by, cutoffs = _cross_validate(report, training, options)
+    watched = bedside.sample(cohort.members_of(training), options.watched_controls, options.seed)
+    thresholds, days = bedside.set_thresholds(
+        cohort.source,
+        [member for member in watched if not member.case],
+        lambda member: unseen_by[member.patient].score,
+        options.alerts_per_day,
+        options.jobs,
+    )
+
+    report.section(
+        "The test part",
+        f"{describing.counted(test)}, a stratified quarter of the patients. They had no part in any choice, and "
+        "are scored with the imputation that goes in the bundle. Intervals resample patients.",
+    )
+    scores = {name: fitted.score(test.rows, name) for name in MODELS}
+    aucs = performance.discrimination(report, test, scores, options.prevalence)
+    report.section(
+        "Block 1 against block 2",
+        "The test part only, at each model's cut-off for 5 % false positives out of fold. A case's block 2 "
+        "should look like a control's.",
+    )
+    scorers: dict[str, bedside.Scorer] = {name: partial(fitted.score, model=name) for name in MODELS}
+    performance.block_comparisons(report, test, _second_block(cohort, test.patients), scorers, cutoffs)
+    report.section(
+        "At the bedside",
+        f"The thresholds give {options.alerts_per_day:g} alerts a day or fewer over {days:.0f} days of training "
+        "controls, each scored every minute by a forest that never saw that patient. Here they meet the test "
+        "part. Alerts are counted per day of being scored.",
+    )
+    if (expected := days * options.alerts_per_day) < 10:
+        report.text(f"The thresholds rest on about {expected:.0f} alerts, which is too few to trust them.")
+    tried = bedside.sample(cohort.members_of(test), options.watched_controls, options.seed)
+    outcome = bedside.try_out(cohort.source, tried, fitted.score, thresholds, options.jobs)
+    figures = {f"AUC on the test part, {describing.counted(test)}": aucs[FOREST].text(), **more}
+    figures |= performance.at_the_bedside(report, thresholds, outcome)
+    describing.describe_models(report, fitted)
+    describing.univariate_table(report, training, fitted)
+
+    origin = cohort.provenance.origin
+    simulated = ", simulated as per-minute series and calibrated to the thesis's Table 2" * (
+        origin == "simulated"
+    )
+    trained_on = (
+        f"{describing.counted(training)}{simulated}. It is a forest of {options.trees} trees on "
+        f"{len(fitted.columns)} of the 62 features. A missing feature is given the median control's value."
+    )
+    description = Description(
+        name=options.name,
+        kind="arrest",
+        trained_on=origin,
+        feature_version=FEATURE_VERSION,
+        features=tuple(FEATURES[column] for column in fitted.columns),
+        imputation=tuple(fitted.imputation.tolist()),
+        threshold=thresholds.scored,
+        provisional_threshold=thresholds.provisional,
+        card=card(options.name, PURPOSE, origin, trained_on, figures, arrest=True),
+    )
+    return Trained(description, fitted.forest, training.rows[:, fitted.columns])
+
+
+def evaluate(report: Report, cohort: Cohort, model: Model, options: Options) -> dict[str, str]:
+    """A finished model on a whole cohort, with its own imputation and thresholds."""
+    table, about = cohort.block(1), model.description
+    require_patients(table, 1, "an evaluation")
+    report.section("One look at each patient", f"Block 1 of {describing.counted(table)}.")
+    auc = performance.discrimination(report, table, {about.name: model.score(table.rows)}, options.prevalence)
+    report.section("Block 1 against block 2", "At the bundle's bedside threshold.")
+    performance.block_comparisons(
+        report, table, cohort.block(2), {about.name: model.score}, {about.name: about.threshold}
+    )
+    report.section("At the bedside", "Scored every minute. Alerts are counted per day of being scored.")
+    thresholds = bedside.Thresholds(about.threshold, about.provisional_threshold)
+    members = bedside.sample(cohort.members, options.watched_controls, options.seed)
+    outcome = bedside.try_out(cohort.source, members, model.score, thresholds, options.jobs)
+    return {"AUC": auc[about.name].text()} | performance.at_the_bedside(report, thresholds, outcome)
