@@ -65,25 +65,33 @@ def _rounded(value: float | None) -> float | None:
     return value and round(value, 3)
 
 
+def _risk(review: _Review, reader: database.Reader, hours: float) -> dict[str, Any]:
+    risks = [] if review.blind else reader.events(Risk, review.now_s - hours * 3600)
+    fields = ("minute", "score", "threshold", "alert")
+    return {
+        "now_s": review.now_s,
+        "risk": {name: [_rounded(getattr(r, name)) for r in risks] for name in fields},
+    }
+
+
+@routes.get("/api/risk")
+async def risk(request: web.Request) -> web.Response:
+    return await _Review(request).answer(_risk, number(request, "hours", 6, 1, MAX_HOURS))
+
+
 def _trends(review: _Review, reader: database.Reader, hours: float) -> dict[str, Any]:
     start_s = review.now_s - hours * 3600
     day = reader.events(Minute, min(start_s, review.now_s - 24 * 3600))
     minutes = [minute for minute in day if minute.minute * 60 >= start_s]
-    risks = [] if review.blind else reader.events(Risk, start_s)
     latest = None if review.blind else reader.nearest(Trend, math.inf)
     blocks = block_view(day)
-    return {
-        "now_s": review.now_s,
+    return _risk(review, reader, hours) | {
         "minutes": [minute.minute for minute in minutes],
         "metrics": {name: [_rounded(getattr(minute, name)) for minute in minutes] for name in _METRICS},
         "blocks": blocks.blocks,
         "dropped": {name: view.dropped for name, view in blocks.parameters.items()},
         "dominant": {name: view.trends for name, view in blocks.parameters.items()},
         "sustained": reader.events(Trend, latest.minute * 60) if latest else [],
-        "risk": {
-            name: [_rounded(getattr(r, name)) for r in risks]
-            for name in ("minute", "score", "threshold", "alert")
-        },
     }
 
 

@@ -1,0 +1,79 @@
+// The averaged beat with its landmarks, over the stay's first; and how its shape has moved.
+
+import { box, lookBack } from "./box.js";
+import { chartRow, plot } from "./chart.js";
+import { $, colour, element, figure, label, polyline, setText, surface, timeText } from "./page.js";
+
+const FEATURES = Object.entries({
+  dtw_beat: "Whole beat", dtw_p: "P shape", dtw_qrs: "QRS shape", dtw_t: "T shape", pr: "PR", qrs: "QRS", qtc: "QTc",
+  p_amp: "P height", r_amp: "R height", t_amp: "T height",
+}).map(([column, name]) => ({ column, ...chartRow(name, "") }));
+const INTERVALS = [["PR", "p_on_ms", "qrs_on_ms", 0], ["QRS", "qrs_on_ms", "qrs_off_ms", 1], ["QT", "qrs_on_ms", "t_off_ms", 0]];
+const LANDMARKS = ["p_on_ms", "p_off_ms", "qrs_on_ms", "qrs_off_ms", "t_off_ms"];
+const MOST_LEADS = 3;
+const read = lookBack("beat");
+
+const about = element("p", { className: "hint", textContent: "Each 100 beats against the baseline, over the last day" });
+$("#morphology").append(about, ...FEATURES.map((feature) => feature.row));
+
+async function refresh() {
+  const data = await read();
+  if (!data) return;
+  drawBeat(data.latest, data.baseline);
+  const times_s = data.morphology?.time_s ?? [];
+  const [from_s, to_s] = [times_s[0] ?? 0, Math.max(times_s.at(-1) ?? 0, (times_s[0] ?? 0) + 1800)];
+  for (const { column, canvas, value } of FEATURES) {
+    const values = data.morphology?.[column] ?? [];
+    const digits = values.some((seen) => Math.abs(seen) >= 20) ? 0 : 2;
+    plot(canvas, { times_s, values, from_s, to_s, ink: colour("ecg"), gap_s: 600, leastSpan: 0.1, digits, axis: true });
+    setText(value, figure(values.at(-1), digits));
+  }
+}
+
+function drawBeat(latest, baseline) {
+  const { pen, width, height, rem } = surface($("#beat-canvas"));
+  const when = (beat) => timeText(beat.minute * 60, box.status);
+  setText("#beat .now", latest ? `━ ${when(latest)}, ${latest.beats} beats` : "");
+  setText("#beat .dropped", latest && baseline ? `┅ baseline, ${when(baseline)}` : "");
+  if (!latest) return label(pen, "The first averaged beat comes after a minute of clean ECG", width / 2, height / 2, colour("dim"), "center");
+
+  const [from_ms, to_ms] = [(latest.p_on_ms ?? -200) - 60, (latest.t_off_ms ?? 400) + 80];
+  const x = (ms) => 1.6 * rem + ((ms - from_ms) / (to_ms - from_ms)) * (width - 1.8 * rem);
+  const bottom = height - 2.7 * rem;
+  const traceOf = (beat, lead) => {
+    const column = beat?.leads.indexOf(lead) ?? -1;
+    const samples = column < 0 ? [] : beat.signal_uv.map((row, i) => [beat.start_ms + (i * 1000) / beat.rate_hz, row[column]]);
+    return samples.filter(([ms, uv]) => ms >= from_ms && ms <= to_ms && uv !== null);
+  };
+  const lanes = latest.leads.filter((lead) => traceOf(latest, lead).length).slice(0, MOST_LEADS).map((lead) => {
+    const traces = [traceOf(baseline, lead), traceOf(latest, lead)];
+    const values = traces.flat().map(([, uv]) => uv);
+    return { lead, traces, high: Math.max(...values, 200) + 40, low: Math.min(...values, -100) - 40 };
+  });
+  const perUv = bottom / lanes.reduce((sum, lane) => sum + lane.high - lane.low, 0);
+
+  for (const name of LANDMARKS.filter((name) => latest[name] !== null)) {
+    polyline(pen, [[x(latest[name]), 0], [x(latest[name]), bottom]], colour("faint"));
+  }
+  let top = 0;
+  for (const { lead, traces, high, low } of lanes) {
+    const zero = top + high * perUv;
+    const points = (trace) => trace.map(([ms, uv]) => [x(ms), zero - uv * perUv]);
+    polyline(pen, [[x(from_ms), zero], [x(to_ms), zero]], colour("line"));
+    polyline(pen, points(traces[0]), colour("dim"), rem / 11, [rem / 4, rem / 5]);
+    polyline(pen, points(traces[1]), colour("ecg"), rem / 8);
+    label(pen, lead, 0, zero, colour("ecg"));
+    top += (high - low) * perUv;
+  }
+  if (box.status?.stream.calibrated) {
+    polyline(pen, [[width - 3, 2], [width - 3, 2 + 500 * perUv]], colour("dim"), 2);
+    label(pen, "0.5 mV", width - 8, 2 + 250 * perUv, colour("dim"), "right");
+  }
+  for (const [name, start, end, row] of INTERVALS.filter(([, start, end]) => latest[start] !== null && latest[end] !== null)) {
+    const [a, b, y] = [x(latest[start]) + 1, x(latest[end]) - 1, bottom + (0.3 + 1.25 * (1 - row)) * rem];
+    polyline(pen, [[a, y - 4], [a, y], [b, y], [b, y - 4]], colour("ink"));
+    label(pen, `${name} ${figure(latest[end] - latest[start])} ms`, (a + b) / 2, y + 0.55 * rem, colour("ink"), "center");
+  }
+}
+
+export const view = { refresh, every_s: 60 };

@@ -1,0 +1,99 @@
+// Small helpers that every view shares. Text only ever enters the page as text.
+
+export const $ = (selector, within = document) => within.querySelector(selector);
+
+export function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+export function setText(selector, text) {
+  const target = typeof selector === "string" ? $(selector) : selector;
+  if (target.textContent !== text) target.textContent = text;
+}
+
+/** A row of buttons of which one is pressed. `options` maps labels to values. */
+export function choices(selector, options, chosen, onChoice) {
+  const buttons = Object.entries(options).map(([label, value]) => {
+    const button = element("button", { textContent: label, ariaPressed: String(value === chosen) });
+    button.onclick = () => {
+      for (const other of buttons) other.ariaPressed = String(other === button);
+      onChoice(value);
+    };
+    return button;
+  });
+  $(selector).replaceChildren(...buttons);
+}
+
+let toastTimer;
+export function toast(text) {
+  Object.assign($("#toast"), { textContent: text, hidden: false });
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => ($("#toast").hidden = true), 4000);
+}
+
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
+/** Sizes a canvas to its box, clears it, and returns a context that counts in CSS pixels. */
+export function surface(canvas) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  canvas.width = Math.round(width * devicePixelRatio);
+  canvas.height = Math.round(height * devicePixelRatio);
+  const pen = canvas.getContext("2d");
+  const root = getComputedStyle(document.documentElement);
+  const rem = parseFloat(root.fontSize);
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  Object.assign(pen, { font: `${0.68 * rem}px ${root.fontFamily}`, lineJoin: "round", textBaseline: "middle" });
+  return { pen, width, height, rem };
+}
+
+/** Joins the points, and lifts the pen at each null. */
+export function polyline(pen, points, stroke, width = 1, dash = []) {
+  Object.assign(pen, { strokeStyle: stroke, lineWidth: width });
+  pen.setLineDash(dash);
+  pen.beginPath();
+  let down = false;
+  for (const point of points) {
+    if (point) down ? pen.lineTo(...point) : pen.moveTo(...point);
+    down = Boolean(point);
+  }
+  pen.stroke();
+  pen.setLineDash([]);
+}
+
+export function label(pen, text, x, y, fill, align = "left") {
+  Object.assign(pen, { fillStyle: fill, textAlign: align });
+  pen.fillText(text, x, y);
+}
+
+export const MARKS = { high: "★★★", medium: "★★", low: "★" };
+export const NO_VALUE = "– –";
+
+export function figure(value, digits = 0, signed = false) {
+  if (value === null || value === undefined) return NO_VALUE;
+  const text = Math.abs(value).toFixed(digits);
+  return Number(text) === 0 ? text : (value < 0 ? "−" : signed ? "+" : "") + text;
+}
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const two = (number) => String(Math.floor(number)).padStart(2, "0");
+export const countdown = (seconds) => `${Math.floor(seconds / 60)}:${two(seconds % 60)}`;
+
+export function duration(seconds) {
+  if (seconds < 90) return `${Math.round(seconds)} s`;
+  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+/** Seconds from local midnight to the stay's first sample. A replay has no time of day, and counts from 0. */
+export function clockOffset(status) {
+  if (!status || status.replay) return 0;
+  const localNow = Date.now() / 1000 - new Date().getTimezoneOffset() * 60;
+  return Math.round(localNow - status.silent_s - status.time_s);
+}
+
+export function timeText(time_s, status, withSeconds = false) {
+  const at = time_s + clockOffset(status) + 1e-6;
+  const hours = status?.replay ? Math.floor(at / 3600) : two((at / 3600) % 24);
+  return `${hours}:${two((at / 60) % 60)}${withSeconds ? `:${two(at % 60)}` : ""}`;
+}
