@@ -10,7 +10,7 @@ from edge.errors import InputError
 from edge.events import Event
 from edge.events.beats import Beat
 from edge.monitor import Monitor
-from edge.records import open_record
+from edge.records import Reading, open_record
 from edge.records.annotations import read_annotated, record_base
 from edge.records.record import locate
 from edge.records.source import log
@@ -22,15 +22,6 @@ _BEATS_AT_ONCE = 5000
 
 Progress = Callable[[float], object]
 """Is told each further share of the record that is done."""
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How to open a record."""
-
-    leads: str | None = None
-    fs: float | None = None
-    units: str | None = None
 
 
 @dataclass(frozen=True)

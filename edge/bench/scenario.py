@@ -9,6 +9,7 @@ from typing import Literal
 
 import msgspec
 
+from edge.alarms.table import ALARMS, RANK
 from edge.errors import InputError
 from edge.records.text import read_text
 
@@ -134,7 +135,8 @@ class Scenario(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     version: int = VERSION
     name: str = ""
     description: str = ""
-    length: Time = "1h"
+    length: Time | None = None
+    """By default an hour, or all of the record."""
     rhythm: Rhythm = "sinus"
     start: dict[str, float] = msgspec.field(default_factory=dict)
     change: tuple[Change, ...] = ()
@@ -144,10 +146,13 @@ class Scenario(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     faults: tuple[str, ...] = ()
     expect: tuple[Expect, ...] = ()
     forbid: tuple[str, ...] = ()
-    """Alarms that must never sound; a priority stands for all its alarms that are not expected."""
+    """Alarms that must never sound; a priority forbids its alarms until an expected one is due."""
 
     def __post_init__(self) -> None:
-        seconds(self.length)
+        seconds(self.length or 0)
+        for name in (*self.forbid, *(expect.alarm for expect in self.expect if expect.alarm)):
+            if name not in ALARMS and not (name in self.forbid and name in RANK):
+                raise InputError(f"{name} is no alarm; {_suggest(name, list(ALARMS))}")
         _check_parameters(self.start, absolute=True)
 
 
@@ -175,5 +180,9 @@ def load_scenario(patient: str | Path) -> Scenario:
         elif not isinstance(error.__cause__ or error, InputError):
             cure = "; docs/bench.md describes the format"
         raise InputError(f"{path}: {error}{cure}") from error
-    record = scenario.record and str(path.parent / scenario.record)
-    return msgspec.structs.replace(scenario, name=scenario.name or path.stem, record=record)
+    record = scenario.record and str(path.parent / scenario.record.replace("\\", "/"))
+    noise = re.compile(r"^(noise[^:]*:)([^,]+)", re.I)
+    faults = tuple(
+        noise.sub(lambda match: match[1] + str(path.parent / match[2]), spec) for spec in scenario.faults
+    )
+    return msgspec.structs.replace(scenario, name=scenario.name or path.stem, record=record, faults=faults)

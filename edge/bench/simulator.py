@@ -213,7 +213,11 @@ def simulate(
 ) -> SimulatedPatient:
     """A shipped patient or a scenario; `hours` overrides the scenario's own length."""
     scenario = patient if isinstance(patient, Scenario) else load_scenario(patient)
-    length_s = seconds(scenario.length) if hours is None else hours * 3600
+    if scenario.record:
+        raise InputError(
+            f"{scenario.name} plays a record, so there is nothing to simulate; use `forebeat replay`"
+        )
+    length_s = seconds(scenario.length or "1h") if hours is None else hours * 3600
     if not 0 < length_s <= MAX_HOURS * 3600:
         raise InputError(
             f"cannot simulate {length_s / 3600:g} hours; ask for more than 0 and at most {MAX_HOURS}"

@@ -27,6 +27,9 @@ class Wire(Protocol):
     def drain(self) -> None:
         """Returns once all that was written has been read."""
 
+    def plug(self, plugged: bool) -> None:
+        """Pulls the cable, or puts it back."""
+
     def close(self) -> None: ...
 
 
@@ -35,6 +38,10 @@ class PseudoTerminal:
         if os.path.lexists(link) and not (link.is_symlink() and os.readlink(link).startswith("/dev/pts/")):
             raise InputError(f"{link} exists and is not a replay's link; give --pty another name")
         self._link = link
+        self._open()
+
+    def _open(self) -> None:
+        link = self._link
         self._master, slave = os.openpty()
         tty.setraw(slave)
         self._device = os.ttyname(slave)
@@ -77,11 +84,19 @@ class PseudoTerminal:
         finally:
             os.close(slave)
 
+    def plug(self, plugged: bool) -> None:
+        if plugged:
+            self._open()
+        else:
+            self.close()
+
     def close(self) -> None:
-        with suppress(OSError):
-            if os.readlink(self._link) == self._device:
-                self._link.unlink()
-        os.close(self._master)
+        if self._master >= 0:
+            with suppress(OSError):
+                if os.readlink(self._link) == self._device:
+                    self._link.unlink()
+            os.close(self._master)
+            self._master = -1
 
     def _events(self, timeout_ms: int | None) -> int:
         return sum(events for _, events in self._poll.poll(timeout_ms))
@@ -104,6 +119,9 @@ class SerialWire:
 
     def drain(self) -> None:
         self._serial.flush()
+
+    def plug(self, plugged: bool) -> None:
+        """On a real port, the silence is all that can be shown."""
 
     def close(self) -> None:
         self._serial.close()

@@ -1,6 +1,7 @@
 """What every serial protocol provides: a decoder for the box, and an encoder for the replay."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -32,7 +33,15 @@ class Ended(msgspec.Struct, frozen=True):
     """A replay is over."""
 
 
-Item = Started | Block | Lost | Ended
+class Notice(msgspec.Struct, frozen=True):
+    """Something that the user should know, and that stops nothing."""
+
+    text: str
+
+
+Item = Started | Block | Lost | Ended | Notice
+Options = Mapping[str, float]
+"""What the user tells us of a board that does not describe itself."""
 
 
 @dataclass
@@ -50,8 +59,14 @@ class Decoder(ABC):
     """
 
     bauds: ClassVar[tuple[int, ...]]
+    settings: ClassVar[tuple[str, ...]] = ()
+    speaks_first: ClassVar[bool] = False
+    """The board is silent until it is sent commands."""
 
-    def __init__(self) -> None:
+    def __init__(self, options: Options | None = None) -> None:
+        self.options = options or {}
+        self.recognised = False
+        """The board has named itself, though it sends no samples yet."""
         self.counters = LinkCounters()
         self.paced = True
         """False while the sender would rather wait than have anything dropped."""
@@ -68,6 +83,10 @@ class Decoder(ABC):
         """
         return b""
 
+    def board_rate(self, rate_hz: float) -> float:
+        """The board's own sample rate, when this decoder gives so many a second."""
+        return rate_hz
+
 
 class Encoder(ABC):
     """Blocks to bytes, as the board would send them."""
@@ -80,6 +99,10 @@ class Encoder(ABC):
 
     @abstractmethod
     def encode(self, block: Block) -> bytes: ...
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Goes on as the board would after a reset."""
 
     def close(self) -> bytes:
         """The last bytes of a replay."""

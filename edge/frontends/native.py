@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.frontends._link import ffi, lib
-from edge.frontends.base import COUNTER_MODULUS, Decoder, Encoder, Ended, Item, Lost, Started
+from edge.frontends.base import COUNTER_MODULUS, Decoder, Encoder, Ended, Item, Lost, Options, Started
 from edge.samples import Block, Electrode, StreamInfo
 
 DESCRIBE_EVERY_S = 0.5
@@ -30,8 +30,8 @@ KEEP_ALIVE = _empty_frame(ffi.new("fb_link_place *"), lib.FB_LINK_KEEP_ALIVE)
 class NativeDecoder(Decoder):
     bauds = (lib.FB_LINK_BAUD,)
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, options: Options | None = None) -> None:
+        super().__init__(options)
         self._rest = b""
         self._run = ffi.new("fb_link_run *")
         self._sender: tuple[int, bool] | None = None
@@ -189,6 +189,10 @@ class NativeEncoder(Encoder):
             self._until_description -= n
             done += n
         return b"".join(parts)
+
+    def reset(self) -> None:
+        self._place.stream = (self._place.stream + 1) % 2**16
+        self._place.counter = self._until_description = 0
 
     def close(self) -> bytes:
         self._set_flags()

@@ -5,13 +5,26 @@ import os
 import termios
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import serial
 
-from edge.frontends.base import Decoder, Item, LinkCounters
+from edge.frontends.base import Decoder, Item, LinkCounters, Lost, Notice, Options, Started
+from edge.frontends.board import BoardDecoder
+from edge.frontends.pace import Pace
+from edge.frontends.registry import name_of
+from edge.samples import MIN_RATE_HZ, Block
 
 PROBE_S = 2.5
-"""How long one baud rate is tried. An Arduino's bootloader takes 2 s."""
+"""How long one baud rate is tried on a silent port. An Arduino's bootloader takes 2 s."""
+_ANSWER_S = 1.5
+"""How much longer, when a command is sent."""
+_GARBAGE_S = 1.0
+"""How long on a port whose bytes make no sense."""
+_PATIENCE_S = 8.0
+"""How long once a board has named itself."""
+_MAX_CLOCK_ERROR = 0.15
+"""A replay further off than this is sped up or slowed on purpose."""
 SILENCE_S = 2.0
 _READ_SIZE = 1 << 16
 _MIN_GARBAGE_BYTES = 64
@@ -30,6 +43,22 @@ class _Serial(serial.Serial):
         """pyserial discards waiting bytes as it opens, and they may be a replay's first samples."""
 
 
+class Turn(NamedTuple):
+    """One try while probing. Only one protocol speaks in it, so that no board hears a mixture."""
+
+    baud: int
+    speaker: type[Decoder] | None
+
+
+def _turns(kinds: Sequence[type[Decoder]], baud: int | None, may_speak: bool) -> list[Turn]:
+    rates = {kind: (baud,) if baud else kind.bauds for kind in kinds}
+    turns = [Turn(rate, kind) for kind in kinds if kind.speaks_first and may_speak for rate in rates[kind]]
+    for rate in (rate for kind in kinds for rate in rates[kind]):
+        if all(turn.baud != rate for turn in turns):
+            turns.append(Turn(rate, None))
+    return turns
+
+
 class Port:
     def __init__(
         self,
@@ -39,19 +68,33 @@ class Port:
         now_s: float,
         named: bool,
         baud: int | None = None,
+        options: Options | None = None,
+        first: Turn | None = None,
     ) -> None:
         """Nothing is written to a port that was not `named` by the user until a front end shows itself."""
         self.path = path
         self.decoder: Decoder | None = None
-        self._kinds, self._counters, self._named, self._fixed_baud = decoders, counters, named, baud
-        self._bauds = [baud] if baud else list(dict.fromkeys(b for kind in decoders for b in kind.bauds))
+        self._kinds, self._counters, self._options = decoders, counters, options
+        self._turns = sorted(_turns(decoders, baud, named), key=lambda turn: turn != first)
         self._unread_bytes = 0
         self._probes: list[Decoder] = []
+        self._pace: Pace | None = None
+        self._replay = self._warned = False
         self._start_probing(now_s)
         try:
-            self._serial = _Serial(path, self._bauds[0], timeout=0, exclusive=True)
+            self._serial = _Serial(path, self.turn.baud, timeout=0, exclusive=True)
         except (OSError, ValueError, OverflowError, termios.error) as error:
             raise _explain(path, error) from error
+
+    @property
+    def turn(self) -> Turn:
+        return self._turns[0]
+
+    @property
+    def paced(self) -> bool:
+        if isinstance(self.decoder, BoardDecoder):
+            return not (self._pace and self._pace.floods)
+        return self.decoder.paced if self.decoder else True
 
     def fileno(self) -> int:
         return self._serial.fileno()
@@ -67,7 +110,7 @@ class Port:
             if decoder.problem:
                 return f"{self.path}: {decoder.problem}"
         if self._unread_bytes >= _MIN_GARBAGE_BYTES:
-            rates = ", ".join(map(str, sorted(self._bauds)))
+            rates = ", ".join(map(str, sorted({turn.baud for turn in self._turns})))
             return (
                 f"{self.path} sends bytes that are no ECG at {rates} baud; "
                 "check the baud rate (--baud) and the front end (--front-end)"
@@ -82,31 +125,67 @@ class Port:
             self._heard_s, self._unread_bytes = now_s, 0
         else:
             self._unread_bytes += len(data)
-        return items
+            self._turn_bytes += len(data)
+        return items + self._check_pace(items, now_s)
+
+    def _check_pace(self, items: list[Item], now_s: float) -> list[Item]:
+        n_samples = 0
+        for item in items:
+            if isinstance(item, Started):
+                self._rate_hz, self._replay, self._warned = item.info.rate_hz, item.replay, False
+                self._pace, n_samples = Pace(self._rate_hz, now_s), 0
+            elif isinstance(item, Block | Lost):
+                n_samples += len(item.counts) if isinstance(item, Block) else item.n_samples
+        true_hz = self._pace.count(n_samples, now_s) if self._pace and n_samples else None
+        if not (true_hz and self.decoder) or self._warned:
+            return []
+        share = self._rate_hz / true_hz - 1
+        if self._replay and abs(share) > _MAX_CLOCK_ERROR:
+            return []
+        self._warned, board_hz = True, self.decoder.board_rate(true_hz)
+        settable = "rate" in self.decoder.settings and board_hz >= MIN_RATE_HZ
+        cure = (
+            f"add :rate={board_hz:.0f} to --front-end {name_of(self.decoder)}"
+            if settable
+            else "check its clock and firmware"
+        )
+        return [
+            Notice(
+                f"{self.path} sends {board_hz:.1f} samples a second, so heart rate reads {share:+.1%} off; {cure}"
+            )
+        ]
 
     def tend(self, now_s: float) -> None:
         """Sends start-up commands and keep-alives, and moves on to the next baud rate."""
         quiet_s = now_s - self._heard_s
-        if self.decoder and quiet_s > PROBE_S and self._unread_bytes >= _MIN_GARBAGE_BYTES:
-            self._start_probing(now_s)  # another board may have taken the first one's place
-        elif not self.decoder and quiet_s > PROBE_S and len(self._bauds) > 1:
-            self._bauds.append(self._bauds.pop(0))
+        named_itself = next((probe for probe in self._probes if probe.recognised), None)
+        if self.decoder:
+            if quiet_s > PROBE_S and self._unread_bytes >= _MIN_GARBAGE_BYTES:
+                self._start_probing(now_s)  # another board may have taken the first one's place
+        elif quiet_s > (_PATIENCE_S if named_itself else self._turn_s):
+            self._turns.append(self._turns.pop(0))
             self._start_probing(now_s)
             with suppress(OSError, ValueError, termios.error):  # a port that is gone shows in `read`
-                self._serial.baudrate = self._bauds[0]
+                self._serial.baudrate = self.turn.baud
         if self.decoder:
             self._write(self.decoder.outgoing(now_s, quiet_s < SILENCE_S))
-        elif self._named:
-            for decoder in self._probes:
-                if self._fixed_baud or self._bauds[0] in decoder.bauds:
-                    self._write(decoder.outgoing(now_s, False))
+        elif speaker := named_itself or next((p for p in self._probes if type(p) is self.turn.speaker), None):
+            self._write(speaker.outgoing(now_s, False))
+
+    @property
+    def _turn_s(self) -> float:
+        if self._turn_bytes >= _MIN_GARBAGE_BYTES:
+            return _GARBAGE_S
+        return PROBE_S + (_ANSWER_S if self.turn.speaker else 0)
 
     def _start_probing(self, now_s: float) -> None:
         # Every decoder listens at every rate: USB ports and pseudo-terminals ignore the rate.
         if self.decoder or not self._probes:
-            self._probes = [kind() for kind in self._kinds]
-        self.decoder = None
-        self._heard_s = now_s
+            self._probes = [kind(self._options) for kind in self._kinds]
+        for probe in self._probes:
+            probe.recognised = False
+        self.decoder, self._pace = None, None
+        self._heard_s, self._turn_bytes = now_s, 0
 
     def _probe(self, data: bytes) -> list[Item]:
         for decoder in self._probes:

@@ -1,9 +1,63 @@
 """The front ends by name, in the order in which they are probed."""
 
-from edge.frontends.base import FrontEnd
+import math
+
+from edge.errors import InputError
+from edge.frontends.base import Decoder, FrontEnd, Options
+from edge.frontends.board import LEADS
+from edge.frontends.chords import ChordsDecoder, ChordsEncoder
+from edge.frontends.cyton import GAINS, CytonDecoder, CytonEncoder
 from edge.frontends.native import NativeDecoder, NativeEncoder
+from edge.frontends.olimex import OlimexDecoder, OlimexEncoder
+from edge.frontends.protocentral import ProtocentralDecoder, ProtocentralEncoder
+from edge.frontends.text import TextDecoder, TextEncoder
+from edge.samples import MAX_RATE_HZ, MIN_RATE_HZ
 
 AUTO = "auto"
 FRONT_ENDS = {
     "native": FrontEnd(NativeDecoder, NativeEncoder),
+    "cyton": FrontEnd(CytonDecoder, CytonEncoder),
+    "chords": FrontEnd(ChordsDecoder, ChordsEncoder),
+    "protocentral": FrontEnd(ProtocentralDecoder, ProtocentralEncoder),
+    "olimex": FrontEnd(OlimexDecoder, OlimexEncoder),
+    "text": FrontEnd(TextDecoder, TextEncoder),
 }
+_RANGES = {"rate": (MIN_RATE_HZ, MAX_RATE_HZ), "uv": (0.001, 1000)}
+_CHOICES = {"channels": range(1, len(LEADS) + 1), "bits": range(8, 17), "column": range(1, 17), "gain": GAINS}
+
+
+def _setting(name: str, text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if name in _RANGES and not _RANGES[name][0] <= value <= _RANGES[name][1]:
+        raise InputError(
+            f"the front end's {name} cannot be {text!r}; keep it from {_RANGES[name][0]} to {_RANGES[name][1]}"
+        )
+    if name in _CHOICES and value not in _CHOICES[name]:
+        raise InputError(
+            f"the front end's {name} cannot be {text!r}; choose from {', '.join(map(str, _CHOICES[name]))}"
+        )
+    return value
+
+
+def parse_front_end(spec: str) -> tuple[list[type[Decoder]], Options]:
+    """The decoders to try, and their settings, from such as `auto`, `cyton` or `text:rate=250,uv=2.93`."""
+    name, _, settings = "".join(spec.lower().split()).partition(":")
+    if name != AUTO and name not in FRONT_ENDS:
+        raise InputError(f"there is no front end {name!r}; choose from {', '.join([AUTO, *FRONT_ENDS])}")
+    kinds = [kind.decoder for known, kind in FRONT_ENDS.items() if name in (AUTO, known)]
+    allowed = () if name == AUTO else kinds[0].settings
+    options = {}
+    for key, _, text in (setting.partition("=") for setting in settings.split(",") if setting):
+        if key not in allowed:
+            raise InputError(
+                f"the front end {name} has no setting {key!r}; it has {', '.join(allowed) or 'none'}"
+            )
+        options[key] = _setting(key, text)
+    return kinds, options
+
+
+def name_of(decoder: Decoder) -> str:
+    return next(name for name, kind in FRONT_ENDS.items() if type(decoder) is kind.decoder)

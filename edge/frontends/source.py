@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 
 from edge.errors import InputError
 from edge.frontends.base import Item, LinkCounters
-from edge.frontends.port import Port, PortBusyError, PortError
-from edge.frontends.registry import AUTO, FRONT_ENDS
+from edge.frontends.port import Port, PortBusyError, PortError, Turn
+from edge.frontends.registry import AUTO, parse_front_end
 
 AUTO_PORTS = ("/dev/serial/by-id/*", "/dev/ttyACM*", "/dev/ttyUSB*", "/dev/serial0")
 _SEARCH_EVERY_S = 0.2
@@ -23,13 +23,11 @@ class Source:
         baud: int | None = None,
         patterns: Sequence[str] = AUTO_PORTS,
     ) -> None:
-        if front_end != AUTO and front_end not in FRONT_ENDS:
-            raise InputError(
-                f"there is no front end {front_end!r}; choose from {', '.join([AUTO, *FRONT_ENDS])}"
-            )
+        self._decoders, self._options = parse_front_end(front_end)
         self.counters = LinkCounters()
         self._path, self._baud, self._patterns = port, baud, patterns
-        self._decoders = [kind.decoder for name, kind in FRONT_ENDS.items() if front_end in (AUTO, name)]
+        self._found: Turn | None = None
+        """How the front end was last found: a replug tries that first."""
         self._ports: dict[int, Port] = {}
         self._failure = ""
         self._search_s: float | None = None
@@ -40,7 +38,7 @@ class Source:
 
     @property
     def paced(self) -> bool:
-        return all(port.decoder.paced for port in self._ports.values() if port.decoder)
+        return all(port.paced for port in self._ports.values())
 
     @property
     def problem(self) -> str:
@@ -50,6 +48,10 @@ class Source:
         return (
             self._failure or "no serial port was found; plug the front end in, or name its port with --port"
         )
+
+    @property
+    def ports(self) -> list[Port]:
+        return list(self._ports.values())
 
     def filenos(self) -> Collection[int]:
         return self._ports.keys()
@@ -65,6 +67,8 @@ class Source:
             self._ports.pop(fileno).close()
             self.counters.reopenings += 1
             return []
+        if items:
+            self._found = port.turn
         if items and len(self._ports) > 1:
             del self._ports[fileno]
             self.close()
@@ -78,7 +82,16 @@ class Source:
             self._search_s = now_s + _SEARCH_EVERY_S
             for path in self._unopened():
                 try:
-                    port = Port(path, self._decoders, self.counters, now_s, self._path != AUTO, self._baud)
+                    port = Port(
+                        path,
+                        self._decoders,
+                        self.counters,
+                        now_s,
+                        self._path != AUTO,
+                        self._baud,
+                        self._options,
+                        self._found,
+                    )
                     self._ports[port.fileno()] = port
                 except PortError as error:
                     if first and self._path != AUTO and isinstance(error, PortBusyError):

@@ -1,5 +1,5 @@
 """ECG files in, and result tables out."""
 
-from edge.records.record import Record, open_record
+from edge.records.record import Reading, Record, open_record
 
-__all__ = ["Record", "open_record"]
+__all__ = ["Reading", "Record", "open_record"]

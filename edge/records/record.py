@@ -1,6 +1,7 @@
 """A record of any format as a stream: the one place where leads are chosen and samples quantised."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from os import PathLike
 from pathlib import Path
@@ -19,6 +20,15 @@ TEXT_STEP_UV = 0.05
 ECG_SWING_UV = (20.0, 40_000.0)
 """A usual two seconds of any ECG swing within this range."""
 _NOMINAL_SWING_UV = 1000.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to open a record."""
+
+    leads: str | None = None
+    fs: float | None = None
+    units: str | None = None
 
 
 class Record:

@@ -17,11 +17,11 @@ from tools.delineation.variations import vary
 from tools.evaluation.common import Job
 
 FOLDS = 5
-EXAMPLES, STEPS = 24_000, 5000
+EXAMPLES, STEPS = 48_000, 7000
 _SHARES = {"ludb": 0.6, "qtdb": 0.3, "simulated": 0.1}
 _SIMULATED_PATIENTS = 200
-_WIDTH, _BATCH = 16, 16
-_LEARNING_RATE, _DECAY = 0.006, 0.05
+_WIDTH, _BATCH = 24, 16
+_LEARNING_RATE, _DECAY = 0.005, 0.15
 _LABEL_SD_MS = np.array([5, 5, 3.5, 4, 8], np.float32)
 
 

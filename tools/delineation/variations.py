@@ -24,8 +24,8 @@ def _choose_leads(beat: Marked, rng: np.random.Generator) -> tuple[Floats, Float
         leads = [rng.choice(12, p=_LUDB_LEAD_ODDS / _LUDB_LEAD_ODDS.sum())]
         if rng.random() < 0.25:
             leads = list(_LUDB_SETS[rng.integers(len(_LUDB_SETS))])
-        elif rng.random() < 0.12:
-            pair = [1, rng.integers(6, 12)]
+        elif rng.random() < 0.2:
+            pair = [int(rng.choice((1, 1, 0, 2, 10))), int(rng.integers(6, 10))]
             return beat.signal_uv[pair], (
                 global_marks(beat.marks_ms[pair]) + beat.marks_ms[pair].mean(axis=0)
             ) / 2
@@ -56,6 +56,35 @@ def _smooth_noise(rng: np.random.Generator, n_leads: int, low_hz: float, high_hz
     return noise / np.sqrt(np.mean(noise**2))
 
 
+def _bell(rng: np.random.Generator, n_leads: int, at_ms: float, sd_ms: float) -> Floats:
+    return rng.normal(size=(n_leads, 1)) * np.exp(-0.5 * ((GRID_MS - at_ms) / sd_ms) ** 2)
+
+
+def _without_p(
+    n_leads: int, qrs_on_ms: float, rr_ms: float, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """What may stand where no P wave does, for a QRS of size 1, and how irregular its rhythm is."""
+    kind = rng.choice(["fibrillation", "flutter", "pacing", "nothing"], p=(0.35, 0.25, 0.25, 0.15))
+    if kind == "fibrillation":
+        return _smooth_noise(rng, n_leads, 3.5, 9) * 0.05 * rng.random() ** 2, rng.uniform(0.07, 0.3)
+    if kind == "flutter":
+        cycles = GRID_MS / (rr_ms / max(round(rr_ms / rng.uniform(180, 260)), 2)) + rng.random()
+        teeth = sum(
+            np.sin(2 * np.pi * k * cycles + rng.normal(0, 0.5)) / k ** rng.uniform(1.3, 2.5)
+            for k in (1, 2, 3)
+        )
+        return rng.choice((-1, 1), (n_leads, 1)) * rng.uniform(0.02, 0.16) * teeth, rng.choice(
+            (0.01, rng.uniform(0, 0.3))
+        )
+    at_ms = qrs_on_ms - rng.uniform(90, 240)
+    spike = (
+        _bell(rng, n_leads, at_ms, 3) + _bell(rng, n_leads, at_ms + rng.uniform(5, 14), rng.uniform(3, 8)) / 2
+    )
+    return spike * rng.uniform(0.02, 0.15) * (kind == "pacing") + _smooth_noise(
+        rng, n_leads, 3.5, 9
+    ) * 0.008 * rng.random(), 0.01
+
+
 def _rebuild(
     signal: Floats, marks: Floats, rr_ms: float, rng: np.random.Generator
 ) -> tuple[Floats, float, bool]:
@@ -69,16 +98,16 @@ def _rebuild(
     pace = (new_rr_ms / rr_ms) ** 0.5 * np.exp(rng.normal(0, 0.1))
     beat = _at(_wave(signal, first, last), np.where(knee < GRID_MS, knee + (GRID_MS - knee) / pace, GRID_MS))
     marks[T_OFF] = knee + (marks[T_OFF] - knee) * pace
-    removed = has_p and rng.random() < 0.22
+    removed = has_p and rng.random() < 0.3
     if has_p and not removed:
-        earlier = rng.exponential(60) if rng.random() < 0.35 else rng.uniform(-8, 15)
+        earlier = rng.exponential(80) if rng.random() < 0.4 else rng.uniform(-8, 15)
         earlier = min(earlier, marks[P_ON] + 440, max(new_rr_ms + marks[P_ON] - marks[T_OFF] + 10, 0))
         beat += _at(_wave(signal, marks[P_ON] - rng.uniform(20, 50), first), GRID_MS + earlier)
         marks[[P_ON, P_OFF]] -= earlier
     else:
         marks[[P_ON, P_OFF]] = np.nan
     new_rr_ms = max(new_rr_ms, marks[T_OFF] - np.nanmin(marks[[P_ON, QRS_ON]]) - 30)
-    return sum(_at(beat, GRID_MS - k * new_rr_ms) for k in range(-2, 3)), new_rr_ms, removed
+    return np.sum([_at(beat, GRID_MS - k * new_rr_ms) for k in range(-2, 3)], axis=0), new_rr_ms, removed
 
 
 def vary(beat: Marked, rng: np.random.Generator) -> tuple[Floats, Floats] | None:
@@ -91,11 +120,15 @@ def vary(beat: Marked, rng: np.random.Generator) -> tuple[Floats, Floats] | None
     size = np.linalg.norm(np.ptp(signal, axis=1)) / np.sqrt(len(signal))
     if rng.random() < 0.45:
         signal, rr_ms, removed = _rebuild(signal, marks, rr_ms, rng)
-        if removed and rng.random() < 0.5:
-            irregularity = rng.uniform(0.08, 0.25)
-            signal += _smooth_noise(rng, len(signal), 3.5, 9) * size * rng.uniform(0, 0.02)
-    if not np.isnan(marks[P_ON]) and rng.random() < 0.12:
-        irregularity = rng.uniform(0, 0.25)
+        if removed:
+            instead, irregularity = _without_p(len(signal), marks[QRS_ON], rr_ms, rng)
+            signal += size * instead
+    if rng.random() < 0.15:  # a U wave
+        signal += (
+            _bell(rng, len(signal), marks[T_OFF] + rng.uniform(60, 110), rng.uniform(25, 40)) * 0.015 * size
+        )
+    if not np.isnan(marks[P_ON]) and rng.random() < 0.06:
+        irregularity = rng.uniform(0, 0.2)
 
     # Warps and gains are smooth: a kink at a landmark would give it away.
     stretch = np.exp(rng.normal(0, 0.12))

@@ -9,10 +9,11 @@ from pathlib import Path
 
 import click
 
-from edge.bench.analysis import Analysis, Progress, Reading
+from edge.bench.analysis import Analysis, Progress
 from edge.cli.progress import progress_bar
 from edge.cli.reading import one_line, reading_options
 from edge.errors import InputError
+from edge.records import Reading
 from edge.records.annotations import record_base
 from edge.settings import Patient, Settings
 

@@ -1,17 +1,27 @@
+"""forebeat replay"""
+
+import os
 import signal
 from contextlib import closing
 from pathlib import Path
 
 import click
 
-from edge.bench.player import play
+from edge.bench.check import BoxClient
+from edge.bench.faults import KINDS
+from edge.bench.harness import Harness, Take
+from edge.bench.scenario import seconds
 from edge.bench.wire import PseudoTerminal, SerialWire, Wire
 from edge.cli.options import SPEED
+from edge.cli.reading import reading_options
+from edge.cli.verdicts import report
 from edge.frontends.registry import FRONT_ENDS
-from edge.records import open_record
+from edge.records import Reading
+
+_FAULTS = "\n".join(f"  {kind:<11} {meaning}" for kind, (*_, meaning) in KINDS.items())
 
 
-@click.command("replay")
+@click.command("replay", epilog=f"\b\nFaults, and the VALUE of each:\n{_FAULTS}")
 @click.argument("record")
 @click.option("--port", help="A real serial port to write to.")
 @click.option(
@@ -20,7 +30,21 @@ from edge.records import open_record
 @click.option("--front-end", type=click.Choice(list(FRONT_ENDS), case_sensitive=False), default="native")
 @click.option("--baud", type=click.IntRange(min=1), help="For --port. Default: the front end's.")
 @click.option("--speed", type=SPEED, default="1", help="Times real time, or max: as fast as it is read.")
-@click.option("--leads", metavar="A,B", help="Default: every ECG lead.")
+@reading_options
+@click.option(
+    "--from", "start", default="0", metavar="TIME", help="Start this far in, such as 90 or 2h30min."
+)
+@click.option("--loop", is_flag=True, help="Start over at the end, until stopped.")
+@click.option(
+    "--fault", "faults", multiple=True, metavar="KIND@START+LENGTH:VALUE", help="Such as lead_off@60+10:V."
+)
+@click.option("--seed", type=click.IntRange(min=0), default=1, help="For the faults and a simulated patient.")
+@click.option(
+    "--check", "url", metavar="URL", help="Hold the box at this address to the scenario; exit 1 on a miss."
+)
+@click.option(
+    "--junit", type=click.Path(path_type=Path), metavar="FILE", help="With --check: write JUnit XML."
+)
 def command(
     record: str,
     port: str | None,
@@ -29,13 +53,29 @@ def command(
     baud: int | None,
     speed: float,
     leads: str | None,
-) -> None:
-    """Play a record as a front end's bytes."""
+    fs: float | None,
+    units: str | None,
+    start: str,
+    loop: bool,
+    faults: tuple[str, ...],
+    seed: int,
+    url: str | None,
+    junit: Path | None,
+) -> int:
+    """Play a record, a simulated patient or a scenario file as a front end's bytes."""
     if (port is None) == (pty is None):
         raise click.UsageError("Give either --port or --pty.")
-    opened = open_record(record, leads=leads.split(",") if leads else None)
-    encoder = FRONT_ENDS[front_end].encoder(opened.info)
+    if (junit and not url) or (loop and url):
+        raise click.UsageError("--junit needs --check, and --check cannot --loop.")
+    harness = Harness(
+        record, Take(front_end, speed, seconds(start), loop, faults, seed, Reading(leads, fs, units))
+    )
+    box = BoxClient(url, os.environ.get("FOREBEAT_TOKEN")) if url else None
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    wire: Wire = PseudoTerminal(pty) if pty else SerialWire(str(port), baud or encoder.baud)
+    wire: Wire = PseudoTerminal(pty) if pty else SerialWire(str(port), baud or harness.encoder.baud)
     with closing(wire):
-        play(opened.blocks(), encoder, wire, lambda time_s: speed)
+        if box:
+            with closing(box):
+                return report([(harness.scenario.name, harness.check(wire, box))], junit)
+        harness.play(wire)
+    return 0

@@ -11,7 +11,7 @@ from edge.frontends.registry import AUTO, FRONT_ENDS
 @click.command("run")
 @click.option("--port", metavar="PORT", help="The front end's serial port. Default: auto.")
 @click.option(
-    "--front-end", type=click.Choice([AUTO, *FRONT_ENDS], case_sensitive=False), help="Default: auto."
+    "--front-end", metavar="NAME[:KEY=VALUE,...]", help=f"{AUTO} (the default), {', '.join(FRONT_ENDS)}."
 )
 @click.option("--baud", type=click.IntRange(300, 4_000_000), metavar="RATE", help="Default: the front end's.")
 @box_options
