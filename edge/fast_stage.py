@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from edge.ecg._detector import Found, Tick
-from edge.ecg.detector import Weights, make_detector
+from edge.ecg.detector import Weights, load_weights, make_detector
 from edge.ecg.strips import StripCutter
 from edge.errors import InputError
 from edge.events import Event
@@ -25,9 +25,11 @@ LONGEST_MARKED_PAUSE_S = 10
 
 
 class _Stage:
-    def __init__(self, info: StreamInfo | None, settings: Settings, start_s: float, epoch: int) -> None:
+    def __init__(
+        self, info: StreamInfo | None, settings: Settings, start_s: float, epoch: int, weights: Weights | None
+    ) -> None:
         self._ledger = Ledger(settings, start_s)
-        self._rhythm = RhythmWatch(self._ledger)
+        self._rhythm = RhythmWatch(self._ledger, load_weights() if weights is None else weights)
         self._strips = StripCutter(info, start_s, epoch)
 
     @property
@@ -67,7 +69,7 @@ class FastStage(_Stage):
         weights: Weights | None = None,
     ) -> None:
         """`start_s` is the time of the first sample, for a stay that goes on."""
-        super().__init__(info, settings, start_s, epoch)
+        super().__init__(info, settings, start_s, epoch, weights)
         self.info, self._start_s, self._count = info, start_s, 0
         self._detector = make_detector(info, start_s, weights)
         self._signal = SignalWatch(info, self._detector, self._rhythm)
@@ -146,8 +148,8 @@ class FastStage(_Stage):
 class MarkedStage(_Stage):
     """The fast stage for a record that has only beat times and labels."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(None, settings, 0.0, 0)
+    def __init__(self, settings: Settings, weights: Weights | None = None) -> None:
+        super().__init__(None, settings, 0.0, 0, weights)
         self._second = 1
         self._begun = False
 
@@ -167,7 +169,7 @@ class MarkedStage(_Stage):
                 ledger.end("unreadable", time_s)
             beat = Beat(time_s, label, rhythm.rr_ms(time_s), dominant=label in "NS")
             rhythm.beat(beat)
-            rhythm.ventricular.beat(time_s, label == "V")
+            rhythm.ventricular.beat(time_s, float(label == "V"), False)
             self._strips.add_beat(beat)
             self._begun = True
         return ledger.take_events()
@@ -180,6 +182,7 @@ class MarkedStage(_Stage):
         self._ledger.now_s = now_s = float(self._second)
         if not gap and now_s - self._rhythm.last_s > 1:
             self._rhythm.silence.wait(now_s)
+        self._rhythm.ventricular.wait(now_s)
         self._rhythm.second()
         self._close_second(Vitals(now_s, self._rhythm.hr_bpm(), (not gap,)))
         self._second += 1

@@ -27,7 +27,7 @@ class Monitor:
         weights: Weights | None = None,
     ) -> None:
         settings = settings or Settings()
-        self._fast = FastStage(info, settings, weights=weights) if info else MarkedStage(settings)
+        self._fast = FastStage(info, settings, weights=weights) if info else MarkedStage(settings, weights)
         self._slow = SlowStage(settings, model)
 
     @property

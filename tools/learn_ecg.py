@@ -1,4 +1,4 @@
-"""Trains the beat detector's three networks from public records. It needs the `learn` extra (PyTorch).
+"""Trains the fast stage's four small networks from public records. It needs the `learn` extra (PyTorch).
 
 It writes the shipped weights, trained on every patient, and four more sets, each trained without a quarter
 of the patients. tools/evaluate.py scores each record with the set that never saw its patient.
@@ -24,7 +24,7 @@ from tools.evaluation.common import Job
 try:
     import torch
 
-    from tools.ecg_learning import beats, nets, rhythms
+    from tools.ecg_learning import af, beats, nets, rhythms
 except ImportError:
     LEARNABLE = False
 else:
@@ -45,10 +45,12 @@ def _untrained(net: "torch.nn.Module", first_logit: float) -> Weights:
 @click.option(
     "--data", type=Path, envvar="FOREBEAT_DATA", default=Path("out/physionet"), help="The public records."
 )
-@click.option("--only", type=click.Choice(["beats", "rhythm"]), help="Keep the other networks as they are.")
+@click.option(
+    "--only", type=click.Choice(["beats", "rhythm", "af"]), help="Keep the other networks as they are."
+)
 @click.option("--draws", type=click.IntRange(100), default=5000, show_default=True, help="Examples to draw.")
 def command(data: Path, only: str | None, draws: int) -> None:
-    """Trains the networks that find beats, classify them, and tell VT and VF from noise."""
+    """Trains the networks that find beats, classify them, tell VT and VF from noise, and find AF."""
     if not LEARNABLE:
         raise InputError("PyTorch is missing; install it with `pip install '.[learn]'`")
     torch.set_num_threads(1)
@@ -60,9 +62,10 @@ def command(data: Path, only: str | None, draws: int) -> None:
         _untrained(nets.Vote(CLASS_INPUTS), 5),
         _untrained(nets.Rhythm(), 5),
     ]
-    edges = np.cumsum([len(part) for part in parts[:2]])
+    edges = np.cumsum([len(part) for part in parts])
+    parts.append(nets.flatten(af.untrained()))
     sets = {fold: np.split(load_weights(file), edges) if only else [*parts] for fold, file in FILES.items()}
-    if only != "rhythm":
+    if only in (None, "beats"):
         rng, gathered = np.random.default_rng(0), []
         for count, steps in (*ROUNDS, (draws, 0)):
             click.echo(f"beats: gathering {count} examples", err=True)
@@ -80,12 +83,17 @@ def command(data: Path, only: str | None, draws: int) -> None:
                 beats.train_finder(peaks, fold, 3 * draws),
                 beats.train_classifier(classes, fold, draws),
             )
-    if only != "beats":
+    if only in (None, "rhythm"):
         click.echo("rhythm: gathering", err=True)
         bags = rhythms.gather(job, corpus, noises, draws // 2)
         for fold, parts in sets.items():
             click.echo(f"rhythm: training {FILES[fold].name}", err=True)
             parts[2] = rhythms.train(bags, fold, draws)
+    if only in (None, "af"):
+        click.echo("af: gathering and training", err=True)
+        intervals = af.gather(job)
+        for fold, parts in sets.items():
+            parts[3] = af.train(intervals, fold, draws)
     for fold, parts in sets.items():
         np.save(FILES[fold], np.concatenate(parts).astype(np.float16))
 

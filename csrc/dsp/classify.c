@@ -95,8 +95,9 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
 
     const int64_t centre = peak.at + own.shift, interval = centre - patient->last_at;
     *beat = (fb_event){.kind = FB_BEAT, .now = front->n_samples, .sureness = peak.logit, .likeness = own.similarity};
-    if (shape->count > 3) {
+    if (shape->count) {
         beat->p_wave = p_likeness(detector, shape, centre);
+        shape->p_wave += (beat->p_wave - shape->p_wave) / fb_min((float)shape->count, 8.0f);
         beat->p_midway = p_midway(detector, shape, centre, interval);
     }
     fb_shape_learn(shape, cut, &own, detector->main_lead);

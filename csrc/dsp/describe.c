@@ -128,6 +128,19 @@ static float stoutness(const float *wave, extent qrs) {
     return 2.0f * log_ratio(area, 5.0f * qrs.size);
 }
 
+/* How like the usual P wave the stretch before this QRS is, wherever a wider QRS has pushed it. */
+static float same_p_wave(const float *wave, const float *normal) {
+    float rises[2][24], best = 0.0f;
+    for (int i = 0; i < 24; i++) rises[0][i] = wave[-74 + 3 * i] - wave[-80 + 3 * i];
+    for (int i = 0; i < 16; i++) rises[1][i] = i < 14 ? normal[-59 + 3 * i] - normal[-65 + 3 * i] : 0.0f;
+    for (int lag = 0; lag < 8; lag++) {
+        const float *own = rises[0] + lag;
+        float energy = fb_dot(own, own, 16) - own[14] * own[14] - own[15] * own[15] + fb_dot(rises[1], rises[1], 16);
+        best = fb_max(best, 2.0f * fb_dot(own, rises[1], 16) / (energy + 100.0f));
+    }
+    return closeness(best);
+}
+
 void fb_describe_beat(const fb_patient *patient, const fb_front *front, const fb_cut *cut, const fb_match *dominant,
                       const fb_shape *shape, const fb_match *own, float *rows) {
     const fb_shape *usual = dominant->shape ? dominant->shape : shape;
@@ -176,6 +189,11 @@ void fb_describe_beat(const fb_patient *patient, const fb_front *front, const fb
         *out++ = closeness(dominant->similarity);
         *out++ = closeness(patient->last_similarity);
         *out++ = sqrtf(usual->share);
+        *out++ = same_p_wave(beat, normal);
+        *out++ = same_p_wave(kind, normal);
+        *out++ = closeness(shape->p_wave);
+        *out++ = closeness(usual->p_wave);
+        *out++ = 0.5f * fb_log(0.1f + 10.0f * shape->unsteadiness);
     }
 }
 

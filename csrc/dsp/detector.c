@@ -20,7 +20,7 @@ int fb_detector_init(fb_detector *detector, int64_t rate_num, int64_t rate_den, 
                      int main_lead, const float *weights, size_t n_weights) {
     if (n_leads < 1 || n_leads > FB_MAX_LEADS || main_lead < 0 || main_lead >= n_leads) return -1;
     if (rate_den < 1 || rate_den > INT32_MAX || rate_num < 100 * rate_den || rate_num > 2000 * rate_den) return -1;
-    if (n_weights != fb_net_weight_count()) return -1;
+    if (n_weights < fb_net_weight_count()) return -1;
     memset(detector, 0, sizeof *detector);
     fb_front_init(&detector->front, rate_num, rate_den, n_leads, uv_per_count);
     detector->nets = fb_net_split(weights);

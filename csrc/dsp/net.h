@@ -6,7 +6,7 @@
 #include <stddef.h>
 
 #define FB_BEAT_INPUTS 68   /* for each lead: is this peak a beat? */
-#define FB_CLASS_INPUTS 112 /* for each lead: what kind of beat? */
+#define FB_CLASS_INPUTS 117 /* for each lead: what kind of beat? */
 #define FB_OUTPUTS 4
 #define FB_RHYTHM_INPUTS 255 /* one lead's last 4 s at 62.5 Hz: what kind of rhythm? */
 

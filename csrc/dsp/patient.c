@@ -101,6 +101,8 @@ void fb_patient_note(fb_patient *patient, fb_shape *shape, int64_t at, float log
         float lateness = fb_patient_log_ratio(patient, interval, patient->usual);
         fb_shape *last = patient->last_shape;
         shape->earliness += (lateness - shape->earliness) / fb_min((float)shape->count, 16.0f);
+        float change = fabsf(fb_patient_log_ratio(patient, interval, patient->intervals[0]));
+        shape->unsteadiness += (change - shape->unsteadiness) / fb_min((float)shape->count, 8.0f);
         last->pause += (lateness - last->pause) / fb_min((float)last->count, 16.0f);
         note_interval(patient, interval);
         if (shape == patient->dominant && last == shape) patient->normal += 0.1f * (interval - patient->normal);

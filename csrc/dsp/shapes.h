@@ -30,6 +30,8 @@ typedef struct {
     float share;            /* of the recent beats */
     float credit;           /* the same, counting beats by how ordinary they were */
     float earliness, pause; /* mean log of the interval before and after, against the usual one */
+    float unsteadiness;     /* mean size of the change from the interval before */
+    float p_wave;           /* how well the stretch before the QRS repeats */
     float chances[FB_CLASSES];
     float width;
     int peak_lead, peak_at;

@@ -1,65 +1,74 @@
-"""Atrial fibrillation: intervals that nothing before them predicts, in beats with no P wave.
+"""Atrial fibrillation: disordered intervals, in beats with no P wave.
 
-Each beat gives evidence, a log likelihood ratio. The evidence against the present verdict is summed
-(a CUSUM test), and the verdict changes when the sum is large; the change is dated to where the sum began.
+Every few beats give evidence, a logit. The evidence against the present verdict is summed (a CUSUM test),
+and the verdict changes when the sum is large. The change is dated to where the sum began.
 """
 
 from collections import deque
-from math import exp, log
+from math import log
 
+import numpy as np
+
+from edge.ecg.detector import Weights
+from edge.rhythm.disorder import SPAN, WINDOW, Disorder, is_atrial
 from edge.rhythm.ledger import Ledger
 
-ONSET_EVIDENCE = 14.0
-END_EVIDENCE = 14.0
-REPEAT_SPREAD = 0.022
-"""How closely an interval of an ordered rhythm repeats an earlier one, as a fraction of itself."""
-RECALL = (0.45, 0.22, 0.12, 0.08, 0.05, 0.04, 0.04)
-"""How often it is the last interval that repeats, the one before, and so on: ectopy makes patterns."""
-AF_DENSITY = 1.5
-"""The density of the log of an interval in fibrillation, near its middle."""
-SURPRISE = 0.25
-"""The same for an ordered rhythm's interval that repeats none."""
-BIAS = 0.1
+STEP_BEATS = 6
+ONSET_EVIDENCE, END_EVIDENCE = 14.0, 12.0
+MOST_EVIDENCE = 5.0
+STEADY = 0.04
+"""Intervals that mostly change by less than this fraction need no second look."""
+CLEAR_P, P_WEIGHT = 0.55, 20.0
+"""P waves that repeat better than this speak against fibrillation."""
+LONGEST_RR_S = 4.0
 
 
 class AfWatch:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self._logs: deque[float] = deque(maxlen=len(RECALL))  # the latest first
-        self._against = 0.0
-        self._turn_s = ledger.now_s
-        self._after_ectopic = False
+    def __init__(self, ledger: Ledger, weights: Weights) -> None:
+        self._ledger, self._disorder = ledger, Disorder(weights)
+        self._log_rr: deque[float] = deque(maxlen=SPAN)
+        self._times_s: deque[float] = deque(maxlen=SPAN)
+        self._p_waves: deque[float] = deque(maxlen=WINDOW)
+        self._changes: deque[bool] = deque(maxlen=WINDOW)
+        self._count, self._against, self._turn_s = 0, 0.0, ledger.now_s
+        self._label = "N"
 
     def beat(
-        self, time_s: float, rr_s: float | None, label: str, p_wave: float | None, hr_bpm: float | None
+        self, time_s: float, rr_s: float | None, label: str, p_wave: float, hr_bpm: float | None
     ) -> None:
-        ledger = self._ledger
-        explained, self._after_ectopic = self._after_ectopic or label in "VFQ", label in "VF"
-        if rr_s is None or explained:
+        before, self._label = self._label, label
+        if rr_s is None or rr_s > LONGEST_RR_S or not is_atrial(before, label):
             return
-        evidence = self._evidence(log(rr_s), p_wave)
-        active = "af" in ledger.running
-        self._against += -evidence if active else evidence
-        if self._against <= 0:
-            self._against, self._turn_s = 0.0, time_s
-        elif self._against > (END_EVIDENCE if active else ONSET_EVIDENCE):
-            (ledger.end if active else ledger.begin)("af", self._turn_s)
-            self._against, self._turn_s, active = 0.0, time_s, not active
-            ledger.set("af", active)
-        if active and hr_bpm:
-            ledger.set("af", True, severity=max(hr_bpm // 10 * 10 - 100, 0))
+        log_rr = log(rr_s)
+        self._changes.append(bool(self._log_rr) and abs(log_rr - self._log_rr[-1]) > STEADY)
+        self._log_rr.append(log_rr)
+        self._times_s.append(time_s)
+        self._p_waves.append(p_wave)
+        self._count += 1
+        if self._count % STEP_BEATS == 0 and len(self._log_rr) == SPAN:
+            self._weigh(self._evidence(), hr_bpm or 0)
 
     def interrupt(self, time_s: float) -> None:
         """The rhythm has been out of sight for too long to say that it goes on."""
         self._ledger.end("af", time_s)
         self._ledger.set("af", False)
-        self._logs.clear()
+        self._log_rr.clear()
         self._against, self._turn_s = 0.0, self._ledger.now_s
 
-    def _evidence(self, log_rr: float, p_wave: float | None) -> float:
-        ordered = SURPRISE
-        for share, earlier in zip(RECALL, self._logs, strict=False):
-            ordered += share / (2 * REPEAT_SPREAD) * exp(-abs(log_rr - earlier) / REPEAT_SPREAD)
-        self._logs.appendleft(log_rr)
-        evidence = log(AF_DENSITY / ordered) + BIAS
-        return evidence if p_wave is None else evidence + min(2.5 * (0.6 - p_wave), 0.5)
+    def _evidence(self) -> float:
+        if sum(self._changes) < WINDOW // 5:
+            return -MOST_EVIDENCE
+        clear_p = max(sorted(self._p_waves)[WINDOW // 2] - CLEAR_P, 0)
+        logit = min(self._disorder.logit(np.array(self._log_rr)), MOST_EVIDENCE) - P_WEIGHT * clear_p
+        return max(logit, -MOST_EVIDENCE)
+
+    def _weigh(self, evidence: float, hr_bpm: float) -> None:
+        ledger = self._ledger
+        active = "af" in ledger.running
+        self._against += -evidence if active else evidence
+        turns = self._against > (END_EVIDENCE if active else ONSET_EVIDENCE)
+        if turns:
+            (ledger.end if active else ledger.begin)("af", self._turn_s)
+        if turns or self._against <= 0:
+            self._against, self._turn_s = 0.0, self._times_s[(STEP_BEATS - WINDOW) // 2]
+        ledger.set("af", active != turns, severity=max(hr_bpm // 10 * 10 - 100, 0))

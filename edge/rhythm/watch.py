@@ -1,5 +1,6 @@
 """Follows the rhythm beat by beat, and hands each beat to the detectors."""
 
+from edge.ecg.detector import Weights
 from edge.events.beats import Beat
 from edge.rhythm.af import AfWatch
 from edge.rhythm.block import BlockWatch
@@ -12,12 +13,12 @@ AF_OUT_OF_SIGHT_S = 30.0
 
 
 class RhythmWatch:
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, weights: Weights) -> None:
         self.ledger = ledger
         self.rate, self.silence = RateWatch(ledger), SilenceWatch(ledger)
         self.ventricular, self._af, self._block = (
             VentricularWatch(ledger),
-            AfWatch(ledger),
+            AfWatch(ledger, weights),
             BlockWatch(ledger),
         )
         self.last_s = ledger.now_s
@@ -35,7 +36,7 @@ class RhythmWatch:
         self.silence.beat(time_s, watched)
         self.rate.beat(time_s, rr_s, label == "V", beat.noisy or not watched)
         clean_rr_s = None if beat.noisy else rr_s
-        self._af.beat(time_s, clean_rr_s, label, p_waves and p_waves[0], self.rate.hr_bpm)
+        self._af.beat(time_s, clean_rr_s, label, p_waves[0] if p_waves else 0.0, self.rate.hr_bpm)
         self._block.beat(time_s, clean_rr_s, label == "N", p_waves)
         self.last_s, self._unbroken = time_s, True
 
@@ -58,5 +59,5 @@ class RhythmWatch:
         """Beats cannot be seen up to this time: it is no pause, and the next beat has no interval."""
         self.silence.interrupt(until_s)
         self.rate.interrupt()
-        self.ventricular.interrupt()
+        self._block.interrupt()
         self._unbroken = False

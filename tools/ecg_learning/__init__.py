@@ -1,1 +1,1 @@
-"""Trains the three small networks of the beat detector. See tools/learn_ecg.py."""
+"""Trains the small networks of the fast stage. See tools/learn_ecg.py."""

@@ -15,25 +15,26 @@ SHARES = {"mitdb": 0.58, "qtdb": 0.15, "cudb": 0.05, "ludb": 0.22}
 def draw(
     corpus: dict[str, list[Labelled]], noises: dict[str, Signal], rng: Generator
 ) -> tuple[Labelled, Labelled]:
-    """A minute or two of one patient as another recorder might have seen them: without noise, and with."""
+    """A few minutes of one patient as another recorder might have seen them: without noise, and with."""
     records = corpus[rng.choice(list(SHARES), p=list(SHARES.values()))]
     source = records[rng.integers(len(records))]
     ectopic_s = source.beats_s[source.labels == "V"]
     middle_s = (
         rng.choice(ectopic_s) if len(ectopic_s) and rng.random() < 0.5 else rng.uniform(0, source.duration_s)
     )
-    start_s = max(min(middle_s - 80, source.duration_s - 120), 0)
-    example = source.cut(start_s, start_s + 120)
+    length_s = rng.choice([100, 400], p=[0.9, 0.1])
+    start_s = max(min(middle_s - 0.7 * length_s, source.duration_s - length_s), 0)
+    example = source.cut(start_s, start_s + length_s)
     example = replace(example, signal_uv=other_leads(example.signal_uv, rng.choice([1, 2, 2, 2, 3]), rng))
     luck = rng.random()
-    if luck < 0.3:
+    if luck < 0.4:
         example = rearranged(example, 80, rng) or example
-    elif luck < 0.34:
+    elif luck < 0.44:
         silence = np.zeros_like(example.signal_uv[:10_000])
         example = replace(
             example, signal_uv=silence, beats_s=np.array([]), labels=np.array([]), unlabelled=()
         )
-    if rng.random() < (0.2 if luck < 0.34 else 0.04):
+    if rng.random() < (0.2 if luck < 0.44 else 0.04):
         example = paced(example, rng)
     example = other_recorder(example, rng)
-    return example, spoiled(example, noises, rng) if luck < 0.34 or rng.random() < 0.6 else example
+    return example, spoiled(example, noises, rng) if luck < 0.44 or rng.random() < 0.6 else example

@@ -7,19 +7,20 @@ import numpy as np
 from numpy.random import Generator
 
 from tools.ecg_learning.corpus import PACED, UNKNOWN, Labelled, Signal
+from tools.evaluation.reference import Times
 
 _BEFORE_S, _AFTER_S, _QRS_S = 0.28, 0.5, 0.07
-_P_ONLY = "p"
+_P_ONLY, _CONDUCTED = "p", "c"
 
 
 def _plan(rng: Generator, duration_s: float, ectopic: bool) -> list[tuple[float, float, str]]:
     """Each beat's time, interval and kind."""
     plan: list[tuple[float, float, str]] = []
     time_s, usual_s = rng.uniform(0.3, 1), 60 / rng.uniform(45, 130)
-    rhythms = ["sinus", "rate", "af", "stop", "block"] + ["vt", "vt", "bigeminy"] * ectopic
-    rhythm = "sinus" if rng.random() < 0.7 else rng.choice(rhythms)
+    rhythms = ["sinus", "rate", "af", "stop", "block", "other", "other"] + ["vt", "vt", "bigeminy"] * ectopic
+    rhythm = "sinus" if rng.random() < 0.65 else rng.choice(rhythms)
     while time_s < duration_s:
-        end_s = time_s + rng.uniform(4, 25)
+        end_s = time_s + rng.uniform(4, 25) * (rng.choice([0.3, 1, 3]) if rhythm == "other" else 1)
         rr_s = {
             "rate": 60 / np.exp(rng.uniform(np.log(18), np.log(310))),
             "vt": 60 / rng.uniform(100, 260),
@@ -34,6 +35,8 @@ def _plan(rng: Generator, duration_s: float, ectopic: bool) -> list[tuple[float,
                 step_s = 0.25 + rng.gamma(3, max(0.8 * rr_s - 0.25, 0.1) / 3)
             elif rhythm == "bigeminy" and count % ratio < 2:
                 step_s, kind = (step_s * 1.35, "N") if count % ratio else (max(step_s * 0.65, 0.3), "V")
+            elif rhythm == "other":
+                kind = _CONDUCTED
             elif rhythm == "stop" or (rhythm == "block" and count % ratio == 0):
                 kind = _P_ONLY
             time_s += step_s
@@ -65,6 +68,31 @@ def _examples(source: Labelled, label: str, rng: Generator) -> list[Signal]:
     return [beat for beat in beats if np.sum((beat - model) ** 2) <= 0.3 * np.sum(model**2)]
 
 
+def _conducted_otherwise(examples: dict[str, list[Signal]], offsets_s: Times, rng: Generator) -> list[Signal]:
+    """Sinus beats of another shape, as a bundle branch block or turning in bed gives. They keep their P wave."""
+    n_leads, step_s = examples["N"][0].shape[1], offsets_s[1] - offsets_s[0]
+    mix = np.eye(n_leads) + rng.normal(0, 0.5, (n_leads, n_leads))
+    if rng.random() < 0.25:
+        return [beat @ mix for beat in examples["N"]]
+    atrial = np.clip((-0.06 - offsets_s) / 0.02, 0, 1)[:, None]
+    borrowed = bool(examples["V"]) and rng.random() < 0.4
+    wider, late = rng.uniform(1, 1.9), int(rng.uniform(0.02, 0.05) / step_s)
+    second = rng.normal(0, 0.6, (n_leads, n_leads)) * rng.integers(2)
+    slowed_s = np.minimum(offsets_s, np.maximum(-0.04 + (offsets_s + 0.04) / wider, offsets_s - 0.05))
+    taken = np.rint((slowed_s - offsets_s[0]) / step_s).astype(int)
+    beats = []
+    for at, beat in enumerate(examples["N"]):
+        if borrowed:
+            rest = np.roll(examples["V"][at % len(examples["V"])], late // 2, 0)
+        else:
+            rest = beat[taken] * (1 - atrial)
+            rest = rest @ mix + np.roll(rest, late, 0) @ second
+        beats.append(
+            beat * atrial + rest * (1 - atrial) * np.clip((_AFTER_S - offsets_s) / 0.05, 0, 1)[:, None]
+        )
+    return beats
+
+
 def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled | None:
     usual = PACED if 2 * np.sum(source.labels == PACED) > len(source.labels) else "N"
     examples = {"N": _examples(source, usual, rng), "V": _examples(source, "V", rng)}
@@ -79,10 +107,11 @@ def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled 
         tall = rng.uniform(0.5, 1.3) * np.abs(mean).max(0) / (np.abs(mean * t_wave).max(0) + 20)
         examples["N"] = [beat + mean * t_wave * (np.clip(tall, 1, 6) - 1) for beat in examples["N"]]
     p_wave = np.clip((-0.08 - offsets_s) / 0.03, 0, 1)[:, None] * rng.uniform(0.8, 2)
+    examples[_CONDUCTED] = _conducted_otherwise(examples, offsets_s, rng)
     signal_uv = np.zeros((int(duration_s * rate_hz), source.signal_uv.shape[1]), np.float32)
     beats = []
     for time_s, step_s, kind in _plan(rng, duration_s, bool(examples["V"])):
-        choices = examples["V" if kind == "V" else "N"]
+        choices = examples.get(kind, examples["N"])
         beat = choices[rng.integers(len(choices))] * (p_wave if kind == _P_ONLY else 1)
         squeeze = min(1.0, (step_s / 0.75) ** 0.8)  # the QRS keeps its width at any rate
         beyond_s = np.maximum(np.abs(offsets_s) - _QRS_S, 0) * np.sign(offsets_s)

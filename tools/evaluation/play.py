@@ -66,7 +66,7 @@ def play(path: Path, held_out: bool = True) -> Played:
 
 
 def play_marks(path: Path, annotator: str) -> Played:
-    stage, played = MarkedStage(Settings()), Played()
+    stage, played = MarkedStage(Settings(), held_out_weights(path.name)), Played()
     played.add(stage.feed_beats(*read_beats(path, annotator)) + stage.finish())
     played.duration_s = stage.time_s
     return played
