@@ -1,0 +1,29 @@
+# make            builds the firmware
+# make flash      writes it to an Uno or Nano; an old Nano bootloader needs BAUD=57600
+PORT ?= /dev/ttyACM0
+BAUD ?= 115200
+BUILD ?= build
+BOARD ?= board_atmega328p.c
+
+LINK := ../../csrc/link
+SOURCES := main.c ads1293.c dead_man.c $(BOARD) $(LINK)/frame.c
+FLAGS := -mmcu=atmega328p -DF_CPU=16000000UL -std=c11 -Os -Wall -Wextra -Werror \
+	-ffunction-sections -fdata-sections -Wl,--gc-sections -I$(LINK)
+
+.PHONY: all flash clean
+
+all: $(BUILD)/forebeat.hex
+
+$(BUILD)/forebeat.elf: $(SOURCES) $(wildcard *.h) $(LINK)/frame.h Makefile
+	mkdir -p $(BUILD)
+	avr-gcc $(FLAGS) $(SOURCES) -o $@
+	avr-size $@
+
+$(BUILD)/forebeat.hex: $(BUILD)/forebeat.elf
+	avr-objcopy -O ihex -R .eeprom $< $@
+
+flash: $(BUILD)/forebeat.hex
+	avrdude -p atmega328p -c arduino -P $(PORT) -b $(BAUD) -U flash:w:$<:i
+
+clean:
+	rm -rf $(BUILD)
