@@ -24,6 +24,8 @@ class Shown(msgspec.Struct, frozen=True):
     kind: str
     text: str
     start_s: float
+    stated_s: float
+    """When `text` was true."""
     active: bool
     """False once its condition is over, while it is latched or lingers."""
     acknowledged: bool
@@ -172,6 +174,7 @@ def _show(entries: list[_Entry]) -> Shown:
         ALARMS[first.change.alarm].kind,
         first.change.text,
         min(entry.start_s for entry in entries),
+        first.change.time_s,
         first.active,
         all(entry.acknowledged for entry in entries),
         tuple(entry.change.alarm for entry in entries[1:]),

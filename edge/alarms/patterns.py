@@ -17,7 +17,7 @@ class Pattern:
     def at(self, elapsed_s: float) -> tuple[bool, float]:
         """Whether it is on, and the seconds until that changes."""
         # The microsecond keeps a caller who wakes exactly at an edge from landing just before it.
-        into_ms = (elapsed_s * 1000 + 1e-3) % self._edges_ms[-1]
+        into_ms = (max(elapsed_s, 0) * 1000 + 1e-3) % self._edges_ms[-1]
         step = bisect_right(self._edges_ms, into_ms)
         return step % 2 == 0, (self._edges_ms[step] - into_ms + 1e-3) / 1000
 

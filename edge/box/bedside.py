@@ -194,7 +194,9 @@ class Bedside:
         watch, stay = self.watch, self.watch.stay
         absence_s = watch.timeline.absence_s(started, now_s)
         long = absence_s is None or absence_s > self._around.config.box.confirm_after_min * 60
-        if (absence_s or 0) > MAX_ABSENCE_S or (long and watch.timeline.replay_ended):
+        if watch.timeline.least_absence_s(started, now_s) > MAX_ABSENCE_S or (
+            long and watch.timeline.replay_ended
+        ):
             self._end_stay(now_s)
             self.watch, long = self._open(now_s, replay=started.replay), False
         elif stay.info and not _fits(stay.info, started.info):
@@ -257,8 +259,8 @@ def _fits(info: StreamInfo, other: StreamInfo) -> bool:
 
 
 def _differences(before: msgspec.Struct, after: msgspec.Struct) -> list[str]:
-    old, new = (
-        msgspec.to_builtins(before, order="deterministic"),
-        msgspec.to_builtins(after, order="deterministic"),
-    )
-    return [f"{name} {old[name]} → {new[name]}" for name in new if old[name] != new[name]]
+    def text(value: object) -> str:
+        return ", ".join(sorted(value)) or "none" if isinstance(value, frozenset) else str(value)
+
+    old, new = msgspec.structs.asdict(before), msgspec.structs.asdict(after)
+    return [f"{name} {text(old[name])} → {text(new[name])}" for name in new if old[name] != new[name]]

@@ -1,6 +1,8 @@
 """The box's state as /api/status gives it. Any thread may ask: it only reads, and each read is atomic."""
 
 import math
+from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import msgspec
@@ -12,7 +14,7 @@ from edge.box.watch import UNCONFIRMED, Watch
 from edge.events.beats import Vitals
 from edge.events.minutes import Minute
 from edge.events.warnings import Rearrest, Risk
-from edge.samples import Electrode
+from edge.samples import Electrode, StreamInfo, electrodes_of
 
 BLINDED = "hidden for a blinded study"
 _FRESH_MIN = 3
@@ -29,19 +31,22 @@ def describe(
     minute: Minute | None = watch.latest.get(Minute) if live else None
     lead_off = vitals.lead_off if vitals else Electrode(0)
     limits = watch.settings.limits
-    if minute and not stay.replay and time_s - minute.minute * 60 > _FRESH_MIN * 60:
+    silent_s = 0 if receiving else round(Moment.at(now_s).since(watch.timeline.heard) or 0)
+    arrested = any(shown.active and shown.alarm in ("asystole", "vf") for shown in view.alarms)
+    if arrested or (minute is not None and _is_stale(minute.minute, watch, silent_s)):
         minute = None
+    good = {name for lead in _readable_leads(vitals, info) for name in _names(electrodes_of(lead))}
     return {
         "time_s": round(time_s, 3),
         "hr_bpm": vitals and vitals.hr_bpm and round(vitals.hr_bpm, 1),
         "alarms": msgspec.to_builtins(view.alarms),
         "buzzer": view.buzzer,
         "audio_paused_s": math.ceil(max(view.pause_ends_s - now_s, 0)) if view.pause_ends_s else 0,
-        "risk": _risk(watch, config),
+        "risk": _risk(watch, config, silent_s),
         "rearrest": _rearrest(watch, config),
         "minute": msgspec.structs.asdict(minute) if minute else None,
         "receiving": receiving,
-        "silent_s": 0 if receiving else round(Moment.at(now_s).since(watch.timeline.heard) or 0),
+        "silent_s": silent_s,
         "replay": stay.replay and stay.info is not None,
         "bed": config.box.bed,
         "stay": {
@@ -55,12 +60,26 @@ def describe(
         "stream": info
         and {name: getattr(info, name) for name in ("leads", "rate_hz", "calibrated", "st_reliable")},
         "readable": vitals.readable if vitals else None,
-        "electrodes_off": [electrode.name for electrode in lead_off],
+        "electrodes_off": _names(lead_off),
+        "electrodes_on": sorted(good),
         "limits": {"brady_bpm": limits.brady_bpm, "tachy_bpm": limits.tachy_bpm, "off": sorted(limits.off)},
     }
 
 
-def _risk(watch: Watch, config: Config) -> dict[str, Any]:
+def _is_stale(minute: int, watch: Watch, silent_s: float) -> bool:
+    """A fast replay runs minutes ahead of the slow stage, and is no patient."""
+    return not watch.stay.replay and watch.timeline.time_s + silent_s - minute * 60 > _FRESH_MIN * 60
+
+
+def _readable_leads(vitals: Vitals | None, info: StreamInfo | None) -> Iterable[str]:
+    return compress(info.leads, vitals.readable) if vitals and info else ()
+
+
+def _names(electrodes: Electrode) -> list[str]:
+    return [str(electrode.name) for electrode in electrodes]
+
+
+def _risk(watch: Watch, config: Config, silent_s: float) -> dict[str, Any]:
     risk: Risk = watch.latest.get(Risk) or Risk(0, "waiting for the first minute")
     if config.advisories.shadow:
         risk = Risk(risk.minute, BLINDED)
@@ -68,8 +87,8 @@ def _risk(watch: Watch, config: Config) -> dict[str, Any]:
         risk = Risk(risk.minute, "standby")
     elif not watch.stay.confirmed:
         risk = Risk(risk.minute, UNCONFIRMED)
-    elif risk.state == UNCONFIRMED:
-        risk = Risk(risk.minute, "back within a minute")
+    elif risk.state == UNCONFIRMED or (risk.minute and _is_stale(risk.minute, watch, silent_s)):
+        risk = Risk(risk.minute, "waiting for the next minute of ECG")
     fields = (
         "minute",
         "state",

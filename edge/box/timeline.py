@@ -59,6 +59,11 @@ class Timeline:
         n_missed = self._counted_gap(started)
         return n_missed / started.info.rate_hz if elapsed_s is None and n_missed is not None else elapsed_s
 
+    def least_absence_s(self, started: Started, now_s: float) -> float:
+        """After a reboot, all that is sure is that the box was away for as long as it has been up."""
+        absence_s = self.absence_s(started, now_s)
+        return absence_s if absence_s is not None else now_s if self.heard else 0.0
+
     def join(self, started: Started, now_s: float) -> list[Event]:
         """The stream must have the stay's leads and rate."""
         rate_hz = started.info.rate_hz
@@ -68,9 +73,7 @@ class Timeline:
         elif (counted := self._counted_gap(started)) is not None:
             n_missed = counted
         else:
-            absence_s = self.absence_s(started, now_s)
-            # After a reboot, all that is sure is that the box was away for as long as it has been up.
-            n_missed = math.ceil((now_s if absence_s is None else absence_s) * rate_hz)
+            n_missed = math.ceil(self.least_absence_s(started, now_s) * rate_hz)
         events = []
         if self.info and started.info != self.info:
             events = self.stop()

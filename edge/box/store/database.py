@@ -50,8 +50,9 @@ def shows_damage(error: sqlite3.Error) -> bool:
 def check_version(path: Path) -> None:
     """From the header, since SQLite may write as it opens. Not for a process that has the file open."""
     with suppress(OSError), path.open("rb") as file:
-        header = file.read(64)
-        if header.startswith(_MAGIC) and (version := int.from_bytes(header[60:])) > VERSION:
+        header = file.read(92)
+        sound = header.startswith(_MAGIC) and header[21:24] == b"@  " and header[72:] == bytes(20)
+        if sound and (version := int.from_bytes(header[60:64])) > VERSION:
             raise NewerFormatError(path, version)
 
 

@@ -106,7 +106,10 @@ class DataFolder:
             n_samples = waveform.recorded_length(self.of(stay))
         ahead = max(n_samples - checkpoint.n_samples, 0)
         return msgspec.structs.replace(
-            checkpoint, n_samples=checkpoint.n_samples + ahead, counter=checkpoint.counter + ahead
+            checkpoint,
+            info=checkpoint.info or stay.info,
+            n_samples=checkpoint.n_samples + ahead,
+            counter=checkpoint.counter + ahead,
         )
 
     def last_id(self, stay: Stay) -> int:

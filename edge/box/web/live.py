@@ -3,6 +3,7 @@
 import asyncio
 import math
 from contextlib import suppress
+from socket import SO_SNDBUF, SOL_SOCKET
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ MAX_VIEWERS = 40
 MAX_BEHIND = 20
 """Messages. A viewer that falls further behind is cut off, and connects again."""
 _EVERY_S = 0.25
+_SEND_BUFFER_BYTES = 32_768
 _FIRST_S, _MOST_S = 12.0, 3.0
 """Of signal: to fill a new screen, and in one message when a replay runs fast."""
 
@@ -44,6 +46,8 @@ class Audience:
         messages.put_nowait(
             encode(first | {"tones": {name: tone.lengths_ms for name, tone in TONES.items()}})
         )
+        # Left alone, the kernel would hold minutes of stale ECG for a viewer that has stopped reading.
+        transport.get_extra_info("socket").setsockopt(SOL_SOCKET, SO_SNDBUF, _SEND_BUFFER_BYTES)
         self.viewers[messages] = transport
         if not self._task or self._task.done():
             self._task = asyncio.create_task(self._broadcast())

@@ -84,6 +84,7 @@ def _trends(review: _Review, reader: database.Reader, hours: float) -> dict[str,
     day = reader.events(Minute, min(start_s, review.now_s - 24 * 3600))
     minutes = [minute for minute in day if minute.minute * 60 >= start_s]
     latest = None if review.blind else reader.nearest(Trend, math.inf)
+    sustained = reader.events(Trend, latest.minute * 60) if latest else []
     blocks = block_view(day)
     return _risk(review, reader, hours) | {
         "minutes": [minute.minute for minute in minutes],
@@ -91,7 +92,7 @@ def _trends(review: _Review, reader: database.Reader, hours: float) -> dict[str,
         "blocks": blocks.blocks,
         "dropped": {name: view.dropped for name, view in blocks.parameters.items()},
         "dominant": {name: view.trends for name, view in blocks.parameters.items()},
-        "sustained": reader.events(Trend, latest.minute * 60) if latest else [],
+        "sustained": [trend for trend in sustained if trend.ongoing],
     }
 
 
@@ -102,9 +103,10 @@ async def trends(request: web.Request) -> web.Response:
 
 def _beat(review: _Review, reader: database.Reader) -> dict[str, Any]:
     rows = reader.events(Morphology, review.now_s - 24 * 3600)
+    baseline_s = max((row.baseline_s or 0 for row in rows), default=0) - 60
     return {
         "latest": review.latest.get(AveragedBeat) or reader.nearest(AveragedBeat, math.inf),
-        "baseline": reader.nearest(AveragedBeat, 0, after=True),
+        "baseline": reader.nearest(AveragedBeat, baseline_s, after=True),
         "morphology": {
             name: [_rounded(getattr(row, name)) for row in rows] for name in Morphology.__struct_fields__
         },

@@ -7,13 +7,16 @@ import { $, colour, element, figure, label, polyline, setText, surface, timeText
 const FEATURES = Object.entries({
   dtw_beat: "Whole beat", dtw_p: "P shape", dtw_qrs: "QRS shape", dtw_t: "T shape", pr: "PR", qrs: "QRS", qtc: "QTc",
   p_amp: "P height", r_amp: "R height", t_amp: "T height",
-}).map(([column, name]) => ({ column, ...chartRow(name, "") }));
+}).map(([column, name]) => {
+  const isChange = !column.startsWith("dtw");
+  return { column, isChange, ...chartRow(name, isChange ? "%" : "") };
+});
 const INTERVALS = [["PR", "p_on_ms", "qrs_on_ms", 0], ["QRS", "qrs_on_ms", "qrs_off_ms", 1], ["QT", "qrs_on_ms", "t_off_ms", 0]];
 const LANDMARKS = ["p_on_ms", "p_off_ms", "qrs_on_ms", "qrs_off_ms", "t_off_ms"];
 const MOST_LEADS = 3;
 const read = lookBack("beat");
 
-const about = element("p", { className: "hint", textContent: "Each 100 beats against the baseline, over the last day" });
+const about = element("p", { className: "hint", textContent: "Distance from the baseline, each 100 beats" });
 $("#morphology").append(about, ...FEATURES.map((feature) => feature.row));
 
 async function refresh() {
@@ -22,11 +25,11 @@ async function refresh() {
   drawBeat(data.latest, data.baseline);
   const times_s = data.morphology?.time_s ?? [];
   const [from_s, to_s] = [times_s[0] ?? 0, Math.max(times_s.at(-1) ?? 0, (times_s[0] ?? 0) + 1800)];
-  for (const { column, canvas, value } of FEATURES) {
-    const values = data.morphology?.[column] ?? [];
-    const digits = values.some((seen) => Math.abs(seen) >= 20) ? 0 : 2;
-    plot(canvas, { times_s, values, from_s, to_s, ink: colour("ecg"), gap_s: 600, leastSpan: 0.1, digits, axis: true });
-    setText(value, figure(values.at(-1), digits));
+  for (const { column, isChange, canvas, value } of FEATURES) {
+    const values = (data.morphology?.[column] ?? []).map((seen) => (isChange && seen ? 100 * seen : seen));
+    const [digits, leastSpan] = isChange ? [0, 20] : [2, 0.5];
+    plot(canvas, { times_s, values, from_s, to_s, ink: colour("ecg"), gap_s: 600, leastSpan, digits, axis: true });
+    setText(value, figure(values.at(-1), digits, isChange));
   }
 }
 

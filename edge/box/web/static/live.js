@@ -23,6 +23,8 @@ const ADVISORIES = { rearrest_risk: "rearrest risk", trend: "sustained trend", l
 const RISK_HOURS = 6;
 const readRisk = lookBack("risk");
 
+const timeOfDay = (date) => date.toTimeString().slice(0, 5);
+
 export function show(status, speed) {
   showHeader(status, speed);
   showBanner(status);
@@ -38,8 +40,7 @@ export function show(status, speed) {
 function showHeader(status, speed) {
   const paused = status?.audio_paused_s;
   setText("#sound-state", paused ? `Audio paused ${countdown(paused)}` : isMuted() ? "Tap for sound" : "");
-  const now = new Date().toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", hour12: false });
-  setText("#clock", status?.replay ? timeText(status.time_s, status, true) : now);
+  setText("#clock", status?.replay ? timeText(status.time_s, status, true) : timeOfDay(new Date()));
   if (!status) return;
   const { name, patient_id, paced, id } = status.stay;
   const off = status.limits.off.length;
@@ -53,14 +54,15 @@ function showBanner(status) {
   const [first, ...others] = status?.alarms ?? [];
   let [text, notes] = [status?.stay.standby ? "Standby" : "No alarms", []];
   if (!status) {
-    [text, notes] = ["Box not responding", [`This screen is blind since ${box.lostSince.toLocaleTimeString()}. Check the patient.`]];
+    [text, notes] = ["Box not responding", [`Since ${timeOfDay(box.lostSince)}. Check the patient.`]];
   } else if (first) {
     const [headline, ...detail] = first.text.split(": ");
     text = headline;
     notes = [
       first.acknowledged && "✓ acknowledged",
       !first.active && `over; began ${timeText(first.start_s, status, true)}`,
-      detail.join(": "),
+      // A patient alarm's figure is that of the moment when it was announced.
+      first.kind === "patient" && detail.length ? `${detail} at ${timeText(first.stated_s, status)}` : detail.join(": "),
       ...first.also.map((name) => `+ ${ADVISORIES[name]}`),
       ...others.map((other) => `${MARKS[other.priority]} ${other.text.split(": ")[0]}`),
     ];
@@ -83,11 +85,10 @@ function showBanner(status) {
 
 function showNumbers(status) {
   const active = status?.alarms.filter((shown) => shown.active) ?? [];
-  const arrested = active.some(({ alarm }) => alarm === "asystole" || alarm === "vf");
   for (const place of ["#hr", "#small-hr b"]) setText(place, figure(status?.hr_bpm));
   setText("#hr-limits", status ? `${status.limits.brady_bpm}–${status.limits.tachy_bpm}` : "");
   $("#hr-tile").dataset.priority = active.find(({ alarm }) => RATE_ALARMS.includes(alarm))?.priority ?? "none";
-  const minute = arrested ? null : status?.minute;
+  const minute = status?.minute;
   for (const { column, alarm, tile, unit, value } of MEASURES) {
     const doubtful = alarm === "st" && minute && !minute.st_reliable;
     setText(unit, alarm === "st" ? (doubtful ? "unreliable" : "µV") : "ms");
@@ -96,7 +97,7 @@ function showNumbers(status) {
   }
   for (const { name, chip } of ELECTRODES) {
     const off = Boolean(status?.electrodes_off.includes(name));
-    setText(chip, `${name}\n${off ? "OFF" : status?.readable ? "on" : "–"}`);
+    setText(chip, `${name}\n${off ? "OFF" : status?.electrodes_on.includes(name) ? "on" : "–"}`);
     chip.classList.toggle("off", off);
   }
 }

@@ -6,6 +6,7 @@ import { $, colour, label, polyline, setText, surface } from "./page.js";
 const MM_PER_S = 25;
 const BUFFER_S = 0.4; // a little more than the time between two messages
 const MOST_BEHIND_S = 1.2;
+const LONGEST_GAP_S = 10;
 const KEPT_S = 30;
 const FRAME_MS = 33;
 const GAINS = [20, 10, 5, 2.5];
@@ -28,6 +29,7 @@ export function take({ status, wave, beats: newBeats }, isFast) {
     clear();
   }
   if (!status.receiving && shown.length && !waiting.length) clear(); // a frozen trace looks like a living one
+  if (fast && !isFast) clear(); // or beats from minutes ago would stand beside the present
   fast = isFast;
   beats = [...beats, ...newBeats].slice(-100);
   // A fast replay is sampled: a few seconds of it play at true speed, then a few later ones.
@@ -46,9 +48,10 @@ export function clear() {
 }
 
 function enqueue({ index, samples_uv }) {
+  if (!fast && stream.next !== null && index - stream.next > LONGEST_GAP_S * stream.rate_hz) clear();
   if (stream.next === null || index > stream.next) {
-    const gap = { index: -1, values: stream.leads.map(() => null) };
-    if (stream.next !== null) waiting.push(...Array(Math.round(0.1 * stream.rate_hz)).fill(gap));
+    const missed = stream.next === null ? 0 : fast ? Math.round(0.2 * stream.rate_hz) : index - stream.next;
+    waiting = waiting.concat(Array(missed).fill({ index: -1, values: stream.leads.map(() => null) }));
     stream.filters = stream.leads.map(() => monitorFilter(stream.rate_hz));
     stream.next = index;
   }

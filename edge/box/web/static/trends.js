@@ -60,7 +60,7 @@ function drawMetric({ column, leastSpan, digits, canvas, value, note }, data, fr
   pen.clip();
   for (const trend of data.dominant[column] ?? []) drawTrend(chart, trend, leastSpan);
   setText(value, figure(data.now_s - times_s.at(-1) < 180 ? all.at(-1) : null, digits));
-  const sustained = data.sustained.find((trend) => trend.metric === column && trend.duration_h && trend.end_minute >= trend.minute - 10);
+  const sustained = data.sustained.find((trend) => trend.metric === column);
   setText(note, sustained ? `${figure(sustained.slope_per_h, digits + 1, true)}/h for ${sustained.duration_h.toFixed(1)} h` : "");
 }
 

@@ -1,0 +1,222 @@
+"""Stays: restarts, absences, standby, admission and replays."""
+
+import time
+
+import msgspec
+import numpy as np
+import pytest
+
+from edge.box import clock
+from edge.box.config import Config
+from edge.box.watch import UNCONFIRMED
+from edge.events.alarms import Action, AlarmChange
+from edge.events.minutes import Minute
+from edge.events.warnings import Morphology, Rearrest, Risk
+from edge.frontends.base import Ended, Lost
+from edge.samples import MISSING, Electrode, StreamInfo
+from edge.settings import Patient
+from edge.settings.advisories import Advisories
+from edge.settings.limits import Limits
+from tests.box.support import INFO, ecg, stored
+
+ARREST = ecg(30, then=(20, "asystole"))
+ALL_OFF = ~Electrode(0)
+
+
+def unwired(seconds):
+    return np.full((250 * seconds, 3), MISSING, np.int32)
+
+
+def actions(box):
+    return [action.action for action in stored(box.data, Action)]
+
+
+def test_a_restart_brings_back_trends_limits_and_latched_alarms(rig):
+    counts = ecg(7600)
+    first = rig().plug().do("set_limits", Limits(brady_bpm=45), Patient()).feed(counts[: 250 * 7500], 10)
+    first.feed(ARREST).feed(counts[-2500:]).crash()
+    assert first.status()["risk"]["state"] == "provisional"
+    second = rig(now_s=first.now_s + 20).settle()
+    assert second.watch.stay.id == first.watch.stay.id
+    assert (second.alarms(), second.status()["buzzer"]) == (["asystole"], "high")
+    assert second.status()["risk"] == first.status()["risk"]
+    assert second.watch.settings.limits.brady_bpm == 45
+
+    second.plug(stream=2).feed(counts[: 250 * 130])
+    assert second.status()["time_s"] == 7540 + 20 + 130
+    assert second.status()["risk"]["state"] == "provisional"
+    minutes = [row.minute for row in stored(second.data, Minute)]
+    assert minutes == sorted(set(minutes))
+
+
+def test_an_alarm_that_was_acknowledged_does_not_come_back(rig):
+    first = rig().plug().feed(ARREST).do("acknowledge")
+    first.crash()
+    assert rig(now_s=first.now_s + 5).settle().alarms() == []
+    ends = [(c.active, c.time_s) for c in stored(first.data, AlarmChange) if c.alarm == "asystole"]
+    assert ends[-1] == (False, 30)
+
+
+def test_a_sender_that_kept_counting_gives_the_exact_gap(rig):
+    first = rig().plug().feed(ecg(10))
+    first.crash()
+    second = rig(now_s=first.now_s + 3).plug(counter=2500 + 777)
+    assert second.watch.timeline.n_samples == 2500 + 777
+
+
+@pytest.mark.parametrize("jump_h", [-9, 9])
+def test_a_wall_clock_that_jumps_disturbs_nothing(rig, monkeypatch, jump_h):
+    first = rig().plug().feed(ecg(70))
+    monkeypatch.setattr(time, "time", lambda true=time.time: true() + 3600 * jump_h)
+    first.feed(ecg(10)).crash()
+    second = rig(now_s=first.now_s + 5).plug(stream=2).feed(ecg(40))
+    assert (second.status()["time_s"], second.watch.stay.confirmed) == (125, True)
+    assert [row.minute for row in stored(second.data, Minute)] == [1, 2]
+    assert second.do("admit", "", "", None).folder.stays()[-1].id == second.watch.stay.id
+
+
+@pytest.mark.parametrize("rebooted", [False, True])
+def test_after_a_long_or_unknown_absence_alarms_start_and_risk_waits(rig, monkeypatch, rebooted):
+    first = rig().plug().feed(ecg(130))
+    first.crash()
+    if rebooted:
+        monkeypatch.setattr(clock, "_boot", lambda: "another boot")
+    box = rig(now_s=30.0 if rebooted else first.now_s + 3600).plug(stream=2).feed(ecg(130)).feed(ARREST)
+    assert (box.alarms(), box.status()["risk"]["state"]) == (["asystole"], UNCONFIRMED)
+    assert stored(box.data, Risk)[-1].state == UNCONFIRMED
+    assert not box.do("press_button").watch.stay.confirmed, "that press was for the alarm"
+    assert box.do("press_button").watch.stay.confirmed
+    assert box.feed(ecg(70)).status()["risk"]["state"] != UNCONFIRMED
+
+
+def test_a_bed_that_was_long_empty_asks_who_is_in_it(rig):
+    box = rig().plug().feed(ecg(30)).feed(unwired(300), lead_off=ALL_OFF).feed(ecg(30))
+    assert box.watch.stay.confirmed
+    assert not box.feed(unwired(700), lead_off=ALL_OFF).feed(ecg(30)).watch.stay.confirmed
+
+
+def test_one_patients_baseline_never_reaches_the_next(rig):
+    box = (
+        rig()
+        .plug()
+        .do("set_limits", Limits(brady_bpm=45), Patient(paced=True))
+        .feed(ecg(900), 10)
+        .feed(ARREST)
+    )
+    first = box.watch.stay
+    box.do("admit", "Next", "2", None)
+    assert (box.alarms(), box.status()["minute"], box.watch.settings) == ([], None, Config().settings)
+    box.feed(ecg(900, seed=5, st_ii_uv=250, qrs_ms=130), 10)
+    assert box.alarms() == []
+    assert stored(box.data, Minute)[0].minute == 1
+    assert max(abs(row.qrs or 0) for row in stored(box.data, Morphology)) < 0.1
+    assert [(stay.id, stay.discharged) for stay in box.folder.stays()] == [
+        (first.id, True),
+        (box.watch.stay.id, False),
+    ]
+
+
+def test_standby_is_quiet_and_ends_when_beats_return(rig):
+    box = rig().plug().feed(ecg(20)).do("standby").feed(ecg(10)).feed(unwired(120), lead_off=ALL_OFF)
+    assert (box.watch.stay.standby, box.alarms(), stored(box.data, AlarmChange)) == (True, [], [])
+    assert not box.feed(ecg(12)).watch.stay.standby
+    assert box.feed(ARREST).alarms() == ["asystole"]
+
+
+@pytest.mark.parametrize(("counts", "alarms"), [(ecg(45), []), (ecg(20, then=(5, "vf")), ["vf"])])
+def test_standby_ends_for_a_patient_who_is_still_wired_up(rig, counts, alarms):
+    box = rig().plug().feed(ecg(20)).do("standby").feed(counts)
+    assert not box.watch.stay.standby
+    assert set(alarms) <= set(box.alarms())
+
+
+def test_discharge_keeps_the_stay_and_the_next_beats_open_another(rig):
+    box = (
+        rig()
+        .plug()
+        .do("identify", "Ada", "1")
+        .feed(ecg(20))
+        .do("discharge")
+        .feed(unwired(60), lead_off=ALL_OFF)
+    )
+    assert [(stay.name, stay.discharged) for stay in box.folder.stays()] == [("Ada", True)]
+    assert (box.status()["stay"]["name"], box.alarms()) == ("", [])
+    box.feed(ecg(20))
+    assert [(stay.name, stay.discharged) for stay in box.folder.stays()] == [("Ada", True), ("", False)]
+    assert box.status()["hr_bpm"]
+
+
+def test_a_replay_never_joins_a_patients_stay(rig):
+    box = rig().plug().feed(ecg(20))
+    patient = box.watch.stay.id
+    box.plug(replay=True, stream=2).feed(ARREST)
+    assert box.status()["replay"]
+    assert box.watch.stay.id != patient
+    box.crash()
+    box = rig(now_s=box.now_s).plug(stream=3).feed(ecg(10))
+    assert (box.watch.stay.id, box.status()["replay"], box.alarms()) == (patient, False, [])
+    assert "asystole" not in [change.alarm for change in stored(box.data, AlarmChange)]
+
+
+def test_a_replay_does_not_take_the_stay_of_a_patient_who_is_not_wired_up_yet(rig):
+    box = rig().do("admit", "Ada", "1", None).plug(replay=True).feed(ecg(5))
+    assert box.watch.stay.name == ""
+    assert box.plug(stream=2).watch.stay.name == "Ada"
+
+
+def test_a_replay_long_after_the_last_one_ended_starts_afresh(rig):
+    box = rig().plug(replay=True).feed(ecg(10))
+    box.bedside.take(Ended(), box.now_s)
+    first = box.watch.stay.id
+    box.now_s += 3600
+    assert (box.plug(replay=True, stream=2).watch.stay.id != first, box.watch.stay.confirmed) == (True, True)
+
+
+def test_other_leads_open_a_new_stay_for_the_same_patient(rig):
+    box = (
+        rig()
+        .plug()
+        .do("identify", "Ada", "1")
+        .do("set_limits", Limits(brady_bpm=45), Patient())
+        .feed(ecg(10))
+    )
+    box.plug(StreamInfo.at_rate(250, ("II",)), stream=2).feed(ecg(10)[:, 1:2])
+    assert [(stay.name, stay.limits.brady_bpm) for stay in box.folder.stays()] == [("Ada", 45)] * 2
+
+
+def test_another_scale_is_a_break_in_the_same_stay(rig):
+    box = rig().plug().feed(ecg(70))
+    box.plug(msgspec.structs.replace(INFO, uv_per_count=(0.5,) * 3), stream=2).feed(2 * ecg(70))
+    assert [row.epoch for row in stored(box.data, Minute)] == [0, 1]
+
+
+@pytest.mark.parametrize(("hours", "n_stays"), [(48, 1), (100, 2)])
+def test_a_huge_jump_of_the_counter_costs_the_alarm_path_nothing(rig, hours, n_stays):
+    box = rig().plug().feed(ecg(10))
+    box.bedside.take(Lost(250 * 3600 * hours), box.now_s)
+    assert "asystole" in box.feed(ARREST).alarms()
+    assert len(box.folder.stays()) == n_stays
+    assert len(stored(box.data, Minute)) < 3
+
+
+def test_marking_the_return_of_circulation_gives_two_scores(rig):
+    box = rig().plug().feed(ecg(20)).do("mark_rosc").feed(ecg(130))
+    assert [(row.rosc_s, row.length_s) for row in stored(box.data, Rearrest)] == [(20, 60), (20, 120)]
+    assert "simulated" in box.status()["rearrest"]["caveat"]
+    assert actions(box) == ["rosc"]
+
+
+def test_shadow_mode_records_the_advisories_and_shows_none(rig):
+    box = rig(config=Config(advisories=Advisories(shadow=True))).plug().feed(ecg(7600, sdnn_ms=4), 10)
+    assert "low_hrv" in [change.alarm for change in stored(box.data, AlarmChange)]
+    assert stored(box.data, Risk)[-1].score is not None
+    assert (box.alarms(), box.status()["risk"]["score"]) == ([], None)
+
+
+def test_a_slow_stage_that_fails_is_reported_and_rhythm_alarms_go_on(rig, monkeypatch):
+    box = rig().plug().settle()
+    monkeypatch.setattr("edge.slow_stage.SlowStage.feed", lambda *_: 1 / 0)
+    assert box.feed(ecg(60)).feed(ARREST).alarms() == ["asystole"]
+    assert "division" in box.slow.problem
+    monkeypatch.undo()
+    assert box.feed(ecg(60)).slow.problem == ""
