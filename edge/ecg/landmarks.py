@@ -20,10 +20,12 @@ Weights = Mapping[str, Floats]
 
 WEIGHTS_FILE = Path(__file__).with_name("landmarks.npz")
 TIMES_MS = GRID_MS[::2]
-DILATIONS = (1, 2, 4, 8, 16, 32, 4, 1)
+DILATIONS = (1, 2, 4, 8, 16, 32, 48, 6, 2)
 _REACH = 30
 _BUMP_MS = (16, 16, 12, 14, 28)
 """For each landmark, how near two instants must be to count as one candidate."""
+_P_ODDS = 7.0
+"""A P wave must be this much likelier than none: an invented PR does more harm than a missing one."""
 _LOYALTY = 4.0
 """How many times likelier another candidate must be before a landmark leaves the one that it had."""
 
@@ -36,6 +38,9 @@ class Landmarks(NamedTuple):
     qrs_on: float
     qrs_off: float
     t_off: float | None
+
+    def later(self, by_ms: float) -> "Landmarks":
+        return self._make(None if ms is None else ms + by_ms for ms in self)
 
 
 @cache
@@ -53,7 +58,7 @@ def _kernels() -> Floats:
 
 def curves(signal_uv: Floats, rr_ms: float, irregularity: float) -> Floats:
     """What the network reads: TIMES_MS by curves. `irregularity` is the usual change in RR, over RR."""
-    size = np.linalg.norm(np.ptp(signal_uv[:, span(-100, 100)], axis=1))
+    size = float(np.linalg.norm(np.ptp(signal_uv[:, span(-100, 100)], axis=1)))
     padded = signal_uv[:, np.clip(np.arange(-_REACH, len(GRID_MS) + _REACH), 0, len(GRID_MS) - 1)]
     windows = sliding_window_view((padded / max(size, 1e-6)).astype(np.float32), 2 * _REACH + 1, axis=1)
     filtered = np.ascontiguousarray(windows[:, ::2]) @ _kernels()
@@ -127,12 +132,13 @@ def locate(log_odds: Floats, rr_ms: float, before: Landmarks | None = None) -> L
     def place(i: int, low_ms: float, high_ms: float) -> float | None:
         return _place(odds[i], low_ms, high_ms, _BUMP_MS[i], last[i])
 
-    def present(i: int) -> bool:
-        return bool(odds[i].sum() > (1 if before is None else _LOYALTY if last[i] is None else 1 / _LOYALTY))
+    def present(i: int, needed: float) -> bool:
+        loyalty = 1 if before is None else _LOYALTY if last[i] is None else 1 / _LOYALTY
+        return bool(odds[i].sum() > needed * loyalty)
 
     qrs_on, qrs_off = place(2, -200, -4) or 0.0, place(3, 4, 240) or 0.0
-    t_off = place(4, qrs_off + 60, qrs_on + rr_ms) if present(4) else None
-    p_on = place(0, qrs_off + 60 - rr_ms, qrs_on - 50) if present(0) else None
+    t_off = place(4, qrs_off + 60, qrs_on + rr_ms) if present(4, 1) else None
+    p_on = place(0, qrs_off + 60 - rr_ms, qrs_on - 50) if present(0, _P_ODDS) else None
     p_off = None if p_on is None else place(1, p_on + 30, min(p_on + 220, qrs_on))
     return Landmarks(p_on, p_off, qrs_on, qrs_off, t_off)
 

@@ -35,6 +35,7 @@ _SAME_SHAPE = 0.85
 """Below this correlation with the last minutes' QRS, the average starts afresh."""
 _WAIT_S = 1.0
 """A beat this near the end of a strip is averaged with the next, which holds its T wave."""
+_LEAD_IN_S = 0.65
 _NOISY_UV = 25.0
 _MAX_NOISE_SHARE = 0.08
 """A lead whose average is noisier than this share of its QRS is not measured."""
@@ -125,9 +126,8 @@ class MinuteMeter:
         times_s = np.array([beat.time_s for beat in beats])
         alike = np.array([beat.paced if paced else beat.label == "N" and beat.dominant for beat in beats])
         until_s = strip.start_s + len(strip.signal_uv) / strip.info.rate_hz - _WAIT_S
-        times_s = times_s[
-            well_spaced(times_s, alike) & (times_s > self._averaged_until_s) & (times_s <= until_s)
-        ]
+        whole = (times_s > max(self._averaged_until_s, strip.start_s + _LEAD_IN_S)) & (times_s <= until_s)
+        times_s = times_s[well_spaced(times_s, alike & whole)]
         self._averaged_until_s = until_s
         if len(times_s) < MIN_BEATS:
             return None
@@ -144,7 +144,7 @@ class MinuteMeter:
             else:
                 delay(earlier, later_ms)
                 if self._marks:
-                    self._marks = Landmarks(*(None if ms is None else ms + later_ms for ms in self._marks))  # type: ignore[arg-type]
+                    self._marks = self._marks.later(later_ms)
         else:
             self._marks = None
         self._paced = paced
@@ -178,7 +178,16 @@ class MinuteMeter:
         grid = (1000 / STEP_MS, float(GRID_MS[0]))
         return [
             AveragedBeat(
-                minute, info.leads, signal_uv.T.astype(np.float32), *grid, len(average.times_s), *marks
+                minute,
+                info.leads,
+                signal_uv.T.astype(np.float32),
+                *grid,
+                len(average.times_s),
+                marks.p_on,
+                marks.p_off,
+                marks.qrs_on,
+                marks.qrs_off,
+                marks.t_off,
             )
         ]
 

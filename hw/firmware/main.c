@@ -144,7 +144,7 @@ int main(void)
             n_sent++;
             restart_ms = now_ms + CHIP_SILENT_MS;
         } else if (now_ms - restart_ms < UINT32_MAX / 2) {
-            /* Without a chip nothing is sent: the box says no_signal, where made-up zeros would be asystole. */
+            /* With no chip nothing is sent: that is no_signal, where zeros would be asystole. */
             fresh |= restart_chip();
             restart_ms = now_ms + CHIP_SILENT_MS;
         }

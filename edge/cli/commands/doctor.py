@@ -1,0 +1,37 @@
+"""forebeat doctor"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from edge.bench.doctor import PATIENCE_S, examine
+from edge.cli.box_options import configure
+
+
+@click.command("doctor")
+@click.option("--port", metavar="PORT", help="The front end's serial port. Default: auto.")
+@click.option("--front-end", metavar="NAME", help="Default: auto.")
+@click.option("--baud", type=click.IntRange(300, 4_000_000), metavar="RATE", help="Default: the front end's.")
+@click.option("--data", metavar="DIR", help="The box's data folder.")
+@click.option(
+    "--config", "config_path", type=click.Path(path_type=Path), metavar="FILE", help="The box's config."
+)
+@click.option(
+    "--wait",
+    "patience_s",
+    type=click.FloatRange(1, 600),
+    default=PATIENCE_S,
+    metavar="S",
+    help="How long to wait for a front end.",
+)
+def command(config_path: Path | None, patience_s: float, **box: Any) -> int:
+    """Check port, front end, electrodes, GPIO, disk, clock and model; exit 1 if any is at fault.
+
+    Stop the box first: it holds the port and the pins. Listening to the ECG takes about 20 s.
+    """
+    faults = 0
+    for part, state, text in examine(configure(config_path, None, **box), patience_s):
+        click.echo(f"{state:<6}{part:<11} {text}")
+        faults += state == "FAULT"
+    return int(faults > 0)
