@@ -25,7 +25,7 @@ from edge.trends.flags import Flagger
 
 
 class SlowStage:
-    """One patient's. It keeps a day of minutes, however long the stay. `model` defaults to the shipped one."""
+    """One patient's. It keeps a day of minutes, however long the stay. Models default to the shipped."""
 
     def __init__(self, settings: Settings, model: Model | None = None) -> None:
         self._settings = settings

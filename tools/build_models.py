@@ -34,7 +34,7 @@ def command(work: Path, out: Path, jobs: int) -> None:
         if status := subprocess.run(list(map(str, line))).returncode:
             sys.exit(status)
 
-    run("cohort", "--simulate", "77,1783", "--out", work / "cohort")
+    run("cohort", "--simulate", "500,2500", "--out", work / "cohort")
     run("cohort", "--simulate", "1000,2000", "--seed", 2, "--out", work / "large")
     run("train", work / "cohort", "--out", work / "arrest", "--compare-trees", work / "large", "--published")
     run("cohort", "--simulate", "55,107", "--rearrest", "--out", work / "rosc")

@@ -118,7 +118,8 @@ def command(
     write_cohort(out, provenance, [verdict.blocks for *_, verdict in rows if verdict.member], roscs, excluded)
     if not members and not roscs:
         raise InputError(
-            f"no record could be included (row {excluded[0][0]}: {excluded[0][2]}); see {out / 'excluded.csv'}"
+            f"no record could be included (row {excluded[0][0]}: {excluded[0][2]}); see "
+            f"{out / 'excluded.csv'}"
         )
     cases = sum(member.case for member in members)
     counts = {

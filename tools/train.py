@@ -28,8 +28,8 @@ from tools.study.report import Report
 def _evaluate(cohort: Cohort, bundle: Path, out: Path, options: Options) -> None:
     model = Model(read_bundle_file(bundle), None)
     patients = " These patients are simulated." * (cohort.provenance.origin == "simulated")
-    caveat = f"This model: {model.id.caveat}. The figures hold only if it was not fitted to these patients.{patients}"
-    report = Report(out, f"Evaluation of {model.id.name} {model.id.digest}", caveat)
+    caveat = f"This model: {model.id.caveat}. The figures hold only if it was not fitted to these patients."
+    report = Report(out, f"Evaluation of {model.id.name} {model.id.digest}", caveat + patients)
     study = thesis if model.description.kind == "arrest" else rearrest
     for measure, value in study.evaluate(report, cohort, model, options).items():
         click.echo(f"{measure}: {value}")

@@ -6,8 +6,8 @@
 #include "trend_series.h"
 
 enum { BROKEN, SPARSE, FLAT, RISING, FALLING };
-enum { NOW = FB_DAY_MIN - 1, FEWEST_WINDOWS = 10, LONGEST_GAP_MIN = 60 };
-static const double TRIM_BAND = 0.1;
+enum { NOW = FB_DAY_MIN - 1, FEWEST_IN_MEDIAN = 3, FEWEST_WINDOWS = 10, LONGEST_GAP_MIN = 60 };
+static const double TRIM_BAND = 0.1, TIED_SHARE = 0.05;
 
 void fb_multiscale_init(fb_multiscale *m)
 {
@@ -33,7 +33,11 @@ static void smooth(fb_multiscale *m, int k, double value)
     memmove(raw, raw + 1, (FB_CAUSAL_MEDIAN - 1) * sizeof *raw);
     raw[FB_CAUSAL_MEDIAN - 1] = value;
     memmove(m->median[k], m->median[k] + 1, NOW * sizeof(double));
-    m->median[k][NOW] = isnan(value) ? NAN : fb_series_median(raw + FB_CAUSAL_MEDIAN - length, length);
+    const double *recent = raw + FB_CAUSAL_MEDIAN - length;
+    int points = 0;
+    for (int i = 0; i < length; i++)
+        points += !isnan(recent[i]);
+    m->median[k][NOW] = isnan(value) || points < FEWEST_IN_MEDIAN ? NAN : fb_series_median(recent, length);
 }
 
 void fb_multiscale_push(fb_multiscale *m, const double values[FB_METRICS], int after_break)
@@ -65,19 +69,21 @@ void fb_multiscale_push(fb_multiscale *m, const double values[FB_METRICS], int a
         }
 }
 
-/* The scale at which the largest share of windows has this verdict; -1 if none has. */
+/* The scale at which the largest share of windows has this verdict; -1 if none has.
+ * Flat hours vote at random, so near shares are a tie, and the longest window, the steadiest, wins it. */
 static int best_scale(const fb_multiscale *m, int k, int verdict, double *share)
 {
-    int best = -1;
+    double shares[FB_SCALES];
     *share = 0;
     for (int s = 0; s < FB_SCALES; s++) {
         const int16_t *tally = m->tally[k][s];
         int fitted = tally[FLAT] + tally[RISING] + tally[FALLING];
-        if (fitted >= FEWEST_WINDOWS && (double)tally[verdict] / fitted > *share) {
-            *share = (double)tally[verdict] / fitted;
-            best = s;
-        }
+        shares[s] = fitted >= FEWEST_WINDOWS ? (double)tally[verdict] / fitted : 0;
+        *share = shares[s] > *share ? shares[s] : *share;
     }
+    int best = FB_SCALES - 1;
+    while (best >= 0 && (shares[best] == 0 || shares[best] < *share - TIED_SHARE))
+        best--;
     return best;
 }
 
@@ -123,6 +129,11 @@ static fb_long_trend longest_run(const fb_multiscale *m, int k, int scale, int v
     /* The first and last windows explain no more flat time than this. */
     start = fmin(start, best_first + 2 * length);
     end = fmax(end, best_last - 2 * length);
+    /* A step has no slope of its own: it is spread over one window. */
+    if (end - start < length - 1) {
+        end = fmin(fmax((start + end + length - 1) / 2, best_first + length - 1), best_last);
+        start = fmax(end - (length - 1), best_first);
+    }
     return (fb_long_trend){length, sign, NOW - start, NOW - end, NOW - best_last, values[best_last]};
 }
 

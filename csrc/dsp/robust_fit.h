@@ -7,6 +7,7 @@
 enum {
     FB_DAY_MIN = 1440, /* the history that trends see, and so the longest window */
     FB_FIT_LANES = 16,
+    FB_FIT_ALIGNMENT = 64, /* bytes: a row of lanes is one cache line */
     FB_FIT_MIN_POINTS = 5,
 };
 
@@ -18,7 +19,7 @@ typedef struct {
 
 /* Scratch space, points by lanes. It carries nothing from one call to the next. */
 typedef struct {
-    float value[FB_DAY_MIN][FB_FIT_LANES];
+    _Alignas(FB_FIT_ALIGNMENT) float value[FB_DAY_MIN][FB_FIT_LANES];
     float present[FB_DAY_MIN][FB_FIT_LANES];
     float residual[FB_DAY_MIN][FB_FIT_LANES];
 } fb_fitter;

@@ -7,14 +7,15 @@ from edge.risk.model import Model
 from edge.trends.blocks import Assessment
 
 _WORDS = {
-    "qrs_amp": ("QRS amplitude rose", "QRS amplitude fell", "µV"),
-    "pr": ("PR lengthened", "PR shortened", "ms"),
-    "qrs": ("QRS widened", "QRS narrowed", "ms"),
-    "qtc": ("QTc lengthened", "QTc shortened", "ms"),
-    "rr": ("heart rate slowed: RR up", "heart rate rose: RR down", "ms"),
-    "st_ii": ("ST in II rose", "ST in II fell", "µV"),
-    "st_v": ("ST in V rose", "ST in V fell", "µV"),
+    "qrs_amp": ("QRS amplitude rose", "QRS amplitude fell", "µV", 30),
+    "pr": ("PR lengthened", "PR shortened", "ms", 4),
+    "qrs": ("QRS widened", "QRS narrowed", "ms", 3),
+    "qtc": ("QTc lengthened", "QTc shortened", "ms", 6),
+    "rr": ("heart rate slowed: RR up", "heart rate rose: RR down", "ms", 20),
+    "st_ii": ("ST in II rose", "ST in II fell", "µV", 10),
+    "st_v": ("ST in V rose", "ST in V fell", "µV", 10),
 }
+"""For up and for down; the unit; and the smallest change that is worth a clinician's attention."""
 _RHYTHMS = {"af": "AF", "block": "2° block", "pause": "pauses"}
 _FINDINGS = (*((name, way) for name in PARAMETERS for way in ("up", "down")), *((flag, "") for flag in FLAGS))
 _MEMBERS = np.array([[f.startswith(f"{name}_{way}") for f in FEATURES] for name, way in _FINDINGS])
@@ -42,22 +43,23 @@ def score_with_reasons(model: Model, assessment: Assessment) -> tuple[float, tup
     effects = (score - without + alone - typical) / 2
     least = max(LEAST_EFFECT, LEAST_SHARE * effects.max())
     ranked = [i for i in np.argsort(-effects, kind="stable").tolist() if effects[i] >= least]
-    phrases = [phrase for i in ranked if (phrase := _phrase(*_FINDINGS[i], assessment))]
+    phrases = [phrase for i in ranked if (phrase := _phrase(_FINDINGS[i], assessment))]
     return float(score), tuple(phrases[:MOST_REASONS])
 
 
-def _phrase(name: str, way: str, assessment: Assessment) -> str | None:
+def _phrase(finding: tuple[str, str], assessment: Assessment) -> str | None:
+    name, way = finding
     if name in _RHYTHMS:
         present, new = (assessment.features[FEATURES.index(f"{name}_{when}")] == 1 for when in ("any", "new"))
         return f"new {_RHYTHMS[name]}" if new else f"{_RHYTHMS[name]} in the last 3 h" if present else None
     down = way == "down"
     now, before = assessment.trends[:, list(PARAMETERS).index(name), int(down), :2].tolist()
-    verb, unit = _WORDS[name][down], _WORDS[name][2]
-    if now[0] >= 0.5:
+    verb, (unit, least) = _WORDS[name][1] if down else _WORDS[name][0], _WORDS[name][2:]
+    if now[0] >= least:
         phrase = f"{verb} {now[0]:.0f} {unit} over {_duration(60 * now[0] / now[1])}"
         # Then it is the comparison that counted, and the change alone would mislead.
         return f"{phrase}, after {before[0]:.0f} {unit} earlier" if before[0] > 2 * now[0] else phrase
-    return f"{verb} {before[0]:.0f} {unit} earlier, then stopped" if before[0] >= 0.5 else None
+    return f"{verb} {before[0]:.0f} {unit} earlier, then stopped" if before[0] >= least else None
 
 
 def _duration(minutes: float) -> str:

@@ -4,13 +4,18 @@
 
 import numpy as np
 
-from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport ceil, floor
 from libc.stdint cimport uint8_t
+from libc.stdlib cimport free
 from libc.string cimport memcpy
 
+cdef extern from "<stdlib.h>" nogil:
+    void *aligned_alloc(size_t alignment, size_t size)
+
 cdef extern from "robust_fit.h" nogil:
-    enum: FB_DAY_MIN
+    enum:
+        FB_DAY_MIN
+        FB_FIT_ALIGNMENT
     ctypedef struct fb_fit:
         const double *values
         int length
@@ -50,7 +55,7 @@ DAY_MIN, BLOCK_MIN, BLOCK_POINTS = FB_DAY_MIN, FB_BLOCK_MIN, FB_BLOCK_POINTS
 
 
 cdef void *allocate(size_t size) except NULL:
-    cdef void *memory = PyMem_Calloc(1, size)
+    cdef void *memory = aligned_alloc(FB_FIT_ALIGNMENT, size)
     if not memory:
         raise MemoryError
     return memory
@@ -71,7 +76,7 @@ cdef class Blocks:
         fb_blocks_init(self.state)
 
     def __dealloc__(self):
-        PyMem_Free(self.state)
+        free(self.state)
 
     def push(self, const double[::1] values, bint good, bint after_break):
         if values.shape[0] != FB_PARAMETERS:
@@ -107,7 +112,7 @@ cdef class Multiscale:
         fb_multiscale_init(self.state)
 
     def __dealloc__(self):
-        PyMem_Free(self.state)
+        free(self.state)
 
     def push(self, const double[::1] values, bint after_break):
         if values.shape[0] != FB_METRICS:
@@ -144,5 +149,5 @@ def robust_slope(const double[::1] values):
     cdef fb_fit fit = fb_fit(&values[0], values.shape[0], 0)
     cdef fb_fitter *work = <fb_fitter *>allocate(sizeof(fb_fitter))
     fb_fit_slopes(work, &fit, 1)
-    PyMem_Free(work)
+    free(work)
     return fit.slope

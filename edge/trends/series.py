@@ -17,7 +17,7 @@ _POSITIVE = frozenset({"rr_ms", "pr_ms", "p_ms", "qrs_ms", "qt_ms", "qtc_ms", "q
 
 
 def values_of(minute: Minute, columns: tuple[str, ...]) -> Floats:
-    """Unreliable ST and uncalibrated amplitudes are missing, and so is what cannot be a measurement, such as an interval of 0."""
+    """Missing too are unreliable ST, uncalibrated amplitudes, and non-values such as an interval of 0."""
     row = []
     for column in columns:
         value = getattr(minute, column)

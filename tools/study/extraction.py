@@ -6,9 +6,6 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
-from edge.records.cells import key
-from edge.records.table import Table
-
 import edge
 from edge.errors import InputError
 from edge.events import Event
@@ -18,7 +15,9 @@ from edge.events.warnings import Morphology
 from edge.monitor import Monitor
 from edge.records import open_record
 from edge.records.annotations import read_beats
+from edge.records.cells import key
 from edge.records.minutes import read_minutes
+from edge.records.table import Table
 from edge.risk.rearrest import window_features
 from edge.samples import Block
 from tools.study.cohort import Series

@@ -21,7 +21,8 @@ from tools.study.statistics import Mask
 IMPUTATIONS = 5
 FOLDS = 5
 FEWEST_SCREENED = 3
-LEAF_SIZE = 8
+CASES_PER_LEAF_ROW = 125
+"""Trees are grown in full, as R grows them, until a cohort is so large that the bundle would swell."""
 FOREST, BACKWARD, FORWARD = "random forest", "logistic, backward", "logistic, forward"
 MODELS = (FOREST, BACKWARD, FORWARD)
 
@@ -84,8 +85,7 @@ def grow_forest(copies: list[Floats], is_case: Mask, trees: int, seed: int) -> R
     parts = [
         RandomForestClassifier(
             -(-trees // len(copies)),
-            min_samples_leaf=max(1, min(LEAF_SIZE, int(is_case.sum()) // 4)),
-            class_weight="balanced",
+            min_samples_leaf=max(1, round(is_case.sum() / CASES_PER_LEAF_ROW)),
             random_state=seed * IMPUTATIONS + number,
         ).fit(copy.astype(np.float32), is_case)
         for number, copy in enumerate(copies)

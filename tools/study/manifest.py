@@ -5,9 +5,8 @@ import re
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from edge.records.table import Row, read_rows
-
 from edge.errors import InputError
+from edge.records.table import Row, read_rows
 
 REQUIRED = ("record", "event_s")
 OPTIONAL = ("patient", "leads", "fs", "units", "rosc_s", "rearrest")

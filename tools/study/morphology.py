@@ -27,9 +27,11 @@ def compare_cases(report: Report, cohort: Cohort) -> None:
         )
     report.section(
         "Beat morphology (Goovaerts)",
-        "Each case's mean in the first and in the last hour of the day before its arrest, compared by a two-sample "
-        "t-test; the paper asks for p < 0.01. A positive d means higher in the last hour. Features are relative "
-        "to a baseline from the start of the record, so any drift with time shows here, in any patient.",
+        "Each case's mean in the first and in the last hour of the day before its arrest, compared by a "
+        "two-sample t-test; the paper asks for p < 0.01. A positive d means higher in the last hour. "
+        "Features are "
+        "relative to a baseline from the start of the record, so any drift with time shows here, in any "
+        "patient.",
     )
     table = []
     for feature, differences in zip(MORPHOLOGY_FEATURES, zip(*comparisons, strict=True), strict=True):

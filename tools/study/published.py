@@ -31,7 +31,7 @@ ODDS_RATIOS = {
 
 
 def published_logistic(report: Report, cohort: Cohort, parts: Split, options: Options) -> Trained:
-    """The thesis gives no intercept or bedside threshold, so those come from this cohort's training controls."""
+    """The thesis gives no intercept or bedside threshold, so those come from the training controls."""
     training, test = parts
     columns = [FEATURES.index(name) for name in ODDS_RATIOS]
     rows = training.rows[:, columns]
@@ -63,8 +63,8 @@ def published_logistic(report: Report, cohort: Cohort, parts: Split, options: Op
     }
     terms = ", ".join(f"`{name}` {odds}" for name, odds in ODDS_RATIOS.items())
     trained_on = (
-        "The weights are the odds ratios of the thesis's backward stepwise model, fitted to three quarters of "
-        f"77 cases and 1,783 controls at one hospital: {terms}. {describing.ODDS_UNITS} The intercept, "
+        "The weights are the odds ratios of the thesis's backward stepwise model, fitted to three quarters "
+        f"of 77 cases and 1,783 controls at one hospital: {terms}. {describing.ODDS_UNITS} The intercept, "
         f"imputation and thresholds were set on {where} controls; the intercept makes their mean score the "
         "thesis's share of cases."
     )

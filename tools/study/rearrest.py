@@ -123,8 +123,10 @@ def train(report: Report, cohort: Cohort, length_s: int, options: Options) -> Tr
     )
 
     simulated = (
-        " Their ECGs are simulated. The two classes differ only in the mean, spread and regularity of their RR "
-        "intervals, as the study's Table 2 gives them. The study itself reached an AUROC of 0.69, out of hospital."
+        " Their ECGs are simulated. The two classes differ only in the mean, spread and regularity of "
+        "their RR "
+        "intervals, as the study's Table 2 gives them. The study itself reached an AUROC of 0.69, out of "
+        "hospital."
     )
     trained_on = (
         f"{describing.counted(table)}, where a case is a rearrest.{simulated * (origin == 'simulated')}"

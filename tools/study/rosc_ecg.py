@@ -16,7 +16,7 @@ INFO = StreamInfo.at_rate(RATE_HZ, ("II",))
 # Medians and interquartile ranges, without and with rearrest; the SD's lie between the two windows'.
 MEAN_RR_S = ((0.55, 0.24), (0.63, 0.38))
 SD_RR_S = ((0.075, 0.11), (0.18, 0.31))
-MEMORY = (0.55, 0.85)
+MEMORY = (0.84, 0.91)
 """The median correlation of successive intervals, set so that sample entropy comes near the table's."""
 _SHORTEST_RR_S, _LONGEST_RR_S = 0.26, 3.5
 

@@ -22,28 +22,28 @@ AMP, PR, QRS, QTC, RR, ST_II, ST_V = range(7)
 LEVEL = np.array([1150, 165, 96, 432, 740, 0, 25.0])
 LEVEL_SD = np.array([280, 22, 13, 26, 105, 35, 40.0])
 LOWEST = np.array([120, 80, 55, 280, 300, -3000, -3000.0])
-UNREST = np.array([63, 5.4, 3.6, 11.2, 36, 12.2, 7.7])
+UNREST = np.array([61, 5.4, 3.5, 10.8, 37, 12.0, 8.1])
 """The size of a median patient's own variation. The amounts below are multiples of it."""
 LABILITY_SD = np.array([0.45, 0.45, 0.55, 0.4, 0.35, 0.45, 0.45])
 SHARED_LABILITY_SD = 0.45
 AT_NIGHT = np.array([0, 0.8, 0.1, 0.7, 1.5, 0.2, 0.3])
 WHEN_ACTIVE = np.array([0, -0.7, 0, 0.6, -2.2, -0.5, -0.5])
 ON_TURNING = np.array([0.7, 0.1, 0.25, 0.2, 0, 0.35, 0.4])
-CASE_UNREST = np.array([1, 1.05, 1.1, 1.1, 0.68, 1.35, 1.2])
-TERMINAL_UNREST = np.array([0.6, 0.6, 1.7, 1.7, 0.4, 2.0, 1.5])
+CASE_UNREST = np.array([0.97, 1, 1.1, 1.1, 0.68, 1.35, 1.3])
+TERMINAL_UNREST = np.array([0.6, 0.6, 2.05, 1.8, 0.4, 2.0, 1.5])
 
-KINDS = {"respiratory": 0.44, "multi_organ": 0.18, "metabolic": 0.16, "no_warning": 0.22}
+KINDS = {"respiratory": 0.42, "multi_organ": 0.17, "metabolic": 0.16, "no_warning": 0.25}
 COURSES = {
-    # The range of hours before the arrest at which it starts, and where it ends up.
-    "respiratory": ((0.6, 2.0), np.array([-0.3, 0, 0.5, -4.5, 4.2, 4.0, 3.5])),
-    "multi_organ": ((1.5, 4.0), np.array([-2.5, 0.3, 2.8, 1.0, 3.0, 6.0, 5.0])),
-    "metabolic": ((2.5, 8.0), np.array([-2.0, 2.0, 8.0, 4.0, 5.0, 8.0, 7.0])),
+    # The range of hours before the arrest at which it starts, how unsettled it is, and where it ends up.
+    "respiratory": ((0.6, 2.0), 1.35, np.array([-0.3, 0, 0, -6.5, 3.6, 3.5, 3.0])),
+    "multi_organ": ((1.5, 4.0), 0.6, np.array([-2.5, 0.5, 3.3, 1.0, 3.5, 7.0, 6.0])),
+    "metabolic": ((2.0, 6.0), 0.15, np.array([-2.0, 3.0, 11.0, 4.0, 6.0, 10.0, 10.0])),
 }
 FLAG_RATES = {
     # Shares of: patients who have it in spells; their blocks with a spell; terminal courses that bring it.
-    "af": (0.14, 0.42, 0.2),
-    "block": (0.365, 0.51, 0.3),
-    "pause": (0.54, 0.39, 0.18),
+    "af": (0.14, 0.42, 0.24),
+    "block": (0.365, 0.51, 0.33),
+    "pause": (0.54, 0.39, 0.19),
 }
 LASTING_AF = 0.15
 
@@ -52,7 +52,7 @@ def simulate_minutes(seed: int, index: int, case: bool) -> list[Minute]:
     """A case arrests as its last minute ends."""
     rng = np.random.default_rng([seed, index, case])
     kind = str(rng.choice(list(KINDS), p=list(KINDS.values()))) if case else None
-    unrest = UNREST * np.exp(rng.normal(0, SHARED_LABILITY_SD) + rng.normal(0, LABILITY_SD))
+    unrest = UNREST * np.exp(_bounded(rng, 1) * SHARED_LABILITY_SD + _bounded(rng, 7) * LABILITY_SD)
     active = _spells(rng, 8, 18)
     variation = _everyday(rng, active) * (CASE_UNREST[:, None] if case else 1)
     values = rng.normal(LEVEL, LEVEL_SD)[:, None] + unrest[:, None] * variation
@@ -76,6 +76,11 @@ def simulate_minutes(seed: int, index: int, case: bool) -> list[Minute]:
     return _as_minutes(columns, flags, epochs, lost, 1 - 0.3 * active)
 
 
+def _bounded(rng: Generator, count: int) -> Floats:
+    """Of unit variance, with no tails: the thesis gives quartiles, and a normal's tails would be made up."""
+    return np.sqrt(20) * (rng.beta(2, 2, count) - 0.5)
+
+
 def _waves(rng: Generator, count: int, period_min: float) -> Floats:
     """Series of unit variance whose power falls off at periods below this one."""
     size = 2 * DAY_MIN
@@ -86,7 +91,7 @@ def _waves(rng: Generator, count: int, period_min: float) -> Floats:
 
 def _averaged(values: Floats) -> Floats:
     """Each minute is measured on the last five."""
-    return sum(np.roll(values, lag, axis=-1) for lag in range(5)) / 5
+    return np.mean([np.roll(values, lag, axis=-1) for lag in range(5)], axis=0)
 
 
 def _spells(rng: Generator, per_day: float, minutes: float) -> Floats:
@@ -112,16 +117,16 @@ def _everyday(rng: Generator, active: Floats) -> Floats:
 
 
 def _terminal(rng: Generator, kind: str) -> Floats:
-    hours, ends = COURSES[kind]
+    hours, unsettled, ends = COURSES[kind]
     start = DAY_MIN - 60 * rng.uniform(*hours)
-    ends = ends * rng.gamma(2, 0.5, 7)
+    ends = ends * rng.gamma(3, 1 / 3, 7)
     ends[[ST_II, ST_V]] *= rng.choice([-1, 1]) * np.array([1, rng.choice([-1, 1], p=[0.3, 0.7])])
     course = np.outer(ends, _rise(start, DAY_MIN) ** rng.uniform(1, 1.6))
     if kind == "respiratory":
         # The heart races while breathing fails, and slows at the end.
         course[RR] -= rng.gamma(2, 0.5) * _rise(start - 90, start)
-    course += TERMINAL_UNREST[:, None] * _waves(rng, 7, 150) * _rise(DAY_MIN - 240, DAY_MIN - 150)
-    return course * rng.lognormal(-0.1, 0.5)
+    course += unsettled * TERMINAL_UNREST[:, None] * _waves(rng, 7, 150) * _rise(DAY_MIN - 240, DAY_MIN - 150)
+    return course * rng.lognormal(-0.15, 0.55)
 
 
 def _flag(rng: Generator, name: str, terminal: bool) -> np.ndarray:

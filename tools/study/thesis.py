@@ -70,7 +70,7 @@ def _fold(table: Table, held_out: Mask, trees: int, seed: int) -> tuple[Fitted, 
 def _cross_validate(
     report: Report, table: Table, options: Options
 ) -> tuple[dict[str, Fitted], dict[str, float]]:
-    """Returns, for each patient, models that never saw them; and each model's cut-off for 5 % false positives."""
+    """Returns models that never saw each patient, and each model's cut-off for 5 % false positives."""
     repeats = options.repeats or REPEATS
     folds = [
         f
@@ -87,8 +87,8 @@ def _cross_validate(
             unseen_by |= dict.fromkeys(table.patients[folds[number]].tolist(), fitted)
     report.section(
         "Cross-validation",
-        f"{repeats} × {FOLDS} folds by patient, within the training part. If missingness alone does well above "
-        "0.5, the groups were recorded differently, and the models may have learned that.",
+        f"{repeats} × {FOLDS} folds by patient, within the training part. If missingness alone does well "
+        "above 0.5, the groups were recorded differently, and the models may have learned that.",
     )
     aucs = {name: [Roc(run, table.is_case).auc() for run in runs] for name, runs in scores.items()}
     report.table(
@@ -151,8 +151,8 @@ def train(report: Report, cohort: Cohort, parts: Split, options: Options, more: 
 
     report.section(
         "The test part",
-        f"{describing.counted(test)}, a stratified quarter of the patients. They had no part in any choice, and "
-        "are scored with the imputation that goes in the bundle. Intervals resample patients.",
+        f"{describing.counted(test)}, a stratified quarter of the patients. They had no part in any choice, "
+        "and are scored with the imputation that goes in the bundle. Intervals resample patients.",
     )
     scores = {name: fitted.score(test.rows, name) for name in MODELS}
     aucs = performance.discrimination(report, test, scores, options.prevalence)
@@ -165,9 +165,9 @@ def train(report: Report, cohort: Cohort, parts: Split, options: Options, more: 
     performance.block_comparisons(report, test, _second_block(cohort, test.patients), scorers, cutoffs)
     report.section(
         "At the bedside",
-        f"The thresholds give {options.alerts_per_day:g} alerts a day or fewer over {days:.0f} days of training "
-        "controls, each scored every minute by a forest that never saw that patient. Here they meet the test "
-        "part. Alerts are counted per day of being scored.",
+        f"The thresholds give {options.alerts_per_day:g} alerts a day or fewer over {days:.0f} days of "
+        "training controls, each scored every minute by a forest that never saw that patient. Here they "
+        "meet the test part. Alerts are counted per day of being scored.",
     )
     if (expected := days * options.alerts_per_day) < 10:
         report.text(f"The thresholds rest on about {expected:.0f} alerts, which is too few to trust them.")

@@ -100,11 +100,12 @@ def derive(report: Report, cohort: Cohort, parts: Split, options: Options) -> No
     raised = met[0][:, alert].any(axis=1)
     report.section(
         "Trend thresholds (Ding 2015)",
-        f"Each threshold is set on the first day of {len(controls)} training controls, counting only trends that "
-        f"are still going on. {FILE} holds them, for advisories.trend_file. Its alert is the OR of "
-        f"{', '.join('.'.join(_PAIRS[column]) for column in alert) or 'no condition'}, chosen on the training "
-        f"cases. In the test part that catches {share_interval(raised[is_case & held_out]).percent()} % of cases "
-        f"and {share_interval(raised[~is_case & held_out]).percent()} % of controls.",
+        f"Each threshold is set on the first day of {len(controls)} training controls, counting only trends "
+        f"that are still going on. {FILE} holds them, for advisories.trend_file. Its alert is the OR of "
+        f"{', '.join('.'.join(_PAIRS[column]) for column in alert) or 'no condition'}, chosen on the "
+        "training cases. In the test part that catches "
+        f"{share_interval(raised[is_case & held_out]).percent()} % of cases and "
+        f"{share_interval(raised[~is_case & held_out]).percent()} % of controls.",
     )
     header = (
         "condition",
