@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 SILENCE_S = 2.0
 ONCE_PATIENCE_S = 10.0
+GATHER_S = 0.07
+"""While no high alarm can be near, bytes gather this long: waking up costs far more than the samples do."""
 _TEND_EVERY_S = 0.25
 
 Job = Callable[[float], Any]
@@ -51,6 +53,7 @@ class Service:
         """From reading the bytes that raised an alarm to the buzzer's pin; /metrics takes them."""
         self._jobs: deque[tuple[Job, Future[Any]]] = deque()
         self._stopping = self._replay_ended = self._ever_heard = False
+        self._gather_s = 0.0
         self.faults: dict[str, Fault] = {}
         with ExitStack() as self._resources:
             self._set_up(time.monotonic())
@@ -118,27 +121,37 @@ class Service:
     def _loop(self) -> None:
         tend_s = wake_s = 0.0
         while not self._stopping:
-            waits = not self.source.paced and (self.slow.backlogged or self.recorder.backlogged)
-            watched = [self._wake] if waits else [self._wake, *self.source.filenos()]
-            ready = select.select(watched, [], [], max(wake_s - time.monotonic(), 0))[0]
+            ready = self._wait(wake_s)
             now_s = time.monotonic()
-            if waits:
-                self._heard_s = now_s
+            was_silent = not self._ever_heard or "no_signal" in self.faults
             for fileno in ready:
-                if fileno == self._wake:
-                    os.eventfd_read(fileno)
-                else:
-                    self._read(fileno, now_s)
+                self._read(fileno, now_s)
             results = self._run_jobs(now_s) if self._jobs else []
-            if now_s >= tend_s or (ready and "no_signal" in self.faults):
+            if now_s >= tend_s or (ready and was_silent):
                 tend_s = now_s + _TEND_EVERY_S
                 self._tend(now_s)
-            wake_s = min(tend_s, self._annunciate(now_s))
+            wake_s = min(max(tend_s, self._gather_s), self._annunciate(now_s))
             self.bedside.watch.save_if_due(now_s)
             for settle in results:
                 settle()
 
+    def _wait(self, wake_s: float) -> list[int]:
+        """Sleeps until there is something to do, and returns the ports that have bytes."""
+        now_s, ports = time.monotonic(), self.source.filenos()
+        if not self.source.paced and (self.slow.backlogged or self.recorder.backlogged):
+            self._heard_s, ports = now_s, ()
+        elif now_s < self._gather_s:
+            wake_s, ports = min(wake_s, self._gather_s), ()
+        ready = select.select([self._wake, *ports], [], [], max(wake_s - now_s, 0))[0]
+        if self._wake in ready:
+            ready.remove(self._wake)
+            os.eventfd_read(self._wake)
+        if now_s < self._gather_s <= time.monotonic():
+            return select.select(self.source.filenos(), [], [], 0)[0]
+        return ready
+
     def _read(self, fileno: int, now_s: float) -> None:
+        before_s, heard_s = self.bedside.watch.timeline.time_s, self._heard_s
         for item in self.source.read(fileno, now_s):
             self.bedside.take(item, now_s)
             if isinstance(item, Block):
@@ -146,6 +159,10 @@ class Service:
             elif isinstance(item, Ended):
                 self._replay_ended = True
                 self._stopping |= self._once
+        watch = self.bedside.watch
+        real_time = 0 < watch.timeline.time_s - before_s < 2 * (now_s - heard_s)
+        if real_time and self.source.paced and watch.is_calm:
+            self._gather_s = now_s + GATHER_S
 
     def _run_jobs(self, now_s: float) -> list[Callable[[], None]]:
         results: list[Callable[[], None]] = []

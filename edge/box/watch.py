@@ -31,6 +31,7 @@ KEEP_BEAT_EVERY_MIN = 10
 UNCONFIRMED = "waiting for someone to confirm the patient"
 _HELD_IN_STANDBY = frozenset(ALARMS) - {"power", "storage"}
 _HELD_UNCONFIRMED = ADVISORIES | {"st", "qtc"}
+_CALM_FOR_S = 1.6
 _SHOWN = (Vitals, Minute, Risk, AveragedBeat, Morphology, Rearrest)
 
 Fault = tuple[str, Priority | None]
@@ -82,6 +83,18 @@ class Watch:
         return msgspec.structs.replace(
             base, limits=self.stay.limits or base.limits, patient=self.stay.patient or base.patient
         )
+
+    @property
+    def is_calm(self) -> bool:
+        """The latest beat is recent, ordinary and in good time. No high alarm is then close."""
+        if not self.beats:
+            return False
+        beat, limits = self.beats[-1], self.stay.limits or self._around.config.limits
+        if not beat.rr_ms or beat.noisy or not (beat.dominant or beat.paced):
+            return False
+        bpm, since_s = 60_000 / beat.rr_ms, self.timeline.time_s - beat.time_s
+        in_time = limits.extreme_brady_bpm < bpm < limits.extreme_tachy_bpm and since_s < _CALM_FOR_S
+        return in_time and (beat.label != "V" or bpm < limits.vt_bpm)
 
     def change(self, now_s: float, **fields: Any) -> None:
         """Changes the stay's record, and all that follows from it."""

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.box.support import Box, FrontEnd, Rig
+from tests.box.support import INFO, Rig
+from tools.benchmarks.harness import Box, FrontEnd
 
 
 @pytest.fixture
@@ -19,7 +20,7 @@ def start(tmp_path):
 
 @pytest.fixture
 def front_end(tmp_path):
-    plugged = FrontEnd(tmp_path / "ecg.tty")
+    plugged = FrontEnd(tmp_path / "ecg.tty", INFO)
     yield plugged
     plugged.unplug()
 

@@ -1,21 +1,7 @@
-"""Two ways to run the box in a test: its stays on a clock that the test turns, or the real process."""
+"""The box's stays on a clock that the test turns, and patients for them."""
 
-import json
-import os
-import re
-import select
-import subprocess
-import sys
-import threading
-import time
-import tty
-import urllib.error
-import urllib.request
 from collections import deque
-from contextlib import suppress
-from pathlib import Path
 
-import msgspec
 import numpy as np
 
 from edge.bench.scenario import Change, Scenario
@@ -24,16 +10,13 @@ from edge.box import status
 from edge.box.bedside import Bedside, Past
 from edge.box.config import Config
 from edge.box.slow_worker import SlowWorker
-from edge.box.store import database
 from edge.box.store.folder import DataFolder
 from edge.box.store.recorder import Recorder
 from edge.box.watch import Surroundings
 from edge.frontends.base import Started
-from edge.frontends.native import NativeEncoder
 from edge.samples import Block
-from tests.support import FOREBEAT, ROOT
+from tools.benchmarks.harness import PATIENCE_S, until
 
-PATIENCE_S = 60
 INFO = simulate("stable", hours=0.01).info
 
 
@@ -43,21 +26,6 @@ def ecg(seconds, seed=1, rhythm="sinus", then=None, **start):
     start = {"pvc_per_min": 0, "pac_per_min": 0} | start
     patient = simulate(Scenario(length=float(seconds), rhythm=rhythm, start=start, change=changes), seed)
     return np.concatenate([block.counts for block in patient.blocks()])
-
-
-def until(condition, patience_s=PATIENCE_S):
-    """The condition's first true value."""
-    deadline_s = time.monotonic() + patience_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline_s, "it never happened"
-        time.sleep(0.02)
-    return value
-
-
-def stored(data, kind, stay=None):
-    folder = DataFolder(data)
-    with database.reading(folder.of(stay or folder.stays()[-1])) as reader:
-        return reader.events(kind)
 
 
 class Rig:
@@ -120,136 +88,3 @@ class Rig:
     def close(self):
         self.watch.close(self.now_s)
         self.settle().crash()
-
-
-class FrontEnd:
-    """A patient's front end on a pseudo-terminal, which plays what it is given in real time, or at once."""
-
-    def __init__(self, link, info=INFO, replay=False):
-        self.link, self.info, self._replay = link, info, replay
-        self.heard = b""
-        self.n_sent = 0
-        self._queue = deque()
-        self._thread = None
-        self.plug()
-
-    def plug(self):
-        self._master, self._slave = os.openpty()
-        tty.setraw(self._slave)
-        os.set_blocking(self._master, False)
-        self.link.symlink_to(os.ttyname(self._slave))
-        self._encoder, self._plugged = NativeEncoder(self.info, self._replay), True
-        self._thread = threading.Thread(target=self._work, daemon=True)
-        self._thread.start()
-
-    def unplug(self):
-        if self._plugged:
-            self._plugged = False
-            self._thread.join()
-            self.link.unlink()
-            os.close(self._master)
-            os.close(self._slave)
-
-    def send(self, counts, speed=float("inf"), **status):
-        self._queue.clear()
-        step = 5 * round(min(speed, 100))
-        self._queue.extend(
-            (Block(counts[at : at + step], **status), speed) for at in range(0, len(counts), step)
-        )
-
-    def send_all(self, counts):
-        self.send(counts)
-        until(lambda: not self._queue, 10 * PATIENCE_S)
-
-    def _work(self):
-        due_s = time.monotonic()
-        while self._plugged:
-            try:
-                block, speed = self._queue.popleft()
-            except IndexError:
-                time.sleep(0.01)
-                due_s = time.monotonic()
-                continue
-            self._encoder.paced = speed <= 100
-            due_s = max(due_s + len(block.counts) / self.info.rate_hz / speed, time.monotonic() - 0.2)
-            time.sleep(max(due_s - time.monotonic(), 0))
-            self._write(self._encoder.encode(block))
-            self.n_sent += len(block.counts)
-
-    def _write(self, data):
-        while data and self._plugged:
-            readable, writable, _ = select.select([self._master], [self._master], [], 0.05)
-            if readable:
-                self.heard += os.read(self._master, 4096)
-            if writable:
-                data = data[os.write(self._master, data) :]
-
-
-class Box:
-    """`forebeat run` in a process of its own. With `pins`, it drives mock pins and logs each change."""
-
-    def __init__(self, folder, *flags, pins=False, command=None, http="127.0.0.1:0", env=None):
-        folder.mkdir(exist_ok=True)
-        self.data, self.link, self._pin_log = folder / "data", folder / "ecg.tty", folder / "pins.log"
-        self._out = folder / "box.log"
-        program = (
-            [sys.executable, str(ROOT / "tests/box/on_mock_pins.py"), self._pin_log] if pins else FOREBEAT
-        )
-        command = command or ["run", "--port", self.link]
-        flags = ["--data", self.data, "--http", http, "--outputs", "gpio" if pins else "console", *flags]
-        with self._out.open("w") as out:
-            arguments = list(map(str, [*program, *command, *flags]))
-            self.process = subprocess.Popen(arguments, stdout=out, stderr=out, env=os.environ | (env or {}))
-        found = until(lambda: re.search(r"https?://\S+:\d+", self.output) or self.process.poll() is not None)
-        assert found is not True, self.output
-        self.url = found[0]
-
-    @property
-    def output(self):
-        return self._out.read_text()
-
-    def call(self, route, body=None, method=None, headers=None):
-        """The status code, and the body: parsed, if it is JSON."""
-        data = body if body is None or isinstance(body, bytes) else msgspec.json.encode(body)
-        request = urllib.request.Request(self.url + route, data, headers or {}, method=method)
-        try:
-            response = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                request, timeout=PATIENCE_S
-            )
-        except urllib.error.HTTPError as error:
-            response = error
-        with response:
-            content = response.read()
-        return response.status, json.loads(
-            content
-        ) if "json" in response.headers.get_content_type() else content
-
-    def get(self, route):
-        code, body = self.call(route)
-        assert code == 200, body
-        return body
-
-    def post(self, route, body=None):
-        code, answer = self.call(route, body, "POST")
-        assert code == 200, answer
-        return answer
-
-    def status(self):
-        return self.get("/api/status")
-
-    def alarms(self):
-        return [alarm["alarm"] for alarm in self.status()["alarms"]]
-
-    def pin(self, number):
-        """Each change of the pin, as monotonic time and level."""
-        rows = [
-            line.split()
-            for line in Path(self._pin_log).read_text().splitlines(keepends=True)
-            if line[-1] == "\n"
-        ]
-        return [(float(at_s), float(level)) for at_s, pin, level in rows if int(pin) == number]
-
-    def stop(self, signal_number=15):
-        with suppress(ProcessLookupError):
-            self.process.send_signal(signal_number)
-        return self.process.wait(PATIENCE_S)

@@ -17,7 +17,8 @@ from edge.samples import MISSING, Electrode, StreamInfo
 from edge.settings import Patient
 from edge.settings.advisories import Advisories
 from edge.settings.limits import Limits
-from tests.box.support import INFO, ecg, stored
+from tests.box.support import INFO, ecg
+from tools.benchmarks.harness import stored
 
 ARREST = ecg(30, then=(20, "asystole"))
 ALL_OFF = ~Electrode(0)

@@ -21,8 +21,9 @@ from edge.events.alarms import Action, AlarmChange
 from edge.frontends.native import KEEP_ALIVE
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import MISSING
-from tests.box.support import INFO, FrontEnd, ecg, stored, until
+from tests.box.support import INFO, ecg
 from tests.support import FOREBEAT, assert_refused, forebeat
+from tools.benchmarks.harness import FrontEnd, stored, until
 
 ARREST = ecg(600, then=(20, "asystole"))
 BUZZER = 18
@@ -158,7 +159,7 @@ def test_without_its_port_the_box_says_why_and_then_goes_on_with_the_same_stay(s
     box = start()
     until(lambda: "no_signal" in box.alarms() and "does not exist" in box.output)
     assert box.status()["buzzer"] == "high"
-    front_end = FrontEnd(box.link)
+    front_end = FrontEnd(box.link, INFO)
     try:
         front_end.send(ecg(3000), 30)
         stay = until(lambda: (status := box.status())["minute"] and not status["alarms"] and status["stay"])
@@ -207,9 +208,8 @@ def test_kill_9_loses_little_and_the_stay_goes_on(start, front_end):
             DataFolder(box.data),
             until(lambda box=box: (s := box.status())["receiving"] and s["time_s"]),
         )
-        seen_s = until(
-            lambda box=box, goal_s=begun_s + rng.uniform(6, 12): (s := box.status()["time_s"]) > goal_s and s
-        )
+        goal_s = begun_s + rng.uniform(6, 12)
+        seen_s = until(lambda box=box, goal_s=goal_s: (s := box.status()["time_s"]) > goal_s and s)
         until(
             lambda folder=folder, seen_s=seen_s: (
                 folder.checkpoint(folder.stays()[0]).n_samples > 250 * (seen_s - 5)
@@ -231,7 +231,7 @@ def test_the_box_imports_no_desk_library(tmp_path):
         "import atexit, sys; from edge.cli import main;"
         "atexit.register(lambda: print('LOADED', *{m.partition('.')[0] for m in sys.modules})); main()"
     )
-    front_end = FrontEnd(tmp_path / "ecg.tty", replay=True)
+    front_end = FrontEnd(tmp_path / "ecg.tty", INFO, replay=True)
     flags = ["run", "--port", front_end.link, "--data", tmp_path / "data", "--http", "127.0.0.1:0"]
     box = subprocess.Popen([sys.executable, "-c", script, *flags], stdout=subprocess.PIPE, text=True)
     try:

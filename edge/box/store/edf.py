@@ -12,7 +12,7 @@ import numpy as np
 from edge.samples import Counts, StreamInfo
 
 GAP_TEXT = "gap"
-"""Annotates missing samples, which are written as −32768. A lead's name follows, unless all are missing."""
+"""Annotates missing samples, which are written as −32768. A lead's label follows, unless all are missing."""
 _DIGITAL_MIN, _DIGITAL_MAX = -32768, 32767
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _TIMEKEEPING_BYTES = 24
@@ -93,7 +93,7 @@ def _survey(
     common = set.intersection(*spans)
     named = [
         ("", common),
-        *((f": {lead}", own - common) for lead, own in zip(info.leads, spans, strict=True)),
+        *((f": {_label(lead)}", own - common) for lead, own in zip(info.leads, spans, strict=True)),
     ]
     gaps = [
         (start / info.rate_hz, (stop - start) / info.rate_hz, GAP_TEXT + name)
@@ -108,6 +108,10 @@ def _survey(
         np.ceil(highs + margin).clip(1 - limit, limit),
     )
     return lows, highs, gaps, at
+
+
+def _label(lead: str) -> str:
+    return (lead if lead.upper().startswith("ECG") else f"ECG {lead}")[:16]
 
 
 def _annotation(onset_s: float, duration_s: float, text: str) -> bytes:
@@ -132,7 +136,6 @@ def _header(
 
     start, n_leads = time.localtime(max(wall_s, 5e8)), len(info.leads)  # EDF begins in 1985
     date = f"{start.tm_mday:02}-{_MONTHS[start.tm_mon - 1]}-{start.tm_year}"
-    labels = [lead if lead.upper().startswith("ECG") else f"ECG {lead}" for lead in info.leads]
     prefilter = f"HP:{info.highpass_hz:g}Hz" if info.highpass_hz else ""
     return "".join([
         fields(8, 0),
@@ -141,7 +144,7 @@ def _header(
         fields(44, "EDF+C"),
         fields(8, n_records, duration),
         fields(4, n_leads + 1),
-        fields(16, *labels, "EDF Annotations"),
+        fields(16, *map(_label, info.leads), "EDF Annotations"),
         fields(80, *[""] * (n_leads + 1)),
         fields(8, *["uV" if info.calibrated else "NU"] * n_leads, ""),
         fields(8, *map(math.floor, lows), -1),

@@ -1,6 +1,7 @@
 """The web application, and the guards around every route. docs/screen.md lists the routes."""
 
 import asyncio
+import gc
 import socket
 import sqlite3
 import ssl
@@ -21,6 +22,7 @@ MAX_CONNECTIONS = 128
 IDLE_S = 20.0
 STATIC = Path(__file__).with_name("static")
 _ACCESS = web.AppKey("access", Access)
+_LOADED_S = 5
 _YEAR_S = 365 * 86400
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -120,6 +122,8 @@ def serve(service: Service, listening: socket.socket, tls: ssl.SSLContext | None
         listener = await asyncio.get_running_loop().create_server(
             lambda: _Counted(server), sock=listening, ssl=tls
         )
+        # What is loaded by then stays for good, and each full collection over it would hold up every thread.
+        asyncio.get_running_loop().call_later(_LOADED_S, gc.freeze)
         await listener.serve_forever()
 
     asyncio.run(main())

@@ -60,7 +60,7 @@ def test_edf_is_within_its_stated_step_and_names_its_gaps(running, tmp_path):
             assert np.abs(error_uv[SEEN[:, lead] != MISSING]).max() <= step_uv < 0.1
         notes = list(zip(*edf.readAnnotations(), strict=True))
     gaps = [(round(at * 249.89), round(length * 249.89), text) for at, length, text in notes if "gap" in text]
-    assert gaps[:2] == [(20_000, 750, "gap"), (40_000, 2000, "gap: V")]
+    assert gaps[:2] == [(20_000, 750, "gap"), (40_000, 2000, "gap: ECG V")]
     assert "asystole (high)" in [text for _, _, text in notes]
 
 

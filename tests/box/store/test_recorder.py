@@ -21,7 +21,8 @@ from edge.errors import InputError
 from edge.events.alarms import AlarmChange
 from edge.events.minutes import Minute
 from edge.samples import MAX_COUNT, MISSING, Block, Electrode, StreamInfo
-from tests.box.support import INFO, ecg, stored, until
+from tests.box.support import INFO, ecg
+from tools.benchmarks.harness import stored, until
 
 ARREST = ecg(30, then=(20, "asystole"))
 

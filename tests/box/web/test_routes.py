@@ -18,7 +18,8 @@ from edge.box.config import Http
 from edge.box.web.listener import Listener
 from edge.box.web.server import MAX_CONNECTIONS
 from edge.errors import InputError
-from tests.box.support import Box, FrontEnd, ecg, until
+from tests.box.support import INFO, ecg
+from tools.benchmarks.harness import Box, FrontEnd, until
 
 VIEW, CONTROL = "v" * 20, "c" * 20
 FROM_AFAR = {"X-Forwarded-For": "192.0.2.1"}
@@ -58,7 +59,7 @@ def bearer(token):
 def box(tmp_path_factory):
     folder = tmp_path_factory.mktemp("web")
     (folder / "box.toml").write_text(f'[http]\nview_token = "{VIEW}"\ncontrol_token = "{CONTROL}"\n')
-    front_end, running = FrontEnd(folder / "ecg.tty"), Box(folder, "--config", folder / "box.toml")
+    front_end, running = FrontEnd(folder / "ecg.tty", INFO), Box(folder, "--config", folder / "box.toml")
     front_end.send_all(ecg(400))
     front_end.send(ecg(900), 1)
     until(lambda: len(running.get("/api/trends")["minutes"]) >= 6)
@@ -182,7 +183,7 @@ def test_the_screen_can_download_an_export(box):
 
 
 def test_connections_past_the_limit_are_closed_and_the_box_goes_on(box):
-    address = ("127.0.0.1", int(box.url.rpartition(":")[2]))
+    address = ("127.0.0.1", box.port)
     with ExitStack() as stack:
         idle = [
             stack.enter_context(socket.create_connection(address, 30)) for _ in range(MAX_CONNECTIONS + 1)
@@ -220,7 +221,7 @@ def test_twenty_viewers_of_whom_one_never_reads(start, front_end):
 
     with socket.socket() as deaf:
         deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
-        deaf.connect(("127.0.0.1", int(box.url.rpartition(":")[2])))
+        deaf.connect(("127.0.0.1", box.port))
         deaf.sendall(
             b"GET /api/live HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
             b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==\r\n\r\n"
@@ -244,7 +245,7 @@ def test_tls_is_offered(start, tmp_path):
     (tmp_path / "box.toml").write_text(f'[http]\ntls_certificate = "{pem}"\ntls_key = "{pem}"\n')
     box = start("--config", tmp_path / "box.toml")
     context = ssl.create_default_context(cafile=pem)
-    client = http.client.HTTPSConnection("localhost", int(box.url.rpartition(":")[2]), context=context)
+    client = http.client.HTTPSConnection("localhost", box.port, context=context)
     for _ in range(2):
         client.request("GET", "/api/status")
         assert b"hr_bpm" in client.getresponse().read()

@@ -73,6 +73,7 @@ function onLost() {
   refresh(true);
 }
 
+history.replaceState(null, "", `/${location.hash}`); // the token is in a cookie now, and must not stay in sight
 addEventListener("hashchange", openView);
 addEventListener("resize", () => refresh(true));
 openView();

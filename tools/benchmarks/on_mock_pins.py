@@ -17,12 +17,12 @@ LOG = os.open(sys.argv.pop(1), os.O_WRONLY | os.O_CREAT | os.O_TRUNC)
 
 
 class LoggedPin(MockPWMPin):
-    def _set_state(self, value):
+    def _set_state(self, value: float) -> None:
         os.write(LOG, f"{time.monotonic()} {self.info.name.removeprefix('GPIO')} {float(value)}\n".encode())
         super()._set_state(value)
 
 
-def press(*_):
+def press(*_: object) -> None:
     button = Device.pin_factory.pin(24)
     button.drive_low()
     button.drive_high()

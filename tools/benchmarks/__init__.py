@@ -1,0 +1,1 @@
+"""The speed and memory figures of docs/performance.md."""
