@@ -85,7 +85,8 @@ if __name__ == "__main__":
         drawing.config(fontsize=12, lw=1.4, bgcolor="white")
         pi_side(patient_side())
         elm.Label().at((8, -12)).label(
-            "Batteries only. No charger, HDMI or Ethernet cable\nwhile a person is connected. Not defibrillator-proof.",
+            "Batteries only. No charger, HDMI or Ethernet cable\n"
+            "while a person is connected. Not defibrillator-proof.",
             color="red",
             fontsize=16,
         )

@@ -26,7 +26,7 @@ from tools.evaluation.common import Job
     "--out", type=click.Path(path_type=Path), default=WEIGHTS_FILE, help="Default: the shipped weights."
 )
 def command(data: Path, out: Path) -> None:
-    """Fit the network that places P, QRS and T landmarks. `tools/evaluate.py intervals` cross-validates it."""
+    """Fit the networks that place P, QRS and T. `tools/evaluate.py intervals` cross-validates them."""
     beats = marked_beats(Job(data, out.parent))
     np.savez(out, allow_pickle=False, **fit(make_examples(beats)))
     click.echo(f"{out}: fitted to {len(beats)} patients")

@@ -54,7 +54,7 @@ class Analysis:
             batches = (monitor.feed(block) for block in record.blocks())
         if self.rosc_s is not None and not 0 <= self.rosc_s < length_s:
             raise InputError(
-                f"{path}: --rosc {self.rosc_s:g} lies outside its {length_s:.0f} s; give seconds from the start"
+                f"{path}: --rosc {self.rosc_s:g} lies outside its {length_s:.0f} s; count from its start"
             )
 
         n_beats, done_s = 0, 0.0

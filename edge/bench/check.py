@@ -73,7 +73,7 @@ class BoxClient:
 
 
 class Checker:
-    """Times are the replay's own. It waits for the box before each look, so its verdicts hold at any speed."""
+    """Times are the replay's own. It waits for the box before each look, so any speed will do."""
 
     def __init__(self, scenario: Scenario, box: BoxClient, faults: Sequence[Fault]) -> None:
         self._scenario, self._box, self._faults = scenario, box, faults
@@ -139,7 +139,8 @@ class Checker:
 
     def _rate_verdict(self, number: int, expect: Expect) -> Verdict:
         wanted = expect.hr_bpm or 0
-        name = f"{wanted:g} ± {expect.within_bpm:g} bpm from {seconds(expect.after):g} to {seconds(expect.by):g} s"
+        window = f"from {seconds(expect.after):g} to {seconds(expect.by):g} s"
+        name = f"{wanted:g} ± {expect.within_bpm:g} bpm {window}"
         if number not in self._rates:
             return Verdict(name, False, "the box had no signal then, or the replay was over")
         time_s, worst = max(self._rates[number], key=lambda look: abs((look[1] or -1000) - wanted))

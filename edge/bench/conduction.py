@@ -33,7 +33,7 @@ class Conduction:
         self._ectopic = ""
 
     def _variation(self, start_s: float, end_s: float, breath: tuple[float, float]) -> Floats:
-        """The sinus node's variation, of unit variance. `breath` is its phase at the start and its rate in Hz."""
+        """The sinus node's variation, of unit variance. `breath` is a phase at the start, and Hz."""
         since = np.arange(0, end_s - start_s + 1, 1 / _HRV_RATE_HZ)
         slow = np.sin(2 * np.pi * np.outer(start_s + since, self._hz) + self._phase) @ self._size
         return slow + math.sqrt(2 * _BREATH_SHARE) * np.sin(breath[0] + 2 * np.pi * breath[1] * since)
@@ -85,7 +85,7 @@ class Conduction:
     def _sinus(
         self, waves: list[Wave], at: float, cycle_s: float, p: Mapping[str, float], bigeminy: bool
     ) -> float:
-        """Adds one sinus or atrial beat and any ventricular one that it brings. Returns the time to the next."""
+        """Adds a sinus or atrial beat, and perhaps a ventricular one. Returns the time to the next."""
         qrs_s = at + p["pr_ms"] / 1000
         waves += [(at, "p", ""), (qrs_s, "normal", self._ectopic or "N")]
         after_ectopic, self._ectopic = self._ectopic, ""

@@ -27,7 +27,7 @@ def _strips(record: Record, start_s: float, stop_s: float) -> Iterator[Strip]:
     first_s = round(max(start_s - _LEARNING_S, 0) * info.rate_hz) / info.rate_hz
     stage = FastStage(info, Settings())
     beats: list[Beat] = []
-    readable = np.ones((math.ceil(stop_s - start_s), len(info.leads)), bool)
+    readable = np.zeros((max(math.floor(stop_s - start_s), 1), len(info.leads)), bool)
 
     def keep(events: list[Event]) -> None:
         for event in events:
@@ -47,12 +47,21 @@ def _strips(record: Record, start_s: float, stop_s: float) -> Iterator[Strip]:
 
     count = max(math.ceil((stop_s - start_s - _SHORTEST_STRIP_S) / 60), 1)
     times_s = [beat.time_s for beat in beats]
+    blocks, held, at = (
+        record.blocks(first_s),
+        np.empty((0, len(info.leads)), np.int32),
+        round(first_s * info.rate_hz),
+    )
     for minute in range(1, count + 1):
         low_s, high_s = 60 * (minute - 1), 60 * minute if minute < count else stop_s - start_s
-        from_s = round(max(start_s + low_s - STRIP_OVERLAP_S, 0) * info.rate_hz) / info.rate_hz
-        signal_uv = record.read_uv(from_s, start_s + high_s + (minute == count))
+        first = round(max(start_s + low_s - STRIP_OVERLAP_S, 0) * info.rate_hz)
+        stop = round((start_s + high_s + (minute == count)) * info.rate_hz)
+        while at + len(held) < stop and (block := next(blocks, None)):
+            held = np.concatenate([held, block.counts])
+        held, at = held[first - at :], first
         own = tuple(beats[slice(*np.searchsorted(times_s, (low_s, high_s)))])
-        yield Strip(minute, info, from_s - start_s, signal_uv, own, readable[low_s : math.ceil(high_s)])
+        seconds = readable[low_s : math.ceil(high_s)]
+        yield Strip(minute, info, first / info.rate_hz - start_s, info.to_uv(held[: stop - at]), own, seconds)
 
 
 def measure_span(

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -54,7 +55,7 @@ def blocks_of(counts: Counts, off: Flags | None = None, overloaded: Flags | None
             UNKNOWN_ELECTRODE if status[start] & 1 else NO_ELECTRODE,
             int(status[start]) >> 1,
         )
-        for start, stop in zip(edges, edges[1:], strict=False)
+        for start, stop in pairwise(edges)
         if stop > start
     ]
 

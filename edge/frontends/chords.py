@@ -59,7 +59,7 @@ class ChordsDecoder(PacketDecoder):
         return packets[:, -1] == 1
 
     def describe(self, first: Packets) -> StreamInfo:
-        """A board that was already streaming gave no name: the smallest one that fits its packets is taken."""
+        """A board that was already streaming gave no name: the smallest that fits is taken."""
         codes = _codes(first)
         fitting = [board for board in BOARDS.values() if board[0] == codes.shape[1]]
         roomy = [board for board in fitting if codes.max() < 2 ** board[2]] or fitting[-1:]

@@ -68,7 +68,7 @@ class CytonDecoder(PacketDecoder):
 
     def describe(self, first: Packets) -> StreamInfo:
         if "channels" not in self.options:  # a channel that is switched off reads exactly 0
-            self._n_leads = 1 + max(np.flatnonzero(_channels(first).any(axis=0)), default=0)
+            self._n_leads = 1 + int(np.flatnonzero(_channels(first).any(axis=0)).max(initial=0))
         return StreamInfo.at_rate(RATE_HZ, LEADS[: self._n_leads], _FULL_SCALE_UV / self._gain / MAX_COUNT)
 
     def unpack(self, packets: Packets) -> list[Item]:

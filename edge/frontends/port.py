@@ -151,7 +151,7 @@ class Port:
         )
         return [
             Notice(
-                f"{self.path} sends {board_hz:.1f} samples a second, so heart rate reads {share:+.1%} off; {cure}"
+                f"{self.path} sends {board_hz:.1f} samples a second, so rates read {share:+.1%} off; {cure}"
             )
         ]
 

@@ -40,7 +40,7 @@ _HEAD = re.compile(rb"\x0a\xfa(.)\x00([\x02-\x04])", re.DOTALL)
 _HEAD_SIZE = 5
 _FIRST_LOCK = 8
 _ZEROS_S = 1.0
-"""Zeros for this long are the board's word for lead-off. Asystole takes four seconds, so cannot come first."""
+"""Zeros for this long are the board's word for lead-off. Asystole takes longer, so cannot come first."""
 
 
 class ProtocentralDecoder(BoardDecoder):
@@ -122,7 +122,7 @@ class ProtocentralDecoder(BoardDecoder):
         values = np.array([board.ecg.unpack_from(payload) for payload in payloads]).reshape(
             -1, len(board.leads)
         )
-        off = self._zeros(~values.any(axis=1, keepdims=True))[:, 0]
+        off = self._zeros(np.abs(values).max(axis=1, keepdims=True) == 0)[:, 0]
         if board.status_at is not None:
             off |= np.array([payload[board.status_at] & 0x1F for payload in payloads], bool)
         return blocks_of(np.clip(values, -MAX_COUNT, MAX_COUNT).astype(np.int32), off)

@@ -32,9 +32,8 @@ def _setting(name: str, text: str) -> float:
     except ValueError:
         value = math.nan
     if name in _RANGES and not _RANGES[name][0] <= value <= _RANGES[name][1]:
-        raise InputError(
-            f"the front end's {name} cannot be {text!r}; keep it from {_RANGES[name][0]} to {_RANGES[name][1]}"
-        )
+        low, high = _RANGES[name]
+        raise InputError(f"the front end's {name} cannot be {text!r}; keep it from {low} to {high}")
     if name in _CHOICES and value not in _CHOICES[name]:
         raise InputError(
             f"the front end's {name} cannot be {text!r}; choose from {', '.join(map(str, _CHOICES[name]))}"

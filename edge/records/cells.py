@@ -6,7 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import date
 
-_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "inf", "-inf", "+inf", "infinity", "-infinity"}  # fmt: skip
+_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+_MISSING |= {"inf", "-inf", "+inf", "infinity", "-infinity"}
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.I)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -30,7 +31,10 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(_plain(text)))
+    try:
+        return number(text, ".") is not None
+    except ValueError:
+        return False
 
 
 def is_value(text: str) -> bool:
@@ -53,7 +57,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def number(text: str, decimal: str | None) -> float | None:
-    """None for a cell that says "missing". Raises ValueError, with the reason, for any other that is no number."""
+    """None for a cell that says "missing". Any other that is no number raises ValueError."""
     if is_missing(text):
         return None
     plain = _plain(text)

@@ -126,7 +126,7 @@ class EdfSource:
                     late_s = float(onset[0]) - zero_s - start_s - (record - first) * record_s
                     if not -record_s / 2 < late_s < MAX_GAP_S:
                         raise InputError(
-                            f"{self.path}: data record {record + 1} goes back in time or leaps by days; export the file again"
+                            f"{self.path}: data record {record + 1} is out of time; export the file again"
                         )
                     if late_s > slack_s:
                         self._runs.append((record, float(onset[0]) - zero_s))

@@ -18,6 +18,11 @@ MAX_LINE_CHARS = 65_536
 _SAMPLE_LINES = 400
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NOT_DATA = re.compile(r"```|#(\s|#|$)|(totals?|sum|mean|average)\s*([,;\t|]|$)", re.I)
+_UNIT = re.compile(
+    r"[(\[]?([muµμn]?[vs]|m?sec|\w*seconds|\w*volts?|min(utes)?|bpm|ms\^?[2²]|%|mmhg|counts|h?h:mm:ss\S*|-?)"
+    r"[)\]]?",
+    re.I,
+)
 _YES, _NO = {"true", "yes", "y", "t"}, {"false", "no", "n", "f"}
 
 Numbered = tuple[int, list[str]]
@@ -179,8 +184,7 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _is_units(row: list[str]) -> bool:
-    unit = r"[(\[]?([muµμn]?[vs]|m?sec|\w*seconds|\w*volts?|min(utes)?|bpm|ms\^?[2²]|%|mmhg|counts|h?h:mm:ss\S*|-?)[)\]]?"
-    matches = [bool(re.fullmatch(unit, cell, re.I)) for cell in row if cell]
+    matches = [bool(_UNIT.fullmatch(cell)) for cell in row if cell]
     return 2 * sum(matches) > len(matches) and row != ["V"] and not any(map(cells.is_value, row))
 
 

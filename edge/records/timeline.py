@@ -37,7 +37,7 @@ class Timeline:
     backwards_at: int | None = None
 
     def rate_hz(self, unit_s: float | None) -> float | None:
-        """Without a unit, only one of s, ms, µs and ns can give an ECG's rate; but steps of 1 may be a count."""
+        """Without a unit, only one of s, ms, µs and ns gives an ECG's rate; steps of 1 may be a count."""
         if not self.step > 0 or (unit_s is None and self.step == 1):
             return None
         if unit_s is None:

@@ -96,7 +96,8 @@ def _measure(case: Case) -> Result:
 def _agreement(reference: Floats, measured: Floats) -> str:
     """An interval that was marked and not reported counts as outside."""
     errors = (measured - reference)[~np.isnan(reference)]
-    return f"{100 * np.mean(np.abs(errors) <= WITHIN_MS):.0f} % ({np.nanmean(errors):+.1f} ± {np.nanstd(errors, ddof=1):.1f})"
+    within_pct = 100 * np.mean(np.abs(errors) <= WITHIN_MS)
+    return f"{within_pct:.0f} % ({np.nanmean(errors):+.1f} ± {np.nanstd(errors, ddof=1):.1f})"
 
 
 def _summary(reference: Floats, measured: Floats) -> list[str]:
@@ -135,7 +136,7 @@ def _plot_worst(job: Job, name: str, results: Sequence[Result]) -> None:
     figure.savefig(job.path(f"intervals_{name}_worst.png"), dpi=80)
 
 
-def _evaluate(
+def evaluate(
     job: Job,
     database: str,
     leads: tuple[str, ...] | None,
@@ -167,9 +168,9 @@ def run(job: Job) -> None:
     folds = fold_weights(job)
     rows = []
     for database, leads, title in (("ludb", ("II",), "LUDB, lead II"), ("qtdb", None, "QT Database")):
-        results = _evaluate(job, database, leads, folds, job.peers)
+        results = evaluate(job, database, leads, folds, job.peers)
         reference = np.array([result.reference for result in results])
-        shipped = _evaluate(job, database, leads, None)
+        shipped = evaluate(job, database, leads, None)
         rows.append(
             [
                 title,
@@ -199,5 +200,5 @@ def run(job: Job) -> None:
     job.show(
         "LUDB on I, II, III and V2, cross-validated, against the tolerances of IEC 60601-2-25 (ms)",
         ["Interval", "Records", "Error", "Less the worst 8 %", "Allowed mean, SD", "Within"],
-        _iec_rows(_evaluate(job, "ludb", _IEC_LEADS, folds)),
+        _iec_rows(evaluate(job, "ludb", _IEC_LEADS, folds)),
     )

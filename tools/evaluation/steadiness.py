@@ -96,7 +96,7 @@ def _show(
     job: Job, name: str, title: str, records: list[Path], values: Floats, limits: tuple[float, ...]
 ) -> None:
     known = [column[~np.isnan(column)] for column in values.T]
-    rows = [
+    rows: list[list[object]] = [
         ["Median record", *(float(np.median(each)) for each in known)],
         ["90th percentile", *(float(np.quantile(each, 0.9, method="nearest")) for each in known)],
         ["Worst", *(float(each.max()) for each in known)],
@@ -125,7 +125,7 @@ def run(job: Job) -> None:
     noise = np.vstack([noise, noise[:, ::-1]]) / noise.std(axis=0)
     records = job.records("ludb")[::3]
     spreads = np.array(job.map(partial(_repeated_beat, noise.astype(np.float32)), records, "repeated beats"))
-    title = "A real beat repeated for an hour, in muscle and motion noise at a quarter of its RMS: SD of the minutes"
+    title = "A real beat for an hour, in muscle and motion noise at a quarter of its RMS: SD of the minutes"
     _show(job, "steadiness_noise", title, records, spreads, (1, 2, 3, 6, 6))
 
     records = job.records("qtdb")

@@ -1,0 +1,41 @@
+import pytest
+
+from edge.ecg.repolarisation import Repolarisation
+from edge.events.minutes import Minute
+from edge.settings.limits import Limits
+
+
+def present(column, values, judge=None, **fixed):
+    """Whether the condition holds after each of these minutes, which follow five at the first value."""
+    judge, state, states = judge or Repolarisation(Limits()), False, []
+    for number, value in enumerate([values[0]] * 5 + values, 1):
+        for condition in judge.judge(Minute(number, **{"quality": 1.0, column: value} | fixed)):
+            state = condition.present
+        states.append(int(state))
+    return states[5:]
+
+
+def test_st_is_judged_against_the_patients_own_level_with_hysteresis():
+    assert present("st_v_uv", [250, 340, 355, 335, 325, 140]) == [0, 0, 1, 1, 0, 1]
+
+
+@pytest.mark.parametrize("fixed", [{"st_reliable": False}, {"paced": True}, {"quality": 0.3}])
+def test_doubtful_st_raises_nothing(fixed):
+    assert present("st_ii_uv", [0, 400, 400], **fixed) == [0, 0, 0]
+
+
+def test_a_condition_outlasts_a_few_unreadable_minutes_only():
+    assert present("st_ii_uv", [0, 200, *[None] * 11]) == [0, *[1] * 11, 0]
+
+
+def test_qtc_has_a_limit_and_a_rise_and_allows_for_a_wide_qrs():
+    assert present("qtc_ms", [470, 505, 495, 485]) == [0, 1, 1, 0]
+    assert present("qtc_ms", [400, 455, 465]) == [0, 0, 1]
+    assert present("qtc_ms", [520, 545], qrs_ms=160.0) == [0, 1]
+
+
+def test_the_baseline_comes_back_from_stored_minutes():
+    judge = Repolarisation(Limits())
+    for number in range(5):
+        judge.learn(Minute(number, st_ii_uv=0.0, quality=1.0))
+    assert present("st_ii_uv", [150], judge) == [1]

@@ -1,0 +1,206 @@
+import struct
+
+import numpy as np
+import pytest
+
+from edge.bench.simulator import simulate
+from edge.errors import InputError
+from edge.events.beats import Beat
+from edge.fast_stage import FastStage
+from edge.frontends.base import Ended, Started
+from edge.frontends.registry import FRONT_ENDS, parse_front_end
+from edge.samples import MISSING, Block, Electrode
+from edge.settings import Settings
+from tests.frontends.protocols import (
+    PACKET,
+    WAVE,
+    ads1292r,
+    chords,
+    counts_of,
+    cyton,
+    decode,
+    olimex,
+    openview,
+    stream,
+    text,
+)
+
+BINARY = ["cyton", "olimex", "chords", "protocentral"]
+
+
+def decoder(spec):
+    [kind], options = parse_front_end(spec)
+    return kind(options)
+
+
+def flags(items, name):
+    return np.array(
+        [int(getattr(item, name)) for item in items if isinstance(item, Block) for _ in item.counts]
+    )
+
+
+@pytest.mark.parametrize("size", [1, 97, 100_000])
+@pytest.mark.parametrize(("name", "rate_hz"), zip(BINARY, (250, 250, 250, 125), strict=True))
+def test_every_sample_arrives_after_a_banner(name, rate_hz, size):
+    items = decode(decoder(name), b"Ready\xa0\xa5\x0a\r\n" + stream(PACKET[name]), size)
+    assert (items[0].info.rate_hz, items[0].info.calibrated) == (rate_hz, name == "cyton")
+    assert counts_of(items)[:, 0].tolist() == WAVE
+
+
+@pytest.mark.parametrize("name", BINARY)
+def test_lost_bytes_become_missing_samples_and_shift_nothing(name):
+    packets = [PACKET[name](i, value) for i, value in enumerate(WAVE)]
+    packets[300] = packets[300][:4] + packets[300][5:]
+    counts = counts_of(decode(decoder(name), b"".join(packets)))[:, 0]
+    assert len(counts) == len(WAVE)
+    assert set(np.flatnonzero(counts != WAVE)) == set(np.flatnonzero(counts == MISSING)) == {300}
+
+
+@pytest.mark.parametrize("name", PACKET)
+def test_no_decoder_claims_another_boards_bytes(name):
+    patient = simulate("stable", hours=0.005)
+    theirs = FRONT_ENDS["native"].encoder(patient.info).encode(next(patient.blocks()))
+    for data in [theirs, *(stream(packet) for other, packet in PACKET.items() if other != name)]:
+        assert decode(decoder(name), data) == []
+
+
+def test_cyton_scale_channels_and_rails():
+    items = decode(decoder("cyton"), stream(cyton, [*WAVE, 2**23 - 1], footer=0xC5))
+    assert items[0].info.leads == ("II", "V")
+    assert items[0].info.uv_per_count[0] == pytest.approx(0.022352, abs=1e-6)
+    assert flags(items, "overload").tolist() == [0] * len(WAVE) + [3]
+    assert decode(decoder("cyton:gain=12"), stream(cyton))[0].info.uv_per_count[0] == pytest.approx(
+        0.044703, abs=1e-6
+    )
+
+
+def said(board, times_s, streaming=False):
+    return [data for time_s in times_s if (data := board.outgoing(time_s, streaming))]
+
+
+def test_cyton_start_up():
+    board = decoder("cyton:channels=2")
+    assert said(board, np.arange(0, 1.3, 0.25)) == [b"s", b"v"]
+    board.feed(b"OpenBCI V3 8-16 channel\nFirmware: v3.1.2\n$$$")
+    assert board.recognised
+    assert said(board, np.arange(1.5, 2.6, 0.25)) == [b"c", b"x1060100Xx2060100X345678", b"b"]
+    board.feed(stream(cyton))
+    assert said(board, np.arange(2.75, 9, 0.25), streaming=True) == []
+
+
+def test_a_cyton_out_of_reach_is_explained():
+    board = decoder("cyton")
+    board.feed(b"Failure: Communications timeout - Device failed to poll Host$$$")
+    assert "cannot reach the board" in board.problem
+
+
+def test_chords_asks_for_the_boards_name_and_then_starts_it():
+    board = decoder("chords")
+    assert said(board, np.arange(0, 2, 0.25)) == [b"WHORU\n"]
+    board.feed(b"UNO-R4\r\n")
+    assert said(board, np.arange(2, 4, 0.25)) == [b"START\n"]
+    items = decode(board, stream(chords, middle=300))
+    assert items[0].info.rate_hz == 500
+    assert (counts_of(items)[:, 0] + 8192 - 300).tolist() == WAVE
+
+
+@pytest.mark.parametrize(
+    ("n_channels", "middle", "rate_hz"), [(3, 2048, 500), (8, 512, 250), (16, 2048, 500)]
+)
+def test_a_streaming_chords_board_is_told_by_its_packets(n_channels, middle, rate_hz):
+    items = decode(decoder("chords"), stream(chords, n_channels=n_channels, middle=middle))
+    assert items[0].info.rate_hz == rate_hz
+    assert counts_of(items)[:, 0].tolist() == WAVE
+
+
+@pytest.mark.parametrize(
+    ("frame", "leads", "rate_hz"),
+    [
+        (lambda i, v: openview(struct.pack("<3i", v, 2, 3)), ("I", "II", "V"), 128),
+        (lambda i, v: openview(struct.pack("<3ih", v, 2, 3, 72), trailer=b"\x0b"), ("I", "II", "V"), 128),
+        (
+            lambda i, v: openview(struct.pack("<hhiih6B", v, 1, 2, 3, 37, 15, 98, 72, 80, 120, 0)),
+            ("ECG",),
+            125,
+        ),
+        (lambda i, v: openview(struct.pack("<iiBiih3B", v, 1, 0, 2, 3, 3700, 98, 72, 15)), ("ECG",), 128),
+    ],
+)
+def test_protocentral_boards_are_told_by_length(frame, leads, rate_hz):
+    items = decode(decoder("protocentral"), stream(frame))
+    assert (items[0].info.leads, items[0].info.rate_hz) == (leads, rate_hz)
+    assert counts_of(items)[:, 0].tolist() == WAVE
+
+
+def test_healthypi_batches_between_pulse_frames():
+    batches = (
+        openview(struct.pack("<12i2B", *WAVE[i : i + 8], 0, 0, 0, 0, 72, 15), 3) for i in range(0, 600, 8)
+    )
+    assert (
+        counts_of(decode(decoder("protocentral"), openview(bytes(19), 4).join(batches)))[:, 0].tolist()
+        == WAVE
+    )
+
+
+def test_the_sketch_that_is_too_slow_is_refused():
+    board = decoder("protocentral")
+    assert decode(board, stream(lambda i, v: openview(struct.pack("<4i", v, v, v, 0)))) == []
+    assert "42 samples a second" in board.problem
+
+
+def test_zeros_are_lead_off_before_they_can_be_asystole():
+    off = flags(decode(decoder("protocentral"), stream(ads1292r, [*WAVE, *[0] * 500, *WAVE])), "lead_off")
+    assert np.flatnonzero(off).tolist() == list(range(724, 1100))
+
+
+def test_a_clipped_peak_is_no_overload_and_a_lasting_rail_is():
+    values = [*WAVE, *[511] * 10, *WAVE, *[-512] * 200]
+    assert np.flatnonzero(flags(decode(decoder("olimex"), stream(olimex, values)), "overload"))[0] == 1309
+
+
+def test_text_is_timed_by_its_bytes():
+    data = b"12\r\n" + b"500\r\n" * 192 + b"!\r\n" * 320 + b"1000\r\n" * 160 + b"50\r\n" * 240
+    items = decode(decoder("text"), data)
+    counts, off = counts_of(items)[:, 0], flags(items, "lead_off")
+    assert len(counts) == 4 * items[0].info.rate_hz
+    assert counts[[120, 600, 840]].tolist() == [-12, 488, -462]
+    assert off[240:480].all() and not off[:240].any() and not off[482:].any()
+
+
+def test_text_with_a_rate_a_scale_and_columns():
+    data = stream(lambda i, v: b"%d,ecg:%d.00\n" % (i, 2048 + v))
+    items = decode(decoder("text:rate=250,uv=0.73,column=2"), data)
+    assert (items[0].info.rate_hz, items[0].info.calibrated, items[0].info.st_reliable) == (250, True, False)
+    assert counts_of(items)[:, 0].tolist() == WAVE[1:]
+    damaged = stream(text).replace(b"\n519\r", b"\n5\xff9\r")
+    assert len(counts_of(decode(decoder("text:rate=250"), damaged))) >= len(WAVE) - 24
+
+
+@pytest.mark.parametrize(
+    "spec", ["cytn", "auto:rate=250", "text:rate=5", "text:rate", "cyton:gain=5", "olimex:gain=2"]
+)
+def test_a_bad_setting_is_refused(spec):
+    with pytest.raises(InputError, match="front end"):
+        parse_front_end(spec)
+
+
+@pytest.mark.parametrize("name", PACKET)
+def test_a_replay_keeps_its_beats_and_says_when_a_lead_is_off(name):
+    patient = simulate("stable", 3, hours=1 / 60, fs=360)
+    [stretch] = patient.stretches()
+    encoder, counts = FRONT_ENDS[name].encoder(patient.info), stretch.block.counts
+    blocks = [Block(counts[i : i + 7]) for i in range(0, 700, 7)] + [
+        Block(counts[700:]),
+        Block(counts[:1800], Electrode.RL),
+    ]
+    started, *blocks, ended = decode(
+        decoder(name), b"".join(map(encoder.encode, blocks)) + encoder.close(), 4096
+    )
+    assert isinstance(started, Started) and isinstance(ended, Ended)
+    assert sum(len(block.counts) for block in blocks) / started.info.rate_hz == pytest.approx(65, abs=0.02)
+    assert blocks[-1].lead_off or blocks[-1].overload
+    stage = FastStage(started.info, Settings())
+    found_s = [event.time_s for block in blocks for event in stage.feed(block) if isinstance(event, Beat)]
+    assert [t for t in found_s if 5 < t < 58] == pytest.approx(
+        [t for t, _ in stretch.beats if 5 < t < 58], abs=0.04
+    )

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from edge.ecg.landmarks import delineate
+from tools.delineation.marks import from_simulator
+from tools.delineation.training import fit, make_examples
+from tools.evaluation import intervals
+from tools.evaluation.common import Job
+
+
+def test_a_short_training_finds_the_qrs_of_a_patient_it_never_saw():
+    *seen, unseen = map(from_simulator, range(13))
+    weights = fit(make_examples(seen, 300), steps=120)
+    marks = delineate(unseen.signal_uv, unseen.rr_ms, weights=weights)
+    assert (marks.qrs_on, marks.qrs_off) == pytest.approx(unseen.marks_ms[0, 2:4], abs=15)
+
+
+@pytest.mark.parametrize(
+    ("database", "leads", "least_pct"), [("ludb", ("II",), (88, 85, 80)), ("qtdb", None, (82, 85, 70))]
+)
+def test_the_shipped_weights_agree_with_the_cardiologists(data, tmp_path, database, leads, least_pct):
+    """They were fitted to these records, so this guards the path around them; it is no measure of accuracy."""
+    results = intervals.evaluate(Job(data, tmp_path), database, leads, None)
+    reference, measured = (
+        np.array([getattr(result, name) for result in results]) for name in ("reference", "measured")
+    )
+    for i, least in enumerate(least_pct):
+        errors = (measured - reference)[~np.isnan(reference[:, i]), i]
+        assert 100 * np.mean(np.abs(errors) <= intervals.WITHIN_MS) >= least
