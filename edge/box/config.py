@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar
 import msgspec
 
 from edge.alarms.table import ADVISORIES, ALARMS, ALWAYS_ON
+from edge.box.ward.settings import Ward
 from edge.errors import InputError
 from edge.settings import Patient, Settings
 from edge.settings.advisories import Advisories
@@ -98,9 +99,14 @@ class Config(_Table, frozen=True):
     limits: Limits = Limits()
     advisories: Advisories = Advisories()
     patient: Patient = Patient()
+    ward: Ward = Ward()
 
     def __post_init__(self) -> None:
         check_switches(self.limits)
+        if self.advisories != Advisories():
+            from edge.trends.conditions import load_conditions  # most boxes need not wait for it
+
+            load_conditions(self.advisories)
         for name in sorted(self.advisories.sound - ADVISORIES):
             raise InputError(f"sound names {name}, which is no advisory; {_suggest(name, ADVISORIES)}")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import nan
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,16 +17,19 @@ _LARGEST = 1e9
 _POSITIVE = frozenset({"rr_ms", "pr_ms", "p_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_amp_uv"})
 
 
+def trusted(minute: Minute, column: str) -> Any:
+    """A column's value, unless it is unreliable ST or an uncalibrated amplitude."""
+    if column.endswith("_uv") and not (minute.calibrated and (minute.st_reliable or column == "qrs_amp_uv")):
+        return None
+    return getattr(minute, column)
+
+
 def values_of(minute: Minute, columns: tuple[str, ...]) -> Floats:
-    """Missing too are unreliable ST, uncalibrated amplitudes, and non-values such as an interval of 0."""
+    """Missing too is what is not trusted, and what cannot be a measurement, such as an interval of 0."""
     row = []
     for column in columns:
-        value = getattr(minute, column)
-        lowest = 1 / _LARGEST if column in _POSITIVE else -_LARGEST
-        trusted = (minute.st_reliable or not column.startswith("st_")) and (
-            minute.calibrated or not column.endswith("_uv")
-        )
-        row.append(value if value is not None and trusted and lowest < value < _LARGEST else nan)
+        value, lowest = trusted(minute, column), 1 / _LARGEST if column in _POSITIVE else -_LARGEST
+        row.append(value if value is not None and lowest < value < _LARGEST else nan)
     return np.array(row, np.float64)
 
 

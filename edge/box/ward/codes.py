@@ -1,0 +1,108 @@
+"""The IEEE 11073 codes of what the box measures and announces, and local ones where we know of none."""
+
+from typing import NamedTuple
+
+LOCAL_SYSTEM = "99FB"
+
+
+def mdc(number: int, name: str) -> str:
+    return f"{number}^MDC_{name}^MDC"
+
+
+def local(code: str, text: str) -> str:
+    return f"{code}^{text}^{LOCAL_SYSTEM}"
+
+
+MONITOR = mdc(69965, "DEV_MON_PHYSIO_MULTI_PARAM_MDS")
+ECG_MODULE = mdc(69798, "DEV_ECG_VMD")
+ALARM = mdc(196616, "EVT_ALARM")
+ALERT_SOURCE = mdc(68480, "ATTR_ALERT_SOURCE")
+ALERT_FACETS = (
+    mdc(68481, "ATTR_EVENT_PHASE"),
+    mdc(68482, "ATTR_ALARM_STATE"),
+    mdc(68483, "ATTR_ALARM_INACTIVATION_STATE"),
+    mdc(68484, "ATTR_ALARM_PRIORITY"),
+    mdc(68485, "ATTR_ALERT_TYPE"),
+)
+MINUTES = local("minutes", "One minute of ECG measurements")
+PRIORITIES = {"high": "PH", "medium": "PM", "low": "PL"}
+ALERT_TYPES = {"patient": "SP", "technical": "ST", "advisory": "SA"}
+
+BPM = mdc(264864, "DIM_BEAT_PER_MIN")
+MS = mdc(264338, "DIM_MILLI_SEC")
+MV = mdc(266418, "DIM_MILLI_VOLT")
+PERCENT = mdc(262688, "DIM_PERCENT")
+NO_UNIT = mdc(262656, "DIM_DIMLESS")
+MS2 = "ms2^square milliseconds^UCUM"
+
+
+class Metric(NamedTuple):
+    code: str
+    unit: str
+    scale: float = 1.0
+    """From the unit of minutes.csv."""
+
+
+METRICS = {
+    "hr_bpm": Metric(mdc(147842, "ECG_HEART_RATE"), BPM),
+    "rr_ms": Metric(mdc(147240, "ECG_TIME_PD_RR_GL"), MS),
+    "pr_ms": Metric(mdc(146944, "ECG_TIME_PD_PR"), MS),
+    "p_ms": Metric(mdc(147256, "ECG_TIME_PD_P_GL"), MS),
+    "qrs_ms": Metric(mdc(147228, "ECG_TIME_PD_QRS_GL"), MS),
+    "qt_ms": Metric(mdc(147232, "ECG_TIME_PD_QT_GL"), MS),
+    "qtc_ms": Metric(mdc(147236, "ECG_TIME_PD_QTc"), MS),
+    "qrs_amp_uv": Metric(local("qrs_amp", "QRS amplitude"), MV, 1e-3),
+    "st_i_uv": Metric(mdc(131841, "ECG_AMPL_ST_I"), MV, 1e-3),
+    "st_ii_uv": Metric(mdc(131842, "ECG_AMPL_ST_II"), MV, 1e-3),
+    "st_v_uv": Metric(local("st_v", "ST level in the chest lead"), MV, 1e-3),
+    "t_complexity": Metric(local("t_complexity", "T-wave complexity"), NO_UNIT),
+    "potassium_index": Metric(
+        local("potassium_index", "T-wave slope over amplitude, not a concentration"), NO_UNIT
+    ),
+    "sdnn_ms": Metric(local("sdnn", "SDNN"), MS),
+    "hrv_total_ms2": Metric(local("hrv_total", "HRV total power"), MS2),
+    "hrv_vlf_ms2": Metric(local("hrv_vlf", "HRV VLF power"), MS2),
+    "hrv_lf_ms2": Metric(local("hrv_lf", "HRV LF power"), MS2),
+    "hrv_hf_ms2": Metric(local("hrv_hf", "HRV HF power"), MS2),
+    "hrv_nlf_pct": Metric(local("hrv_nlf", "HRV normalised LF power"), PERCENT),
+    "hrv_nhf_pct": Metric(local("hrv_nhf", "HRV normalised HF power"), PERCENT),
+    "quality": Metric(local("quality", "Readable share of the minute"), PERCENT, 100),
+    "minute": Metric(local("minute", "Minute of the stay"), NO_UNIT),
+}
+CHEST_ST = {f"V{n}": mdc(131842 + n, f"ECG_AMPL_ST_V{n}") for n in range(1, 7)}
+RISK_SCORE = local("arrest_score", "Arrest risk score, not a probability")
+RISK_STATE = local("arrest_state", "Arrest risk state")
+RISK_REASONS = local("arrest_reasons", "Arrest risk reasons")
+RISK_MODEL = local("arrest_model", "Arrest risk model")
+
+_RATE = METRICS["hr_bpm"].code
+_RHYTHM = local("rhythm", "ECG rhythm")
+EVENTS = {
+    # alarm: its event, and the metric or part that it is about
+    "asystole": (mdc(199684, "EVT_ECG_ASYSTOLE"), _RATE),
+    "vf": (mdc(199806, "EVT_ECG_V_FIB"), _RATE),
+    "vt": (mdc(199832, "EVT_ECG_V_TACHY"), _RATE),
+    "extreme_brady": (mdc(199694, "EVT_ECG_BRADY_EXTREME"), _RATE),
+    "extreme_tachy": (mdc(199730, "EVT_ECG_TACHY_EXTREME"), _RATE),
+    "brady": (mdc(196670, "EVT_LO"), _RATE),
+    "tachy": (mdc(196648, "EVT_HI"), _RATE),
+    "pause": (mdc(199716, "EVT_ECG_PAUSE"), _RATE),
+    "af": (mdc(199736, "EVT_ECG_ATR_FIB"), _RHYTHM),
+    "block": (local("block", "Second-degree block"), _RHYTHM),
+    "pvc_rate": (mdc(199860, "EVT_ECG_V_P_C_RATE"), mdc(148066, "ECG_V_P_C_RATE")),
+    "st": (local("st", "ST change"), local("st_level", "ST level")),
+    "qtc": (mdc(196648, "EVT_HI"), METRICS["qtc_ms"].code),
+    "arrest_risk": (local("arrest_risk", "Arrest risk"), RISK_SCORE),
+    "rearrest_risk": (
+        local("rearrest_risk", "Rearrest risk"),
+        local("rearrest_score", "Rearrest risk score"),
+    ),
+    "trend": (local("trend", "Sustained trend"), local("dominant_trend", "Dominant trend")),
+    "low_hrv": (local("low_hrv", "Low heart-rate variability"), METRICS["sdnn_ms"].code),
+    "lead_off": (mdc(196880, "EVT_LEAD_OFF"), ECG_MODULE),
+    "noisy": (local("noisy", "ECG unreadable"), ECG_MODULE),
+    "no_signal": (local("no_signal", "No signal"), ECG_MODULE),
+    "power": (local("power", "Power low"), MONITOR),
+    "storage": (local("storage", "Not recording"), MONITOR),
+    "model": (local("model", "Early warning is down"), MONITOR),
+}

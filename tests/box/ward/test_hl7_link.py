@@ -1,0 +1,177 @@
+import socket
+import threading
+
+import pytest
+
+from edge.box.config import Config
+from edge.box.store.stay import Stay
+from edge.box.ward import outbox, sender
+from edge.box.ward.messages import MinuteMessage, public_id
+from edge.box.ward.mllp import Mllp
+from edge.box.ward.pcd import PcdEncoder
+from edge.box.ward.settings import Address, Ward
+from edge.events.alarms import AlarmChange
+from edge.events.minutes import Minute
+from edge.events.warnings import Risk
+from edge.settings.advisories import Advisories
+from tests.box.support import PATIENCE_S, ecg, until
+from tests.box.ward.support import Receiver, link_up, rows, told
+from tests.support import assert_refused, forebeat
+from tools.evaluation.ward import stored_messages
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    monkeypatch.setattr(sender, "RETRY_S", (0.0, 0.02))
+    monkeypatch.setattr(outbox, "FRESH_S", 0)  # simulated minutes pass in no time
+    listening = Receiver()
+    yield listening
+    listening.stop()
+
+
+def box(rig, receiver, ack_timeout_s=PATIENCE_S, **tables):
+    made = rig(
+        config=Config(ward=Ward(hl7=f"127.0.0.1:{receiver.port}", hl7_ack_timeout_s=ack_timeout_s), **tables)
+    )
+    return made, *link_up(made)
+
+
+def record(made, *events):
+    made.watch.route(events, made.now_s)
+    made.settle()
+
+
+def alarm(name, active):
+    return AlarmChange(name, "high", active, 0.0)
+
+
+def stored_ids(made):
+    return [public_id(message.stay, message.entry_id) for message in stored_messages(made.data)]
+
+
+def test_ten_minutes_without_a_receiver_lose_nothing_and_the_live_alarm_goes_first(rig, receiver):
+    made, links, warnings = box(rig, receiver)
+    counts = ecg(12 * 60 + 30, then=(12 * 60 + 10, "asystole"))
+    made.plug().feed(counts[: 150 * 250])
+    until(lambda: receiver.story() == [1, 2])
+    receiver.stop()
+    made.feed(counts[150 * 250 :])
+    assert "asystole" in made.alarms()
+    until(lambda: warnings)
+    receiver.start()
+    until(lambda: 12 in receiver.story())
+    links.stop(PATIENCE_S)
+    story = [step for step in receiver.story() if isinstance(step, int) or step[0] == "ASYSTOLE"]
+    assert story == [1, 2, ("ASYSTOLE", "start"), *range(3, 13)]
+    assert sorted(receiver.ids()) == sorted(stored_ids(made))
+    assert str(rows(receiver.messages[-1])["Arrest risk state"][5]) == "warming up: 108 min left"
+    assert "wait in the store" in warnings[0] and "is back" in warnings[-1]
+
+
+def test_alarms_that_are_over_keep_their_place(rig, receiver, monkeypatch):
+    monkeypatch.setattr(outbox, "PAGE", 2)
+    receiver.stop()
+    made, links, _ = box(rig, receiver)
+    record(
+        made, Minute(1), alarm("vt", True), alarm("vt", False), Minute(2), Risk(2, "soon"), alarm("vf", True)
+    )
+    receiver.start()
+    until(lambda: len(receiver.messages) == 5)
+    record(made, alarm("vf", False))
+    links.stop(PATIENCE_S)
+    over = [("V_TACHY", "start"), ("V_TACHY", "end")]
+    assert receiver.story() == [("V_FIB", "start"), 1, *over, 2, ("V_FIB", "end")]
+    assert "Arrest risk state" in rows(receiver.messages[4])
+
+
+def test_a_reboot_loses_nothing_and_keeps_the_ids(rig, receiver):
+    made, links, _ = box(rig, receiver)
+    record(made, Minute(1), alarm("vf", True))
+    until(lambda: len(receiver.messages) == 2)
+    receiver.stop()
+    record(made, Minute(2), Minute(3))
+    links.stop(PATIENCE_S)
+    made.crash()
+    receiver.start()
+    made, links, _ = box(rig, receiver)
+    until(lambda: ("V_FIB", "end") in receiver.story())
+    links.stop(PATIENCE_S)
+    assert set(receiver.ids()) == set(stored_ids(made))
+    assert [step for step in receiver.story() if isinstance(step, int)] == [1, 2, 3]
+    start, end = (receiver.messages[receiver.story().index(("V_FIB", phase))] for phase in ("start", "end"))
+    assert end["OBR.F29.R1.C2.S1"] == start["MSH.F10"]
+
+
+@pytest.mark.parametrize("answers", [[None, "CA"], ["AR", "AE", "AA"]])
+def test_a_message_is_sent_again_unchanged_until_accepted(rig, receiver, answers):
+    left = list(answers)
+    receiver.answer = lambda message: left.pop(0) if left else "AA"
+    made, links, _ = box(rig, receiver, ack_timeout_s=1)
+    record(made, Minute(1), Minute(2))
+    until(lambda: 2 in receiver.story())
+    links.stop(PATIENCE_S)
+    first = [str(message) for message in receiver.messages if told(message) == 1]
+    assert (
+        len(first) >= len(answers) and len(set(first)) == 1 and receiver.story() == sorted(receiver.story())
+    )
+
+
+def test_a_faulty_message_blocks_nothing_for_good(rig, receiver):
+    receiver.answer = lambda message: "AE" if told(message) in (1, ("V_TACHY", "start")) else "AA"
+    made, links, warnings = box(rig, receiver)
+    record(made, Minute(1), alarm("vt", True), alarm("vf", True), Minute(2))
+    until(lambda: 2 in receiver.story())
+    links.stop(PATIENCE_S)
+    assert receiver.story().index(("V_FIB", "start")) < sender.MOST_TRIES
+    assert sum("gave up" in warning for warning in warnings) == 2
+
+
+def test_alarms_go_out_while_the_disk_is_dead(rig, receiver, monkeypatch):
+    monkeypatch.setattr(outbox, "FRESH_S", PATIENCE_S)
+    made, links, _ = box(rig, receiver)
+
+    def fail(batches):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(made.recorder._writer, "write", fail)
+    record(made, alarm("vf", True), alarm("vf", False), alarm("asystole", True))
+    until(lambda: len(receiver.messages) == 3)
+    links.stop(PATIENCE_S)
+    assert receiver.story() == [("V_FIB", "start"), ("V_FIB", "end"), ("ASYSTOLE", "start")]
+
+
+def test_a_blinded_study_sends_no_advisory_or_score(rig, receiver):
+    made, links, _ = box(rig, receiver, advisories=Advisories(shadow=True))
+    record(made, Minute(1), Risk(1, "scored", 0.9), alarm("arrest_risk", True))
+    links.stop(PATIENCE_S)
+    assert receiver.story() == [1] and "arrest" not in str(receiver.messages[0])
+
+
+def test_an_ack_may_come_in_pieces_and_behind_anothers():
+    message = MinuteMessage(Stay("s", 1, 0.0), 7, 0.0, Minute(1), None)
+    acks = b"\x0bMSH|^~\\&\rMSA|AE|s-6\r\x1c\r\x0bMSH|^~\\&\nMSA|AA|s-7\n\x1c\r"
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        link = Mllp(Address(*server.getsockname()), PcdEncoder(Ward(), "", "0" * 16), PATIENCE_S)
+        link.tend()
+        with server.accept()[0] as connection:
+            dribble = threading.Thread(target=lambda: [connection.send(bytes([byte])) for byte in acks])
+            dribble.start()
+            link.send(message)
+            dribble.join()
+            assert connection.recv(4).startswith(b"\x0bMSH")
+        link.close()
+
+
+def test_a_receiver_that_never_answers_does_not_delay_the_bedside(start, front_end, receiver):
+    receiver.answer = lambda message: None
+    running = start("--hl7", f"127.0.0.1:{receiver.port}")
+    front_end.send(ecg(600, then=(70, "asystole")), speed=30)
+    until(lambda: running.status()["buzzer"] == "high" and "asystole" in running.alarms())
+    until(lambda: ("ASYSTOLE", "start") in receiver.story() or len(receiver.messages) > 1)
+    assert running.stop() == 0
+
+
+def test_a_bad_address_is_one_line(tmp_path):
+    assert_refused(
+        forebeat("run", "--port", tmp_path / "p", "--data", tmp_path, "--hl7", "engine"), "HOST:PORT"
+    )
