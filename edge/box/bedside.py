@@ -10,7 +10,7 @@ from edge.box.store.folder import DataFolder
 from edge.box.store.stay import Checkpoint, Stay
 from edge.box.watch import Surroundings, Watch
 from edge.errors import InputError
-from edge.events.beats import Beat
+from edge.events.beats import Beat, Vitals
 from edge.fast_stage import FastStage
 from edge.frontends.base import COUNTER_MODULUS, Ended, Item, Lost, Started
 from edge.samples import Block, StreamInfo
@@ -228,6 +228,7 @@ class Bedside:
             info = msgspec.structs.replace(info, uv_per_count=finest)
         else:
             watch.change(now_s, opened_wall_s=time.time())
+        watch.latest.pop(Vitals, None)
         watch.route(watch.timeline.join(started, now_s), now_s)
         watch.change(now_s, info=info, replay=started.replay, epoch=watch.timeline.epoch)
 

@@ -86,12 +86,7 @@ class Console:
             self.say(
                 f"{clock_text(event.time_s)}      {event.action.replace('_', ' ')} ({event.who}){detail}"
             )
-        elif (
-            isinstance(event, Risk)
-            and event.minute % _LOG_EVERY_MIN == 0
-            and self._shows_status
-            and not self._terminal
-        ):
+        elif isinstance(event, Risk) and event.minute % _LOG_EVERY_MIN == 0 and self._shows_status:
             self.say(status_line(self._status()))
 
     def close(self) -> None:

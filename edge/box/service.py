@@ -51,6 +51,8 @@ class Service:
         """Called on the alarm path when the alarms shown change. They must not wait."""
         self.latencies_s: deque[float] = deque(maxlen=1000)
         """From reading the bytes that raised an alarm to the buzzer's pin; /metrics takes them."""
+        self.senders: list[Any] = []
+        """The ward's links, for /metrics."""
         self._jobs: deque[tuple[Job, Future[Any]]] = deque()
         self._stopping = self._replay_ended = self._ever_heard = False
         self._gather_s = 0.0

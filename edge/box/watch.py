@@ -30,7 +30,8 @@ SAVE_EVERY_S = 3.0
 KEEP_BEAT_EVERY_MIN = 10
 UNCONFIRMED = "waiting for someone to confirm the patient"
 _HELD_IN_STANDBY = frozenset(ALARMS) - {"power", "storage"}
-_HELD_UNCONFIRMED = ADVISORIES | {"st", "qtc"}
+_HELD_UNCONFIRMED = (ADVISORIES - {"rearrest_risk"}) | {"st", "qtc"}
+"""Those that rest on the stay's past."""
 _CALM_FOR_S = 1.6
 _SHOWN = (Vitals, Minute, Risk, AveragedBeat, Morphology, Rearrest)
 
@@ -196,7 +197,7 @@ class Watch:
 
     def _keep(self, event: Event) -> None:
         if not self.stay.confirmed:
-            if isinstance(event, (Trend, Morphology, Rearrest)):
+            if isinstance(event, (Trend, Morphology)):
                 return
             if isinstance(event, Risk):
                 event = Risk(event.minute, UNCONFIRMED)

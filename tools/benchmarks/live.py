@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -36,11 +35,8 @@ _REAL_TIME_S = 0.6
 """Of each alarm's signal, just before it is due. The rest of its minute is played at once."""
 
 
-class Row(NamedTuple):
-    work: str
-    measured: str
-    must: str = ""
-    aim: str = ""
+Row = tuple[str, str]
+"""What was measured, and the result."""
 
 
 def signal_of(scenario: Scenario | str, hours: float | None = None) -> Counts:
@@ -98,19 +94,9 @@ def _steady(box: Box, front_end: FrontEnd, seconds: int) -> list[Row]:
         sum(path.stat().st_size for path in box.data.rglob("*") if path.is_file()) / 1e6 * 24 / HISTORY_H
     )
     return [
-        Row(
-            "The live box at 500 Hz with store, model and screen: share of a core",
-            f"{100 * share:.2f} %",
-            "2 %",
-            "0.5 %",
-        ),
-        Row(
-            "Its resident memory, after a day of ECG",
-            f"{process.memory_info().rss / 1e6:.0f} MB",
-            "200 MB",
-            "120 MB",
-        ),
-        Row("Kept a day; written to the disk a day", f"{kept_mb:.0f} MB; {written_mb:.0f} MB"),
+        ("The live box at 500 Hz with store, model and screen: share of a core", f"{100 * share:.2f} %"),
+        ("Its resident memory, after a day of ECG", f"{process.memory_info().rss / 1e6:.0f} MB"),
+        ("Kept a day; written to the disk a day", f"{kept_mb:.0f} MB; {written_mb:.0f} MB"),
     ]
 
 
@@ -154,7 +140,7 @@ def _latency(box: Box, front_end: FrontEnd, n_alarms: int) -> Row:
     latencies_ms = 1000 * (rises_s[np.searchsorted(rises_s, sent_s)] - sent_s)
     median, high = np.percentile(latencies_ms, [50, 99])
     work = f"Last byte to buzzer pin, 99th percentile of {len(firsts)} alarms, under load"
-    return Row(work, f"{high:.0f} ms (median {median:.1f})", "100 ms", "20 ms")
+    return (work, f"{high:.0f} ms (median {median:.1f})")
 
 
 def _start_up(folder: Path, front_end: FrontEnd, runs: int) -> Row:
@@ -169,7 +155,7 @@ def _start_up(folder: Path, front_end: FrontEnd, runs: int) -> Row:
         times_s.append(time.monotonic() - box.started_s)
         box.stop()
     work = "Process start to the first sample watched, continuing a day-long stay"
-    return Row(work, f"{statistics.median(times_s):.2f} s", "1.5 s", "0.5 s")
+    return (work, f"{statistics.median(times_s):.2f} s")
 
 
 def run(seconds: int = 120, n_alarms: int = 150) -> list[Row]:

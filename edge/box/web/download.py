@@ -3,7 +3,6 @@
 import asyncio
 import shutil
 import sys
-import tempfile
 from pathlib import Path
 
 from aiohttp import web
@@ -60,7 +59,8 @@ async def export(request: web.Request) -> web.StreamResponse:
         await asyncio.wrap_future(service.post(lambda now_s: watch.log("export", request.remote or "", kind)))
         await asyncio.to_thread(service.recorder.wait, 3.0)
         # Beside the stays: as private as they are, and not in a /tmp that may be made of memory.
-        scratch = Path(await asyncio.to_thread(tempfile.mkdtemp, prefix="export-", dir=service.folder.path))
+        scratch = service.folder.path / "export-scratch"
+        await asyncio.to_thread(scratch.mkdir, 0o700, exist_ok=True)
         try:
             tables, result = scratch / watch.stay.id, scratch / f"forebeat-{watch.stay.id}.{_FORMATS[kind]}"
             await _python("edge", "export", "--data", service.folder.path, "--out", tables, *options)

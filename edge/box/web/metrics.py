@@ -58,6 +58,17 @@ class Metrics:
         yield GaugeMetricFamily("forebeat_alarm_path_up", "The alarm loop turns.", service.is_alive)
         yield GaugeMetricFamily("forebeat_viewers", "Screens on the live feed.", len(audience.viewers))
 
+        for family, field, name, about in (
+            (GaugeMetricFamily, "is_up", "up", "The link to the ward is connected."),
+            (GaugeMetricFamily, "behind_s", "behind_seconds", "The age of the oldest unsent entry."),
+            (CounterMetricFamily, "n_sent", "sent", "Messages that the receiver accepted."),
+            (CounterMetricFamily, "n_refused", "refused", "Messages that the receiver refused."),
+        ):
+            ward = family(f"forebeat_ward_{name}", about, labels=["link"])
+            for sender in service.senders:
+                ward.add_metric([sender.name], getattr(sender, field))
+            yield ward
+
         depths = GaugeMetricFamily("forebeat_queue_depth", "Items that wait.", labels=["queue"])
         depths.add_metric(["store"], service.recorder.depth)
         depths.add_metric(["slow_stage"], service.slow.depth)
