@@ -19,6 +19,7 @@ _QRS_REACH_S, _ALIGN_REACH_S = 0.08, 0.03
 _EARLY = 0.85
 """A beat whose neighbour comes this early has that neighbour in its P or T wave."""
 _KNOT_SEARCH_S, _KNOT_S, _KNOT_REACH_S = (-0.14, -0.04), 0.02, 4.0
+_MAINS_HZ, _HUM_UV = (50, 60), 15
 _BAND_HZ = 110
 _SINC_REACH_S = 0.024
 
@@ -75,6 +76,26 @@ def _prepare(signal_uv: Floats, rate_hz: float) -> tuple[Floats, int]:
         end = signal.shape[1] // thin * thin
         signal = np.add.reduce([signal[:, k:end:thin] for k in range(thin)]) / np.float32(thin)
     return signal, thin
+
+
+@lru_cache(maxsize=4)
+def _mains_basis(rate_hz: float) -> tuple[Floats, Floats]:
+    """A second of each mains wave, and what fits them to a second of signal whatever its level and slope."""
+    time_s = np.arange(round(rate_hz)) / rate_hz
+    waves = np.array([wave(2 * np.pi * hz * time_s) for hz in _MAINS_HZ for wave in (np.sin, np.cos)])
+    fit = np.linalg.pinv(np.vstack([waves, np.ones_like(time_s), time_s]), rcond=0.02)[:, : len(waves)]
+    return waves.astype(np.float32), fit.astype(np.float32)
+
+
+def _remove_mains(signal: Floats, rate_hz: float) -> None:
+    """Beats would line up on strong hum, which then survives the average. A notch would ring after each QRS."""
+    waves, fit = _mains_basis(rate_hz)
+    for lead in signal:
+        seconds = lead[: len(lead) // len(fit) * len(fit)].reshape(-1, len(fit))
+        amounts = seconds @ fit
+        amounts[np.isnan(amounts)] = 0
+        if len(seconds) and (hums := _median(np.hypot(amounts[:, ::2], amounts[:, 1::2]), 0) > _HUM_UV).any():
+            seconds -= (amounts * np.repeat(hums, 2)) @ waves
 
 
 def _median(values: Floats, axis: int) -> Floats:
@@ -177,6 +198,7 @@ def average_beats(
     signal, thin = _prepare(signal_uv, rate_hz)
     late_s = (thin - 1) / 2 / rate_hz
     rate_hz /= thin
+    _remove_mains(signal, rate_hz)
     before = round((_SINC_REACH_S - GRID_MS[0] / 1000) * rate_hz) + 1
     length = before + round((_SINC_REACH_S + GRID_MS[-1] / 1000) * rate_hz) + 3
     at = (times_s - late_s) * rate_hz

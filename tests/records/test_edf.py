@@ -56,7 +56,8 @@ def test_edf_and_bdf_in_any_unit(tmp_path, kind, unit, per_mv, monkeypatch):
 def test_a_discontinuous_file_has_its_gap_as_missing_samples(tmp_path):
     data = write(tmp_path / "a.edf").read_bytes().replace(b"EDF+C", b"EDF+D")
     for second in (9, 8, 7):
-        assert data.count(stamp := b"+%d\x14\x14\0\0\0\0" % second) == 1
+        stamp = b"+%d\x14\x14\0\0\0\0" % second
+        assert data.count(stamp) == 1
         data = data.replace(stamp, b"+%d.5\x14\x14\0" % (second + 10))
     (tmp_path / "a.edf").write_bytes(data)
     record = open_record(tmp_path / "a.edf")

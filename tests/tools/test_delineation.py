@@ -19,7 +19,7 @@ def test_a_short_training_finds_the_qrs_of_a_patient_it_never_saw():
     ("database", "leads", "least_pct"), [("ludb", ("II",), (88, 85, 80)), ("qtdb", None, (82, 85, 70))]
 )
 def test_the_shipped_weights_agree_with_the_cardiologists(data, tmp_path, database, leads, least_pct):
-    """They were fitted to these records, so this guards the path around them; it is no measure of accuracy."""
+    """They were fitted to these records, so this only guards the path; it measures no accuracy."""
     results = intervals.evaluate(Job(data, tmp_path), database, leads, None)
     reference, measured = (
         np.array([getattr(result, name) for result in results]) for name in ("reference", "measured")
