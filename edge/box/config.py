@@ -1,10 +1,9 @@
 """The box's one config file. forebeat.toml, beside this file, is the commented example."""
 
-import codecs
 import difflib
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -12,7 +11,8 @@ import msgspec
 
 from edge.alarms.table import ADVISORIES, ALARMS, ALWAYS_ON
 from edge.box.ward.settings import Ward
-from edge.errors import InputError
+from edge.errors import InputError, suggest
+from edge.records.text import read_text
 from edge.settings import Patient, Settings
 from edge.settings.advisories import Advisories
 from edge.settings.limits import Limits
@@ -108,7 +108,7 @@ class Config(_Table, frozen=True):
 
             load_conditions(self.advisories)
         for name in sorted(self.advisories.sound - ADVISORIES):
-            raise InputError(f"sound names {name}, which is no advisory; {_suggest(name, ADVISORIES)}")
+            raise InputError(f"sound names {name}, which is no advisory; {suggest(name, ADVISORIES)}")
 
     @property
     def settings(self) -> Settings:
@@ -120,18 +120,14 @@ def check_switches(limits: Limits) -> None:
         if name in ALWAYS_ON:
             raise InputError(f"{name} cannot be switched off; take it out of `off`")
         if name not in ALARMS:
-            raise InputError(f"off names {name}, which is no alarm; {_suggest(name, ALARMS)}")
+            raise InputError(f"off names {name}, which is no alarm; {suggest(name, ALARMS)}")
 
 
 def load_config(path: Path | None) -> Config:
     if path is None:
         return Config()
-    with path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
     try:
-        if len(data) > MAX_BYTES:
-            raise InputError(f"it is over {MAX_BYTES} bytes; give a config file like {EXAMPLE}")
-        table = tomllib.loads(_decode(data))
+        table = tomllib.loads(read_text(path, MAX_BYTES))
         if isinstance(version := table.get("version"), int) and version > VERSION:
             raise InputError(
                 f"config version {version} is newer than this program's {VERSION}; update forebeat"
@@ -140,7 +136,7 @@ def load_config(path: Path | None) -> Config:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not TOML: {error}; compare it with {EXAMPLE}") from error
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
 
 
 def parse(table: Mapping[str, Any], kind: type[T]) -> T:
@@ -168,23 +164,7 @@ def _check_keys(table: Mapping[str, Any], kind: type[msgspec.Struct], prefix: st
             }
             known = homes | {name: name for name in kind.__struct_fields__}
             close = difflib.get_close_matches(key.lower(), known, n=1)
-            cure = f"did you mean {known[close[0]]}?" if close else _suggest(key, kind.__struct_fields__)
+            cure = f"did you mean {known[close[0]]}?" if close else suggest(key, kind.__struct_fields__)
             raise InputError(f"unknown key {prefix}{key}; {cure}")
         if isinstance(value, dict) and key in _tables(kind):
             _check_keys(value, _tables(kind)[key], f"{prefix}{key}.")
-
-
-def _suggest(name: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(name.lower(), known, n=1)
-    return f"did you mean {close[0]}?" if close else f"choose among {', '.join(sorted(known))}"
-
-
-def _decode(data: bytes) -> str:
-    """As editors on any system save it."""
-    try:
-        text = data.decode(
-            "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-        )
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text)

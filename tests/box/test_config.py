@@ -43,7 +43,7 @@ def test_it_reads_as_any_editor_saves_it(tmp_path, encoding):
         ('[http]\nview_token = "short"', "view_token needs 16"),
         ("version = 2\n[future]", "version 2 is newer"),
         ("[box", "is not TOML"),
-        ("#" * 200_000, "over 100000 bytes"),
+        ("#" * 200_000, "100,000 bytes"),
     ],
     ids=lambda value: value[:30],
 )

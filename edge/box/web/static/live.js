@@ -15,7 +15,8 @@ const MEASURES = [
   $("#measures").append(tile);
   return { column, alarm, tile, unit, value };
 });
-const ELECTRODES = Object.entries({ RA: "Right arm", LA: "Left arm", LL: "Left leg", RL: "Right leg", V: "Chest" }).map(
+const LIMBS = { RA: "Right arm", LA: "Left arm", LL: "Left leg", RL: "Right leg", V: "Chest" };
+const ELECTRODES = Object.entries(LIMBS).map(
   ([name, title]) => ({ name, chip: $("#electrodes").appendChild(element("span", { title })) }),
 );
 const RATE_ALARMS = ["asystole", "vf", "vt", "extreme_brady", "extreme_tachy", "brady", "tachy"];
@@ -56,7 +57,9 @@ function showBanner(status) {
   if (!status) {
     [text, notes] = ["Box not responding", [`Since ${timeOfDay(box.lostSince)}. Check the patient.`]];
   } else if (first) {
-    const [headline, ...detail] = first.text.split(": ");
+    // Electrodes are named in words: their colours and letters differ between countries.
+    const inWords = first.text.replace(/\b(RA|LA|LL|RL|V)(?=,|$)/g, (name) => `${LIMBS[name].toLowerCase()} (${name})`);
+    const [headline, ...detail] = (first.alarm === "lead_off" ? inWords : first.text).split(": ");
     text = headline;
     notes = [
       first.acknowledged && "✓ acknowledged",
