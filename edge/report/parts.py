@@ -1,0 +1,88 @@
+"""What a report is made of. Lengths are millimetres on paper."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+WIDTH_MM = 267.0
+"""A4 on its side, less the margins: room for ten seconds at 25 mm/s."""
+MM_PER_INCH = 25.4
+INK, MUTED, RULE, BLUE = "#17202a", "#5d6873", "#d5dae0", "#1f5fa8"
+PRIORITY_COLOURS = {"high": "#c62828", "medium": "#c98a00", "low": "#0097a7"}
+STYLE = {
+    "font.size": 8,
+    "text.color": INK,
+    "text.parse_math": False,
+    "axes.edgecolor": RULE,
+    "axes.labelcolor": INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "grid.color": "#eceff2",
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+}
+DISCLAIMER = (
+    "forebeat is a research device, not an approved medical device. No clinician has read this report."
+)
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """A place on a figure, measured from its top left corner."""
+
+    figure: Figure
+    left_mm: float = 0.0
+    top_mm: float = 0.0
+
+    def fractions(self, left_mm: float, top_mm: float) -> tuple[float, float]:
+        width_mm, height_mm = self.figure.get_size_inches() * MM_PER_INCH
+        return (self.left_mm + left_mm) / width_mm, 1 - (self.top_mm + top_mm) / height_mm
+
+    def axes(self, left_mm: float, top_mm: float, width_mm: float, height_mm: float) -> Axes:
+        (left, top), (right, bottom) = (
+            self.fractions(left_mm, top_mm),
+            self.fractions(left_mm + width_mm, top_mm + height_mm),
+        )
+        return self.figure.add_axes((left, bottom, right - left, top - bottom))
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    widths_mm: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Chart:
+    caption: str
+    height_mm: float
+    draw: Callable[[Canvas], None]
+    colour: str = INK
+
+
+Part = Heading | Note | Table | Chart
+
+
+def paper(width_mm: float, height_mm: float) -> Figure:
+    return Figure((width_mm / MM_PER_INCH, height_mm / MM_PER_INCH))
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
