@@ -106,6 +106,7 @@ class FastStage(_Stage):
         """The stream is over: its last beats are judged, and every alarm and episode ends."""
         self._judge(self._detector.finish())
         self._ledger.now_s = self.time_s
+        self._signal.finish(self.time_s)
         self._ledger.finish()
         return self._ledger.take_events()
 
@@ -126,6 +127,8 @@ class FastStage(_Stage):
             if isinstance(found, Found):
                 self._strips.add_beat(signal.beat(found))
             elif vitals := signal.tick(found):
+                self._strips.epoch += signal.leads.changes
+                signal.leads.changes = 0
                 self._close_second(vitals)
 
     def _change_status(self, lead_off: Electrode, overload: int) -> None:

@@ -11,7 +11,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from edge.cli import run_command
 from tools import evaluation
-from tools.evaluation.common import Job
+from tools.evaluation.common import Job, data_option
 
 SECTIONS = sorted(
     path.stem
@@ -22,15 +22,7 @@ SECTIONS = sorted(
 
 @click.command("evaluate")
 @click.argument("sections", nargs=-1, type=click.Choice(SECTIONS))
-@click.option(
-    "--data",
-    type=Path,
-    envvar="FOREBEAT_DATA",
-    default=Path("out/physionet"),
-    show_default=True,
-    show_envvar=True,
-    help="The folder of public records. What it lacks is downloaded from PhysioNet.",
-)
+@data_option
 @click.option(
     "--out", type=Path, default=Path("out/evaluation"), show_default=True, help="For tables and plots."
 )

@@ -19,7 +19,7 @@ from edge.errors import InputError
 from tools.ecg_learning.corpus import read_corpus, read_noises
 from tools.ecg_learning.draw import draw
 from tools.ecg_learning.folds import FOLDS, HELD_OUT
-from tools.evaluation.common import Job
+from tools.evaluation.common import Job, data_option
 
 try:
     import torch
@@ -42,13 +42,11 @@ def _untrained(net: "torch.nn.Module", first_logit: float) -> Weights:
 
 
 @click.command("learn_ecg")
-@click.option(
-    "--data", type=Path, envvar="FOREBEAT_DATA", default=Path("out/physionet"), help="The public records."
-)
+@data_option
 @click.option(
     "--only", type=click.Choice(["beats", "rhythm", "af"]), help="Keep the other networks as they are."
 )
-@click.option("--draws", type=click.IntRange(100), default=5000, show_default=True, help="Examples to draw.")
+@click.option("--draws", type=click.IntRange(100), default=4000, show_default=True, help="Examples to draw.")
 def command(data: Path, only: str | None, draws: int) -> None:
     """Trains the networks that find beats, classify them, tell VT and VF from noise, and find AF."""
     if not LEARNABLE:
@@ -88,7 +86,7 @@ def command(data: Path, only: str | None, draws: int) -> None:
         bags = rhythms.gather(job, corpus, noises, draws // 2)
         for fold, parts in sets.items():
             click.echo(f"rhythm: training {FILES[fold].name}", err=True)
-            parts[2] = rhythms.train(bags, fold, draws)
+            parts[2] = rhythms.train(bags, fold, 3 * draws // 2)
     if only in (None, "af"):
         click.echo("af: gathering and training", err=True)
         intervals = af.gather(job)

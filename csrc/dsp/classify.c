@@ -38,7 +38,9 @@ static float p_likeness(const fb_detector *detector, const fb_shape *shape, int6
 static float p_midway(const fb_detector *detector, const fb_shape *shape, int64_t centre, int64_t interval) {
     float best = 0.0f;
     if (interval < FB_RATE_HZ || interval > 3 * FB_RATE_HZ) return best;
-    for (int64_t back = interval * 46 / 100; back <= interval * 60 / 100; back += 2)
+    /* Wenckebach's pause is short, so it lies earlier; but in a steady rhythm that is the U wave's place. */
+    int64_t furthest = (float)interval > 1.4f * detector->patient.intervals[0] ? 61 : 55;
+    for (int64_t back = interval * 46 / 100; back <= interval * furthest / 100; back += 2)
         best = fb_max(best, p_likeness(detector, shape, centre - back));
     return best;
 }

@@ -38,10 +38,20 @@ void fb_detector_relearn(fb_detector *detector) {
 
 static int64_t centre_of(int64_t bin) { return FB_BIN * bin - FB_ENVELOPE_DELAY; }
 
-static int find_peak(const fb_front *front, int64_t bin, fb_peak *peak) {
-    float near[5];
-    for (int k = 0; k < 5; k++) near[k] = front->salience[(bin + k - 2) & (FB_BIN_RING - 1)];
-    if (!(near[2] > near[0] && near[2] > near[1] && near[2] >= near[3] && near[2] >= near[4])) return 0;
+static int is_top(const float *at) { return (at[0] > at[-2]) & (at[0] > at[-1]) & (at[0] >= at[1]) & (at[0] >= at[2]); }
+
+/* A peak of all the leads together; or of the best lead alone, which a noisy one may drown. */
+static int find_peak(const fb_detector *detector, int64_t bin, fb_peak *peak) {
+    const fb_front *front = &detector->front;
+    const int lead = detector->best_lead;
+    float around[7], *near = around + 1;
+    for (int k = 0; k < 7; k++) around[k] = front->salience[(bin + k - 3) & (FB_BIN_RING - 1)];
+    if (!is_top(around + 3)) {
+        if (fb_envelope(front, lead, bin) <= 0.6f * detector->patient.level[lead]) return 0;
+        if (is_top(around + 2) || is_top(around + 4)) return 0;
+        for (int k = 0; k < 5; k++) near[k] = fb_envelope(front, lead, bin + k - 2);
+        if (!is_top(near + 2)) return 0;
+    }
     int offset = (int)(FB_BIN * fb_vertex(near[1], near[2], near[3]) + 3.5f) - 3;
     *peak = (fb_peak){centre_of(bin) + offset, bin, 0.0f};
     return 1;
@@ -82,6 +92,11 @@ static float judge(fb_detector *detector, fb_peak peak) {
 static int accept(fb_detector *detector, fb_peak peak, fb_event *beat) {
     detector->pending = detector->runner_up = NO_PEAK;
     if (!fb_classify(detector, peak, beat)) return 0;
+    for (int k = 0; k < detector->cut.n_leads; k++) {
+        const float *quality = detector->patient.quality;
+        int lead = detector->cut.leads[k];
+        if (!k || quality[lead] > quality[detector->best_lead]) detector->best_lead = lead;
+    }
     int fast = detector->patient.intervals[0] < MS(600);
     if (fast && (!beat->dominant || beat->label == 'V' || beat->sureness < SURE_LOGIT))
         detector->odd_until = detector->front.n_samples + MS(1500);
@@ -93,7 +108,7 @@ static int follow_peaks(fb_detector *detector, fb_event *beats) {
     const int64_t bin = detector->front.n_bins - 1 - LOOK_AHEAD_BINS, judged = centre_of(bin);
     fb_peak peak, *pending = &detector->pending;
     int n = 0;
-    if (find_peak(&detector->front, bin, &peak)) {
+    if (find_peak(detector, bin, &peak)) {
         peak.logit = judge(detector, peak);
         if (pending->at != FB_NEVER && peak.logit > 0.0f && peak.logit <= pending->logit &&
             peak.at - pending->at >= REFRACTORY) {
@@ -117,7 +132,26 @@ static int follow_peaks(fb_detector *detector, fb_event *beats) {
     return n;
 }
 
-static fb_event tick(const fb_detector *detector) {
+/* An amplifier at its rail lies far from where it rested. One behind a high-pass sinks back to zero, and
+ * only the swing before tells it from asystole. */
+static uint32_t is_railed(fb_detector *detector, int lead) {
+    const fb_front *front = &detector->front;
+    const int32_t still_bins = FB_LEAD(front, still_bins, lead);
+    if (still_bins < SECOND_BINS / 2) {
+        detector->jolted &= ~(1u << lead);
+        return 0;
+    }
+    if (still_bins < 2 * SECOND_BINS) {
+        float jolt_uv = fb_max(2.0f * RAIL_UV, 10.0f * detector->patient.level[lead]);
+        for (int back = 1; back < MS(4000); back += 2)
+            if (fabsf(fb_smooth(front, lead, front->n_samples - FB_BIN * still_bins - back)) > jolt_uv)
+                detector->jolted |= 1u << lead;
+    }
+    float away = (float)FB_LEAD(front, last_count, lead) - FB_LEAD(front, resting_count, lead);
+    return (detector->jolted >> lead & 1) || fabsf(away) * FB_LEAD(front, uv_per_count, lead) > RAIL_UV;
+}
+
+static fb_event tick(fb_detector *detector) {
     const fb_front *front = &detector->front;
     const fb_patient *patient = &detector->patient;
     const int64_t bin = front->n_bins - 1, pending = detector->pending.at;
@@ -125,13 +159,10 @@ static fb_event tick(const fb_detector *detector) {
     event.time_s = (double)(pending != FB_NEVER ? pending - MS(100) : centre_of(bin - LOOK_AHEAD_BINS)) / FB_RATE_HZ;
     for (int lead = 0; lead < front->n_leads; lead++) {
         const float level = patient->level[lead], noise = FB_LEAD(front, median, lead);
-        float away = (float)FB_LEAD(front, last_count, lead) - FB_LEAD(front, resting_count, lead);
-        uint32_t still = FB_LEAD(front, still_bins, lead) >= SECOND_BINS / 2;
-        uint32_t far = fabsf(away) * FB_LEAD(front, uv_per_count, lead) > RAIL_UV;
         int32_t whole_bins = FB_LEAD(front, whole_bins, lead);
         event.whole |= (uint32_t)(whole_bins >= SECOND_BINS || whole_bins >= bin) << lead;
-        event.still |= still << lead;
-        event.railed |= (still & far) << lead;
+        event.still |= (uint32_t)(FB_LEAD(front, still_bins, lead) >= 3 * SECOND_BINS / 2) << lead;
+        event.railed |= is_railed(detector, lead) << lead;
         event.clear |= (uint32_t)(patient->quality[lead] > 0.75f && level > 2.0f * noise) << lead;
         if (front->n_samples - patient->last_at < MS(1500)) continue;
         int busy_bins = 0; /* P waves and a pacemaker's spikes leave most of the time quiet */

@@ -20,7 +20,7 @@ typedef struct {
     float usualness;   /* likeness to the dominant shape in the clear lead where that is greatest */
     float p_wave;      /* correlation of the stretch before the QRS with the shape's own */
     float p_midway;    /* the same for the best place in mid-interval, where a blocked P wave would lie */
-    uint32_t whole, still, railed; /* a tick's leads, a bit each: with no gap in the last second; constant; at a rail */
+    uint32_t whole, still, railed; /* a tick's leads, a bit each: with no gap in the last second; constant; overloaded */
     uint32_t clear, quiet;         /* with beats that stand out and repeat; mostly still for 3 s */
 } fb_event;
 
@@ -47,6 +47,8 @@ typedef struct {
     double time_offset_s;
     fb_peak pending, runner_up; /* `at` is FB_NEVER when there is none */
     int64_t odd_until;
+    int best_lead;
+    uint32_t jolted; /* leads that went still after a swing far larger than their beats */
     float rows[FB_MAX_LEADS * FB_CLASS_INPUTS];
     fb_trace *peak_trace, *beat_trace;
 } fb_detector;

@@ -18,7 +18,7 @@ ONSET_EVIDENCE, END_EVIDENCE = 14.0, 12.0
 MOST_EVIDENCE = 5.0
 STEADY = 0.04
 """Intervals that mostly change by less than this fraction need no second look."""
-CLEAR_P, P_WEIGHT = 0.55, 20.0
+CLEAR_P, P_WEIGHT = 0.25, 30.0
 """P waves that repeat better than this speak against fibrillation."""
 LONGEST_RR_S = 4.0
 

@@ -23,7 +23,7 @@ class BlockWatch:
     def beat(
         self, time_s: float, rr_s: float | None, normal: bool, p_waves: tuple[float, float] | None
     ) -> None:
-        """`p_waves` says how like this patient's P wave the beat's own is, and the best one in mid-interval."""
+        """`p_waves` are the likenesses to this patient's P wave of the beat's own, and in mid-interval."""
         ledger, conducted_s = self._ledger, self._conducted_s
         between_normals, self._after_normal = normal and self._after_normal, normal
         active = "block" in ledger.running

@@ -11,6 +11,7 @@ ONE_LOST_S = 10.0
 NOISY_S = 10.0
 BLIND_S = 20.0
 NO_BEAT_S = 8.0
+SETTLED_S = 30.0
 
 
 class LeadWatch:
@@ -21,6 +22,9 @@ class LeadWatch:
         self._status_s = self._tick_s = self._complete_s = self._some_s = ledger.now_s
         self._blind_s = 0.0
         self._alive = 0
+        self._lately, self._lately_s, self._settled = self._all, ledger.now_s, 0
+        self.changes = 0
+        """Lasting changes of the set of leads, since the reader last cleared this."""
 
     def status(self, time_s: float, electrodes: Electrode, overload: int, spoiled: int) -> None:
         """What the front end says from this time on."""
@@ -29,7 +33,7 @@ class LeadWatch:
         self.electrodes, self._overload, self._spoiled = electrodes, overload, spoiled
 
     def usable(self, tick: Tick, beating: bool) -> int:
-        """The leads that carry signal. A constant one is asystole only if it had beats, and no other lead has."""
+        """The leads that carry signal. A constant one does only if it had beats until all fell silent."""
         usable = tick.whole & ~tick.railed & ~self._spoiled
         if beating:
             self._alive = usable & ~tick.still or self._alive
@@ -39,6 +43,11 @@ class LeadWatch:
         """`blind` says that the rhythm cannot be told now, whatever the cause."""
         ledger, now_s = self._ledger, tick.now_s
         step_s, self._tick_s = now_s - self._tick_s, now_s
+        if usable != self._lately:
+            self._lately, self._lately_s = usable, now_s
+        elif usable and usable != self._settled and now_s - self._lately_s >= SETTLED_S:
+            self.changes += self._settled != 0
+            self._settled = usable
         if usable == self._all:
             self._complete_s = now_s
         if usable:

@@ -18,6 +18,7 @@ class RateWatch:
         self._ledger = ledger
         self._intervals_s: deque[float] = deque(maxlen=MAX_COUNTED)  # the latest first
         self._doubted: deque[bool] = deque(maxlen=MAX_COUNTED)
+        self._crowded: deque[bool] = deque(maxlen=MAX_COUNTED)
         self._ventricular_s: deque[float] = deque()
         self.hr_bpm: float | None = None
 
@@ -25,28 +26,30 @@ class RateWatch:
         """No beats can be counted for now."""
         self._intervals_s.clear()
         self._doubted.clear()
+        self._crowded.clear()
         self.hr_bpm = None
         for alarm in ("extreme_brady", "extreme_tachy", "brady", "tachy"):
             self._ledger.set(alarm, False)
 
-    def beat(self, time_s: float, rr_s: float | None, ventricular: bool, doubted: bool) -> None:
+    def beat(
+        self, time_s: float, rr_s: float | None, ventricular: bool, doubted: bool, crowded: bool
+    ) -> None:
+        """A doubted beat may be false; in a crowded interval, noise may have hidden one."""
         if ventricular and not doubted:
             self._ventricular_s.append(time_s)
         if rr_s is None:
             return
         self._intervals_s.appendleft(rr_s)
         self._doubted.appendleft(doubted)
+        self._crowded.appendleft(crowded)
         self.hr_bpm = hr_bpm = self._rate_bpm()
-        limits, present = self._ledger.settings.limits, self._ledger.present
         if hr_bpm is None:
             return
-        if present or not limits.brady_bpm <= hr_bpm <= limits.tachy_bpm:
-            self._check_limits(hr_bpm)
-        if (
-            present
-            or not 0.8 * limits.extreme_brady_bpm <= 60 / rr_s / 1.25 <= 0.7 * limits.extreme_tachy_bpm
-        ):
-            self._check_extremes(hr_bpm)
+        limits, present = self._ledger.settings.limits, self._ledger.present
+        if "brady" in present or "extreme_brady" in present or min(hr_bpm, 48 / rr_s) < limits.brady_bpm:
+            self._check_slow(hr_bpm)
+        if "tachy" in present or "extreme_tachy" in present or max(hr_bpm, 60 / rr_s) > limits.tachy_bpm:
+            self._check_fast(hr_bpm)
 
     def second(self, time_s: float) -> None:
         ventricular_s, ledger = self._ventricular_s, self._ledger
@@ -60,7 +63,7 @@ class RateWatch:
         ledger.set("pvc_rate", frequent, f"{len(ventricular_s)} a minute", excess)
 
     def _rate_bpm(self) -> float | None:
-        """As bedside monitors do: the last 12 intervals without the longest and the shortest, or 4 when slow."""
+        """As bedside monitors do: 12 intervals without the longest and the shortest, or 4 when slow."""
         recent = list(islice(self._intervals_s, AVERAGED))
         if len(recent) < 2:
             return None
@@ -70,29 +73,33 @@ class RateWatch:
             return 60 * (len(recent) - 2) / (sum(recent) - max(recent) - min(recent))
         return 60 * len(recent) / sum(recent)
 
-    def _believed(self, count: int) -> bool:
-        return len(self._doubted) >= count and sum(islice(self._doubted, count)) <= MOST_DOUBTED * count
+    def _check_slow(self, hr_bpm: float) -> None:
+        limits = self._ledger.settings.limits
+        count = max(limits.extreme_brady_beats - 1, 1)
+        run_s = sorted(islice(self._intervals_s, count))
+        run_bpm = 60 * len(run_s) / sum(run_s)
+        one_pause = len(run_s) > 1 and 60 / run_s[-2] > 1.1 * limits.extreme_brady_bpm
+        believed = len(run_s) == count and not one_pause and not any(islice(self._crowded, count))
+        self._judge("extreme_brady", limits.extreme_brady_bpm - run_bpm, believed, run_bpm)
+        self._judge("brady", limits.brady_bpm - hr_bpm, _seldom(self._crowded, 4), hr_bpm)
 
-    def _check_limits(self, hr_bpm: float) -> None:
-        ledger, limits = self._ledger, self._ledger.settings.limits
-        for alarm, excess_bpm in (("brady", limits.brady_bpm - hr_bpm), ("tachy", hr_bpm - limits.tachy_bpm)):
-            if alarm in ledger.present:
-                ledger.set(alarm, excess_bpm > -HYSTERESIS_BPM, f"{hr_bpm:.0f} bpm")
-            elif excess_bpm > 0 and self._believed(4 if alarm == "brady" else 8):
-                ledger.set(alarm, True, f"{hr_bpm:.0f} bpm")
+    def _check_fast(self, hr_bpm: float) -> None:
+        limits = self._ledger.settings.limits
+        count = max(limits.extreme_tachy_beats - 1, 1)
+        # A few long intervals, as fibrillation and ectopy give, must not hide a fast run.
+        run_s = sorted(islice(self._intervals_s, count))[: count - count // 5]
+        run_bpm = 60 * len(run_s) / sum(run_s)
+        self._judge(
+            "extreme_tachy", run_bpm - limits.extreme_tachy_bpm, _seldom(self._doubted, count), run_bpm
+        )
+        self._judge("tachy", hr_bpm - limits.tachy_bpm, _seldom(self._doubted, 8), hr_bpm)
 
-    def _check_extremes(self, hr_bpm: float) -> None:
-        ledger, limits = self._ledger, self._ledger.settings.limits
-        for alarm, sign, limit_bpm, beats in (
-            ("extreme_brady", -1, limits.extreme_brady_bpm, limits.extreme_brady_beats),
-            ("extreme_tachy", 1, limits.extreme_tachy_bpm, limits.extreme_tachy_beats),
-        ):
-            run_s = sorted(islice(self._intervals_s, max(beats - 1, 1)))
-            run_bpm = 60 * len(run_s) / sum(run_s)
-            if alarm in ledger.present:
-                if max(sign * (run_bpm - limit_bpm), sign * (hr_bpm - limit_bpm)) < -HYSTERESIS_BPM:
-                    ledger.set(alarm, False)
-            elif sign * (run_bpm - limit_bpm) > 0 and self._believed(beats - 1):
-                # One long pause is not a slow rhythm.
-                if sign > 0 or len(run_s) < 2 or 60 / run_s[-2] < 1.1 * limit_bpm:
-                    ledger.set(alarm, True, f"{run_bpm:.0f} bpm")
+    def _judge(self, alarm: str, excess_bpm: float, believed: bool, rate_bpm: float) -> None:
+        if excess_bpm > 0 and (believed or alarm in self._ledger.present):
+            self._ledger.set(alarm, True, f"{rate_bpm:.0f} bpm")
+        elif excess_bpm < -HYSTERESIS_BPM:
+            self._ledger.set(alarm, False)
+
+
+def _seldom(flags: deque[bool], count: int) -> bool:
+    return len(flags) >= count and sum(islice(flags, count)) <= MOST_DOUBTED * count

@@ -24,7 +24,7 @@ class SignalWatch:
         self._now, self._look = 0, _ORDERLY
         self._sureness = 4.0
         self._odd_s = self._odd_before_s = self._ledger.now_s
-        self._blind = self._hidden = False
+        self._blind = self._hidden = self._quiet = False
 
     def beat(self, found: Found) -> Beat:
         rhythm, time_s, sure = self._rhythm, found.time_s, found.sureness > SURE
@@ -40,7 +40,10 @@ class SignalWatch:
             return beat
         rr_ms = None if self._hidden else rhythm.rr_ms(time_s)
         beat = Beat(time_s, found.label, rr_ms, found.dominant, found.paced, self._blind or not sure)
-        rhythm.beat(beat, not self._hidden, (found.p_wave, found.p_midway))
+        crowded = self._blind or (not self._usable & ~self._look.noisy_leads) or self._look.ventricular > 0.5
+        rhythm.beat(
+            beat, crowded or (self._look.noisy_leads != 0 and not sure), (found.p_wave, found.p_midway)
+        )
         self._hidden = False
         return beat
 
@@ -58,6 +61,7 @@ class SignalWatch:
             rhythm.lose_sight(tick.now_s - 2)
         beatless_s = min(beatless_s, tick.judged_s - rhythm.silence.since_s)
         quiet = usable & tick.quiet & ~self._look.noisy_leads if self._look.ventricular < 0.5 else 0
+        self._quiet = quiet != 0
         if quiet:
             rhythm.silence.wait(tick.judged_s)
         if beatless_s > 2.5:
@@ -67,6 +71,10 @@ class SignalWatch:
         self._blind = not usable or (not explained and (noise or (self._hidden and beatless_s > 3)))
         self.leads.tick(tick, usable, self._blind, beatless_s)
         return None if tick.now % RATE_HZ else self._vitals(tick)
+
+    def finish(self, end_s: float) -> None:
+        if self._quiet:
+            self._rhythm.silence.wait(end_s)
 
     def _vitals(self, tick: Tick) -> Vitals:
         self._rhythm.second()
@@ -82,8 +90,8 @@ class SignalWatch:
         if found.paced or (found.dominant and self._ledger.settings.patient.paced and found.likeness > 0.9):
             return 0.0, found.sureness > SURE and found.likeness > 0.9
         if found.ventricular < 0.5 and (found.dominant or found.usualness > 0.9):
-            return 0.0, found.sureness > 2 * SURE and found.ventricular < 0.2 and found.usualness > 0.9
-        return (found.ventricular if found.ventricular > 0.1 else 0.0), False
+            return 0.0, found.ventricular < 0.3 and found.likeness > 0.75
+        return max(found.ventricular, 0.01), False
 
     def _look_now(self) -> Look:
         return look(self._detector, self._now, self._usable)
@@ -102,4 +110,6 @@ class SignalWatch:
             return
         self._look = self._look_now()
         counted = hr_bpm is not None and self._sureness > 2 * SURE and beatless_s < 1.5
-        ventricular.see(self._look, counted and (hr_bpm or 0) < self._ledger.settings.limits.vt_bpm)
+        ventricular.see(
+            self._look, counted and (hr_bpm or 0) < self._ledger.settings.limits.vt_bpm, not counted
+        )

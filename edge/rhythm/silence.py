@@ -3,6 +3,10 @@
 from edge.rhythm.ledger import Ledger
 
 
+QRS_HALF_S = 0.05
+"""A beat whose R peak lies this near the limit has begun, and been seen to."""
+
+
 class SilenceWatch:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
@@ -23,7 +27,7 @@ class SilenceWatch:
         """No beat has come up to this time, in a lead that would show one."""
         ledger, limits = self._ledger, self._ledger.settings.limits
         silent_s = judged_s - self.since_s
-        if silent_s >= limits.asystole_s:
+        if silent_s >= limits.asystole_s - QRS_HALF_S:
             ledger.set("asystole", True)
             ledger.set("pause", False)
             ledger.running.pop("pause", None)

@@ -10,12 +10,11 @@ from collections.abc import Callable
 from edge.rhythm.ledger import Ledger
 from edge.rhythm.waveform import Look
 
-RUN_CHANCE = 0.6
-"""The least mean chance, over a run, that its beats are ventricular."""
-UNDENIED = 0.2
-PLAIN_RUN_CHANCE = 0.9
+RUN_EVIDENCE = 0.85
+"""What a run's mean chance of being ventricular and the waveform's own must add up to."""
+LEAST_RUN_CHANCE = 0.15
 SEEN, SEEN_NO_MORE = 0.75, 0.35
-SEEN_AFTER_S = 2.5
+SEEN_AFTER_S = 2.0
 """How much of the 4 s window a ventricular rhythm fills before it shows."""
 WAVE_TACHYCARDIA_S = 1.5
 NORMAL_BEATS_VETO = 3
@@ -63,11 +62,12 @@ class VentricularWatch:
         if self._run and judged_s - self._run[-1][0] > 1.3 * 60 / self._ledger.settings.limits.vt_bpm:
             self.end_run()
 
-    def see(self, look: Look, slow: bool) -> None:
+    def see(self, look: Look, slow: bool, uncounted: bool) -> None:
         """`slow` says that the beats can be counted, and are too slow for tachycardia."""
         ledger = self._ledger
         now_s = ledger.now_s
-        vetoed = len(self._normal_s) == NORMAL_BEATS_VETO and now_s - self._normal_s[0] < 3.5
+        fast = self._normal_s[-1] - self._normal_s[0] < 0.4 * (NORMAL_BEATS_VETO - 1)  # flutter repeats too
+        vetoed = len(self._normal_s) == NORMAL_BEATS_VETO and now_s - self._normal_s[0] < 3.5 and not fast
         if vetoed or look.ventricular < SEEN_NO_MORE:
             if self._seen_s is not None:
                 self._end_wave(now_s - SEEN_AFTER_S)
@@ -86,7 +86,11 @@ class VentricularWatch:
                 ledger.begin("vf", onset_s)
                 ledger.set("vf", True)
                 ledger.set("vt", False)
-        elif now_s - self._seen_s >= WAVE_TACHYCARDIA_S and not slow and "vt" not in ledger.present:
+        elif (
+            now_s - self._seen_s >= WAVE_TACHYCARDIA_S * (not uncounted)
+            and not slow
+            and "vt" not in ledger.present
+        ):
             if "vf" in ledger.present and self._fibrillation > 0.1:
                 return
             ledger.begin("vt", now_s if "vf" in ledger.present else onset_s)
@@ -118,9 +122,8 @@ class VentricularWatch:
 
     @staticmethod
     def _confirmed(chances: list[float], look: Callable[[], Look] | None) -> bool:
-        if sum(chances) < RUN_CHANCE * len(chances):
-            return False
-        if look is None:
-            return True
+        chance = sum(chances) / len(chances)
+        if look is None or chance < LEAST_RUN_CHANCE:
+            return chance > 0.5
         seen = look()
-        return seen.ventricular > UNDENIED or (min(chances) > PLAIN_RUN_CHANCE and not seen.noisy_leads)
+        return chance + seen.ventricular > RUN_EVIDENCE + 0.15 * seen.noisy_leads.bit_count()

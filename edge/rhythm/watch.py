@@ -28,20 +28,20 @@ class RhythmWatch:
     def rr_ms(self, time_s: float) -> float | None:
         return 1000 * (time_s - self.last_s) if self._unbroken else None
 
-    def beat(self, beat: Beat, watched: bool = True, p_waves: tuple[float, float] | None = None) -> None:
-        """`watched` says that no beat can have hidden in the time since the last."""
+    def beat(self, beat: Beat, crowded: bool = False, p_waves: tuple[float, float] | None = None) -> None:
+        """`crowded` says that noise may have hidden a beat in the time since the last."""
         time_s, label = beat.time_s, beat.label
         rr_s = beat.rr_ms / 1000 if beat.rr_ms else None
         self.ledger.events.append(beat)
-        self.silence.beat(time_s, watched)
-        self.rate.beat(time_s, rr_s, label == "V", beat.noisy or not watched)
+        self.silence.beat(time_s, rr_s is not None and not crowded)
+        self.rate.beat(time_s, rr_s, label == "V", beat.noisy, crowded)
         clean_rr_s = None if beat.noisy else rr_s
         self._af.beat(time_s, clean_rr_s, label, p_waves[0] if p_waves else 0.0, self.rate.hr_bpm)
         self._block.beat(time_s, clean_rr_s, label == "N", p_waves)
         self.last_s, self._unbroken = time_s, True
 
     def hr_bpm(self) -> float | None:
-        """0 in asystole. While a beat is long overdue, no more than the wait allows."""
+        """0 in asystole, and unknown once the last beat is 5 s old."""
         if "asystole" in self.ledger.present:
             return 0.0
         hr_bpm, waited_s = self.rate.hr_bpm, self.ledger.now_s - self.last_s

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from tools.ecg_learning.corpus import Labelled, Signal
-from tools.ecg_learning.rearrange import paced, rearranged
+from tools.ecg_learning.pacing import paced
+from tools.ecg_learning.rearrange import rearranged
 from tools.ecg_learning.spoil import other_leads, other_recorder, spoiled
 
 SHARES = {"mitdb": 0.58, "qtdb": 0.15, "cudb": 0.05, "ludb": 0.22}
@@ -34,7 +35,7 @@ def draw(
         example = replace(
             example, signal_uv=silence, beats_s=np.array([]), labels=np.array([]), unlabelled=()
         )
-    if rng.random() < (0.2 if luck < 0.44 else 0.04):
+    if rng.random() < (0.2 if luck < 0.44 else 0.08):
         example = paced(example, rng)
     example = other_recorder(example, rng)
     return example, spoiled(example, noises, rng) if luck < 0.44 or rng.random() < 0.6 else example

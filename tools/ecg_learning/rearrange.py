@@ -1,43 +1,51 @@
 """Lays a patient's own beats out in rhythms that the public records have too little of."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
 
-from tools.ecg_learning.corpus import PACED, UNKNOWN, Labelled, Signal
+from tools.ecg_learning.corpus import PACED, Labelled, Signal
 from tools.evaluation.reference import Times
 
 _BEFORE_S, _AFTER_S, _QRS_S = 0.28, 0.5, 0.07
 _P_ONLY, _CONDUCTED = "p", "c"
 
 
-def _plan(rng: Generator, duration_s: float, ectopic: bool) -> list[tuple[float, float, str]]:
+def _plan(rng: Generator, duration_s: float) -> list[tuple[float, float, str]]:
     """Each beat's time, interval and kind."""
     plan: list[tuple[float, float, str]] = []
     time_s, usual_s = rng.uniform(0.3, 1), 60 / rng.uniform(45, 130)
-    rhythms = ["sinus", "rate", "af", "stop", "block", "other", "other"] + ["vt", "vt", "bigeminy"] * ectopic
+    rhythms = ["sinus", "rate", "af", "stop", "block", "other", "other"] + [
+        "vt",
+        "vt",
+        "vt",
+        "bigeminy",
+        "escape",
+    ]
     rhythm = "sinus" if rng.random() < 0.65 else rng.choice(rhythms)
     while time_s < duration_s:
         end_s = time_s + rng.uniform(4, 25) * (rng.choice([0.3, 1, 3]) if rhythm == "other" else 1)
         rr_s = {
             "rate": 60 / np.exp(rng.uniform(np.log(18), np.log(310))),
-            "vt": 60 / rng.uniform(100, 260),
+            "vt": 60 / np.exp(rng.uniform(np.log(90), np.log(280))),
         }.get(rhythm, usual_s)
-        silent = rng.random() < 0.4
-        end_s = time_s + rng.uniform(1.2, 4) if rhythm == "vt" and silent else end_s
+        silent, jitter = rng.random() < 0.4, rng.choice([0.02, 0.1]) if rhythm == "vt" else 0.02
+        end_s = time_s + rng.uniform(1.2, 4) if rhythm == "vt" and rng.random() < 0.6 else end_s
         count, ratio = 0, rng.integers(2, 5)
+        if rhythm == "escape":  # the atria go on at their own pace
+            kind, step_s = rng.choice(["V", "N"]), rng.uniform(1.4, 3.5)
+            plan += [(at_s, step_s, kind) for at_s in np.arange(time_s + step_s, end_s, step_s)]
         while time_s < end_s:
             count += 1
-            step_s, kind = rr_s * rng.normal(1, 0.02), "V" if rhythm == "vt" else "N"
+            step_s, kind = rr_s * rng.normal(1, jitter), "V" if rhythm == "vt" else "N"
             if rhythm == "af":
                 step_s = 0.25 + rng.gamma(3, max(0.8 * rr_s - 0.25, 0.1) / 3)
             elif rhythm == "bigeminy" and count % ratio < 2:
                 step_s, kind = (step_s * 1.35, "N") if count % ratio else (max(step_s * 0.65, 0.3), "V")
             elif rhythm == "other":
                 kind = _CONDUCTED
-            elif rhythm == "stop" or (rhythm == "block" and count % ratio == 0):
+            elif rhythm in ("stop", "escape") or (rhythm == "block" and count % ratio == 0):
                 kind = _P_ONLY
             time_s += step_s
             if not (rhythm == "stop" and silent):
@@ -93,6 +101,18 @@ def _conducted_otherwise(examples: dict[str, list[Signal]], offsets_s: Times, rn
     return beats
 
 
+def _ventricular(beats: list[Signal], offsets_s: Times, rng: Generator) -> list[Signal]:
+    """Normal beats made wide, turned to another axis, with no P wave and a T wave that opposes the QRS."""
+    n_leads, wider = beats[0].shape[1], rng.uniform(1.5, 2.6)
+    mix = rng.normal(0, 0.8, (n_leads, n_leads)) + np.diag(rng.choice([-0.6, 0.6], n_leads))
+    taken = np.searchsorted(offsets_s, offsets_s / wider)
+    qrs = np.clip((0.085 * wider - np.abs(offsets_s)) / 0.05, 0, 1)[:, None]
+    t_wave = np.exp(-0.5 * ((offsets_s - rng.uniform(0.22, 0.3)) / rng.uniform(0.05, 0.08)) ** 2)[:, None]
+    t_wave *= rng.uniform(0.4, 1.2) / t_wave.sum()
+    wide = [(beat[taken] * qrs) @ mix for beat in beats]
+    return [beat - t_wave * beat.sum(0) for beat in wide]
+
+
 def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled | None:
     usual = PACED if 2 * np.sum(source.labels == PACED) > len(source.labels) else "N"
     examples = {"N": _examples(source, usual, rng), "V": _examples(source, "V", rng)}
@@ -108,9 +128,11 @@ def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled 
         examples["N"] = [beat + mean * t_wave * (np.clip(tall, 1, 6) - 1) for beat in examples["N"]]
     p_wave = np.clip((-0.08 - offsets_s) / 0.03, 0, 1)[:, None] * rng.uniform(0.8, 2)
     examples[_CONDUCTED] = _conducted_otherwise(examples, offsets_s, rng)
+    if not examples["V"] or rng.random() < 0.2:
+        examples["V"] = _ventricular(examples["N"], offsets_s, rng)
     signal_uv = np.zeros((int(duration_s * rate_hz), source.signal_uv.shape[1]), np.float32)
     beats = []
-    for time_s, step_s, kind in _plan(rng, duration_s, bool(examples["V"])):
+    for time_s, step_s, kind in _plan(rng, duration_s):
         choices = examples.get(kind, examples["N"])
         beat = choices[rng.integers(len(choices))] * (p_wave if kind == _P_ONLY else 1)
         squeeze = min(1.0, (step_s / 0.75) ** 0.8)  # the QRS keeps its width at any rate
@@ -124,31 +146,3 @@ def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled 
     return replace(
         source, signal_uv=signal_uv, beats_s=np.array(times_s), labels=np.array(labels), unlabelled=()
     )
-
-
-def paced(example: Labelled, rng: Generator) -> Labelled:
-    """Adds a pacemaker's spikes, which go on when the heart does not answer them."""
-    beats_s, ventricular = example.beats_s, example.labels == "V"
-    captures = ventricular.mean() > 0.3 and rng.random() < 0.7 if len(beats_s) else False
-    lead_s = rng.uniform(0.05, 0.09) if captures else rng.uniform(0.16, 0.24)
-    spikes_s = [*(beats_s[ventricular == captures] - lead_s)]
-    edges_s = np.concatenate([[0], beats_s, [example.duration_s]])
-    step_s = rng.uniform(0.6, 1.1)
-    for start_s, end_s in pairwise(edges_s):
-        spikes_s += [*np.arange(start_s + step_s, end_s - 0.7, step_s)]
-    shape = np.zeros(int(0.1 * example.rate_hz))
-    shape[: max(1, round(rng.uniform(0.001, 0.006) * example.rate_hz))] = 1
-    shape[1:] -= rng.choice([0, 0.03, 0.1]) * np.exp(-np.arange(len(shape) - 1) / example.rate_hz / 0.02)
-    shape[np.argmin(shape > 0.5)] -= rng.choice([0, 0, 0.4])
-    leads = example.signal_uv.shape[1]
-    size_uv = (
-        np.exp(rng.uniform(np.log(400), np.log(12000)))
-        * rng.uniform(0.3, 1, leads)
-        * rng.choice([-1, 1], leads)
-    )
-    signal_uv, varies = example.signal_uv.copy(), rng.choice([0.02, 0.3])
-    for at in (np.array(spikes_s) * example.rate_hz).astype(int):
-        if 0 <= at < len(signal_uv) - len(shape):
-            signal_uv[at : at + len(shape)] += shape[:, None] * size_uv * rng.normal(1, varies)
-    labels = np.where(ventricular, PACED, example.labels) if captures else example.labels
-    return replace(example, signal_uv=signal_uv, labels=np.where(labels == "F", UNKNOWN, labels))

@@ -29,7 +29,7 @@ VENTRICULAR, OTHER = TACHYCARDIA | FIBRILLATION, ORGANISED | ARTEFACT
 WINDOW_S = 4.1
 BATCH = {
     "plain": 40,
-    "noisy": 20,
+    "noisy": 28,
     "runs": 12,
     "fibrillation": 16,
     "flutter": 10,

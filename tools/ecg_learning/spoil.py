@@ -122,5 +122,11 @@ def spoiled(example: Labelled, noises: dict[str, Signal], rng: Generator, worst_
         signal_uv[at:, rng.integers(n_leads)] = noise(noises, kind, n - at, rate_hz, rng) * log_uniform(
             rng, 5, 5000
         )
+    if rng.random() < 0.1:  # a loose electrode swings the amplifier from rail to rail
+        swing = noise(noises, "em", n, rate_hz, rng) * log_uniform(rng, 1000, 8000) * _bursts(n, rate_hz, rng)
+        lead = rng.integers(n_leads)
+        signal_uv[:, lead] = np.clip(
+            signal_uv[:, lead] + swing * (n_leads > 1 or not len(example.beats_s)), -5e3, 5e3
+        )
     blind = [_accident(signal_uv, rate_hz, rng) for _ in range(rng.poisson(0.5))]
     return replace(example, signal_uv=signal_uv, unlabelled=(*example.unlabelled, *blind))

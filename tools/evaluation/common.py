@@ -7,12 +7,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import click
 from tqdm import tqdm
 
 from tools.evaluation.physionet import fetch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+data_option = click.option(
+    "--data",
+    type=Path,
+    envvar="FOREBEAT_DATA",
+    default=Path("out/physionet"),
+    show_default=True,
+    show_envvar=True,
+    help="The folder of public records. What it lacks is downloaded from PhysioNet.",
+)
 
 
 @dataclass(frozen=True)
