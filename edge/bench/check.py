@@ -3,6 +3,7 @@
 import http.client
 import itertools
 import json
+import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -78,6 +79,7 @@ class Checker:
     def __init__(self, scenario: Scenario, box: BoxClient, faults: Sequence[Fault]) -> None:
         self._scenario, self._box, self._faults = scenario, box, faults
         self._onsets: list[tuple[float, str, str]] = []
+        self._ends: list[tuple[float, str]] = []
         self._shown: set[str] | None = None
         self._rates: dict[int, list[tuple[float, float | None]]] = {}
         self._offset_s = 0.0
@@ -121,6 +123,7 @@ class Checker:
             if alarm.get("active", True)
         }
         self._onsets += [(time_s, name, shown[name]) for name in shown if name not in (self._shown or ())]
+        self._ends += [(time_s, name) for name in self._shown or () if name not in shown]
         self._shown = set(shown)
         for number, expect in enumerate(self._scenario.expect):
             if expect.hr_bpm and seconds(expect.after) <= time_s <= seconds(expect.by):
@@ -135,7 +138,14 @@ class Checker:
             if onsets_s
             else "never began"
         )
-        return Verdict(f"{expect.alarm} from {after_s:g} to {by_s:g} s", bool(timely), seen)
+        name = f"{expect.alarm} from {after_s:g} to {by_s:g} s"
+        if expect.ended_by is None or not timely:
+            return Verdict(name, bool(timely), seen)
+        end_s = next((t for t, ended in self._ends if ended == expect.alarm and t > timely[0]), math.inf)
+        seen += f", ended at {end_s:.2f} s" if end_s < math.inf else ", never ended"
+        return Verdict(
+            f"{name}, over by {seconds(expect.ended_by):g} s", end_s <= seconds(expect.ended_by), seen
+        )
 
     def _rate_verdict(self, number: int, expect: Expect) -> Verdict:
         wanted = expect.hr_bpm or 0
@@ -153,7 +163,7 @@ class Checker:
             self._alarm_verdict(e) if e.alarm else self._rate_verdict(i, e) for i, e in enumerate(expects)
         ]
         # Once the first expected alarm is due, others of its priority may follow from the same event.
-        due_s = min((seconds(e.after) for e in expects if e.alarm), default=float("inf"))
+        due_s = min((seconds(e.after) for e in expects if e.alarm), default=math.inf)
         for word in self._scenario.forbid:
             hits = [
                 f"{name} at {time_s:.2f} s"

@@ -121,12 +121,14 @@ class Expect(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     by: Time
     after: Time = 0.0
     alarm: str | None = None
+    ended_by: Time | None = None
     hr_bpm: float | None = None
     within_bpm: float = 5.0
 
     def __post_init__(self) -> None:
         if (self.alarm is None) == (self.hr_bpm is None):
             raise InputError("give each [[expect]] either an alarm or an hr_bpm")
+        seconds(self.ended_by or 0)
         if seconds(self.after) >= seconds(self.by):
             raise InputError("`after` must come before `by`")
 

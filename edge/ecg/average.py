@@ -88,7 +88,7 @@ def _mains_basis(rate_hz: float) -> tuple[Floats, Floats]:
 
 
 def _remove_mains(signal: Floats, rate_hz: float) -> None:
-    """Beats would line up on strong hum, which then survives the average. A notch would ring after each QRS."""
+    """Beats would line up on strong hum, which would then survive. A notch would ring after each QRS."""
     waves, fit = _mains_basis(rate_hz)
     for lead in signal:
         seconds = lead[: len(lead) // len(fit) * len(fit)].reshape(-1, len(fit))
