@@ -12,7 +12,6 @@ import msgspec
 from edge.alarms.table import ADVISORIES, ALARMS, ALWAYS_ON
 from edge.box.ward.settings import Ward
 from edge.errors import InputError, suggest
-from edge.records.text import read_text
 from edge.settings import Patient, Settings
 from edge.settings.advisories import Advisories
 from edge.settings.limits import Limits
@@ -126,6 +125,8 @@ def check_switches(limits: Limits) -> None:
 def load_config(path: Path | None) -> Config:
     if path is None:
         return Config()
+    from edge.records.text import read_text  # it brings the record readers, which a bare start can spare
+
     try:
         table = tomllib.loads(read_text(path, MAX_BYTES))
         if isinstance(version := table.get("version"), int) and version > VERSION:

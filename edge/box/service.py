@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 
 from edge.alarms.annunciator import Annunciation
 from edge.box import status
-from edge.box.bedside import Bedside, Past
+from edge.box.bedside import Bedside
 from edge.box.config import Config
 from edge.box.console import Console
 from edge.box.host import Power, Watchdog, is_raspberry_pi
 from edge.box.slow_worker import SlowWorker
+from edge.box.stays import Past
 from edge.box.store.folder import DataFolder
 from edge.box.store.recorder import Recorder
 from edge.box.watch import Fault, Surroundings
@@ -77,12 +78,11 @@ class Service:
         if outputs == "gpio":
             from edge.box import pins
 
-            press = lambda: self.post(lambda at_s: self.bedside.press_button("button", at_s))  # noqa: E731
-            self._panel = pins.Panel(self.config.pins, press, time.monotonic())
+            self._panel = pins.Panel(self.config.pins, self._press_button, time.monotonic())
         self.console = Console(
             self.status, outputs != "none", outputs == "console", self.config.advisories.shadow
         )
-        past = Past.read(self.folder, resume=not self._demo)
+        past = Past.read(self.folder, new_replay=self._demo)
         self.recorder = Recorder(self.folder, round(box.waveform_cap_gb * 1e9), past.last_id)
         self.slow = SlowWorker(self.folder.path, self._log_model, self._rouse)
         around = Surroundings(self.config, self.recorder, self.slow, self.post, self.console.tell)
@@ -156,7 +156,7 @@ class Service:
         before_s, heard_s = self.bedside.watch.timeline.time_s, self._heard_s
         for item in self.source.read(fileno, now_s):
             self.bedside.take(item, now_s)
-            if isinstance(item, Block):
+            if isinstance(item, Block) and self.bedside.watch.timeline.stage:
                 self._heard_s, self._ever_heard, self._replay_ended = now_s, True, False
             elif isinstance(item, Ended):
                 self._replay_ended = True
@@ -192,9 +192,8 @@ class Service:
             faults["no_signal"] = self._explain_silence(silent_s)
         for name, (problem, _) in faults.items():
             # With --once the cause of a silence is the one line that the box exits with.
-            if faults[name] != self.faults.get(name) and not (
-                name == "no_signal" and (self._once or self._demo)
-            ):
+            unsaid = name == "no_signal" and (self._once or self._demo)
+            if faults[name] != self.faults.get(name) and not unsaid:
                 self.console.warn(f"{name}: {problem}")
         self.faults = faults
         self.bedside.watch.set_faults(faults, silent_s if "no_signal" in faults else 0.0, now_s)
@@ -220,6 +219,9 @@ class Service:
 
     def _rouse(self) -> None:
         os.eventfd_write(self._wake, 1)
+
+    def _press_button(self) -> None:
+        self.post(lambda now_s: self.bedside.press_button("button", now_s))
 
     def _log_model(self, model: ModelId) -> None:
         self.post(lambda now_s: self.bedside.watch.log("model", "box", f"{model.name} {model.digest}"))

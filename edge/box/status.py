@@ -18,6 +18,7 @@ from edge.samples import Electrode, StreamInfo, electrodes_of
 
 BLINDED = "hidden for a blinded study"
 _FRESH_MIN = 3
+_FIRST_RATE_S = 5.0
 _REARREST_SHOWN_S = 1800
 
 
@@ -38,7 +39,7 @@ def describe(
     good = {name for lead in _readable_leads(vitals, info) for name in _names(electrodes_of(lead))}
     return {
         "time_s": round(time_s, 3),
-        "hr_bpm": vitals and vitals.hr_bpm and round(vitals.hr_bpm, 1),
+        "hr_bpm": _heart_rate(watch, vitals) if live else None,
         "alarms": msgspec.to_builtins(view.alarms),
         "buzzer": view.buzzer,
         "audio_paused_s": math.ceil(max(view.pause_ends_s - now_s, 0)) if view.pause_ends_s else 0,
@@ -64,6 +65,17 @@ def describe(
         "electrodes_on": sorted(good),
         "limits": {"brady_bpm": limits.brady_bpm, "tachy_bpm": limits.tachy_bpm, "off": sorted(limits.off)},
     }
+
+
+def _heart_rate(watch: Watch, vitals: Vitals | None) -> float | None:
+    """Just after a replug, one interval between two ordinary beats stands in until there is an average."""
+    if vitals and vitals.hr_bpm is not None:
+        return round(vitals.hr_bpm, 1)
+    line, pair = watch.timeline, list(watch.beats)[-2:]
+    fresh = [beat for beat in pair if beat.time_s > line.joined_s and beat.label == "N" and not beat.noisy]
+    if len(fresh) == 2 and fresh[1].rr_ms and line.time_s - line.joined_s < _FIRST_RATE_S:
+        return round(60_000 / fresh[1].rr_ms, 1)
+    return None
 
 
 def _is_stale(minute: int, watch: Watch, silent_s: float) -> bool:

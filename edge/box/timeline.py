@@ -26,6 +26,8 @@ class Timeline:
         self.recent: deque[Chunk] = deque(maxlen=_RECENT_CHUNKS)
         """For the screen."""
         self.stage: FastStage | None = None
+        self.joined_s = 0.0
+        """When the present stream began, or came back."""
         self._settings = settings
         self._heard_before = checkpoint.heard
         self._heard_s: float | None = None
@@ -80,7 +82,7 @@ class Timeline:
             self.epoch += 1
         self.info, self.stream, self.replay_ended = started.info, started.stream, False
         events += self.skip(n_missed)
-        self.counter, self._heard_s = started.counter, now_s
+        self.counter, self._heard_s, self.joined_s = started.counter, now_s, self.time_s
         return events
 
     def skip(self, n_samples: int) -> list[Event]:

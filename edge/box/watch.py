@@ -33,6 +33,7 @@ _HELD_IN_STANDBY = frozenset(ALARMS) - {"power", "storage"}
 _HELD_UNCONFIRMED = (ADVISORIES - {"rearrest_risk"}) | {"st", "qtc"}
 """Those that rest on the stay's past."""
 _CALM_FOR_S = 1.6
+_SETTLE_S = 8.0
 _SHOWN = (Vitals, Minute, Risk, AveragedBeat, Morphology, Rearrest)
 
 Fault = tuple[str, Priority | None]
@@ -63,7 +64,10 @@ class Watch:
         self.beats: deque[Beat] = deque(maxlen=100)
         self.n_beats = 0
         self.readable_s = checkpoint.readable_s
+        self.standby_s = self.timeline.time_s
+        """When the standby began, if there is one."""
         self.gate = AlarmGate()
+        self._settled_s: float | None = None
         self._fault_engine = AlarmEngine(Settings())
         self._faults: dict[str, Fault] = {}
         self._unsaved: list[Event] = [
@@ -104,14 +108,7 @@ class Watch:
         if self.settings != before:
             self.timeline.configure(self.settings)
             self._around.slow.configure(self.settings)
-        held = (
-            _HELD_IN_STANDBY
-            if self.stay.standby
-            else frozenset()
-            if self.stay.confirmed
-            else _HELD_UNCONFIRMED
-        )
-        self._announce(self.gate.hold(held, self.timeline.time_s), now_s)
+        self._set_gate(now_s)
         self._save_s = now_s
 
     def log(self, action: str, who: str, detail: str = "") -> None:
@@ -129,6 +126,9 @@ class Watch:
             elif isinstance(event, Vitals):
                 self.latest[Vitals] = event
                 self._note_presence(event, now_s)
+                if self._settled_s is not None and event.time_s >= self._settled_s:
+                    self._settled_s = None
+                    self._set_gate(now_s)
             elif isinstance(event, AlarmChange):
                 self._announce(self.gate.offer(event), now_s)
             elif isinstance(event, (Strip, RoscWindow)):
@@ -137,6 +137,14 @@ class Watch:
                 self.latest |= {type(rows[-1]): rows[-1] for rows in (event.minutes, event.risks) if rows}
             else:
                 self._keep(event)
+
+    def bridge(self, events: Iterable[Event], now_s: float) -> None:
+        """Routes what a gap gave. If `no_signal` told of it, `noisy` need not tell again."""
+        if "no_signal" in self._faults and "noisy" not in self.gate.passed:
+            self._settled_s = self.timeline.time_s + _SETTLE_S
+            self._set_gate(now_s)
+        self.route(events, now_s)
+        self.latest.pop(Vitals, None)
 
     def set_faults(self, faults: Mapping[str, Fault], silent_s: float, now_s: float) -> None:
         """The box's own alarms. While no samples come, their times run on from the last one."""
@@ -188,6 +196,14 @@ class Watch:
         if self._closed and self._unsaved:
             self.save(now_s)
 
+    def _set_gate(self, now_s: float) -> None:
+        held = _HELD_IN_STANDBY if self.stay.standby else frozenset[str]()
+        if not self.stay.confirmed:
+            held |= _HELD_UNCONFIRMED
+        if self._settled_s is not None:
+            held |= {"noisy"}
+        self._announce(self.gate.hold(held, self.timeline.time_s), now_s)
+
     def _announce(self, changes: list[AlarmChange], now_s: float) -> None:
         for change in changes:
             self.annunciator.apply(change, now_s)
@@ -221,6 +237,6 @@ class Watch:
             self.readable_s = vitals.time_s
 
     def doubt(self, why: str, now_s: float) -> None:
-        if self.stay.confirmed:
+        if self.stay.confirmed and self.recorded:
             self.change(now_s, confirmed=False)
             self.log("ask_to_confirm", "box", why)

@@ -7,9 +7,10 @@ import numpy as np
 from edge.bench.scenario import Change, Scenario
 from edge.bench.simulator import simulate
 from edge.box import status
-from edge.box.bedside import Bedside, Past
+from edge.box.bedside import Bedside
 from edge.box.config import Config
 from edge.box.slow_worker import SlowWorker
+from edge.box.stays import Past
 from edge.box.store.folder import DataFolder
 from edge.box.store.recorder import Recorder
 from edge.box.watch import Surroundings

@@ -221,3 +221,22 @@ def test_a_slow_stage_that_fails_is_reported_and_rhythm_alarms_go_on(rig, monkey
     assert "division" in box.slow.problem
     monkeypatch.undo()
     assert box.feed(ecg(60)).slow.problem == ""
+
+
+@pytest.mark.parametrize(("after", "alarms"), [(ecg(12), []), (unwired(12), ["noisy"])])
+def test_an_outage_is_not_announced_twice_and_hides_nothing(rig, after, alarms):
+    box = rig().plug().feed(ecg(20))
+    box.now_s += 40
+    box.watch.set_faults({"no_signal": ("unplugged", None)}, 2, box.now_s)
+    box.plug(stream=2).watch.set_faults({}, 0, box.now_s)
+    assert box.feed(after[:750]).alarms() == []
+    assert box.feed(after[750:]).alarms() == alarms
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_the_heart_rate_is_back_within_3_s_of_a_replug(rig, seed):
+    counts = ecg(40, seed)
+    box = rig().plug().feed(counts[:5000])
+    box.now_s += 4
+    assert box.plug(stream=2).status()["hr_bpm"] is None
+    assert 55 < box.feed(counts[6000:6675]).status()["hr_bpm"] < 100

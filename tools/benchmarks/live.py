@@ -30,6 +30,8 @@ RATE_HZ = 500
 HISTORY_H = 24
 """Played first, so that every trend window is full and each minute is scored."""
 INFO = simulate("stable", hours=0.01, fs=RATE_HZ).info
+_AS_INSTALLED = {"PYTHONDONTWRITEBYTECODE": ""}
+"""pip compiles what it installs; a checkout must be let to keep its bytecode too."""
 _LETHAL: tuple[Rhythm, ...] = ("asystole", "vt", "vf")
 _REAL_TIME_S = 0.6
 """Of each alarm's signal, just before it is due. The rest of its minute is played at once."""
@@ -150,7 +152,7 @@ def _start_up(folder: Path, front_end: FrontEnd, runs: int) -> Row:
     for _ in range(runs):
         time.sleep(0.3)
         front_end.heard = b""
-        box = Box(folder)
+        box = Box(folder, env=_AS_INSTALLED)
         until(lambda: front_end.heard)
         times_s.append(time.monotonic() - box.started_s)
         box.stop()

@@ -1,0 +1,136 @@
+"""Which stay the samples belong to. It runs on the alarm path, and so never looks at the disk."""
+
+import os
+import time
+from typing import Any
+
+import msgspec
+
+from edge.box.store.folder import DataFolder
+from edge.box.store.stay import Checkpoint, Stay
+from edge.box.watch import Surroundings, Watch
+from edge.frontends.base import COUNTER_MODULUS, Started
+from edge.samples import StreamInfo
+
+MAX_ABSENCE_S = 72 * 3600
+"""After this nothing of a stay's past is of use, so a new one begins."""
+_KEPT_FOR_NEW_LEADS = ("replay", "name", "patient_id", "limits", "patient", "standby")
+
+
+class Past(msgspec.Struct):
+    """What the disk held when the box started."""
+
+    waiting: dict[bool, tuple[Stay, Checkpoint]]
+    """The latest real stay and the latest replayed one, if they may go on; by `replay`."""
+    replay: bool
+    """Which of the two kinds to start with."""
+    last_number: int
+    last_id: int
+
+    @classmethod
+    def read(cls, folder: DataFolder, new_replay: bool = False) -> "Past":
+        stays = folder.stays()
+        latest = {stay.replay: stay for stay in stays}
+        waiting = {
+            replay: (stay, folder.checkpoint(stay))
+            for replay, stay in latest.items()
+            if not stay.discharged and not (replay and new_replay)
+        }
+        last_id = folder.last_id(stays[-1]) if stays else 0
+        return cls(waiting, new_replay or bool(stays and stays[-1].replay), folder.last_number(), last_id)
+
+
+class Stays:
+    def __init__(self, past: Past, around: Surroundings, now_s: float) -> None:
+        self._around, self._waiting, self._number = around, past.waiting, past.last_number
+        self._link: Started | None = None
+        self.watch = self._take_up(past.replay, now_s)
+
+    def start(self, started: Started, now_s: float) -> None:
+        """A stream begins."""
+        if not self._may_take(started):
+            self._switch(started.replay, now_s)
+        watch, stay, line = self.watch, self.watch.stay, self.watch.timeline
+        absence_s = line.absence_s(started, now_s)
+        long = absence_s is None or absence_s > self._around.config.box.confirm_after_min * 60
+        if line.least_absence_s(started, now_s) > MAX_ABSENCE_S or (long and line.replay_ended):
+            self._close(now_s)
+            self.watch, long = self._open(now_s, replay=started.replay), False
+        elif stay.info and not _fits(stay.info, started.info):
+            self._close(now_s)
+            kept = {name: getattr(stay, name) for name in _KEPT_FOR_NEW_LEADS}
+            self.watch = self._open(now_s, recorded=watch.recorded, **kept)
+            self.watch.log("new_leads", "box", f"goes on from stay {stay.id}")
+        self._join(started, now_s)
+        if long:
+            how_long = "an unknown time" if absence_s is None else f"{absence_s / 60:.0f} min"
+            self.watch.doubt(f"away for {how_long}", now_s)
+
+    def lose(self, n_samples: int, now_s: float) -> None:
+        line = self.watch.timeline
+        if self._link and n_samples > MAX_ABSENCE_S * self._link.info.rate_hz:
+            line.counter = (line.counter + n_samples) % COUNTER_MODULUS
+            self.replace(now_s)
+        elif line.stage:
+            self.watch.bridge(line.skip(n_samples), now_s)
+
+    def end_replay(self, now_s: float) -> None:
+        self._link, self.watch.timeline.replay_ended = None, True
+        self.watch.log("replay_ended", "box")
+        self.watch.route(self.watch.timeline.stop(), now_s)
+
+    def replace(self, now_s: float, **fields: Any) -> None:
+        """Closes the stay for good, and opens another on the same stream."""
+        counter = self.watch.timeline.counter
+        self._close(now_s)
+        self.watch = self._open(now_s, replay=bool(self._link and self._link.replay), **fields)
+        if self._link:
+            self._join(msgspec.structs.replace(self._link, counter=counter), now_s)
+
+    def _may_take(self, started: Started) -> bool:
+        """A replay and a patient never share a stay. One with no ECG and no name is still anyone's."""
+        stay = self.watch.stay
+        blank = not (stay.info or stay.name or stay.patient_id)
+        return stay.replay == started.replay or (blank and started.replay not in self._waiting)
+
+    def _switch(self, replay: bool, now_s: float) -> None:
+        """The stay that is left may come back."""
+        left = self.watch
+        left.close(now_s)
+        if left.recorded:
+            self._waiting[left.stay.replay] = (left.stay, left.checkpoint())
+        self.watch = self._take_up(replay, now_s)
+
+    def _take_up(self, replay: bool, now_s: float) -> Watch:
+        if replay not in self._waiting:
+            return self._open(now_s, replay=replay)
+        stay, checkpoint = self._waiting.pop(replay)
+        stay = msgspec.structs.replace(stay, sequence=self._around.recorder.take_id())
+        watch = Watch(stay, checkpoint, self._around, now_s)
+        watch.log("continue", "box")
+        return watch
+
+    def _open(self, now_s: float, replay: bool, recorded: bool = True, **fields: Any) -> Watch:
+        self._number += recorded
+        self._waiting.pop(replay, None)
+        name = f"{self._number:06}-{os.urandom(3).hex()}"
+        stay = Stay(name, self._around.recorder.take_id(), time.time(), replay=replay, **fields)
+        return Watch(stay, Checkpoint(), self._around, now_s, recorded)
+
+    def _close(self, now_s: float) -> None:
+        self.watch.change(now_s, discharged=True)
+        self.watch.close(now_s)
+
+    def _join(self, started: Started, now_s: float) -> None:
+        watch, info, self._link = self.watch, started.info, started
+        if watch.stay.info:
+            finest = tuple(map(min, watch.stay.info.uv_per_count, info.uv_per_count))
+            info = msgspec.structs.replace(info, uv_per_count=finest)
+        else:
+            watch.change(now_s, opened_wall_s=time.time())
+        watch.bridge(watch.timeline.join(started, now_s), now_s)
+        watch.change(now_s, info=info, replay=started.replay, epoch=watch.timeline.epoch)
+
+
+def _fits(info: StreamInfo, other: StreamInfo) -> bool:
+    return (info.leads, info.rate_num, info.rate_den) == (other.leads, other.rate_num, other.rate_den)
