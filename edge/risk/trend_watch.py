@@ -36,6 +36,7 @@ class TrendWatch:
         # A trend flickers as its best window length changes; that must not be a new advisory each time.
         self._persistence = Persistence(onset_min=1, clear_min=60, hold_off_min=0)
         self._detail = ""
+        self._minute = 0
         self._unreported = False
         self.configure(settings)
 
@@ -50,8 +51,10 @@ class TrendWatch:
         if met:
             self._detail = "; ".join(_phrase(now[metric]) for metric in met)
         active = self._persistence.update(minute.minute, 0 if met else None)
-        self._unreported = True
-        rows = self.report() if minute.minute % REPORT_EVERY_MIN == 0 else []
+        # If a 10th minute was left out, the next one stands in for it.
+        due = minute.minute // REPORT_EVERY_MIN > self._minute // REPORT_EVERY_MIN
+        self._minute, self._unreported = minute.minute, True
+        rows = self.report() if due else []
         return rows, Condition("trend", active, 60.0 * minute.minute, self._detail)
 
     def report(self) -> list[Trend]:

@@ -16,6 +16,7 @@ from edge.events.warnings import FEATURES, PROVISIONAL, SCORED, Morphology
 from edge.records.tables import cell
 from edge.risk import rearrest_features
 from edge.risk.bundle import Origin
+from edge.trends._core import BLOCK_MIN
 from edge.trends.blocks import FEATURE_VERSION, Assessment
 from edge.trends.series import Floats
 from tools.study.synthetic import simulate_minutes
@@ -111,9 +112,12 @@ def write_cohort(
     (folder / "cohort.json").unlink(missing_ok=True)
     write_table(
         folder / "features.csv",
-        ("member", "record", "patient", "case", "block", "flag", "state", *FEATURES),
+        ("member", "record", "patient", "case", "flag", "block", "end_minute", "state", *FEATURES),
         (
-            (number, m.record, m.patient, m.case, block, m.flag, found.state, *found.features.tolist())
+            (
+                *(number, m.record, m.patient, m.case, m.flag),
+                *(block, m.end_minute - (block - 1) * BLOCK_MIN, found.state, *found.features.tolist()),
+            )
             for number, (m, assessed) in enumerate(zip(provenance.members, blocks, strict=True))
             for block, found in sorted(assessed.items())
         ),

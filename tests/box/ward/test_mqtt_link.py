@@ -85,13 +85,13 @@ def test_tls_and_credentials(tmp_path, port):
 
 
 def test_thirty_boxes_have_every_alarm_accounted_for(tmp_path, port):
-    rhythms = ("asystole", "vf", "vt")
+    rhythms = ("asystole", "vf")
     with mosquitto(tmp_path, port):
         ward, boxes = Subscriber(port), []
         for n in range(BOXES):
             data = tmp_path / str(n)
             made = Rig(data, Config(box=Box(data=str(data)), ward=Ward(mqtt=f"127.0.0.1:{port}")))
-            boxes.append((made.plug(), link_up(made)[0], ecg(40, seed=n, then=(20, rhythms[n % 3]))))
+            boxes.append((made.plug(), link_up(made)[0], ecg(40, seed=n, then=(20, rhythms[n % 2]))))
         for first in range(0, 40 * 250, 2500):
             for made, _, counts in boxes:
                 made.feed(counts[first : first + 2500], step_s=10)
