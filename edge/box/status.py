@@ -72,8 +72,13 @@ def _heart_rate(watch: Watch, vitals: Vitals | None) -> float | None:
     if vitals and vitals.hr_bpm is not None:
         return round(vitals.hr_bpm, 1)
     line, pair = watch.timeline, list(watch.beats)[-2:]
-    fresh = [beat for beat in pair if beat.time_s > line.joined_s and beat.label == "N" and not beat.noisy]
-    if len(fresh) == 2 and fresh[1].rr_ms and line.time_s - line.joined_s < _FIRST_RATE_S:
+    fresh = [beat for beat in pair if beat.time_s > line.joined_s and beat.label == "N"]
+    if (
+        len(fresh) == 2
+        and fresh[1].rr_ms
+        and not fresh[1].noisy
+        and line.time_s - line.joined_s < _FIRST_RATE_S
+    ):
         return round(60_000 / fresh[1].rr_ms, 1)
     return None
 

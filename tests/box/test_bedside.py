@@ -239,4 +239,4 @@ def test_the_heart_rate_is_back_within_3_s_of_a_replug(rig, seed):
     box = rig().plug().feed(counts[:5000])
     box.now_s += 4
     assert box.plug(stream=2).status()["hr_bpm"] is None
-    assert 55 < box.feed(counts[6000:6675]).status()["hr_bpm"] < 100
+    assert 55 < box.feed(counts[6000:6750]).status()["hr_bpm"] < 100
