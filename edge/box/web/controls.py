@@ -17,6 +17,7 @@ from edge.settings import Patient
 from edge.settings.limits import SAFE_RANGES, Limits
 
 MAX_NAME_LENGTH = 80
+_BODY_WAIT_S, _BUNDLE_WAIT_S = 10, 300
 routes = web.RouteTableDef()
 
 _PLAIN = {
@@ -57,7 +58,9 @@ async def act(request: web.Request, action: Callable[..., None], *arguments: obj
 
 async def _body(request: web.Request) -> dict[str, Any]:
     try:
-        return msgspec.json.decode(await request.read() or b"{}", type=dict[str, Any])
+        return msgspec.json.decode(
+            await asyncio.wait_for(request.read(), _BODY_WAIT_S) or b"{}", type=dict[str, Any]
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(f"the body is not a JSON object ({error}); send one") from error
 
@@ -117,7 +120,9 @@ async def push_model(request: web.Request) -> web.Response:
         raise RefusedError(
             413, f"the bundle is over the size limit of {MAX_BUNDLE_BYTES} bytes; train a smaller model"
         )
-    bundle = await request.clone(client_max_size=MAX_BUNDLE_BYTES + 1).read()
+    bundle = await asyncio.wait_for(
+        request.clone(client_max_size=MAX_BUNDLE_BYTES + 1).read(), _BUNDLE_WAIT_S
+    )
     model = (await asyncio.to_thread(ModelStore(service.folder.path).install, bundle)).id
     service.post(lambda now_s: service.bedside.watch.log("push_model", request.remote or "", model.digest))
     await asyncio.wrap_future(service.slow.swap_models())

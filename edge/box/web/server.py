@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import socket
 import sqlite3
 import ssl
@@ -9,19 +10,21 @@ from pathlib import Path
 from typing import cast
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from edge.box.service import Service
 from edge.box.web import controls, download, live, metrics, review
 from edge.box.web.access import COOKIE, Access, RefusedError
 from edge.box.web.common import SERVICE, reply
+from edge.box.web.connections import Connections, Doorway
 from edge.errors import InputError
 
 MAX_BODY_BYTES = 16_384
-MAX_CONNECTIONS = 128
 IDLE_S = 20.0
 STATIC = Path(__file__).with_name("static")
 _ACCESS = web.AppKey("access", Access)
+_CONNECTIONS = web.AppKey("connections", Connections)
 _LOADED_S = 5
 _YEAR_S = 365 * 86400
 _HEADERS = {
@@ -34,21 +37,22 @@ _HEADERS = {
 
 @web.middleware
 async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-    if request.transport and isinstance(gatekeeper := request.transport.get_protocol(), _Counted):
-        gatekeeper.spoke()
     try:
         role = request.app[_ACCESS].role_of(request)
         if role != "control" and request.method not in ("GET", "HEAD"):
             raise RefusedError(403, "that token only views; use the control token")
         if request.path != "/api/model" and (request.content_length or 0) > MAX_BODY_BYTES:
             raise RefusedError(413, f"the request is over {MAX_BODY_BYTES} bytes; send less")
-        return await handler(request)
+        with request.app[_CONNECTIONS].serving(request):
+            return await handler(request)
     except RefusedError as error:
         return reply({"error": str(error)}, error.status)
     except InputError as error:
         return reply({"error": str(error)}, 400)
     except web.HTTPClientError as error:
         return reply({"error": error.text}, error.status)
+    except TimeoutError:
+        return reply({"error": "the request came too slowly; send it again"}, 408)
     except (sqlite3.Error, OSError) as error:
         return reply({"error": f"the box's disk cannot be used ({error}); try again"}, 503)
 
@@ -73,6 +77,7 @@ async def _status(request: web.Request) -> web.Response:
 def application(service: Service) -> web.Application:
     app = web.Application(middlewares=[_guard], client_max_size=MAX_BODY_BYTES)
     app[SERVICE], app[_ACCESS] = service, Access(service.config.http)
+    app[_CONNECTIONS] = Connections()
     app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/", _screen), web.get("/api/status", _status), web.static("/static", STATIC)])
     for module in (controls, download, live, metrics, review):
@@ -82,34 +87,9 @@ def application(service: Service) -> web.Application:
     return app
 
 
-class _Counted(asyncio.Protocol):
-    """Refuses connections past the limit, and drops those that never finish a request."""
-
-    def __init__(self, server: web.Server) -> None:
-        self._server = server
-        self._inner: asyncio.Protocol | None = None
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        if len(self._server.connections) >= MAX_CONNECTIONS:
-            transport.close()
-            return
-        self._transport, self._inner = transport, cast(asyncio.Protocol, self._server())
-        self._timer = asyncio.get_running_loop().call_later(IDLE_S, transport.close)
-        self._inner.connection_made(transport)
-
-    def spoke(self) -> None:
-        """From here on aiohttp's own keep-alive time-out applies."""
-        self._timer.cancel()
-        self._transport.set_protocol(cast(asyncio.Protocol, self._inner))
-
-    def data_received(self, data: bytes) -> None:
-        if self._inner:
-            self._inner.data_received(data)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        if self._inner:
-            self._timer.cancel()
-            self._inner.connection_lost(exc)
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A malformed request, or a client that leaves, earns no traceback on the console."""
+    return not (record.exc_info and isinstance(record.exc_info[1], (HttpProcessingError, ConnectionError)))
 
 
 def serve(service: Service, listening: socket.socket, tls: ssl.SSLContext | None) -> None:
@@ -120,10 +100,11 @@ def serve(service: Service, listening: socket.socket, tls: ssl.SSLContext | None
         await runner.setup()
         server = cast(web.Server, runner.server)
         listener = await asyncio.get_running_loop().create_server(
-            lambda: _Counted(server), sock=listening, ssl=tls
+            lambda: Doorway(runner.app[_CONNECTIONS], server), sock=listening, ssl=tls
         )
         # What is loaded by then stays for good, and each full collection over it would hold up every thread.
         asyncio.get_running_loop().call_later(_LOADED_S, gc.freeze)
         await listener.serve_forever()
 
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     asyncio.run(main())

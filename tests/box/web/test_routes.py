@@ -15,8 +15,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from prometheus_client.parser import text_string_to_metric_families
 
 from edge.box.config import Http
+from edge.box.web.connections import MAX_CONNECTIONS
 from edge.box.web.listener import Listener
-from edge.box.web.server import MAX_CONNECTIONS
 from edge.errors import InputError
 from tests.box.support import INFO, ecg
 from tools.benchmarks.harness import Box, FrontEnd, until
@@ -182,21 +182,22 @@ def test_the_screen_can_download_an_export(box):
     until(lambda: not list(box.data.glob("export-*")))
 
 
-def test_connections_past_the_limit_are_closed_and_the_box_goes_on(box):
-    address = ("127.0.0.1", box.port)
+def test_idle_connections_past_the_limit_make_way(box):
     with ExitStack() as stack:
+        address = ("127.0.0.1", box.port)
         idle = [
-            stack.enter_context(socket.create_connection(address, 30)) for _ in range(MAX_CONNECTIONS + 1)
+            stack.enter_context(socket.create_connection(address, 30)) for _ in range(MAX_CONNECTIONS + 5)
         ]
-        assert idle[-1].recv(1) == b""
-    until(lambda: _answers(box))
+        assert box.status()["receiving"]
+        assert idle[0].recv(1) == b""
+        idle[-1].sendall(b"\x16\x03 this is no HTTP\r\n\r\n")
+        assert b" 400 " in idle[-1].recv(100)
+    assert "Traceback" not in box.output
 
 
-def _answers(box):
-    try:
-        return box.status()["receiving"]
-    except OSError:
-        return False
+@pytest.mark.parametrize(("kind", "start"), [("html", b"<!doctype html"), ("pdf", b"%pdf")])
+def test_the_screen_can_download_a_report(box, kind, start):
+    assert box.post(f"/api/export?format={kind}").lower().startswith(start)
 
 
 def test_twenty_viewers_of_whom_one_never_reads(start, front_end):
