@@ -28,7 +28,7 @@ from tools.evaluation.common import Job
 def command(data: Path, out: Path) -> None:
     """Fit the networks that place P, QRS and T. `tools/evaluate.py intervals` cross-validates them."""
     beats = marked_beats(Job(data, out.parent))
-    np.savez(out, allow_pickle=False, **fit(make_examples(beats)))
+    np.save(out, fit(make_examples(beats)))
     click.echo(f"{out}: fitted to {len(beats)} patients")
 
 

@@ -8,17 +8,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from edge.ecg import _beat
+
 Floats = NDArray[np.floating]
 
 STEP_MS = 2
 GRID_MS = np.arange(-480, 800, STEP_MS, dtype=np.float32)
 """Every average lies on this grid, whatever the sample rate. Zero is the middle of the QRS's energy."""
-MIN_BEATS = 3
+MIN_BEATS = _beat.MIN_BEATS
 _BRIDGED_S = 0.05
-_QRS_REACH_S, _ALIGN_REACH_S = 0.08, 0.03
 _EARLY = 0.85
 """A beat whose neighbour comes this early has that neighbour in its P or T wave."""
-_KNOT_SEARCH_S, _KNOT_S, _KNOT_REACH_S = (-0.14, -0.04), 0.02, 4.0
 _MAINS_HZ, _HUM_UV = (50, 60), 15
 _BAND_HZ = 110
 _SINC_REACH_S = 0.024
@@ -47,17 +47,6 @@ def _cubic_taps(fraction: Floats) -> Floats:
     """Lagrange's weights for the samples at -1, 0, 1 and 2."""
     a, b, c, d = fraction + 1, fraction, fraction - 1, fraction - 2
     return np.array([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6], np.float32)
-
-
-def _cut(signal: Floats, starts: Floats, length: int) -> Floats:
-    """Leads by beats by time, from fractional positions."""
-    whole = np.floor(starts).astype(int)
-    rows = sliding_window_view(signal, length + 3, axis=1)[:, whole - 1]
-    taps = _cubic_taps(starts - whole)[:, :, None]
-    cut = rows[..., :length] * taps[0]
-    for k in (1, 2, 3):
-        cut += rows[..., k : k + length] * taps[k]
-    return cut
 
 
 def _prepare(signal_uv: Floats, rate_hz: float) -> tuple[Floats, int]:
@@ -103,72 +92,6 @@ def _median(values: Floats, axis: int) -> Floats:
     return np.sort(values, axis=axis).take(values.shape[axis] // 2, axis=axis)
 
 
-def _peak(scores: Floats) -> Floats:
-    """The place of each row's maximum, to a fraction by a parabola."""
-    best = np.clip(scores.argmax(axis=1), 1, scores.shape[1] - 2)
-    before, top, after = scores[np.arange(len(best))[:, None], best[:, None] + (-1, 0, 1)].T
-    return best + np.clip((before - after) / np.minimum(2 * (before - 2 * top + after), -1e-9), -1, 1)
-
-
-def _align(signal: Floats, at: Floats, usable: NDArray[np.bool_], rate_hz: float) -> Floats:
-    """Moves each beat onto the others by its slopes, then all of them to the middle of the QRS."""
-    half, reach, step = (max(round(s * rate_hz), 1) for s in (_QRS_REACH_S, _ALIGN_REACH_S, 0.01))
-    wide = _cut(signal, at - half - reach - step / 2, 2 * (half + reach) + 1 + step)
-    slopes = wide[..., step:] - wide[..., :-step]
-    slopes[~(usable & np.isfinite(slopes.sum(axis=2)))] = 0
-    core = slopes[..., reach:-reach]
-    template = _median(core, axis=1)
-    energy = np.square(template)
-    scatter = _median(np.square(core - template[:, None]).sum(axis=2), axis=1)
-    trust = 1 / (scatter + 0.02 * energy.sum(axis=1).max() + 1)
-    # One product gives the match at every lag: each column holds the template, one sample later.
-    padded = np.zeros((len(template), template.shape[1] + 4 * reach), np.float32)
-    padded[:, 2 * reach : -2 * reach] = template * trust[:, None]
-    lagged = sliding_window_view(padded, 2 * reach + 1, axis=1)[..., ::-1]
-    lags = _peak((slopes @ np.ascontiguousarray(lagged)).sum(axis=0)) - reach
-    profile = trust @ energy
-    return at + lags + profile @ np.arange(-half, half + 1) / max(profile.sum(), 1e-9)
-
-
-def _remove_wander(beats: Floats, at_s: Floats, time_s: Floats) -> None:
-    """Takes from each beat the parabola through its own PQ level and its neighbours'.
-
-    A high-pass filter would tilt ST; a curve through points of equal phase cannot.
-    """
-    first, last = np.searchsorted(time_s, _KNOT_SEARCH_S)
-    width = max(round(_KNOT_S / (time_s[1] - time_s[0])), 2)
-    near = np.nan_to_num(beats[..., first : last + width], copy=True)
-    motion = np.abs(_median(np.diff(near), axis=1)).sum(axis=0)
-    knot = first + int(np.convolve(motion, np.ones(width), "valid").argmin())
-    levels = beats[..., knot : knot + width].mean(axis=2)
-    apart_s = np.diff(at_s)
-    slopes = np.full((len(beats), len(at_s) + 1), np.nan)
-    slopes[:, 1:-1] = np.diff(levels) / np.where((apart_s < _KNOT_REACH_S) & (apart_s > 0), apart_s, np.nan)
-    before, after = slopes[:, :-1], slopes[:, 1:]
-    before, after = np.where(np.isnan(before), after, before), np.where(np.isnan(after), before, after)
-    apart_s = np.concatenate([[1], np.maximum(apart_s, 0.1), [1]])
-    bend = (after - before) / (apart_s[:-1] + apart_s[1:])
-    curve = np.stack([levels, before + bend * apart_s[:-1], bend], axis=2).astype(np.float32)
-    curve[np.isnan(curve)] = 0
-    since_s = time_s - time_s[knot : knot + width].mean()
-    beats -= curve @ np.array([np.ones_like(since_s), since_s, since_s**2], np.float32)
-
-
-def _weigh(beats: Floats, usable: NDArray[np.bool_], core: slice) -> Floats:
-    """Each beat's weight in each lead, from its distance to the median beat. Outliers get none."""
-    weights = np.zeros(usable.shape, np.float32)
-    for lead, (rows, good) in enumerate(zip(beats[..., core], usable, strict=True)):
-        if good.sum() >= MIN_BEATS:
-            rows = rows[good]
-            median = _median(rows[:: len(rows) // 16 + 1], axis=0)
-            residual = rows - median
-            variance = np.einsum("bt,bt->b", residual, residual) / len(median)
-            # The floor keeps a few very quiet beats from outvoting the rest.
-            usual = _median(variance, axis=0) + (0.01 * np.ptp(median)) ** 2 + 4
-            weights[lead, good] = 2 / (variance + usual) * np.clip(2 - variance / (6 * usual), 0, 1)
-    return weights
-
-
 @lru_cache(maxsize=4)
 def _resampler(rate_hz: float, before: int) -> tuple[NDArray[np.intp], Floats]:
     """Windowed-sinc taps from a beat's own samples to the grid. Every rate gets the same bandwidth."""
@@ -201,28 +124,14 @@ def average_beats(
     _remove_mains(signal, rate_hz)
     before = round((_SINC_REACH_S - GRID_MS[0] / 1000) * rate_hz) + 1
     length = before + round((_SINC_REACH_S + GRID_MS[-1] / 1000) * rate_hz) + 3
-    at = (times_s - late_s) * rate_hz
-    slack = (_QRS_REACH_S + _ALIGN_REACH_S) * rate_hz + 4
-    inside = (at > before + slack) & (at < signal.shape[1] - (length - before) - slack)
-    if inside.sum() < MIN_BEATS:
+    usable = np.ones((len(signal), len(times_s)), bool) if readable is None else readable.T
+    found = _beat.average(signal, rate_hz, (times_s - late_s) * rate_hz, usable, before, length)
+    if found is None or not found[1].any():
         return None
-    usable = np.ones((len(signal), inside.sum()), bool) if readable is None else readable[inside].T
-    at = _align(signal, at[inside], usable, rate_hz)
-    beats = _cut(signal, at - before, length)
-    usable = usable & np.isfinite(beats.sum(axis=2))
-    beats[~usable] = np.nan
-    time_s = (np.arange(length) - before) / rate_hz
-    _remove_wander(beats, at / rate_hz, time_s)
-    beats[~usable] = 0
-    rr_s = min(float(_median(np.diff(at), axis=0)) / rate_hz, 0.9)
-    weights = _weigh(beats, usable, slice(*np.searchsorted(time_s, (-0.3 * rr_s - 0.02, 0.55 * rr_s + 0.02))))
-    total = weights.sum(axis=1)
-    if not total.any():
-        return None
-    mean = (weights[:, None] @ beats)[:, 0] / np.maximum(total, 1e-20)[:, None]
+    mean, weight, places = found
     index, taps = _resampler(rate_hz, before)
     on_grid = np.einsum("ltk,tk->lt", mean[:, index], taps)
-    return Average(on_grid, total, at[weights.any(axis=0)] / rate_hz + late_s)
+    return Average(on_grid, weight, places / rate_hz + late_s)
 
 
 def match(earlier: Average, later: Average) -> tuple[float, float]:
@@ -234,7 +143,10 @@ def match(earlier: Average, later: Average) -> tuple[float, float]:
     moved = sliding_window_view(new[:, qrs.start - reach : qrs.stop + reach], qrs.stop - qrs.start, axis=1)
     scores = np.einsum("lkt,lt->k", moved, old[:, qrs])
     size = np.linalg.norm(old[:, qrs]) * np.linalg.norm(moved[:, scores.argmax()])
-    return STEP_MS * float(_peak(scores[None])[0] - reach), float(scores.max() / max(size, 1e-9))
+    best = min(max(int(scores.argmax()), 1), 2 * reach - 1)
+    early, top, late = scores[best - 1 : best + 2].tolist()
+    lag = best - reach + min(max((early - late) / min(2 * (early - 2 * top + late), -1e-9), -1), 1)
+    return STEP_MS * lag, float(scores.max() / max(size, 1e-9))
 
 
 def delay(averages: Sequence[Average], by_ms: float) -> None:

@@ -1,12 +1,11 @@
 """Global landmarks of an averaged beat, from its spatial velocity across leads.
 
 The leads are reduced to a few curves that know nothing of polarity, lead order or gain: the spatial
-velocity at three scales, and its kin. A small convolutional network, fitted to cardiologists' marks by
-tools/landmarks.py, turns those into a probability for each landmark at each instant. A landmark is the
+velocity at three scales, and its kin. Three small convolutional networks, fitted to cardiologists' marks by
+tools/landmarks.py, turn those into a probability for each landmark at each instant. A landmark is the
 centre of its most likely bump, so it moves smoothly with the beat.
 """
 
-from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -14,18 +13,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from edge.ecg import _beat
 from edge.ecg.average import GRID_MS, STEP_MS, Floats, span
 
-Weights = Mapping[str, Floats]
+Weights = Floats
+"""A row for each network, laid out as csrc/dsp/landmark_net.h says."""
 
-WEIGHTS_FILE = Path(__file__).with_name("landmarks.npz")
+WEIGHTS_FILE = Path(__file__).with_name("landmarks.npy")
 TIMES_MS = GRID_MS[::2]
-DILATIONS = (1, 2, 4, 8, 16, 32, 48, 6, 2)
+DILATIONS = np.array((1, 2, 4, 8, 16, 32, 48, 6, 2), np.intc)
+_TIMES_MS = TIMES_MS.astype(float)
 _REACH = 30
 _BUMP_MS = (16, 16, 12, 14, 28)
 """For each landmark, how near two instants must be to count as one candidate."""
-_P_ODDS = 7.0
+_FLAT_T_UV = 10.0
+_P_ODDS = 5.0
 """A P wave must be this much likelier than none: an invented PR does more harm than a missing one."""
+_IRREGULAR, _IRREGULAR_P_ODDS = 0.08, 12.0
+"""And up to this much more again in an irregular rhythm. The networks are not told of the rhythm, so that
+its change moves no landmark."""
 _LOYALTY = 4.0
 """How many times likelier another candidate must be before a landmark leaves the one that it had."""
 
@@ -40,7 +46,10 @@ class Landmarks(NamedTuple):
     t_off: float | None
 
     def later(self, by_ms: float) -> "Landmarks":
-        return self._make(None if ms is None else ms + by_ms for ms in self)
+        p_on, p_off, t_off = (
+            None if ms is None else ms + by_ms for ms in (self.p_on, self.p_off, self.t_off)
+        )
+        return Landmarks(p_on, p_off, self.qrs_on + by_ms, self.qrs_off + by_ms, t_off)
 
 
 @cache
@@ -56,8 +65,8 @@ def _kernels() -> Floats:
     return np.array(kernels, np.float32).T
 
 
-def curves(signal_uv: Floats, rr_ms: float, irregularity: float) -> Floats:
-    """What the network reads: TIMES_MS by curves. `irregularity` is the usual change in RR, over RR."""
+def curves(signal_uv: Floats, rr_ms: float) -> Floats:
+    """What the network reads: TIMES_MS by curves."""
     size = float(np.linalg.norm(np.ptp(signal_uv[:, span(-100, 100)], axis=1)))
     padded = signal_uv[:, np.clip(np.arange(-_REACH, len(GRID_MS) + _REACH), 0, len(GRID_MS) - 1)]
     windows = sliding_window_view((padded / max(size, 1e-6)).astype(np.float32), 2 * _REACH + 1, axis=1)
@@ -66,7 +75,7 @@ def curves(signal_uv: Floats, rr_ms: float, irregularity: float) -> Floats:
     lengths = np.sqrt(np.einsum("ltk,ltk->tk", filtered, filtered))
     knees = np.array([0.003, 0.003, 0.004, 0.003, 0.003, 0.02, 0.003], np.float32)
     bend, level, slope = np.moveaxis(filtered[..., 4:] / (lengths + knees)[:, 4:], 2, 0)
-    out = np.empty((len(TIMES_MS), 15), np.float32)
+    out = np.zeros((len(TIMES_MS), _beat.WIDTH), np.float32)
     out[:, :6] = np.log1p(lengths[:, :6] / knees[:6]) / 2 - 0.5
     for column, product in enumerate((level * slope, slope * bend, level * bend), 6):
         out[:, column] = product.sum(axis=0)
@@ -74,59 +83,44 @@ def curves(signal_uv: Floats, rr_ms: float, irregularity: float) -> Floats:
     out[:, 10] = np.clip(TIMES_MS / (13 * np.sqrt(rr_ms)), -1.5, 2)
     out[:, 11] = np.clip((TIMES_MS - rr_ms) / 250 + 1, -0.5, 1.5)
     out[:, 12] = np.clip(1 - (TIMES_MS + rr_ms) / 400, -0.5, 1.5)
-    out[:, 13] = np.clip(irregularity * 10 - 0.4, 0, 1)
     out[:, 14] = (len(signal_uv) > 1) + (len(signal_uv) > 2) - 1
     return out
 
 
-def taps(hidden: Floats, dilation: int) -> Floats:
-    """Each instant's channels beside those of the instants `dilation` before and after it."""
-    width = hidden.shape[-1]
-    out = np.zeros((*hidden.shape[:-1], 3 * width), np.float32)
-    out[..., dilation:, :width] = hidden[..., :-dilation, :]
-    out[..., width:-width] = hidden
-    out[..., :-dilation, -width:] = hidden[..., dilation:, :]
-    return out
-
-
-def forward(weights: Weights, inputs: Floats, trace: list[Floats] | None = None) -> Floats:
-    """Log-odds of each landmark at each instant, against the wave's absence. Training reads the trace."""
-    hidden = inputs @ weights["in"] + weights["in_bias"]
-    for layer, dilation in enumerate(DILATIONS):
-        seen = taps(hidden, dilation)
-        added = np.maximum(seen @ weights[f"conv{layer}"] + weights[f"conv{layer}_bias"], 0)
-        hidden = hidden + added
-        if trace is not None:
-            trace += [seen, added]
-    if trace is not None:
-        trace.append(hidden)
-    return hidden @ weights["out"] + weights["out_bias"]
-
-
 @cache
 def shipped_weights() -> Weights:
-    with np.load(WEIGHTS_FILE) as file:
-        return dict(file)
+    return np.load(WEIGHTS_FILE)
+
+
+def log_odds_of(weights: Weights, inputs: Floats) -> Floats:
+    """Networks by instants by landmarks: the log-odds that it lies there, against its wave's absence."""
+    return _beat.networks(weights, DILATIONS, inputs)[..., : len(Landmarks._fields)]
 
 
 def _place(
     odds: Floats, low_ms: float, high_ms: float, bump_ms: float, before_ms: float | None
 ) -> float | None:
-    allowed = (low_ms <= TIMES_MS) & (high_ms >= TIMES_MS)
-    ms, odds = TIMES_MS[allowed], odds[allowed]
-    if not len(ms):
+    first, stop = TIMES_MS.searchsorted(np.array([low_ms, high_ms + 1e-3], np.float32)).tolist()
+    if stop <= first:
         return None
-    favour = 1 if before_ms is None else 1 + (_LOYALTY - 1) * np.exp(-0.5 * ((ms - before_ms) / bump_ms) ** 2)
-    centre = ms[(odds * favour).argmax()]
-    for _ in range(4):
-        near = odds * np.exp(-0.5 * ((ms - centre) / (1.5 * bump_ms)) ** 2)
-        centre = near @ ms / near.sum()
-    return float(centre)
+    ms, odds = _TIMES_MS[first:stop], odds[first:stop]
+    best = int(odds.argmax())
+    if before_ms is not None and abs(ms[best] - before_ms) > bump_ms / 2:
+        best = int((odds * (1 + (_LOYALTY - 1) * np.exp(-0.5 * ((ms - before_ms) / bump_ms) ** 2))).argmax())
+    centre = float(ms[best])
+    for _ in range(3):
+        near = odds * np.exp((ms - centre) ** 2 * (-0.5 / (1.5 * bump_ms) ** 2))
+        centre = float(near @ ms) / float(near.sum())
+    return centre
 
 
-def locate(log_odds: Floats, rr_ms: float, before: Landmarks | None = None) -> Landmarks:
-    """Reads the network's output. `before` is the last minute's result, on this minute's grid."""
-    odds = np.exp(np.clip(log_odds.T, -60, 60).astype(np.float64))
+def locate(
+    log_odds: Floats, rr_ms: float, irregularity: float = 0.0, before: Landmarks | None = None
+) -> Landmarks:
+    """Pools the networks' outputs. `before` is the last minute's result, on this minute's grid."""
+    odds = np.exp(np.ascontiguousarray(log_odds.transpose(0, 2, 1)).clip(-60, 60))
+    absent = 1 / (1 + odds.sum(axis=2, keepdims=True, dtype=float))
+    odds = (odds * absent).sum(axis=0) / absent.sum(axis=0)
     last: tuple[float | None, ...] = before or (None,) * 5
 
     def place(i: int, low_ms: float, high_ms: float) -> float | None:
@@ -136,9 +130,10 @@ def locate(log_odds: Floats, rr_ms: float, before: Landmarks | None = None) -> L
         loyalty = 1 if before is None else _LOYALTY if last[i] is None else 1 / _LOYALTY
         return bool(odds[i].sum() > needed * loyalty)
 
+    p_odds = _P_ODDS * _IRREGULAR_P_ODDS ** min(max(irregularity / _IRREGULAR - 1, 0), 1)
     qrs_on, qrs_off = place(2, -200, -4) or 0.0, place(3, 4, 240) or 0.0
     t_off = place(4, qrs_off + 60, qrs_on + rr_ms) if present(4, 1) else None
-    p_on = place(0, qrs_off + 60 - rr_ms, qrs_on - 50) if present(0, _P_ODDS) else None
+    p_on = place(0, qrs_off + 60 - rr_ms, qrs_on - 50) if present(0, p_odds) else None
     p_off = None if p_on is None else place(1, p_on + 30, min(p_on + 220, qrs_on))
     return Landmarks(p_on, p_off, qrs_on, qrs_off, t_off)
 
@@ -151,8 +146,15 @@ def delineate(
     weights: Weights | None = None,
 ) -> Landmarks:
     """The landmarks of an averaged beat, given as leads by GRID_MS."""
-    log_odds = forward(weights or shipped_weights(), curves(signal_uv, rr_ms, irregularity))
-    return locate(log_odds, rr_ms, before)
+    inputs = curves(signal_uv, rr_ms)
+    log_odds = log_odds_of(shipped_weights() if weights is None else weights, inputs)
+    marks = locate(log_odds, rr_ms, irregularity, before)
+    if marks.t_off:
+        st_t = signal_uv[:, span(marks.qrs_off + 30, marks.t_off)]
+        chord = st_t[:, :1] + (st_t[:, -1:] - st_t[:, :1]) * np.arange(st_t.shape[1]) / st_t.shape[1]
+        if np.abs(st_t - chord).max() < _FLAT_T_UV:
+            return marks._replace(t_off=None)
+    return marks
 
 
 def irregularity_of(rr_ms: Floats) -> float:

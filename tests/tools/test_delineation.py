@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from edge.ecg.landmarks import delineate
+from edge.ecg.landmarks import delineate, log_odds_of
 from tools.delineation.marks import from_simulator
-from tools.delineation.training import fit, make_examples
+from tools.delineation.training import fit, fit_one, forward, make_examples, packed
 from tools.evaluation import intervals
 from tools.evaluation.common import Job
 
@@ -27,3 +27,11 @@ def test_the_shipped_weights_agree_with_the_cardiologists(data, tmp_path, databa
     for i, least in enumerate(least_pct):
         errors = (measured - reference)[~np.isnan(reference[:, i]), i]
         assert 100 * np.mean(np.abs(errors) <= intervals.WITHIN_MS) >= least
+
+
+def test_the_c_network_is_the_one_that_is_trained():
+    examples = make_examples([from_simulator(0)], 20)
+    layers, inputs = fit_one(examples, None, steps=20, seed=0), examples.inputs[0].astype(np.float32)
+    np.testing.assert_allclose(
+        log_odds_of(packed(layers)[None], inputs)[0], forward(layers, inputs), atol=1e-3
+    )

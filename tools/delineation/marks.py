@@ -10,7 +10,6 @@ from edge.bench.dipole import R_PEAK_SHARE
 from edge.bench.scenario import Scenario
 from edge.bench.simulator import simulate
 from edge.ecg.average import Floats, average_beats, well_spaced
-from edge.ecg.landmarks import irregularity_of
 from edge.records import open_record
 from edge.records.annotations import AAMI_CLASS
 
@@ -28,7 +27,6 @@ class Marked:
     marks_ms: Floats
     """Leads by the five landmarks, NaN for a wave that is absent. One row if the marks are global."""
     rr_ms: float
-    irregularity: float
 
 
 def read_marks(record: Path, annotator: str) -> Floats:
@@ -76,9 +74,7 @@ def _marked(
     rr_ms = rr_ms[rr_ms < 1.7 * np.median(rr_ms)]
     marks_ms = np.array([_on_grid(each, average.times_s + start_s) for each in marks])
     patient = f"{database}/{record.name}"
-    return Marked(
-        patient, database, average.signal_uv, marks_ms, float(np.median(rr_ms)), irregularity_of(rr_ms)
-    )
+    return Marked(patient, database, average.signal_uv, marks_ms, float(np.median(rr_ms)))
 
 
 def from_ludb(record: Path) -> Marked | None:
@@ -116,6 +112,4 @@ def from_simulator(seed: int) -> Marked | None:
     onsets_s = peaks_s - R_PEAK_SHARE * truth["qrs_ms"] / 1000
     marks_s = np.column_stack([onsets_s[:, None] + np.array(since_onset) / 1000, peaks_s])
     marks_ms = _on_grid(marks_s, average.times_s)[None]
-    return Marked(
-        f"simulated/{seed}", "simulated", average.signal_uv, marks_ms, 60_000 / start["hr_bpm"], 0.02
-    )
+    return Marked(f"simulated/{seed}", "simulated", average.signal_uv, marks_ms, 60_000 / start["hr_bpm"])

@@ -10,18 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.ecg import average, landmarks
+from edge.ecg._beat import WIDTH
 from edge.ecg.average import Floats
-from edge.ecg.landmarks import DILATIONS, TIMES_MS, Weights, forward
+from edge.ecg.landmarks import DILATIONS, TIMES_MS, Weights
 from tools.delineation.marks import Marked, from_ludb, from_qtdb, from_simulator
 from tools.delineation.variations import vary
 from tools.evaluation.common import Job
 
+Layers = dict[str, Floats]
+
 FOLDS = 5
-EXAMPLES, STEPS = 48_000, 7000
-_SHARES = {"ludb": 0.6, "qtdb": 0.3, "simulated": 0.1}
+EXAMPLES, STEPS = 48_000, 5500
+_SHARES = {"ludb": 0.58, "qtdb": 0.34, "simulated": 0.08}
 _SIMULATED_PATIENTS = 200
-_WIDTH, _BATCH = 24, 16
-_LEARNING_RATE, _DECAY = 0.005, 0.15
+_MEMBERS, _WIDTH, _BATCH = 3, WIDTH, 16
+_LEARNING_RATE, _DECAY = 0.006, 0.1
 _LABEL_SD_MS = np.array([5, 5, 3.5, 4, 8], np.float32)
 
 
@@ -59,6 +62,37 @@ def make_examples(beats: Sequence[Marked], count: int = EXAMPLES) -> Examples:
     return Examples(np.array(inputs), np.array(marks, np.float32), np.array(folds))
 
 
+def _taps(hidden: Floats, dilation: int) -> Floats:
+    """Each instant's channels beside those of the instants `dilation` before and after it."""
+    width = hidden.shape[-1]
+    out = np.zeros((*hidden.shape[:-1], 3 * width), np.float32)
+    out[..., dilation:, :width] = hidden[..., :-dilation, :]
+    out[..., width:-width] = hidden
+    out[..., :-dilation, -width:] = hidden[..., dilation:, :]
+    return out
+
+
+def forward(weights: Layers, inputs: Floats, trace: list[Floats] | None = None) -> Floats:
+    """The twin of csrc/dsp/landmark_net.c, for a batch. `trace` gathers what each layer saw."""
+    hidden = inputs @ weights["in"] + weights["in_bias"]
+    for layer, dilation in enumerate(DILATIONS):
+        seen = _taps(hidden, dilation)
+        added = np.maximum(seen @ weights[f"conv{layer}"] + weights[f"conv{layer}_bias"], 0)
+        hidden = hidden + added
+        if trace is not None:
+            trace += [seen, added]
+    if trace is not None:
+        trace.append(hidden)
+    return hidden @ weights["out"] + weights["out_bias"]
+
+
+def packed(weights: Layers) -> Floats:
+    """One network as the C code reads it, its output widened with zeros."""
+    names = ["in", *(f"conv{layer}" for layer in range(len(DILATIONS))), "out"]
+    layers = [np.vstack([weights[name], weights[f"{name}_bias"]]) for name in names]
+    return np.concatenate([np.pad(layer, ((0, 0), (0, _WIDTH - layer.shape[1]))).ravel() for layer in layers])
+
+
 def _start(rng: np.random.Generator, n_curves: int) -> dict[str, Floats]:
     shapes = {"in": (n_curves, _WIDTH), "out": (_WIDTH, 5)}
     shapes |= {f"conv{layer}": (3 * _WIDTH, _WIDTH) for layer in range(len(DILATIONS))}
@@ -71,7 +105,7 @@ def _start(rng: np.random.Generator, n_curves: int) -> dict[str, Floats]:
     return weights
 
 
-def gradients(weights: Weights, inputs: Floats, marks_ms: Floats) -> dict[str, Floats]:
+def gradients(weights: Layers, inputs: Floats, marks_ms: Floats) -> dict[str, Floats]:
     """Of the mean cross-entropy over the instants and one more outcome, that the wave is absent."""
     trace: list[Floats] = []
     log_odds = forward(weights, inputs, trace)
@@ -102,7 +136,12 @@ def gradients(weights: Weights, inputs: Floats, marks_ms: Floats) -> dict[str, F
 
 
 def fit(examples: Examples, without_fold: int | None = None, steps: int = STEPS) -> Weights:
-    rng = np.random.default_rng(1)
+    """Several networks, which err in different places."""
+    return np.stack([packed(fit_one(examples, without_fold, steps, seed)) for seed in range(_MEMBERS)])
+
+
+def fit_one(examples: Examples, without_fold: int | None, steps: int, seed: int) -> Layers:
+    rng = np.random.default_rng([seed, 1])
     rows = np.flatnonzero(examples.folds != without_fold)
     weights = _start(rng, examples.inputs.shape[2])
     mean = {name: np.zeros_like(value) for name, value in weights.items()}
@@ -123,9 +162,9 @@ def fold_weights(job: Job) -> list[Weights]:
     """For each fold, a network that never saw its patients. They are kept until the code changes."""
     sources = [*Path(__file__).parent.glob("*.py"), Path(average.__file__), Path(landmarks.__file__)]
     version = zlib.crc32(b"".join(path.read_bytes() for path in sorted(sources)))
-    paths = [job.path(f"landmarks-{version:08x}-fold{fold}.npz") for fold in range(FOLDS)]
+    paths = [job.path(f"landmarks-{version:08x}-fold{fold}.npy") for fold in range(FOLDS)]
     if not all(path.exists() for path in paths):
         examples = make_examples(marked_beats(job))
         for path, weights in zip(paths, job.map(partial(fit, examples), range(FOLDS), "folds"), strict=True):
-            np.savez(path, allow_pickle=False, **weights)
-    return [dict(np.load(path)) for path in paths]
+            np.save(path, weights)
+    return [np.load(path) for path in paths]

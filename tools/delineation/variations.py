@@ -60,29 +60,26 @@ def _bell(rng: np.random.Generator, n_leads: int, at_ms: float, sd_ms: float) ->
     return rng.normal(size=(n_leads, 1)) * np.exp(-0.5 * ((GRID_MS - at_ms) / sd_ms) ** 2)
 
 
-def _without_p(
-    n_leads: int, qrs_on_ms: float, rr_ms: float, rng: np.random.Generator
-) -> tuple[Floats, float]:
-    """What may stand where no P wave does, for a QRS of size 1, and how irregular its rhythm is."""
+def _without_p(n_leads: int, qrs_on_ms: float, rr_ms: float, rng: np.random.Generator) -> Floats:
+    """What may stand where no P wave does, for a QRS of size 1."""
     kind = rng.choice(["fibrillation", "flutter", "pacing", "nothing"], p=(0.35, 0.25, 0.25, 0.15))
     if kind == "fibrillation":
-        return _smooth_noise(rng, n_leads, 3.5, 9) * 0.05 * rng.random() ** 2, rng.uniform(0.07, 0.3)
+        return _smooth_noise(rng, n_leads, 3.5, 9) * 0.05 * rng.random() ** 2
     if kind == "flutter":
         cycles = GRID_MS / (rr_ms / max(round(rr_ms / rng.uniform(180, 260)), 2)) + rng.random()
         teeth = sum(
             np.sin(2 * np.pi * k * cycles + rng.normal(0, 0.5)) / k ** rng.uniform(1.3, 2.5)
             for k in (1, 2, 3)
         )
-        return rng.choice((-1, 1), (n_leads, 1)) * rng.uniform(0.02, 0.16) * teeth, rng.choice(
-            (0.01, rng.uniform(0, 0.3))
-        )
+        return rng.choice((-1, 1), (n_leads, 1)) * rng.uniform(0.02, 0.16) * teeth
     at_ms = qrs_on_ms - rng.uniform(90, 240)
     spike = (
         _bell(rng, n_leads, at_ms, 3) + _bell(rng, n_leads, at_ms + rng.uniform(5, 14), rng.uniform(3, 8)) / 2
     )
-    return spike * rng.uniform(0.02, 0.15) * (kind == "pacing") + _smooth_noise(
-        rng, n_leads, 3.5, 9
-    ) * 0.008 * rng.random(), 0.01
+    return (
+        spike * rng.uniform(0.02, 0.15) * (kind == "pacing")
+        + _smooth_noise(rng, n_leads, 3.5, 9) * 0.008 * rng.random()
+    )
 
 
 def _rebuild(
@@ -115,20 +112,17 @@ def vary(beat: Marked, rng: np.random.Generator) -> tuple[Floats, Floats] | None
     signal, marks = _choose_leads(beat, rng)
     if np.isnan(marks[[QRS_ON, QRS_OFF, T_OFF]]).any():
         return None
-    rr_ms, irregularity = beat.rr_ms, beat.irregularity
+    rr_ms = beat.rr_ms
     signal = signal * np.exp(rng.normal(0, 0.25, (len(signal), 1)))
     size = np.linalg.norm(np.ptp(signal, axis=1)) / np.sqrt(len(signal))
     if rng.random() < 0.45:
         signal, rr_ms, removed = _rebuild(signal, marks, rr_ms, rng)
         if removed:
-            instead, irregularity = _without_p(len(signal), marks[QRS_ON], rr_ms, rng)
-            signal += size * instead
+            signal += size * _without_p(len(signal), marks[QRS_ON], rr_ms, rng)
     if rng.random() < 0.15:  # a U wave
         signal += (
             _bell(rng, len(signal), marks[T_OFF] + rng.uniform(60, 110), rng.uniform(25, 40)) * 0.015 * size
         )
-    if not np.isnan(marks[P_ON]) and rng.random() < 0.06:
-        irregularity = rng.uniform(0, 0.2)
 
     # Warps and gains are smooth: a kink at a landmark would give it away.
     stretch = np.exp(rng.normal(0, 0.12))
@@ -149,4 +143,4 @@ def vary(beat: Marked, rng: np.random.Generator) -> tuple[Floats, Floats] | None
         signal = np.fft.irfft(mirrored / np.sqrt(1 + (hz / rng.uniform(25, 70)) ** 6))[:, : len(GRID_MS)]
     for low_hz, high_hz, most in ((0.3, 2, 0.015), (2, 20, 0.004), (20, 100, 0.005)):
         signal += _smooth_noise(rng, len(signal), low_hz, high_hz) * size * most * rng.random() ** 2
-    return curves(signal, rr_ms * stretch, irregularity), marks
+    return curves(signal, rr_ms * stretch), marks
