@@ -3,7 +3,6 @@
 import { box, lookBack } from "./box.js";
 import { plotRisk } from "./chart.js";
 import { $, MARKS, NO_VALUE, colour, countdown, element, figure, label, polyline, sentence, setText, surface, timeText } from "./page.js";
-import { redraw } from "./sweep.js";
 import { isMuted } from "./tones.js";
 
 const MEASURES = [
@@ -32,6 +31,8 @@ export function show(status, speed) {
   showNumbers(status);
   showRisk(status);
   $("#question").hidden = status?.stay.confirmed ?? true;
+  const silence = status?.alarms.find(({ alarm }) => alarm === "no_signal");
+  setText("#silence", silence ? silence.text : "");
   $("#standby").hidden = !status?.stay.standby;
   setText("#standby b", status?.stay.id ? "Standby" : "Bed empty");
   $("#acknowledge").classList.toggle("wanted", Boolean(status?.alarms.some((alarm) => !alarm.acknowledged)));
@@ -59,7 +60,8 @@ function showBanner(status) {
   } else if (first) {
     // Electrodes are named in words: their colours and letters differ between countries.
     const inWords = first.text.replace(/\b(RA|LA|LL|RL|V)(?=,|$)/g, (name) => `${LIMBS[name].toLowerCase()} (${name})`);
-    const [headline, ...detail] = (first.alarm === "lead_off" ? inWords : first.text).split(": ");
+    const plainly = { lead_off: inWords, no_signal: !status.replay && "No signal: check the patient and the cable" };
+    const [headline, ...detail] = (plainly[first.alarm] || first.text).split(": ");
     text = headline;
     notes = [
       first.acknowledged && "✓ acknowledged",
@@ -135,4 +137,4 @@ async function drawRiskLine() {
   label(pen, "now", right, height - rem / 2, colour("dim"), "right");
 }
 
-export const view = { open: redraw, refresh: drawRiskLine, every_s: 60 };
+export const view = { refresh: drawRiskLine, every_s: 60 };

@@ -14,7 +14,7 @@ const GAINS = [20, 10, 5, 2.5];
 export const display = { pixelsPerMm: 96 / 25.4, gain: 0, ...JSON.parse(localStorage.getItem("display")) };
 
 let stream = null; // with its filters, and `next`, the index of the sample that should come
-let waiting = []; // samples: { index, values, beat }
+let waiting = []; // samples: { index, values }, and a beat's label once it is known
 let shown = [];
 let nShown = 0;
 let beats = [];
@@ -68,20 +68,27 @@ function advance(count) {
 
 const sampleAt = (place) => shown[place - nShown + shown.length];
 
+/** II, V and I first; but where not all fit, a lead with signal goes before one without. */
 function chooseLeads(most) {
-  const rank = (name) => (/^(ML)?II$/i.test(name) ? 0 : /^V2?$/i.test(name) ? 1 : /^I$/i.test(name) ? 2 : 3);
-  return [...stream.leads.keys()].sort((a, b) => rank(stream.leads[a]) - rank(stream.leads[b])).slice(0, most);
+  const rank = (lead) => [/^(ML)?II$/i, /^V2?$/i, /^I$/i, /./].findIndex((name) => name.test(stream.leads[lead]));
+  const isDead = (lead) => shown.slice(-Math.round(stream.rate_hz)).every(({ values }) => values[lead] === null);
+  const inOrder = (a, b) => rank(a) - rank(b);
+  return [...stream.leads.keys()].sort((a, b) => isDead(a) - isDead(b) || inOrder(a, b)).slice(0, most).sort(inOrder);
 }
 
-/** The largest standard gain at which nearly all of the last seconds fit their lanes. */
+/** The largest standard gain at which the usual beats fit their lanes. One tall ectopic beat changes nothing. */
 function chooseGain({ leads, lane }) {
   if (display.gain) return display.gain;
-  const recent = shown.slice(-Math.round(5 * stream.rate_hz));
-  const sizes = recent.flatMap(({ values }) => leads.map((lead) => Math.abs(values[lead] ?? 0))).sort((a, b) => a - b);
-  const size_mv = Math.max((sizes[Math.floor(0.997 * sizes.length)] ?? 0) / 1000, 0.8); // a flat line is not magnified
-  const fits = (gain) => size_mv * gain * display.pixelsPerMm <= lane * (gain > (layout?.gain ?? 99) ? 0.45 : 0.66);
+  const part = Math.round(2 * stream.rate_hz);
+  const peaks = [1, 2, 3].map((back) => shown.slice(-back * part).slice(0, part).reduce(
+    (peak, { values }) => Math.max(peak, ...leads.map((lead) => Math.abs(values[lead] ?? 0))), 0,
+  ));
+  const size_mv = Math.max(peaks.sort((a, b) => a - b)[1] / 1000, 0.9); // a flat line is not magnified
+  const fits = (gain) => size_mv * gain * display.pixelsPerMm <= lane * (gain > (layout?.gain ?? 99) ? 0.58 : 0.72);
   return GAINS.find(fits) ?? GAINS.at(-1);
 }
+
+const needsNewLayout = () => chooseGain(layout) !== layout.gain || `${chooseLeads(layout.leads.length)}` !== `${layout.leads}`;
 
 export function redraw() {
   const { pen, width, height, rem } = surface($("#sweep"));
@@ -136,14 +143,15 @@ function draw(from, to) {
   drawLabels(from, to);
 }
 
-/** Labels trail the bar by half a second, since a beat is known only after its R peak. */
+/** Labels trail the bar, since a beat is known only after its R peak: mostly within 0.4 s, at times later. */
 function drawLabels(from, to) {
   const { pen, left, top, step, perSweep, rem, dim } = layout;
-  const lag = Math.round(0.5 * stream.rate_hz);
+  const [lag, late] = [0.3, 2].map((seconds) => Math.round(seconds * stream.rate_hz));
   const byIndex = new Map(beats.map(([time_s, name]) => [Math.round(time_s * stream.rate_hz), name]));
-  for (let place = Math.max(from - lag, to - perSweep + Math.ceil((2 * rem) / step)); place < to - lag; place++) {
+  for (let place = Math.max(from - late, to - perSweep + Math.ceil((2 * rem) / step)); place < to - lag; place++) {
     const sample = sampleAt(place);
-    if (!sample || !(sample.beat ??= byIndex.get(sample.index))) continue;
+    if (!sample || sample.drawnOn === layout || !(sample.beat ??= byIndex.get(sample.index))) continue;
+    sample.drawnOn = layout;
     const x = left + Math.min(Math.max((place % perSweep) * step, rem / 2), perSweep * step - rem / 2);
     label(pen, sample.beat, x, top / 2, sample.beat === "N" ? dim : "#fff", "center");
   }
@@ -156,6 +164,8 @@ function erase(from, to) {
   pen.clearRect(x - 1, 0, width + 2, height);
   if (x + width >= left + perSweep * step) pen.clearRect(left - 2, 0, x + width - left - perSweep * step + 3, height);
 }
+
+new ResizeObserver(redraw).observe($("#sweep"));
 
 let lastFrame = performance.now();
 setInterval(() => {
@@ -170,7 +180,7 @@ setInterval(() => {
   advance(count);
   if (!layout) return;
   const newSweep = Math.floor(from / layout.perSweep) !== Math.floor(nShown / layout.perSweep);
-  if (count * layout.step > layout.rem || (newSweep && chooseGain(layout) !== layout.gain)) return redraw();
+  if (count * layout.step > layout.rem || (newSweep && needsNewLayout())) return redraw();
   erase(from, nShown);
   draw(from, nShown);
 }, FRAME_MS);
