@@ -133,7 +133,7 @@ class Service:
                 tend_s = now_s + _TEND_EVERY_S
                 self._tend(now_s)
             wake_s = min(max(tend_s, self._gather_s), self._annunciate(now_s))
-            self.bedside.watch.save_if_due(now_s)
+            self.bedside.watch.save_if_due(now_s, self.source.paced)
             for settle in results:
                 settle()
 

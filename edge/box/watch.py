@@ -27,6 +27,7 @@ from edge.settings import Settings
 
 SAVE_EVERY_S = 3.0
 """Of signal or of real time. Alarms and actions are saved at once."""
+_UNPACED_SAVE_EVERY_S = 60.0
 KEEP_BEAT_EVERY_MIN = 10
 UNCONFIRMED = "waiting for someone to confirm the patient"
 _HELD_IN_STANDBY = frozenset(ALARMS) - {"power", "storage"}
@@ -156,9 +157,10 @@ class Watch:
                 self.route(self._fault_engine.update(condition), now_s)
             self._faults = dict(faults)
 
-    def save_if_due(self, now_s: float) -> None:
+    def save_if_due(self, now_s: float, paced: bool = True) -> None:
         unsaved_s = self.timeline.unsaved_s
-        if unsaved_s >= SAVE_EVERY_S or (now_s >= self._save_s and (unsaved_s or self._unsaved)):
+        most_s = SAVE_EVERY_S if paced else _UNPACED_SAVE_EVERY_S
+        if unsaved_s >= most_s or (now_s >= self._save_s and (unsaved_s or self._unsaved)):
             self.save(now_s)
 
     def save(self, now_s: float) -> None:
