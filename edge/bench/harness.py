@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from edge.bench.check import BoxClient, Checker, Verdict
 from edge.bench.faults import OUTAGES, SignalFaults, parse_fault
 from edge.bench.player import play
@@ -57,6 +59,12 @@ class Harness:
         self._faults = [parse_fault(spec) for spec in (*self.scenario.faults, *take.faults)]
         self._signal_faults = SignalFaults(self._faults, self._source.info, take.seed)
         self.encoder = FRONT_ENDS[take.front_end].encoder(self._source.info)
+
+    def baud_needed(self) -> float:
+        """What a real line must carry to keep the pace."""
+        info = self._source.info
+        second = Block(np.zeros((round(info.rate_hz), len(info.leads)), np.int32))
+        return 10 * len(type(self.encoder)(info).encode(second)) * self._take.speed
 
     def _blocks(self) -> Iterator[Block]:
         yield from self._source.blocks(self._take.start_s, self._stop_s)

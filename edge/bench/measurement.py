@@ -56,8 +56,8 @@ def _strips(record: Record, start_s: float, stop_s: float) -> Iterator[Strip]:
         low_s, high_s = 60 * (minute - 1), 60 * minute if minute < count else stop_s - start_s
         first = round(max(start_s + low_s - STRIP_OVERLAP_S, 0) * info.rate_hz)
         stop = round((start_s + high_s + (minute == count)) * info.rate_hz)
-        while at + len(held) < stop and (block := next(blocks, None)):
-            held = np.concatenate([held, block.counts])
+        while at + len(held) < stop and (more := next(blocks, None)):
+            held = np.concatenate([held, more.counts])
         held, at = held[first - at :], first
         own = tuple(beats[slice(*np.searchsorted(times_s, (low_s, high_s)))])
         seconds = readable[low_s : math.ceil(high_s)]

@@ -39,7 +39,8 @@ _LEAD_IN_S = 0.65
 _NOISY_UV = 25.0
 _MAX_NOISE_SHARE = 0.08
 """A lead whose average is noisier than this share of its QRS is not measured."""
-_MIN_QRS_UV = 50.0
+_MIN_QRS_UV = 40.0
+"""A lead with less is dead: its ST level would be a zero that was never measured."""
 
 
 @dataclass
@@ -158,8 +159,10 @@ class MinuteMeter:
     ) -> list[Event]:
         """Adds the beat's measurements to `values`."""
         size_uv = np.ptp(average.signal_uv[:, span(-80, 80)], axis=1)
-        usable = (average.noise_uv < np.maximum(_MAX_NOISE_SHARE * size_uv, _NOISY_UV / 2)) & (size_uv > 1)
-        if not usable.any() or size_uv[usable].max() < _MIN_QRS_UV:
+        usable = (average.noise_uv < np.maximum(_MAX_NOISE_SHARE * size_uv, _NOISY_UV / 2)) & (
+            size_uv > _MIN_QRS_UV
+        )
+        if not usable.any():
             return []
         # A noisy lead fades out of the spatial velocity, so that no landmark jumps as it comes and goes.
         trust = 1 / (1 + (average.noise_uv[usable, None] / _NOISY_UV) ** 4)

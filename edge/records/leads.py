@@ -78,6 +78,7 @@ def choose(channels: Sequence[Channel], wanted: Sequence[str] | None, where: str
         known |= {role: ecg[column] for role, column in roles.items()}
         if "II" in known:
             known["MLII"] = known["II"]
+    known |= {name.upper(): i for i, name in enumerate(distinct_names(channels))}
     known |= {name.upper(): i for i, name in reversed(list(enumerate(names)))}
     columns = []
     for name in wanted:

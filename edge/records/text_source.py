@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from edge.records.table import Table
 from edge.samples import Counts
 
 MAX_COLUMNS = 512
+_SHORTEST_EMPTY_RUN = 3
 _CHUNK_CHARS = 1 << 21
 _TIME = re.compile(
     r"time|date|clock|elapsed|zeit|temps|tiempo|^(t|ts|s|secs?|seconds?|ms|millis\w*|micros\w*)$", re.I
@@ -52,6 +53,19 @@ def _opensignals(notes: str, width: int) -> tuple[list[str], list[str]] | None:
     return titles, ["counts"] * len(titles)
 
 
+def _empty_runs_as_missing(lines: Iterator[str], missing: str) -> Iterator[str]:
+    """With no time column, a run of rows of empty cells is a gap; a stray one, or any at the end, is not."""
+    run = 0
+    for line in lines:
+        if line[0] in ',;\t"' and not line.strip(',;\t" \n'):
+            run += 1
+            continue
+        if run:
+            yield from repeat(missing if run >= _SHORTEST_EMPTY_RUN else "\n", run)
+            run = 0
+        yield line
+
+
 class TextSource:
     def __init__(self, path: Path, fs: float | None = None) -> None:
         self.path = path
@@ -74,6 +88,7 @@ class TextSource:
         if not self._places:
             raise InputError(f"{path}: no column of samples; give a table with a column for each ECG lead")
         timed = next((kinds.index(kind) for kind in ("time", "clock", "counter") if kind in kinds), None)
+        self._untimed = timed is None
         rate_hz = self._scan(timed, kinds, units, fs)
         if stated := _RATE_NOTE.search(notes):
             rate_hz = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
@@ -145,6 +160,10 @@ class TextSource:
         """These columns' values, NaN where missing, some thousands of rows at a time."""
         line = self._table.first_line
         lines = self._table.lines(line - 1)
+        if self._untimed:
+            lines = _empty_runs_as_missing(
+                lines, (self._table.delimiter or "").join(["nan"] * self._width) + "\n"
+            )
         size = _CHUNK_CHARS // max(len(",".join(self._table.sample[0])), 32)
         while chunk := list(islice(lines, size)):
             if not chunk[-1].endswith("\n") and self._is_cut(chunk[-1]):

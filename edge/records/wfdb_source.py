@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from edge.errors import InputError
 from edge.records.source import BLOCK_SAMPLES, Channel, gap, side_by_side, to_counts, warn_truncated
+from edge.records.timeline import MAX_GAP_S
 from edge.samples import MISSING, Counts
 
 MAX_HEADER_BYTES = 4_000_000
+_MICROVOLTS = re.compile(rb"/(\xc2?\xb5|\xce\xbc)V\s")
 _HIGHPASS = re.compile(r"(?:signal (\d+)\b.*)?(?:bandpass=\[|highpass_hz=)(\d+\.?\d*)")
 # What wfdb and libsndfile raise on a file that is damaged or shorter than its header says.
 _DECODE_ERRORS = (ValueError, RuntimeError, IndexError, KeyError, TypeError, OverflowError)
@@ -25,7 +27,13 @@ def read_header(path: Path) -> Any:
     if path.stat().st_size > MAX_HEADER_BYTES:
         raise InputError(f"{path}: over {MAX_HEADER_BYTES:,} bytes, so not a WFDB header; check the path")
     try:
-        return wfdb.rdheader(str(path.absolute().with_suffix("")))
+        header = wfdb.rdheader(str(path.absolute().with_suffix("")))
+        # wfdb drops what is not ASCII, and so would read µV as V.
+        lines = [line for line in path.read_bytes().splitlines() if line.strip()[:1] not in b"#"]
+        for i, line in enumerate(lines[1 : 1 + len(getattr(header, "units", None) or ())]):
+            if _MICROVOLTS.search(line):
+                header.units[i] = "uV"
+        return header
     except _DECODE_ERRORS as error:
         raise InputError(f"{path}: not a valid WFDB header ({error}); mend it or fetch it again") from error
 
@@ -36,7 +44,7 @@ class _Segment:
     def __init__(self, path: Path, header: Any) -> None:
         self.path, self.header = path, header
         self.names = [name or "" for name in header.sig_name or []]
-        if len(self.names) != header.n_sig or not header.fs > 0:
+        if len(self.names) != header.n_sig or not header.fs > 0 or 0 in (header.samps_per_frame or ()):
             raise InputError(
                 f"{path}: the header lacks its rate or a signal's line; mend it or fetch it again"
             )
@@ -53,7 +61,10 @@ class _Segment:
 
         header = self.header
         if not header.sig_len and header.n_sig:
+            self.check([0])
             first = header.file_name[0]
+            if header.fmt[0] in _signal.COMPRESSED_FMTS:
+                raise InputError(f"{self.path}: a compressed record must state its length; mend the header")
             per_frame = sum(
                 n for name, n in zip(header.file_name, header.samps_per_frame, strict=True) if name == first
             )
@@ -132,6 +143,8 @@ class WfdbSource:
             if found is None:
                 raise InputError(f"{path}: every segment is a gap; give a record with an ECG")
             layout = found
+            if any(not part and n > MAX_GAP_S * layout.header.fs for part, n in self._parts):
+                raise InputError(f"{path}: it has a gap of over 7 days; analyze its segments one by one")
         self._layout = layout
         self._by_name = getattr(header, "layout", "fixed") == "variable"
         self.channels: Sequence[Channel] = [self._channel(i) for i in range(len(layout.names))]

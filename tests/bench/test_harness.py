@@ -1,4 +1,7 @@
 import math
+import os
+import subprocess
+import tty
 from xml.etree import ElementTree
 
 import numpy as np
@@ -18,7 +21,7 @@ from edge.frontends.native import NativeDecoder
 from edge.samples import MISSING, Block, Electrode
 from edge.settings import Settings
 from tests.frontends.protocols import counts_of
-from tests.support import assert_refused, forebeat
+from tests.support import FOREBEAT, assert_refused, forebeat
 
 CLEAN = np.concatenate([block.counts for block in simulate("asystole").blocks()])
 
@@ -191,6 +194,19 @@ def test_a_miss_exits_1_and_shows_in_the_junit_file(tmp_path):
     suite = ElementTree.parse(tmp_path / "j.xml").find("testsuite")
     assert (suite.get("tests"), suite.get("failures")) == ("3", "2")
     assert suite.find("testcase/failure").get("message") == "never began"
+
+
+def test_a_real_port_gets_the_same_bytes():
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    command = [*FOREBEAT, "replay", "asystole", "--port", os.ttyname(slave), "--speed", "90"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as replay:
+        decoder, items = NativeDecoder(), []
+        while not (items and isinstance(items[-1], Ended)):
+            items += decoder.feed(os.read(master, 65536))
+        assert "a real line will lag" in replay.communicate()[1]
+    os.close(master), os.close(slave)
+    np.testing.assert_array_equal(counts_of(items), CLEAN)
 
 
 def test_usage_is_checked(tmp_path):

@@ -172,6 +172,14 @@ def test_a_lead_that_is_lost_is_missing_at_once():
     ]
 
 
+def test_a_dead_lead_has_no_st():
+    def flatten_chest(signal_uv):
+        signal_uv[:, 2] = np.random.default_rng(0).normal(0, 10, len(signal_uv))
+
+    minute = minutes_of(strips_of(2, spoil=flatten_chest)[0])[-1]
+    assert minute.st_v_uv is None and minute.st_ii_uv is not None
+
+
 def test_st_behind_a_high_pass_is_marked():
     [strip], _ = strips_of(1)
     filtered = StreamInfo.at_rate(250, strip.info.leads, highpass_hz=0.5)

@@ -125,6 +125,14 @@ def test_missing_rows_and_cells_stay_missing(tmp_path):
     assert np.flatnonzero(lost[:, 1]).tolist() == [20, *range(300, 500), 900]
 
 
+@pytest.mark.parametrize(("header", "empty"), [("II,V\n", ",\n"), ("II\n", '""\n')])
+def test_without_a_time_column_a_run_of_empty_rows_is_a_gap(tmp_path, header, empty):
+    rows = [",".join(f"{uv:.0f}" for uv in row[: header.count(",") + 1]) + "\n" for row in SIGNAL_UV]
+    text = header + "".join([*rows[:50], empty, *rows[50:600], empty * 100, *rows[700:], empty * 9])
+    lead = opened(tmp_path, text, fs=250, units="uV").read_uv()[:, 0]
+    assert len(lead) == N and np.flatnonzero(np.isnan(lead)).tolist() == list(range(600, 700))
+
+
 def test_a_last_row_that_is_cut_short(tmp_path, caplog):
     assert len(opened(tmp_path, CLEAN[:-9]).read_uv()) == N - 1
     assert caplog.text.count("cut short") == 1

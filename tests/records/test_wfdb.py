@@ -107,6 +107,8 @@ def test_a_truncated_flac_record_too(tmp_path, data, caplog):
         ("a 1 50 10\na.dat 16 200 16 0 0 0 0 II\n", "100 to 2000 Hz"),
         ("a 1 250 10\nb.dat 16 200 16 0 0 0 0 II\n", "signal file is missing"),
         ("a 1 250 10\na.dat 99 200 16 0 0 0 0 II\n", "format 99"),
+        ("a 1 250\na.dat 2192\n", "format 2192"),
+        ("a 1 250\na.dat 516\n", "state its length"),
         ("a/1 1 250 10\na 10\n", "segments of its own"),
     ],
 )
@@ -121,6 +123,13 @@ def test_a_header_may_leave_its_length_out(tmp_path):
     (tmp_path / "a.hea").write_text("a 1 250\na.dat 16\n")
     np.arange(700, dtype="<i2").tofile(tmp_path / "a.dat")
     assert counts_of(open_record(tmp_path / "a"))[:, 0].tolist() == list(range(700))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_micro_sign_in_a_header_is_not_lost(tmp_path, encoding):
+    (tmp_path / "a.hea").write_text("# x\na 1 250 700\n\na.dat 16 2/µV 16 0 0 0 0 II\n", encoding)
+    np.arange(700, dtype="<i2").tofile(tmp_path / "a.dat")
+    assert open_record(tmp_path / "a").info.uv_per_count == (0.5,)
 
 
 def test_annotations_read_back_with_long_gaps_and_without_rhythm_marks(tmp_path):

@@ -1,5 +1,6 @@
 """forebeat replay"""
 
+import math
 import os
 import signal
 from contextlib import closing
@@ -71,8 +72,14 @@ def command(
         record, Take(front_end, speed, seconds(start), loop, faults, seed, Reading(leads, fs, units))
     )
     box = BoxClient(url, os.environ.get("FOREBEAT_TOKEN")) if url else None
+    baud = baud or harness.encoder.baud
+    if port and 1.02 * baud < (needed := harness.baud_needed()) < math.inf:
+        click.echo(
+            f"This needs {needed:,.0f} baud, so a real line will lag; lower --speed or use fewer --leads",
+            err=True,
+        )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    wire: Wire = PseudoTerminal(pty) if pty else SerialWire(str(port), baud or harness.encoder.baud)
+    wire: Wire = PseudoTerminal(pty) if pty else SerialWire(str(port), baud)
     with closing(wire):
         if box:
             with closing(box):
