@@ -18,6 +18,8 @@ from edge.samples import Microvolts
 
 NAME = "stay.db"
 _MAGIC = b"SQLite format 3\0"
+_PAGE_BYTES = 1024
+"""Each commit writes whole pages for a few beats, so small ones spare the SD card."""
 _PAGE_ROWS = 5000
 _EVENTS = "SELECT id, kind, wall_s, body FROM events"
 _SCHEMA = """
@@ -166,9 +168,11 @@ class Writer:
         self._states: dict[str, msgspec.Struct] = {}
         try:
             if not self._connection.execute("PRAGMA user_version").fetchone()[0]:
-                self._connection.executescript(f"BEGIN; {_SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;")
+                self._connection.executescript(
+                    f"PRAGMA page_size = {_PAGE_BYTES}; BEGIN; {_SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;"
+                )
             self._connection.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 64;"
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 256;"
                 "PRAGMA journal_size_limit = 8000000;"
             )
         except BaseException:
