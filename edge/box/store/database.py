@@ -169,7 +169,8 @@ class Writer:
         try:
             if not self._connection.execute("PRAGMA user_version").fetchone()[0]:
                 self._connection.executescript(
-                    f"PRAGMA page_size = {_PAGE_BYTES}; BEGIN; {_SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;"
+                    f"PRAGMA page_size = {_PAGE_BYTES};"
+                    f"BEGIN; {_SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;"
                 )
             self._connection.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 256;"

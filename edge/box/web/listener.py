@@ -15,10 +15,13 @@ if TYPE_CHECKING:
     import ssl
 
 DEFAULT_ADDRESS = "127.0.0.1:8741"
+_SETTLE_WAIT_S = 10.0
 
 
 class Listener:
     def __init__(self, http: Http) -> None:
+        self._settled = threading.Event()
+        self._settled.set()
         try:
             self._socket = _bind(http.address or DEFAULT_ADDRESS)
         except OSError as error:
@@ -53,14 +56,22 @@ class Listener:
         self.url = f"{'https' if self._tls else 'http'}://{name}:{port}/"
 
     def serve(self, service: Service) -> None:
+        listening = self._socket.dup()
+
         def work() -> None:
-            from edge.box.web.server import serve
+            try:
+                from edge.box.web.server import serve
 
-            serve(service, self._socket.dup(), self._tls)
+                serve(service, listening, self._tls, self._settled.set)
+            finally:
+                self._settled.set()
 
+        self._settled.clear()
         threading.Thread(target=work, name="screen", daemon=True).start()
 
     def close(self) -> None:
+        """A thread that is still importing as the process exits would end in a traceback."""
+        self._settled.wait(_SETTLE_WAIT_S)
         self._socket.close()
 
 

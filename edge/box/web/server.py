@@ -6,6 +6,7 @@ import logging
 import socket
 import sqlite3
 import ssl
+from collections.abc import Callable
 from pathlib import Path
 from typing import cast
 
@@ -92,7 +93,9 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], (HttpProcessingError, ConnectionError)))
 
 
-def serve(service: Service, listening: socket.socket, tls: ssl.SSLContext | None) -> None:
+def serve(
+    service: Service, listening: socket.socket, tls: ssl.SSLContext | None, on_ready: Callable[[], None]
+) -> None:
     """For as long as the process lives."""
 
     async def main() -> None:
@@ -104,6 +107,7 @@ def serve(service: Service, listening: socket.socket, tls: ssl.SSLContext | None
         )
         # What is loaded by then stays for good, and each full collection over it would hold up every thread.
         asyncio.get_running_loop().call_later(_LOADED_S, gc.freeze)
+        on_ready()
         await listener.serve_forever()
 
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
