@@ -38,7 +38,7 @@ def command(work: Path, out: Path, jobs: int) -> None:
     run("cohort", "--simulate", "1000,2000", "--seed", 2, "--out", work / "large")
     run("train", work / "cohort", "--out", work / "arrest", "--compare-trees", work / "large", "--published")
     run("cohort", "--simulate", "55,107", "--rearrest", "--out", work / "rosc")
-    run("train", work / "rosc", "--out", work / "rearrest", "--rearrest")
+    run("train", work / "rosc", "--out", work / "rearrest", "--rearrest", "--repeats", 20)
     write_models(work, out)
 
 

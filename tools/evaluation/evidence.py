@@ -1,4 +1,4 @@
-"""What real public records say of the risk methods. None of them holds the arrests that these were made for."""
+"""What real public records say of the risk methods. None holds the arrests that those were made for."""
 
 from pathlib import Path
 
@@ -26,7 +26,7 @@ _FROM_BEATS = [name for name in FEATURES if name.startswith(("rr_", *FLAGS))]
 
 
 def before_the_tail(times_s: Floats) -> Floats:
-    """A series ends inside its arrhythmia. This cuts back to ten intervals in a row that are not fast, less 10 s.
+    """A series ends inside its arrhythmia. This cuts back to ten slower intervals in a row, less 10 s.
 
     Controls are cut by the same rule, so that the cut itself tells nothing.
     """
@@ -63,7 +63,7 @@ def _before_vt(job: Job) -> None:
 def _blocks(
     records: list[Watched], last_only: bool = False, provisional: bool = False
 ) -> list[tuple[Watched, int]]:
-    """Rows of scored blocks that do not overlap, counted back from just before VF or from the record's end."""
+    """Rows of scored blocks that do not overlap, counted back from just before VF or the record's end."""
     found = []
     for record in records:
         ends = range(len(record.scores) - 1 - LEAD_MIN, -1, -BLOCK_MIN)
