@@ -33,7 +33,7 @@ class Thresholds(NamedTuple):
 class Outcome(NamedTuple):
     """What the thresholds did for patients that had no part in setting them."""
 
-    control_days: float
+    controls: int
     alerts_per_day: Estimate
     sensitivity: Estimate
     """The share of cases with the alert on at some time in block 1."""
@@ -117,7 +117,7 @@ def try_out(
             caught.append(bool(starts))
             leads_h += [member.event_s / 3600 - start / 60 for start in starts[:1]]
     rate = ratio_interval(np.array(counts), np.array(days), np.array(patients))
-    return Outcome(sum(days), rate, share_interval(np.array(caught, bool)), leads_h)
+    return Outcome(len(days), rate, share_interval(np.array(caught, bool)), leads_h)
 
 
 def sample(members: Sequence[Member], most_controls: int, seed: int) -> list[Member]:

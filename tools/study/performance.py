@@ -79,8 +79,7 @@ def at_the_bedside(report: Report, thresholds: Thresholds, outcome: Outcome) -> 
         lead = f"median {median:.1f} h (quartiles {low:.1f} and {high:.1f})"
     figures = {
         "Threshold; when provisional": f"{thresholds.scored:.3f}; {thresholds.provisional:.3f}",
-        "Alerts per control patient-day": f"{outcome.alerts_per_day.text(2)}, over "
-        "{outcome.control_days:.0f} days",
+        "Alerts per control patient-day": f"{outcome.alerts_per_day.text(2)}, in {outcome.controls} controls",
         "Cases with the alert on in their last 3 h, %": outcome.sensitivity.percent(),
         "From the start of that alert to the arrest": lead,
     }
