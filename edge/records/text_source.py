@@ -76,7 +76,9 @@ class TextSource:
             raise InputError(
                 f"{path}: over {MAX_COLUMNS} columns; save one column a lead and one row a sample"
             )
-        titles, units = _openbci(notes, width) or _opensignals(notes, width) or (table.titles, table.units)
+        titles, units = (
+            _openbci(notes, width) or _opensignals(notes, width) or (table.titles, table.layout.units)
+        )
         named = [cells.name_and_unit(title) for title in titles or [""] * width]
         self._names = [name for name, _ in named]
         units = [own or (units[i] if i < len(units) else "") for i, (_, own) in enumerate(named)]
@@ -115,7 +117,8 @@ class TextSource:
             return "clock"
         numbers = [text for text in texts if cells.is_number(text)]
         if not texts:  # a lead may be missing at first
-            return "signal" if name and not _TIME.search(name) else "other"
+            said_missing = any(row[column : column + 1] not in ([], [""]) for row in self._table.sample)
+            return "signal" if (name or said_missing) and not _TIME.search(name) else "other"
         if timeline.seconds_per(unit) or (_TIME.search(name) and numbers):
             return "time"
         if 2 * len(numbers) <= len(texts):
@@ -158,11 +161,11 @@ class TextSource:
 
     def _chunks(self, columns: list[int]) -> Iterator[NDArray[np.float64]]:
         """These columns' values, NaN where missing, some thousands of rows at a time."""
-        line = self._table.first_line
+        line = self._table.layout.first_line
         lines = self._table.lines(line - 1)
         if self._untimed:
             lines = _empty_runs_as_missing(
-                lines, (self._table.delimiter or "").join(["nan"] * self._width) + "\n"
+                lines, (self._table.layout.delimiter or "").join(["nan"] * self._width) + "\n"
             )
         size = _CHUNK_CHARS // max(len(",".join(self._table.sample[0])), 32)
         while chunk := list(islice(lines, size)):
@@ -196,16 +199,21 @@ class TextSource:
         """numpy's reader is twenty times as quick, where every cell is a plain number."""
         table, text = self._table, "".join(lines)
         if table.decimal != ".":
-            if "." in text or table.delimiter == "," or (table.decimal is None and "," in text):
+            if "." in text or table.layout.delimiter == "," or (table.decimal is None and "," in text):
                 return None
             lines = text.replace(",", ".").split("\n")
-        delimiter = None if table.delimiter == " " else table.delimiter
+        delimiter = None if table.layout.delimiter == " " else table.layout.delimiter
         if not text.strip() or (delimiter and text.count(delimiter) > (self._width - 1) * len(lines)):
             return None
         try:
             wanted = columns or self._places[:1]
             values = np.loadtxt(
-                lines, delimiter=delimiter, usecols=wanted, quotechar=table.quote, ndmin=2, comments=None
+                lines,
+                delimiter=delimiter,
+                usecols=wanted,
+                quotechar=table.layout.quote,
+                ndmin=2,
+                comments=None,
             )
         except ValueError:
             return None

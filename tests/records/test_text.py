@@ -133,6 +133,15 @@ def test_without_a_time_column_a_run_of_empty_rows_is_a_gap(tmp_path, header, em
     assert len(lead) == N and np.flatnonzero(np.isnan(lead)).tolist() == list(range(600, 700))
 
 
+@pytest.mark.parametrize("header", ["", "II,V\n"])
+def test_a_record_may_begin_with_missing_samples(tmp_path, header):
+    signal_uv = opened(
+        tmp_path, table(header + "nan,nan\n" * 500, lambda i: ""), fs=250, units="mV"
+    ).read_uv()
+    assert np.isnan(signal_uv[:500]).all()
+    np.testing.assert_allclose(signal_uv[500:], SIGNAL_UV, atol=0.001)
+
+
 def test_a_last_row_that_is_cut_short(tmp_path, caplog):
     assert len(opened(tmp_path, CLEAN[:-9]).read_uv()) == N - 1
     assert caplog.text.count("cut short") == 1
