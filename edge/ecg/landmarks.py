@@ -66,7 +66,7 @@ def _kernels() -> Floats:
 
 
 def curves(signal_uv: Floats, rr_ms: float) -> Floats:
-    """What the network reads: TIMES_MS by curves."""
+    """What the network reads: TIMES_MS by curves. Channels that are not set stay zero."""
     size = float(np.linalg.norm(np.ptp(signal_uv[:, span(-100, 100)], axis=1)))
     padded = signal_uv[:, np.clip(np.arange(-_REACH, len(GRID_MS) + _REACH), 0, len(GRID_MS) - 1)]
     windows = sliding_window_view((padded / max(size, 1e-6)).astype(np.float32), 2 * _REACH + 1, axis=1)

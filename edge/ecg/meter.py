@@ -83,6 +83,8 @@ class MinuteMeter:
         while self._parts and self._parts[0].minute <= strip.minute - self._window_min:
             self._parts.popleft()
         new_source = self._source not in (None, (strip.epoch, strip.info))
+        if self._source and self._source[1] != strip.info:
+            self._repolarisation.forget_baselines()
         self._source = (strip.epoch, strip.info)
         if new_source or strip.relearned:
             self._forget_shape()
@@ -159,23 +161,25 @@ class MinuteMeter:
     ) -> list[Event]:
         """Adds the beat's measurements to `values`."""
         size_uv = np.ptp(average.signal_uv[:, span(-80, 80)], axis=1)
-        usable = (average.noise_uv < np.maximum(_MAX_NOISE_SHARE * size_uv, _NOISY_UV / 2)) & (
-            size_uv > _MIN_QRS_UV
-        )
+        quiet = average.noise_uv < np.maximum(_MAX_NOISE_SHARE * size_uv, _NOISY_UV / 2)
+        usable = quiet & (size_uv > _MIN_QRS_UV)
         if not usable.any():
             return []
         # A noisy lead fades out of the spatial velocity, so that no landmark jumps as it comes and goes.
         trust = 1 / (1 + (average.noise_uv[usable, None] / _NOISY_UV) ** 4)
         irregularity = irregularity_of(np.concatenate([part.rr_ms for part in self._parts]))
         marks = self._marks = delineate(
-            average.signal_uv[usable] * trust, values["rr_ms"], irregularity, self._marks, self._weights
+            average.signal_uv[usable] * (trust / trust.max()),
+            values["rr_ms"],
+            irregularity,
+            self._marks,
+            self._weights,
         )
         signal_uv = np.where(usable[:, None], waves.zeroed(average.signal_uv, marks), np.nan)
         values |= waves.intervals(marks, values["rr_ms"]) | waves.st_levels(signal_uv, marks, info)
         self._most_leads = max(self._most_leads, int(usable.sum()))
-        if (
-            usable.sum() == self._most_leads
-        ):  # over fewer leads, these would show a step that the heart never made
+        # Over fewer leads, these would show a step that the heart never made.
+        if usable.sum() == self._most_leads:
             values["qrs_amp_uv"] = waves.qrs_amplitude(signal_uv[usable], marks)
             values |= waves.t_shape(signal_uv[usable], marks, [info.leads[i] for i in np.flatnonzero(usable)])
         grid = (1000 / STEP_MS, float(GRID_MS[0]))

@@ -26,6 +26,10 @@ class Repolarisation:
         self._seen_minute: dict[str, int] = {}
         """For each present condition, when it was last measured."""
 
+    def forget_baselines(self) -> None:
+        """For another front end or other leads. New electrodes keep them, lest they hide a change."""
+        self._first.clear()
+
     def learn(self, minute: Minute) -> dict[str, float]:
         """Adds to the baselines while they are short. Returns the minute's values that may be judged."""
         if minute.paced or (minute.quality or 0) < _MIN_QUALITY:

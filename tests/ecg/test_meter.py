@@ -180,6 +180,15 @@ def test_a_dead_lead_has_no_st():
     assert minute.st_v_uv is None and minute.st_ii_uv is not None
 
 
+@pytest.mark.parametrize(("leads", "alarms"), [(("I", "II", "V"), ["st"]), (("I", "II", "V5"), [])])
+def test_the_st_baseline_outlasts_new_electrodes_but_not_other_leads(leads, alarms):
+    strips, _ = strips_of(7, change=(Change("6min", by={"st_v_uv": 200}),))
+    strips[-1] = msgspec.structs.replace(strips[-1], epoch=1, info=StreamInfo.at_rate(250, leads))
+    meter = MinuteMeter(Settings())
+    *_, (_, _, *conditions) = map(meter.measure, strips)
+    assert [condition.alarm for condition in conditions] == alarms
+
+
 def test_st_behind_a_high_pass_is_marked():
     [strip], _ = strips_of(1)
     filtered = StreamInfo.at_rate(250, strip.info.leads, highpass_hz=0.5)
