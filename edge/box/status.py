@@ -32,7 +32,7 @@ def describe(
     minute: Minute | None = watch.latest.get(Minute) if live else None
     lead_off = vitals.lead_off if vitals else Electrode(0)
     limits = watch.settings.limits
-    silent_s = 0 if receiving else round(Moment.at(now_s).since(watch.timeline.heard) or 0)
+    silent_s = 0 if receiving else round(_silence_s(watch, now_s))
     arrested = any(shown.active and shown.alarm in ("asystole", "vf") for shown in view.alarms)
     if arrested or (minute is not None and _is_stale(minute.minute, watch, silent_s)):
         minute = None
@@ -65,6 +65,13 @@ def describe(
         "electrodes_on": sorted(good),
         "limits": {"brady_bpm": limits.brady_bpm, "tachy_bpm": limits.tachy_bpm, "off": sorted(limits.off)},
     }
+
+
+def _silence_s(watch: Watch, now_s: float) -> float:
+    """Across a reboot it is unknown, and so too long for any number to stand."""
+    heard = watch.timeline.heard
+    silent_s = Moment.at(now_s).since(heard) if heard else 0.0
+    return now_s + _FRESH_MIN * 60 if silent_s is None else silent_s
 
 
 def _heart_rate(watch: Watch, vitals: Vitals | None) -> float | None:

@@ -129,7 +129,7 @@ class Stays:
         else:
             watch.change(now_s, opened_wall_s=time.time())
         watch.bridge(watch.timeline.join(started, now_s), now_s)
-        watch.change(now_s, info=info, replay=started.replay, epoch=watch.timeline.epoch)
+        watch.change(now_s, info=info, replay=started.replay)
 
 
 def _fits(info: StreamInfo, other: StreamInfo) -> bool:

@@ -19,8 +19,8 @@ _RECENT_CHUNKS = 500
 
 
 class Timeline:
-    def __init__(self, checkpoint: Checkpoint, settings: Settings, epoch: int) -> None:
-        self.n_samples, self.info, self.epoch = checkpoint.n_samples, checkpoint.info, epoch
+    def __init__(self, checkpoint: Checkpoint, settings: Settings) -> None:
+        self.n_samples, self.info, self._epoch = checkpoint.n_samples, checkpoint.info, checkpoint.epoch
         self.stream, self.counter = checkpoint.stream, checkpoint.counter
         self.replay_ended = checkpoint.replay_ended
         self.recent: deque[Chunk] = deque(maxlen=_RECENT_CHUNKS)
@@ -36,6 +36,10 @@ class Timeline:
     @property
     def time_s(self) -> float:
         return self.n_samples / self.info.rate_hz if self.info else 0.0
+
+    @property
+    def epoch(self) -> int:
+        return self.stage.epoch if self.stage else self._epoch
 
     @property
     def heard(self) -> Moment | None:
@@ -79,7 +83,7 @@ class Timeline:
         events = []
         if self.info and started.info != self.info:
             events = self.stop()
-            self.epoch += 1
+            self._epoch += 1
         self.info, self.stream, self.replay_ended = started.info, started.stream, False
         events += self.skip(n_missed)
         self.counter, self._heard_s, self.joined_s = started.counter, now_s, self.time_s
@@ -115,7 +119,7 @@ class Timeline:
             self.stage.configure(settings)
 
     def stop(self) -> list[Event]:
-        stage, self.stage = self.stage, None
+        stage, self._epoch, self.stage = self.stage, self.epoch, None
         return stage.finish() if stage else []
 
     def _advance(self, n_samples: int) -> None:

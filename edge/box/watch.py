@@ -59,7 +59,7 @@ class Watch:
     ) -> None:
         """An empty bed is watched too, for the beats that end its standby, but is not `recorded`."""
         self.stay, self.recorded, self._around = stay, recorded, around
-        self.timeline = Timeline(checkpoint, self.settings, stay.epoch)
+        self.timeline = Timeline(checkpoint, self.settings)
         self.annunciator = Annunciator(around.config.advisories, checkpoint.latched)
         self.latest: dict[type[Event], Any] = {}
         self.beats: deque[Beat] = deque(maxlen=100)
@@ -177,6 +177,7 @@ class Watch:
             info=line.info,
             stream=line.stream,
             counter=line.counter,
+            epoch=line.epoch,
             replay_ended=line.replay_ended,
             readable_s=self.readable_s,
             active=tuple(self.gate.passed.values()),

@@ -185,6 +185,14 @@ def test_other_leads_open_a_new_stay_for_the_same_patient(rig):
     assert [(stay.name, stay.limits.brady_bpm) for stay in box.folder.stays()] == [("Ada", 45)] * 2
 
 
+def test_a_restart_after_new_electrodes_is_no_further_break(rig):
+    first = rig().plug().feed(ecg(70)).feed(unwired(50), lead_off=ALL_OFF).feed(ecg(125))
+    first.crash()
+    box = rig(now_s=first.now_s + 2).plug(stream=2).feed(ecg(60))
+    epochs = [row.epoch for row in stored(box.data, Minute)]
+    assert epochs[0] < epochs[-2] == epochs[-1]
+
+
 def test_another_scale_is_a_break_in_the_same_stay(rig):
     box = rig().plug().feed(ecg(70))
     box.plug(msgspec.structs.replace(INFO, uv_per_count=(0.5,) * 3), stream=2).feed(2 * ecg(70))

@@ -38,7 +38,6 @@ class Stay(msgspec.Struct, frozen=True):
     limits: Limits | None = None
     """None, like `patient`, while the config's hold."""
     patient: Patient | None = None
-    epoch: int = 0
     confirmed: bool = True
     standby: bool = False
     discharged: bool = False
@@ -53,6 +52,7 @@ class Checkpoint(msgspec.Struct, frozen=True):
     stream: int | None = None
     counter: int = 0
     """The sender's count of the next sample."""
+    epoch: int = 0
     replay_ended: bool = False
     readable_s: float = 0.0
     """When the patient's ECG could last be read."""
