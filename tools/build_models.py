@@ -34,8 +34,8 @@ def command(work: Path, out: Path, jobs: int) -> None:
         if status := subprocess.run(list(map(str, line))).returncode:
             sys.exit(status)
 
-    run("cohort", "--simulate", "500,2500", "--out", work / "cohort")
-    run("cohort", "--simulate", "1000,2000", "--seed", 2, "--out", work / "large")
+    run("cohort", "--simulate", "488,2416", "--out", work / "cohort")
+    run("cohort", "--simulate", "968,1924", "--seed", 2, "--out", work / "large")
     run("train", work / "cohort", "--out", work / "arrest", "--compare-trees", work / "large", "--published")
     run("cohort", "--simulate", "55,107", "--rearrest", "--out", work / "rosc")
     run("train", work / "rosc", "--out", work / "rearrest", "--rearrest", "--repeats", 20)

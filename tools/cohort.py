@@ -20,6 +20,7 @@ from tools.study.manifest import read_manifest
 from tools.study.workers import in_parallel, on_cluster
 
 MAX_SIMULATED = 100_000
+MOST_DRAWS = 10
 
 
 def _counts(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, ...] | None:
@@ -39,6 +40,26 @@ def _run(
     done = dict(on_cluster(work, calls, scheduler, "Analysing"))
     killed = Verdict(reason="unreadable: every worker that tried it died")
     return [killed if isinstance(result := done[n], Exception) else result for n in range(len(calls))]
+
+
+def _simulated(
+    counts: tuple[int, ...], rearrest: bool, rules: Rules, jobs: int, scheduler: str | None
+) -> list[tuple[int, str, Verdict]]:
+    """A patient who fails the inclusion rules is listed as excluded, and the next takes the place."""
+    work = inclusion.from_rosc_simulation if rearrest else inclusion.from_simulation
+    found: dict[bool, list[Verdict]] = {True: [], False: []}
+    for _ in range(MOST_DRAWS):
+        calls = [
+            (len(found[case]) + more, case, rules)
+            for case, count in zip(found, counts, strict=True)
+            for more in range(count - sum(not verdict.reason for verdict in found[case]))
+        ]
+        if not calls:
+            break
+        for (_, case, _), verdict in zip(calls, _run(work, calls, jobs, scheduler), strict=True):
+            found[case].append(verdict)
+    named = [(inclusion.simulated_name(n, case), v) for case in found for n, v in enumerate(found[case])]
+    return [(line, *patient) for line, patient in enumerate(named, 1)]
 
 
 def _same_content(rows: list[tuple[int, str, Verdict]]) -> None:
@@ -102,14 +123,7 @@ def command(
     else:
         assert simulate
         out.mkdir(parents=True, exist_ok=True)
-        patients = [
-            (index, case)
-            for case, count in zip((True, False), simulate, strict=True)
-            for index in range(count)
-        ]
-        work = inclusion.from_rosc_simulation if rearrest else inclusion.from_simulation
-        found = _run(work, [(*patient, rules) for patient in patients], jobs, scheduler)
-        rows = [(n + 1, inclusion.simulated_name(*patients[n]), verdict) for n, verdict in enumerate(found)]
+        rows = _simulated(simulate, rearrest, rules, jobs, scheduler)
 
     members = [verdict.member for *_, verdict in rows if verdict.member]
     roscs = [rosc for *_, verdict in rows for rosc in verdict.roscs]

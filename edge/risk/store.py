@@ -125,6 +125,7 @@ class ModelStore:
     def _changing(self) -> Iterator[Index]:
         self._folder.parent.mkdir(0o700, parents=True, exist_ok=True)
         self._folder.mkdir(0o700, exist_ok=True)
+        _hand_over(self._folder)
         folder = os.open(self._folder, os.O_RDONLY)
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)
@@ -141,8 +142,16 @@ class ModelStore:
 
 def _replace(path: Path, data: bytes) -> None:
     draft = path.with_suffix(".new")
-    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags | os.O_NOFOLLOW, 0o600)) as file:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
+    _hand_over(draft)
     draft.replace(path)
+
+
+def _hand_over(path: Path) -> None:
+    """What root writes here, as with sudo, must belong to the box's user."""
+    if os.geteuid() == 0:
+        owner = path.parent.stat()
+        os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)

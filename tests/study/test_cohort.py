@@ -98,6 +98,7 @@ def test_a_manifest_as_a_spreadsheet_saves_it_gives_the_same_cohort_from_the_cac
         ("record\na\n", "event_s"),
         ("record,event_s\n", "no record"),
         ("record,event_s\na,\nb,soon\n", "row 3"),
+        ("record,event_s\na,NA\nb,#REF!\n", "row 3"),
         ("record,event_s\na,-5\n", "row 2"),
         ("record,event_s\na,0\n", "empty for a control"),
         ("record,event_s\n,5\n", "row 2"),

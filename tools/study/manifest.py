@@ -12,6 +12,8 @@ REQUIRED = ("record", "event_s")
 OPTIONAL = ("patient", "leads", "fs", "units", "rosc_s", "rearrest")
 MAX_ROWS = 200_000
 MAX_TIME_S = 366 * 86_400
+_EMPTY = ("", "-", "na", "n/a", "nan", "null", "none")
+"""How people and programs write "no event". A spreadsheet's #REF! must not turn a case into a control."""
 _UNITS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV"}
 
 
@@ -59,6 +61,8 @@ def _locate(row: Row) -> Path:
 
 def _seconds(row: Row, column: str) -> float | None:
     value = row.number(column)
+    if value is None and row.text(column).lower() not in _EMPTY:
+        raise row.error(f"{column} is {row.text(column)[:40]!r}; give seconds, or leave it empty")
     if value is not None and not 0 <= value <= MAX_TIME_S:
         raise row.error(f"{column} is {value:g}; give seconds from the record's first sample")
     return value
@@ -81,7 +85,8 @@ def _entry(row: Row) -> Entry:
     leads = tuple(filter(None, map(str.strip, re.split("[,;|+]", row.text("leads"))))) or None
     path = Path(os.path.abspath(_locate(row)))
     path = path.with_suffix("") if path.suffix in (".hea", ".dat") else path
-    patient = " ".join(row.text("patient").casefold().split()) or record
+    patient = " ".join(row.text("patient").casefold().split())
+    patient = record if patient in _EMPTY else patient
     return Entry(row.line, record, path, patient, event_s, leads, fs, _UNITS.get(units), rosc_s, rearrest)
 
 

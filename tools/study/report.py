@@ -18,6 +18,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430;
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccd3dc }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; margin: 1rem 0 }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e8ee }
+td { white-space: nowrap }
 th { vertical-align: bottom; border-color: #1c2430 }
 th:first-child, td:first-child { text-align: left }
 img { max-width: 100% }
