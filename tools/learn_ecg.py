@@ -14,10 +14,11 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from edge.cli import run_command
 from edge.ecg._detector import BEAT_INPUTS, CLASS_INPUTS
-from edge.ecg.detector import WEIGHTS_FILE, Weights, load_weights
+from edge.ecg.detector import WEIGHTS_FILE, Weights
 from edge.errors import InputError
 from tools.ecg_learning.corpus import read_corpus, read_noises
 from tools.ecg_learning.draw import draw
+from tools.ecg_learning.drawn import drawn_patient
 from tools.ecg_learning.folds import FOLDS, HELD_OUT
 from tools.evaluation.common import Job, data_option
 
@@ -52,8 +53,10 @@ def command(data: Path, only: str | None, draws: int) -> None:
     if not LEARNABLE:
         raise InputError("PyTorch is missing; install it with `pip install '.[learn]'`")
     torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
     job = Job(data, Path())
     corpus, noises = read_corpus(job), read_noises(job)
+    corpus["drawn"] = [drawn_patient(seed) for seed in range(300)]
     # The first detector finds no beats, and the first examples are what it sees.
     parts = [
         _untrained(nets.Vote(BEAT_INPUTS), -9),
@@ -62,7 +65,7 @@ def command(data: Path, only: str | None, draws: int) -> None:
     ]
     edges = np.cumsum([len(part) for part in parts])
     parts.append(nets.flatten(af.untrained()))
-    sets = {fold: np.split(load_weights(file), edges) if only else [*parts] for fold, file in FILES.items()}
+    sets: dict[int | None, dict[int, Weights]] = {fold: {} for fold in FILES}
     if only in (None, "beats"):
         rng, gathered = np.random.default_rng(0), []
         for count, steps in (*ROUNDS, (draws, 0)):
@@ -75,25 +78,27 @@ def command(data: Path, only: str | None, draws: int) -> None:
                 parts[0] = beats.train_finder(peaks, None, steps)
             if steps and len(classes.rows):
                 parts[1] = beats.train_classifier(classes, None, steps // 2)
-        for fold, parts in sets.items():
+        for fold, learned in sets.items():
             click.echo(f"beats: training {FILES[fold].name}", err=True)
-            parts[:2] = (
+            learned[0], learned[1] = (
                 beats.train_finder(peaks, fold, 3 * draws),
                 beats.train_classifier(classes, fold, draws),
             )
     if only in (None, "rhythm"):
         click.echo("rhythm: gathering", err=True)
         bags = rhythms.gather(job, corpus, noises, draws // 2)
-        for fold, parts in sets.items():
+        for fold, learned in sets.items():
             click.echo(f"rhythm: training {FILES[fold].name}", err=True)
-            parts[2] = rhythms.train(bags, fold, 3 * draws // 2)
+            learned[2] = rhythms.train(bags, fold, 3 * draws // 2)
     if only in (None, "af"):
         click.echo("af: gathering and training", err=True)
         intervals = af.gather(job)
-        for fold, parts in sets.items():
-            parts[3] = af.train(intervals, fold, draws)
-    for fold, parts in sets.items():
-        np.save(FILES[fold], np.concatenate(parts).astype(np.float16))
+        for fold, learned in sets.items():
+            learned[3] = af.train(intervals, fold, draws)
+    for fold, learned in sets.items():
+        kept = np.split(np.load(FILES[fold]), edges) if only else parts
+        weights = np.concatenate([learned.get(place, part) for place, part in enumerate(kept)])
+        np.save(FILES[fold], weights.astype(np.float16))
 
 
 if __name__ == "__main__":

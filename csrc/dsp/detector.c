@@ -11,6 +11,8 @@
 #define ROUTINE_LOGIT 8.0f
 #define SEARCH_BACK_LOGIT (-1.5f)
 #define SMALLEST_UV 12.0f /* the envelope of a QRS of about 50 µV */
+#define LARGEST_P_UV 110.0f /* and of a P wave of about 400 µV */
+#define SMALL_LOG_SIZE (-1.3f) /* about a quarter */
 #define RAIL_UV 1500.0f
 #define SECOND_BINS (FB_RATE_HZ / FB_BIN)
 
@@ -70,6 +72,31 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
     return 0;
 }
 
+/* Two rules that no network may overrule, since a false beat hides an arrest. A peak far smaller than this
+ * patient's QRS, and unlike it, is a P wave until proven otherwise. And with no rhythm running, a peak must
+ * stand clear of the noise. Returns what is taken off the peak's logit. */
+static float doubt_of(const fb_detector *detector, fb_peak peak, const fb_match *dominant, const fb_match *other) {
+    const fb_patient *patient = &detector->patient;
+    const fb_cut *cut = &detector->cut;
+    float log_size = -9.0f, correlation = 0.0f, contrast = 0.0f, largest_uv = 0.0f, doubt = 0.0f;
+    for (int k = 0; k < cut->n_leads; k++) {
+        const int lead = cut->leads[k];
+        const float size_uv = fb_envelope(&detector->front, lead, peak.bin);
+        log_size = fb_max(log_size, dominant->log_size[lead]);
+        correlation += cut->weight[lead] * dominant->correlation[lead];
+        contrast = fb_max(contrast, size_uv / FB_LEAD(&detector->front, median, lead));
+        largest_uv = fb_max(largest_uv, size_uv);
+    }
+    const int known = dominant->shape && dominant->shape->count >= 8;
+    if (known && largest_uv < LARGEST_P_UV && log_size < SMALL_LOG_SIZE) {
+        float unlike = fb_clip((0.97f - correlation) / 0.1f, 0.0f, 1.0f);
+        doubt += unlike * 8.0f * (SMALL_LOG_SIZE - log_size);
+    }
+    const int familiar = known && fb_max(dominant->similarity, other->similarity) > 0.85f;
+    if (peak.at - patient->last_sure_at > MS(4000) && !familiar) doubt += 4.0f * fb_max(3.2f - contrast, 0.0f);
+    return doubt;
+}
+
 /* The logit that a peak is a beat. */
 static float judge(fb_detector *detector, fb_peak peak) {
     const fb_patient *patient = &detector->patient;
@@ -86,7 +113,7 @@ static float judge(fb_detector *detector, fb_peak peak) {
     fb_shape_search(patient->shapes, patient->dominant, 3, cut, &other);
     fb_describe_peak(patient, &detector->front, cut, peak.bin, &dominant, &other, detector->rows);
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
-    return logits[0];
+    return logits[0] - doubt_of(detector, peak, &dominant, &other);
 }
 
 static int accept(fb_detector *detector, fb_peak peak, fb_event *beat) {
@@ -165,10 +192,11 @@ static fb_event tick(fb_detector *detector) {
         event.railed |= is_railed(detector, lead) << lead;
         event.clear |= (uint32_t)(patient->quality[lead] > 0.75f && level > 2.0f * noise) << lead;
         if (front->n_samples - patient->last_at < MS(1500)) continue;
-        int busy_bins = 0; /* P waves and a pacemaker's spikes leave most of the time quiet */
+        int busy_bins = 0; /* P waves leave most of the time quiet */
         for (int back = 0; back < 3 * SECOND_BINS; back++)
             busy_bins += fb_envelope(front, lead, bin - back) > fb_clip(0.3f * level, 30.0f, 150.0f);
         event.quiet |= (uint32_t)(busy_bins < SECOND_BINS) << lead;
+        event.silent |= (uint32_t)(busy_bins < SECOND_BINS / 10) << lead;
     }
     return event;
 }

@@ -21,7 +21,7 @@ typedef struct {
     float p_wave;      /* correlation of the stretch before the QRS with the shape's own */
     float p_midway;    /* the same for the best place in mid-interval, where a blocked P wave would lie */
     uint32_t whole, still, railed; /* a tick's leads, a bit each: with no gap in the last second; constant; overloaded */
-    uint32_t clear, quiet;         /* with beats that stand out and repeat; mostly still for 3 s */
+    uint32_t clear, quiet, silent; /* with beats that stand out and repeat; mostly calm for 3 s; wholly calm */
 } fb_event;
 
 /* For training: the networks' inputs, as rows of FB_TRACE_LEADS leads. Rows past the capacity are dropped. */

@@ -3,21 +3,19 @@
 #define HIGHPASS_RAD_S 6.0f /* about 1 Hz: a 20 mV step has died away in a second */
 #define BRIDGE_MS 50
 #define QUIET_UV 4.0f /* an envelope below this is nothing, however quiet the lead was before */
+#define SPIKE_UV 300.0f
+#define SPIKE_REACH 5    /* samples to either side that a spike disturbs once it is smoothed */
+#define SETTLED_BINS 4   /* the envelope this many steps back no longer changes when a spike is cut out */
 
-/* cos(2 pi hz / 250) for hz up to 125, by its series, so that no libm is involved. */
-static float cosine(double hz) {
-    double angle = 6.283185307179586 * hz / FB_RATE_HZ, term = 1.0, sum = 1.0;
-    for (int k = 2; k < 24; k += 2) {
-        term *= -angle * angle / (k * (k - 1));
-        sum += term;
-    }
-    return (float)sum;
-}
+/* Three pairs of zeros, -2 cos(2 pi f / 250): mains at 50 and 60 Hz, and 105 Hz to finish the low-pass. */
+static const float NOTCH[3] = {-0.618034f, -0.125581f, 1.752613f};
+#define NOTCH_GAIN (1.0f / ((2.0f + NOTCH[0]) * (2.0f + NOTCH[1]) * (2.0f + NOTCH[2])))
+
+#define SAMPLE(ring, at) (ring)[(at) & (FB_RING - 1)]
+#define BIN(ring, bin) (ring)[(bin) & (FB_BIN_RING - 1)]
 
 void fb_front_init(fb_front *front, int64_t rate_num, int64_t rate_den, int n_leads, const float *uv_per_count) {
     double rate_hz = (double)rate_num / (double)rate_den;
-    /* Below 120 Hz, 60 Hz mains arrives folded. */
-    const double zeros_hz[3] = {50.0, 60.0, rate_hz < 119.0 ? rate_hz - 60.0 : 105.0};
     memset(front, 0, sizeof *front);
     front->n_leads = n_leads;
     front->n_groups = (n_leads + FB_LANES - 1) / FB_LANES;
@@ -26,11 +24,6 @@ void fb_front_init(fb_front *front, int64_t rate_num, int64_t rate_den, int n_le
     front->area_scale = 1.0f / (float)rate_num;
     front->bridge = (int32_t)(rate_hz * BRIDGE_MS / 1000.0);
     front->leak = 1.0f - HIGHPASS_RAD_S / (float)rate_hz;
-    front->gain = 1.0f;
-    for (int k = 0; k < 3; k++) {
-        front->notch[k] = -2.0f * cosine(zeros_hz[k]);
-        front->gain /= 2.0f + front->notch[k];
-    }
     for (int lead = 0; lead < n_leads; lead++) FB_LEAD(front, uv_per_count, lead) = uv_per_count[lead];
     for (int g = 0; g < front->n_groups; g++) {
         front->group[g].gap += front->bridge + 1;
@@ -53,27 +46,63 @@ static inline void take_counts(const fb_front *front, fb_lead_group *group, fb_i
 
 static inline void put_sample(const fb_front *front, fb_lead_group *group, int64_t at) {
     fb_v4 x = group->area * front->area_scale;
-    group->sharp[(at + FB_FILTER_DELAY) & (FB_RING - 1)] = x;
+    SAMPLE(group->sharp, at + FB_FILTER_DELAY) = x;
     for (int k = 0; k < 3; k++) {
-        fb_v4 y = x + group->delay[k][0] * front->notch[k] + group->delay[k][1];
+        fb_v4 y = x + group->delay[k][0] * NOTCH[k] + group->delay[k][1];
         group->delay[k][1] = group->delay[k][0];
         group->delay[k][0] = x;
         x = y;
     }
-    x *= front->gain;
-    group->smooth[at & (FB_RING - 1)] = x;
-    group->bins[0] += fb_abs4(x - group->smooth[(at - 2 * FB_SLOPE_SPAN) & (FB_RING - 1)]);
+    SAMPLE(group->smooth, at) = x * NOTCH_GAIN;
     group->area = fb_splat(0.0f);
+}
+
+static inline fb_v4 bend_at(const fb_lead_group *group, int64_t at) {
+    return fb_abs4(SAMPLE(group->sharp, at - 1) + SAMPLE(group->sharp, at + 1) - 2.0f * SAMPLE(group->sharp, at));
+}
+
+/* A pacemaker's spike bends far more sharply than its smoothed size allows a QRS to. It is replaced by a
+ * straight line in the smooth signal, so that what is left is the heart's. Returns whether there was one. */
+static int cut_spikes(fb_lead_group *group, int64_t bin) {
+    const int64_t first = FB_BIN * (bin - 2) + 1;
+    fb_v4 sharpest = fb_splat(0.0f), least = fb_max4(fb_splat(SPIKE_UV), 4.0f * group->usual_bend);
+    for (int64_t at = first; at < first + FB_BIN; at++) sharpest = fb_max4(sharpest, bend_at(group, at));
+    group->usual_bend += 0.05f * (fb_min4(sharpest, least) - group->usual_bend);
+    fb_i4 any = sharpest > least;
+    if (!(any[0] | any[1] | any[2] | any[3])) return 0;
+    for (int64_t at = first; at < first + FB_BIN; at++) {
+        fb_v4 bend = bend_at(group, at), high = SAMPLE(group->smooth, at), low = high;
+        for (int i = -SPIKE_REACH; i <= SPIKE_REACH; i++) {
+            high = fb_max4(high, SAMPLE(group->smooth, at + i));
+            low = fb_min4(low, SAMPLE(group->smooth, at + i));
+        }
+        fb_i4 spike = (bend > least) & (bend > 1.8f * (high - low));
+        spike &= (bend >= bend_at(group, at - 1)) & (bend >= bend_at(group, at + 1));
+        fb_v4 from = SAMPLE(group->smooth, at - SPIKE_REACH), to = SAMPLE(group->smooth, at + SPIKE_REACH);
+        for (int i = 1 - SPIKE_REACH; i < SPIKE_REACH; i++) {
+            fb_v4 line = from + (to - from) * ((float)(i + SPIKE_REACH) / (2 * SPIKE_REACH));
+            SAMPLE(group->smooth, at + i) = fb_pick(spike, line, SAMPLE(group->smooth, at + i));
+        }
+    }
+    return 1;
+}
+
+static inline void take_envelope(fb_lead_group *group, int64_t bin) {
+    fb_v4 path = fb_splat(0.0f), *paths = group->paths;
+    for (int64_t at = FB_BIN * bin; at < FB_BIN * (bin + 1); at++)
+        path += fb_abs4(SAMPLE(group->smooth, at) - SAMPLE(group->smooth, at - 2 * FB_SLOPE_SPAN));
+    BIN(paths, bin) = path;
+    fb_v4 sum = 2.0f * (path + BIN(paths, bin - 4)) + 3.0f * (BIN(paths, bin - 1) + BIN(paths, bin - 3));
+    BIN(group->envelope, bin) = (sum + 4.0f * BIN(paths, bin - 2)) * (1.0f / (14 * FB_BIN));
 }
 
 static float close_bin(fb_lead_group *group, int64_t bin) {
     const int32_t most = 1 << 30;
-    fb_v4 *bins = group->bins;
-    fb_v4 envelope = (2.0f * (bins[0] + bins[4]) + 3.0f * (bins[1] + bins[3]) + 4.0f * bins[2]) / (14.0f * FB_BIN);
-    for (int k = 4; k > 0; k--) bins[k] = bins[k - 1];
-    bins[0] = fb_splat(0.0f);
-    group->envelope[bin & (FB_BIN_RING - 1)] = envelope;
+    if (cut_spikes(group, bin))
+        for (int back = SETTLED_BINS - 1; back > 0; back--) take_envelope(group, bin - back);
+    take_envelope(group, bin);
 
+    const fb_v4 envelope = BIN(group->envelope, bin - SETTLED_BINS);
     fb_v4 step = fb_pick(envelope > group->median, fb_splat(1.05f), fb_splat(0.94f));
     group->median = fb_max4(group->median * step, fb_splat(1.0f));
     group->mean += 0.02f * (fb_min4(envelope + 1.0f, 12.0f * group->mean) - group->mean);
@@ -128,6 +157,7 @@ int fb_front_step(fb_front *front, const int32_t **counts, const int32_t *end, u
     if (n_samples < bin_end) return 0;
     float salience = 0.0f;
     for (int g = 0; g < n_groups; g++) salience += close_bin(&front->group[g], front->n_bins);
-    front->salience[front->n_bins++ & (FB_BIN_RING - 1)] = salience;
+    BIN(front->salience, front->n_bins - SETTLED_BINS) = salience;
+    front->n_bins++;
     return 1;
 }

@@ -20,21 +20,22 @@
 typedef struct {
     fb_v4 uv_per_count, highpassed, area, delay[3][2];
     fb_i4 last_count, gap, lost, moved;
-    fb_v4 bins[5];
+    fb_v4 usual_bend;
     fb_v4 median, mean;  /* of the envelope, over about a second */
     fb_v4 resting_count; /* where the input lay while it still moved */
     fb_i4 whole_bins;    /* steps since samples were last lost */
     fb_i4 still_bins;    /* steps since the input last changed */
     fb_v4 sharp[FB_RING];  /* baseline removed */
-    fb_v4 smooth[FB_RING]; /* and mains, and all above about 25 Hz */
-    fb_v4 envelope[FB_BIN_RING];
+    fb_v4 smooth[FB_RING]; /* and mains, pacemaker spikes, and all above about 25 Hz */
+    fb_v4 paths[FB_BIN_RING];    /* the slope's size, summed over each step */
+    fb_v4 envelope[FB_BIN_RING]; /* the same, smoothed over 100 ms */
 } fb_lead_group;
 
 typedef struct {
     int n_leads, n_groups;
     int64_t in_span, out_span, in_left, out_left; /* sample periods, in a unit that makes both whole */
     int32_t bridge;                               /* the longest gap that is bridged, in input samples */
-    float leak, notch[3], gain, area_scale;
+    float leak, area_scale;
     int64_t n_samples, n_bins;
     float salience[FB_BIN_RING]; /* the envelopes summed, each against its own recent level */
     fb_lead_group group[FB_GROUPS];

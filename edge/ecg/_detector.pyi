@@ -38,6 +38,7 @@ class Tick:
     railed: int
     clear: int
     quiet: int
+    silent: int
 
 class Trace:
     def rows(self) -> tuple[NDArray[np.float32], NDArray[np.float64], NDArray[np.int32]]: ...

@@ -16,7 +16,7 @@ cdef extern from "detector.h" nogil:
         double time_s
         int32_t kind, label, dominant, paced
         float sureness, ventricular, likeness, usualness, p_wave, p_midway
-        uint32_t whole, still, railed, clear, quiet
+        uint32_t whole, still, railed, clear, quiet, silent
 
     ctypedef struct fb_trace:
         float *inputs
@@ -55,7 +55,7 @@ cdef class Found:
 cdef class Tick:
     cdef readonly int64_t now
     cdef readonly double now_s, judged_s
-    cdef readonly uint32_t whole, still, railed, clear, quiet
+    cdef readonly uint32_t whole, still, railed, clear, quiet, silent
 
 
 cdef class Trace:
@@ -114,7 +114,7 @@ cdef class Detector:
                 tick.now, tick.now_s = event.now, self.start_s + <double>event.now / <double>FB_RATE_HZ
                 tick.judged_s = self.start_s + event.time_s
                 tick.whole, tick.still, tick.railed = event.whole, event.still, event.railed
-                tick.clear, tick.quiet = event.clear, event.quiet
+                tick.clear, tick.quiet, tick.silent = event.clear, event.quiet, event.silent
                 wrapped.append(tick)
         return wrapped
 

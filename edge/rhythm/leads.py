@@ -12,6 +12,8 @@ NOISY_S = 10.0
 BLIND_S = 20.0
 NO_BEAT_S = 8.0
 SETTLED_S = 30.0
+SETTLING_S = 1.5
+"""A lead that the front end has just got back is not usable yet."""
 
 
 class LeadWatch:
@@ -20,7 +22,7 @@ class LeadWatch:
         self._all = (1 << len(info.leads)) - 1
         self.electrodes, self._overload, self._spoiled = NO_ELECTRODE, 0, 0
         self._status_s = self._tick_s = self._complete_s = self._some_s = ledger.now_s
-        self._blind_s = 0.0
+        self._blind_s, self._mended_s = 0.0, -SETTLING_S
         self._alive = 0
         self._lately, self._lately_s, self._settled = self._all, ledger.now_s, 0
         self.changes = 0
@@ -30,6 +32,8 @@ class LeadWatch:
         """What the front end says from this time on."""
         if bool(electrodes) != bool(self.electrodes):
             self._status_s = time_s
+        if self._spoiled & ~spoiled:
+            self._mended_s = time_s
         self.electrodes, self._overload, self._spoiled = electrodes, overload, spoiled
 
     def usable(self, tick: Tick, beating: bool) -> int:
@@ -62,7 +66,7 @@ class LeadWatch:
         self._blind_s = min(self._blind_s + step_s, BLIND_S) if blind else max(self._blind_s - 4 * step_s, 0)
         cause = self._lost_lead(tick, usable)
         ledger.set("lead_off", bool(cause), cause, priority="low" if usable else "high")
-        if self._blind_s >= NOISY_S or (blind and usable and beatless_s >= NO_BEAT_S):
+        if blind and (self._blind_s >= NOISY_S or (usable and beatless_s >= NO_BEAT_S)):
             urgent = self._blind_s >= BLIND_S or beatless_s >= NO_BEAT_S
             if urgent or "noisy" not in ledger.present:
                 detail = "check the patient and the electrodes" if tick.whole else "samples are missing"
@@ -75,6 +79,9 @@ class LeadWatch:
         if self.electrodes:
             announced = "lead_off" in self._ledger.present or now_s - self._status_s >= ELECTRODE_S
             return ", ".join(str(electrode.name) for electrode in self.electrodes) if announced else ""
+        if now_s - self._mended_s < SETTLING_S:
+            before = self._ledger.present.get("lead_off")
+            return before.detail if before and usable != self._all else ""
         if now_s - self._complete_s < ONE_LOST_S and now_s - self._some_s < ALL_LOST_S:
             return ""
         lost = self._all & ~usable

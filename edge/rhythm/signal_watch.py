@@ -3,6 +3,7 @@
 from edge.ecg._detector import RATE_HZ, Detector, Found, Tick
 from edge.events.beats import Beat, Vitals
 from edge.rhythm.leads import LeadWatch
+from edge.rhythm.ventricular import SEEN
 from edge.rhythm.watch import RhythmWatch
 from edge.rhythm.waveform import Look, look
 from edge.samples import StreamInfo
@@ -60,7 +61,9 @@ class SignalWatch:
         if fibrillating:
             rhythm.lose_sight(tick.now_s - 2)
         beatless_s = min(beatless_s, tick.judged_s - rhythm.silence.since_s)
-        quiet = usable & tick.quiet & ~self._look.noisy_leads if self._look.ventricular < 0.5 else 0
+        quiet = usable & (tick.silent | tick.quiet & ~self._look.noisy_leads)
+        if self._look.ventricular > SEEN or fibrillating:
+            quiet = 0
         self._quiet = quiet != 0
         if quiet:
             rhythm.silence.wait(tick.judged_s)
@@ -88,7 +91,7 @@ class SignalWatch:
     def _ventricular_chance(self, found: Found) -> tuple[float, bool]:
         """The beat's part in a run of ventricular beats, and whether it speaks against one."""
         if found.paced or (found.dominant and self._ledger.settings.patient.paced and found.likeness > 0.9):
-            return 0.0, found.sureness > SURE and found.likeness > 0.9
+            return 0.0, found.likeness > 0.75
         if found.ventricular < 0.5 and (found.dominant or found.usualness > 0.9):
             return 0.0, found.ventricular < 0.3 and found.likeness > 0.75
         return max(found.ventricular, 0.01), False

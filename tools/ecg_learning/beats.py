@@ -85,7 +85,9 @@ def train_finder(examples: Examples, held_out: int | None, steps: int) -> Weight
 
     def loss() -> torch.Tensor:
         rows, n_leads, targets = _take(examples, rng.choice(allowed, BATCH))
-        return functional.binary_cross_entropy_with_logits(net(rows, n_leads)[:, 0], targets.float())
+        return functional.binary_cross_entropy_with_logits(
+            net(rows, n_leads)[:, 0], targets.float(), pos_weight=torch.tensor(1.6)
+        )
 
     return nets.fit(net, loss, steps, decay=0.02)
 

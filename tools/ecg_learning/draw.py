@@ -10,7 +10,7 @@ from tools.ecg_learning.pacing import paced
 from tools.ecg_learning.rearrange import rearranged
 from tools.ecg_learning.spoil import other_leads, other_recorder, spoiled
 
-SHARES = {"mitdb": 0.58, "qtdb": 0.15, "cudb": 0.05, "ludb": 0.22}
+SHARES = {"mitdb": 0.55, "qtdb": 0.12, "cudb": 0.04, "ludb": 0.17, "drawn": 0.12}
 
 
 def draw(
@@ -30,12 +30,12 @@ def draw(
     luck = rng.random()
     if luck < 0.4:
         example = rearranged(example, 80, rng) or example
-    elif luck < 0.44:
+    elif luck < 0.46:
         silence = np.zeros_like(example.signal_uv[:10_000])
         example = replace(
             example, signal_uv=silence, beats_s=np.array([]), labels=np.array([]), unlabelled=()
         )
-    if rng.random() < (0.2 if luck < 0.44 else 0.08):
+    if rng.random() < (0.2 if luck < 0.46 else 0.08):
         example = paced(example, rng)
     example = other_recorder(example, rng)
-    return example, spoiled(example, noises, rng) if luck < 0.44 or rng.random() < 0.6 else example
+    return example, spoiled(example, noises, rng) if luck < 0.46 or rng.random() < 0.6 else example

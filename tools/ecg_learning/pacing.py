@@ -30,7 +30,7 @@ def paced(example: Labelled, rng: Generator) -> Labelled:
     driven = (labels == "V") if rng.random() < 0.3 else (labels != "V")
     ventricular = rng.random() < 0.7
     atrial = not ventricular or rng.random() < 0.3
-    spikes_s = [*(beats_s[driven] - rng.uniform(0.01, 0.09))] * ventricular
+    spikes_s = [*(beats_s[driven] - rng.uniform(0.01, 0.11))] * ventricular
     spikes_s += [*(beats_s[driven] - rng.uniform(0.17, 0.26))] * atrial
     step_s = rng.uniform(0.6, 1.1)
     for start_s, end_s in pairwise([0, *beats_s, example.duration_s]):

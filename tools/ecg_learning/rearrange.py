@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from tools.ecg_learning.corpus import PACED, Labelled, Signal
+from tools.ecg_learning.corpus import PACED, UNKNOWN, Labelled, Signal
 from tools.evaluation.reference import Times
 
 _BEFORE_S, _AFTER_S, _QRS_S = 0.28, 0.5, 0.07
@@ -114,7 +114,9 @@ def _ventricular(beats: list[Signal], offsets_s: Times, rng: Generator) -> list[
 
 
 def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled | None:
-    usual = PACED if 2 * np.sum(source.labels == PACED) > len(source.labels) else "N"
+    usual = next(
+        (kind for kind in (PACED, UNKNOWN) if 2 * np.sum(source.labels == kind) > len(source.labels)), "N"
+    )
     examples = {"N": _examples(source, usual, rng), "V": _examples(source, "V", rng)}
     if not examples["N"]:
         return None
@@ -130,6 +132,10 @@ def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled 
     examples[_CONDUCTED] = _conducted_otherwise(examples, offsets_s, rng)
     if not examples["V"] or rng.random() < 0.2:
         examples["V"] = _ventricular(examples["N"], offsets_s, rng)
+    scales = np.exp(rng.normal(-0.15, 0.45, 2))
+    for kind, scale in zip(("V", _CONDUCTED), scales, strict=True):
+        after_p = 1 + (scale - 1) * (offsets_s[:, None] > (-1 if kind == "V" else -0.07))
+        examples[kind] = [beat * after_p for beat in examples[kind]]
     signal_uv = np.zeros((int(duration_s * rate_hz), source.signal_uv.shape[1]), np.float32)
     beats = []
     for time_s, step_s, kind in _plan(rng, duration_s):

@@ -54,6 +54,16 @@ def noise(noises: dict[str, Signal], kind: str, n: int, rate_hz: float, rng: Gen
     """Noise with an RMS of about 1. Recorded noise is played from anywhere, at another speed, either way."""
     if kind == "white":
         return rng.standard_normal(n, np.float32)
+    if kind == "band":  # motion: wider in band than fibrillation
+        band = butter(
+            rng.integers(1, 4),
+            [rng.uniform(0.2, 1), log_uniform(rng, 6, 40)],
+            "band",
+            fs=rate_hz,
+            output="sos",
+        )
+        shaken = sosfilt(band, rng.standard_normal(n))
+        return (shaken / shaken.std()).astype(np.float32)
     if kind == "hum":
         hum_hz = rng.choice([50, 60]) + rng.normal(0, 0.2)
         return np.sin(2 * np.pi * hum_hz * np.arange(n) / rate_hz).astype(np.float32)
@@ -109,7 +119,14 @@ def spoiled(example: Labelled, noises: dict[str, Signal], rng: Generator, worst_
     if not len(example.beats_s):
         heights_uv[:] = log_uniform(rng, 100, 3000)
     signal_uv += rng.standard_normal(signal_uv.shape, np.float32) * log_uniform(rng, 1, 15)
-    for kind, chance in (("em", 0.45), ("ma", 0.25), ("bw", 0.2), ("white", 0.08), ("hum", 0.08)):
+    for kind, chance in (
+        ("em", 0.45),
+        ("ma", 0.25),
+        ("bw", 0.2),
+        ("band", 0.12),
+        ("white", 0.1),
+        ("hum", 0.08),
+    ):
         if rng.random() < chance:
             on, snr_db = _bursts(n, rate_hz, rng), rng.uniform(worst_db, 18) + 4 * (kind in ("ma", "white"))
             shared = noise(noises, kind, n, rate_hz, rng) * rng.choice([0, 0, 1])
@@ -118,7 +135,7 @@ def spoiled(example: Labelled, noises: dict[str, Signal], rng: Generator, worst_
                 lead_db = snr_db + rng.normal(0, 3) + 20 * (n_leads > 1 and rng.random() < 0.15)
                 signal_uv[:, lead] += on * own * heights_uv[lead] / 8**0.5 * 10 ** (-lead_db / 20)
     if n_leads > 1 and rng.random() < 0.12:  # an electrode comes off
-        at, kind = int(rng.uniform(0, 0.7) * n), rng.choice(["em", "ma", "white", "hum"])
+        at, kind = int(rng.uniform(0, 0.7) * n), rng.choice(["em", "ma", "band", "white", "hum"])
         signal_uv[at:, rng.integers(n_leads)] = noise(noises, kind, n - at, rate_hz, rng) * log_uniform(
             rng, 5, 5000
         )

@@ -1,0 +1,53 @@
+"""The alarms' bars on public records, with weights that never saw the patient."""
+
+import numpy as np
+import pytest
+
+from tools.evaluation import af, icu, rhythms
+from tools.evaluation.common import Job
+from tools.evaluation.play import play
+from tools.evaluation.reference import overlaps
+
+
+@pytest.fixture
+def job(data, tmp_path):
+    return Job(data, tmp_path)
+
+
+def test_icu_alarms(job):
+    outcomes = [icu.judge(True, alarm) for alarm in icu.icu_alarms(job)]
+    _, score, _, _, silent = icu.summary("", outcomes)
+    assert score >= 72
+    assert np.mean([o.raised for o in outcomes if o.alarm.true]) >= 0.9
+    assert np.mean([o.raised for o in outcomes if not o.alarm.true]) < 0.3
+    assert silent == 0
+
+
+def test_fibrillation_is_heard_within_10_s(job):
+    records = [*job.records("cudb"), *job.records("vfdb")]
+    assert np.mean([s <= 10 for path in records for s, _ in rhythms.fibrillation_delays(path)]) >= 0.95
+
+
+def test_ordinary_records_raise_no_false_arrest_and_block_is_found(job):
+    stress = [path for path in job.records("nstdb") if path.name.endswith(("e12", "e06"))]
+    results = [rhythms.ordinary(path) for path in (*job.records("mitdb"), *stress)]
+    false = {alarm: sum(len(result.false[alarm]) for result in results) for alarm in rhythms.LETHAL}
+    assert false["asystole"] == false["vf"] == 0
+    assert false["vt"] <= 5
+    found = [overlaps(span, result.blocks) for result in results for span in result.blocks_marked]
+    assert found and all(found)
+
+
+def test_atrial_fibrillation_from_the_waveform(job):
+    hit, missed, false, _ = np.sum([af.seconds(None, path)[0] for path in job.records("mitdb")], 0)
+    assert hit / (hit + max(missed, false)) >= 0.85
+
+
+@pytest.mark.parametrize(("name", "bpm"), rhythms.EC13_BPM.items())
+def test_ec13_heart_rates(data, name, bpm):
+    assert all(abs(rate - bpm) <= 2 for rate in rhythms.ec13_rates(data / "aami-ec13" / name))
+
+
+def test_leads_that_come_off_a_real_patient_are_not_asystole(data):
+    played = play(data / "long/85594648", held_out=False)
+    assert {change.alarm for change in played.changes if change.priority == "high"} == {"lead_off"}
