@@ -41,9 +41,8 @@ class MorphologyWatch:
         rate_hz = strip.info.rate_hz
         self._append(strip, strip.info, strip.signal_uv)
         end_s = self._start_s + self._signal_uv.shape[1] / rate_hz
-        self._beats = [
-            b for b in (*self._beats, *strip.beats) if b.time_s > max(end_s - LONGEST_WINDOW_S, self._start_s)
-        ]
+        oldest_s = max(end_s - LONGEST_WINDOW_S, self._start_s)
+        self._beats = [beat for beat in (*self._beats, *strip.beats) if beat.time_s > oldest_s]
         events: list[Event] = []
         while len(self._beats) >= WINDOW_BEATS:
             window, self._beats = self._beats[:WINDOW_BEATS], self._beats[WINDOW_BEATS:]
