@@ -1,4 +1,4 @@
-"""Reads a per-minute table, this program's or another's."""
+"""Reads per-minute and morphology tables, this program's or another's."""
 
 from collections.abc import Iterator
 from os import PathLike
@@ -8,6 +8,7 @@ import msgspec
 
 from edge.errors import InputError
 from edge.events.minutes import Minute
+from edge.events.warnings import Morphology
 from edge.records.table import Row, read_rows
 
 MAX_MINUTE = 1_000_000
@@ -55,3 +56,14 @@ def read_minutes(path: str | PathLike[str]) -> list[Minute]:
         if 2 * sum(0 < value < least_ms / 10 for value in values) > len(values):
             raise InputError(f"{path}: {column} seems to be in seconds; give it in milliseconds")
     return [found[number] for number in sorted(found)]
+
+
+def read_morphology(path: str | PathLike[str]) -> list[Morphology]:
+    """In order of time."""
+    rows = []
+    for row in read_rows(path, Morphology.__struct_fields__, required=["time_s"]):
+        time_s, *features = map(row.number, Morphology.__struct_fields__)
+        if time_s is None:
+            raise row.error("time_s is empty; give every row its time")
+        rows.append(Morphology(time_s, *features))
+    return sorted(rows, key=lambda row: row.time_s)

@@ -13,8 +13,10 @@ from edge.ecg.morphology import MorphologyWatch
 from edge.events.beats import Strip
 from edge.events.warnings import Morphology, MorphologyBaseline
 from edge.fast_stage import FastStage
+from edge.records.tables import TableWriter
 from edge.risk.periods import MORPHOLOGY_FEATURES, compare_periods
 from edge.settings import Settings
+from tests.support import assert_refused, forebeat
 
 STEADY = {"drift": 0, "hr_bpm": 75, "qrs_ms": 90, "pr_ms": 160, "r_uv": 1200, "t_uv": 300, "pvc_per_min": 2}
 
@@ -109,3 +111,12 @@ def test_any_two_periods_are_compared_by_cohens_d():
     assert comparison.differences[0].cohens_d is None
     assert compare_periods(rows, (0, 600), (1200, 1799)).differences[5].size == "negligible"
     assert compare_periods([]).differences[5].first_mean is None
+
+
+def test_the_compare_command(tmp_path):
+    with TableWriter(tmp_path, only=("morphology",)) as writer:
+        writer.write(Morphology(60.0 * n, qrs=n % 2 + 2.0 * (n >= 120), baseline_s=0) for n in range(181))
+    printed = forebeat("compare", tmp_path, "--first", "0-1h", "--second", "2h-2h59min").stdout
+    assert "qrs,0.5,2.5,3.96653,very large,60,60" in printed.splitlines()
+    assert_refused(forebeat("compare", tmp_path, "--second", "5h-6h"), "to 10800 s")
+    assert_refused(forebeat("compare", tmp_path, "--first", "2h-1h"), "not a period")
