@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import time
 from contextlib import suppress
 from socket import SO_SNDBUF, SOL_SOCKET
 from typing import Any
@@ -85,7 +86,8 @@ class Audience:
 
     def _message(self, watch: Watch, from_index: int, after_s: float, most_s: float) -> dict[str, Any]:
         beats = [(b.time_s, "P" if b.paced else b.label) for b in list(watch.beats) if b.time_s > after_s]
-        return {"status": self._service.status(), "wave": _wave(watch, from_index, most_s), "beats": beats}
+        wave = _wave(watch, from_index, most_s)
+        return {"status": self._service.status(), "wave": wave, "beats": beats, "sent_s": time.monotonic()}
 
 
 def _wave(watch: Watch, from_index: int, most_s: float) -> dict[str, Any] | None:

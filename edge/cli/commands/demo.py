@@ -1,6 +1,7 @@
 import tempfile
 import threading
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import click
@@ -60,6 +61,8 @@ def command(
     def start(service: Service) -> None:
         about = f" (simulated). {scenario.description}" if scenario else ""
         service.console.say(f"Playing {played.name}{about}")
+        name = "Simulated patient" if scenario else played.name
+        service.post(partial(service.bedside.identify, name, "", "demo"))
         tour = Tour(played.duration_s, scenario, lambda: [shown.alarm for shown in service.view.alarms])
         speed_at = tour.speed_at if speed is None else lambda time_s: speed
         threading.Thread(

@@ -1,6 +1,7 @@
 // The line to the box: its live feed, and its routes.
 
 const LOST_AFTER_MS = 2000;
+const GRACE_MS = 400;
 const RETRY_MS = 1000;
 
 /** `status` is null while the box is lost. */
@@ -23,7 +24,8 @@ export function connect(onMessage, onLost) {
   socket.onclose = lose;
   socket.onmessage = (event) => {
     clearTimeout(timer);
-    timer = setTimeout(lose, LOST_AFTER_MS);
+    // In two steps: if it was this page that stood still, the messages that wait get their turn first.
+    timer = setTimeout(() => (timer = setTimeout(lose, GRACE_MS)), LOST_AFTER_MS - GRACE_MS);
     const message = JSON.parse(event.data);
     Object.assign(box, { status: message.status, lostSince: null });
     onMessage(message);

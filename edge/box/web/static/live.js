@@ -61,11 +61,12 @@ function showBanner(status) {
     // Electrodes are named in words: their colours and letters differ between countries.
     const inWords = first.text.replace(/\b(RA|LA|LL|RL|V)(?=,|$)/g, (name) => `${LIMBS[name].toLowerCase()} (${name})`);
     const plainly = { lead_off: inWords, no_signal: !status.replay && "No signal: check the patient and the cable" };
+    if (first.kind === "advisory") plainly[first.alarm] = first.text.replace(/ \(.*\)$/, ""); // the caveat stands by the score
     const [headline, ...detail] = (plainly[first.alarm] || first.text).split(": ");
     text = headline;
     notes = [
       first.acknowledged && "✓ acknowledged",
-      !first.active && `over; began ${timeText(first.start_s, status, true)}`,
+      !first.active && `${first.priority === "high" ? "latched" : "over"}; began ${timeText(first.start_s, status, true)}`,
       // A patient alarm's figure is that of the moment when it was announced.
       first.kind === "patient" && detail.length ? `${detail} at ${timeText(first.stated_s, status)}` : detail.join(": "),
       ...first.also.map((name) => `+ ${ADVISORIES[name]}`),
@@ -121,7 +122,7 @@ function showRisk(status) {
     risk?.state === "provisional" && "Provisional",
     scored && `Model ${risk.caveat}`,
     again?.caveat && !(scored && again.caveat === risk.caveat) && `Rearrest model ${again.caveat}`,
-    scored && risk.logistic_score !== null && `Published logistic model: ${figure(risk.logistic_score, 2)}`,
+    scored && risk.logistic_score !== null && `Published logistic\u00a0model:\u00a0${figure(risk.logistic_score, 2)}`,
   ];
   setText("#risk-model", notes.filter(Boolean).join(". "));
 }

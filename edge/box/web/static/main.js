@@ -14,13 +14,13 @@ import { view as trends } from "./trends.js";
 // A view has `refresh`, which is due each `every_s` of the stay; and may have `open` and `reset`.
 const VIEWS = { live, trends, beat, matrix, review };
 const LEAST_WAIT_MS = 2000;
-const SPEED_OVER_MS = 1000;
+const SPEED_OVER_S = 0.7;
 
 let view = live;
 let refreshed = { at_ms: 0, time_s: 0 };
 let refreshing = false;
 let stay;
-let pace = { at_ms: 0, time_s: 0, speed: 1 };
+let pace = { sent_s: 0, time_s: Infinity, speed: 1 };
 
 async function refresh(opening) {
   refreshed = { at_ms: performance.now(), time_s: box.status?.time_s ?? 0 };
@@ -42,17 +42,15 @@ function openView() {
 }
 
 /** How many times faster than real time a replay runs. */
-function speedOf({ time_s, replay }) {
-  const elapsed_ms = performance.now() - pace.at_ms;
-  if (elapsed_ms >= SPEED_OVER_MS) {
-    pace = { at_ms: performance.now(), time_s, speed: pace.at_ms ? (1000 * (time_s - pace.time_s)) / elapsed_ms : 1 };
-  }
+function speedOf({ sent_s, status: { time_s, replay } }) {
+  const elapsed_s = Math.abs(sent_s - pace.sent_s);
+  if (elapsed_s >= SPEED_OVER_S) pace = { sent_s, time_s, speed: (time_s - pace.time_s) / elapsed_s };
   return replay ? pace.speed : 1;
 }
 
 function onMessage(message) {
   const { status, tones } = message;
-  const speed = speedOf(status);
+  const speed = speedOf(message);
   if (tones) setRhythms(tones);
   show(status, speed);
   take(message, speed > 2);
