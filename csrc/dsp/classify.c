@@ -55,10 +55,10 @@ static void weigh_classes(fb_detector *detector, fb_shape *shape, const fb_match
         memcpy(chances, shape->chances, sizeof shape->chances);
         return;
     }
+    fb_describe_spikes(&detector->front, &detector->cut);
     for (int k = 0; k < cut->n_leads; k++) {
-        float bend_uv, *spike = &shape->spike[cut->leads[k]];
-        float seen = fb_describe_spike(&detector->front, cut->leads[k], cut->centre, &bend_uv);
-        *spike += (seen - *spike) / fb_min((float)shape->seen[cut->leads[k]], 6.0f);
+        const int lead = cut->leads[k];
+        shape->spike[lead] += (cut->spike[lead] - shape->spike[lead]) / fb_min((float)shape->seen[lead], 6.0f);
     }
     fb_describe_beat(patient, &detector->front, cut, dominant, shape, own, detector->rows);
     fb_consult(detector, detector->nets.class, FB_CLASS_INPUTS, detector->beat_trace, chances);
@@ -96,7 +96,7 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
     fb_shape *shape = fb_patient_file(patient, cut, &dominant, &own);
 
     const int64_t centre = peak.at + own.shift, interval = centre - patient->last_at;
-    *beat = (fb_event){.kind = FB_BEAT, .now = front->n_samples, .sureness = peak.logit, .likeness = own.similarity};
+    *beat = (fb_event){.kind = FB_BEAT, .now = front->pace.n_samples, .sureness = peak.logit, .likeness = own.similarity};
     if (shape->count) {
         beat->p_wave = p_likeness(detector, shape, centre);
         shape->p_wave += (beat->p_wave - shape->p_wave) / fb_min((float)shape->count, 8.0f);
@@ -114,6 +114,7 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
         *level = *level > 0.0f ? *level + 0.12f * (fb_min(size, 3.0f * *level) - *level) : size;
         if (patient->quality[lead] > CLEAR_QUALITY) beat->usualness = fb_max(beat->usualness, dominant.likeness[lead]);
     }
+    fb_shape_centre(shape, own.shift, front->n_leads);
     patient->last_similarity = dominant.similarity;
     fb_patient_note(patient, shape, centre, peak.logit);
     beat->dominant = shape == patient->dominant || dominant.similarity > 0.9f;

@@ -19,17 +19,21 @@ static float envelope_top(const fb_front *front, int lead, int64_t from, int64_t
     return top;
 }
 
-float fb_describe_spike(const fb_front *front, int lead, int64_t centre, float *bend_uv) {
-    float top = 0.0f, around = 0.0f;
-    float before = fb_sharp(front, lead, centre - 47), at = fb_sharp(front, lead, centre - 46);
-    for (int i = -45; i <= 45; i++) {
-        float after = fb_sharp(front, lead, centre + i), bend = fabsf(before + after - 2.0f * at);
-        if (i > -32 && i < 12) top = fb_max(top, bend);
-        else around += bend;
-        before = at, at = after;
+void fb_describe_spikes(const fb_front *front, fb_cut *cut) {
+    for (int g = 0; g < front->n_groups; g++) {
+        const fb_v4 *sharp = front->group[g].sharp;
+        fb_v4 top = {0}, around = {0};
+        fb_v4 before = sharp[(cut->centre - 47) & (FB_RING - 1)], at = sharp[(cut->centre - 46) & (FB_RING - 1)];
+        for (int i = -45; i <= 45; i++) {
+            const fb_v4 after = sharp[(cut->centre + i) & (FB_RING - 1)], bend = fb_abs4(before + after - 2.0f * at);
+            if (i > -32 && i < 12) top = fb_max4(top, bend);
+            else around += bend;
+            before = at, at = after;
+        }
+        fb_store(cut->bend_uv + g * FB_LANES, top);
+        for (int lane = 0; lane < FB_LANES; lane++)
+            cut->spike[g * FB_LANES + lane] = log_ratio(top[lane], 5.0f + around[lane] / 48.0f);
     }
-    *bend_uv = top;
-    return log_ratio(top, 5.0f + around / 48.0f);
 }
 
 typedef struct {
@@ -83,14 +87,16 @@ void fb_describe_peak(const fb_patient *patient, const fb_front *front, const fb
     const fb_match *best = other->similarity > dominant->similarity ? other : dominant;
     float cycles = fb_min((float)(cut->centre - patient->last_sure_at) / patient->normal, 4.5f), unused[2];
     fb_match last;
-    fb_shape_match(patient->last_shape, cut, &last);
+    if (patient->last_shape == dominant->shape) last = *dominant;
+    else if (patient->last_shape == other->shape) last = *other;
+    else fb_shape_match(patient->last_shape, cut, &last);
     for (int k = 0; k < cut->n_leads; k++) {
         const int lead = cut->leads[k];
         const float *wave = cut->wave[lead] + FB_CUT_CENTRE;
         const float peak = fb_envelope(front, lead, bin), noise = FB_LEAD(front, median, lead);
         const float level = patient->level[lead] > 0.0f ? patient->level[lead] : peak;
         const extent qrs = measure(wave);
-        float *out = put_wave(rows + k * FB_BEAT_INPUTS, wave, qrs, PEAK_POINTS, COUNT(PEAK_POINTS)), bend_uv;
+        float *out = put_wave(rows + k * FB_BEAT_INPUTS, wave, qrs, PEAK_POINTS, COUNT(PEAK_POINTS));
         *out++ = 2.0f * log_ratio(peak, level);
         *out++ = log_ratio(peak, patient->last_level[lead] > 0.0f ? patient->last_level[lead] : peak);
         *out++ = log_ratio(peak, noise);
@@ -103,8 +109,8 @@ void fb_describe_peak(const fb_patient *patient, const fb_front *front, const fb
         *out++ = log_ratio(level, noise) - 1.0f;
         *out++ = 2.0f * log_ratio(qrs.size, 3.0f * peak);
         *out++ = closeness(patient->quality[lead]);
-        *out++ = fb_describe_spike(front, lead, cut->centre, &bend_uv);
-        *out++ = log_ratio(bend_uv, peak);
+        *out++ = cut->spike[lead];
+        *out++ = log_ratio(cut->bend_uv[lead], peak);
         out = put_match(put_match(put_match(out, dominant, lead), other, lead), &last, lead);
         *out++ = !best->shape ? 0.0f
                               : closeness(correlate(wave + best->shift, best->shape->wave[lead] + FB_BEFORE, -66, 45,
@@ -151,7 +157,7 @@ void fb_describe_beat(const fb_patient *patient, const fb_front *front, const fb
         const fb_shape *known = usual->seen[lead] ? usual : shape;
         const float *normal = known->wave[lead] + FB_BEFORE;
         const extent qrs = measure(beat), kind_qrs = measure(kind), normal_qrs = measure(normal);
-        float *out = rows + k * FB_CLASS_INPUTS, own_rms, normal_rms, bend_uv;
+        float *out = rows + k * FB_CLASS_INPUTS, own_rms, normal_rms;
         out = put_wave(out, beat, qrs, BEAT_POINTS, COUNT(BEAT_POINTS));
         out = put_wave(out, normal, (extent){normal_qrs.base, normal_qrs.size, qrs.sign}, BEAT_POINTS,
                        COUNT(BEAT_POINTS));
@@ -175,8 +181,8 @@ void fb_describe_beat(const fb_patient *patient, const fb_front *front, const fb
         *out++ = closeness(patient->quality[lead]);
         *out++ = log_ratio(qrs.size, FB_LEAD(front, median, lead)) - 1.5f;
         *out++ = 2.0f * cut->weight[lead] * (float)cut->n_leads / (1.0f + cut->weight[lead] * (float)cut->n_leads);
-        *out++ = fb_describe_spike(front, lead, cut->centre, &bend_uv);
-        *out++ = log_ratio(4.0f * bend_uv, qrs.size);
+        *out++ = cut->spike[lead];
+        *out++ = log_ratio(4.0f * cut->bend_uv[lead], qrs.size);
         *out++ = shape->spike[lead];
         out = put_timing(out, patient, cut->centre);
         *out++ = shape == usual;

@@ -16,7 +16,7 @@ void fb_describe_beat(const fb_patient *patient, const fb_front *front, const fb
 /* The 4 s of one lead that end at sample `end`, scaled by their own size, which is returned in µV. */
 float fb_describe_rhythm(const fb_front *front, int lead, int64_t end, float *row);
 
-/* The log of the sharpest bend near `centre` against those further off: high for a pacemaker's spike. */
-float fb_describe_spike(const fb_front *front, int lead, int64_t centre, float *bend_uv);
+/* Fills in the cut's `bend_uv` and `spike`, which both descriptions need. */
+void fb_describe_spikes(const fb_front *front, fb_cut *cut);
 
 #endif

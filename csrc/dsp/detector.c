@@ -5,7 +5,7 @@
 #define MS(ms) ((ms) * FB_RATE_HZ / 1000)
 #define LOOK_AHEAD_BINS 8 /* a peak is judged once this much envelope has followed it */
 #define REFRACTORY MS(170)
-#define SURE_WAIT MS(120)   /* for a better peak, before a sure one is reported */
+#define SURE_WAIT MS(100)   /* for a better peak, before a sure one is reported */
 #define UNSURE_WAIT MS(260) /* and an unsure one */
 #define SURE_LOGIT 2.5f
 #define ROUTINE_LOGIT 8.0f
@@ -59,15 +59,23 @@ static int find_peak(const fb_detector *detector, int64_t bin, fb_peak *peak) {
     return 1;
 }
 
+/* A P wave is dwarfed by what follows it. */
+static int is_dwarfed(const fb_front *front, int lead, int64_t bin) {
+    float following = 0.0f;
+    for (int ahead = 4; ahead <= LOOK_AHEAD_BINS; ahead++) following = fb_max(following, fb_envelope(front, lead, bin + ahead));
+    return fb_envelope(front, lead, bin) < 0.3f * following;
+}
+
 /* Most peaks are P waves, T waves and ripples, too small in every lead to need the network. */
 static int large_enough(const fb_detector *detector, fb_peak peak) {
     const fb_patient *patient = &detector->patient;
+    const fb_front *front = &detector->front;
+    const int best = detector->best_lead;
     float waited = (float)(peak.at - patient->last_at) / patient->usual, share = waited < 0.9f ? 0.22f : 0.1f;
-    for (int lead = 0; lead < detector->front.n_leads; lead++) {
+    for (int lead = 0; lead < front->n_leads; lead++) {
         float least = waited > 2.0f ? 0.0f : share * fb_min(patient->level[lead], patient->last_level[lead]);
-        for (int ahead = 5; ahead <= LOOK_AHEAD_BINS; ahead++) /* a P wave is dwarfed by what follows */
-            least = fb_max(least, 0.3f * fb_envelope(&detector->front, lead, peak.bin + ahead));
-        if (fb_envelope(&detector->front, lead, peak.bin) > fb_max(least, SMALLEST_UV)) return 1;
+        if (fb_envelope(front, lead, peak.bin) <= fb_max(least, SMALLEST_UV) || is_dwarfed(front, lead, peak.bin)) continue;
+        return fb_envelope(front, best, peak.bin) > 0.5f * patient->level[best] || !is_dwarfed(front, best, peak.bin);
     }
     return 0;
 }
@@ -93,7 +101,7 @@ static float doubt_of(const fb_detector *detector, fb_peak peak, const fb_match 
         doubt += unlike * 8.0f * (SMALL_LOG_SIZE - log_size);
     }
     const int familiar = known && fb_max(dominant->similarity, other->similarity) > 0.85f;
-    if (peak.at - patient->last_sure_at > MS(4000) && !familiar) doubt += 4.0f * fb_max(3.2f - contrast, 0.0f);
+    if (peak.at - patient->last_sure_at > MS(4000) && !familiar) doubt += 5.0f * fb_max(3.7f - contrast, 0.0f);
     return doubt;
 }
 
@@ -111,6 +119,7 @@ static float judge(fb_detector *detector, fb_peak peak) {
     fb_shape_match(patient->dominant, cut, &dominant);
     if (dominant.similarity > 0.96f && patient->sureness > 5.0f && waited > 0.8f && waited < 1.25f) return ROUTINE_LOGIT;
     fb_shape_search(patient->shapes, patient->dominant, 3, cut, &other);
+    fb_describe_spikes(&detector->front, cut);
     fb_describe_peak(patient, &detector->front, cut, peak.bin, &dominant, &other, detector->rows);
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
     return logits[0] - doubt_of(detector, peak, &dominant, &other);
@@ -126,7 +135,7 @@ static int accept(fb_detector *detector, fb_peak peak, fb_event *beat) {
     }
     int fast = detector->patient.intervals[0] < MS(600);
     if (fast && (!beat->dominant || beat->label == 'V' || beat->sureness < SURE_LOGIT))
-        detector->odd_until = detector->front.n_samples + MS(1500);
+        detector->odd_until = detector->front.pace.n_samples + MS(1500);
     return 1;
 }
 
@@ -171,7 +180,7 @@ static uint32_t is_railed(fb_detector *detector, int lead) {
     if (still_bins < 2 * SECOND_BINS) {
         float jolt_uv = fb_max(2.0f * RAIL_UV, 10.0f * detector->patient.level[lead]);
         for (int back = 1; back < MS(4000); back += 2)
-            if (fabsf(fb_smooth(front, lead, front->n_samples - FB_BIN * still_bins - back)) > jolt_uv)
+            if (fabsf(fb_smooth(front, lead, front->pace.n_samples - FB_BIN * still_bins - back)) > jolt_uv)
                 detector->jolted |= 1u << lead;
     }
     float away = (float)FB_LEAD(front, last_count, lead) - FB_LEAD(front, resting_count, lead);
@@ -182,7 +191,7 @@ static fb_event tick(fb_detector *detector) {
     const fb_front *front = &detector->front;
     const fb_patient *patient = &detector->patient;
     const int64_t bin = front->n_bins - 1, pending = detector->pending.at;
-    fb_event event = {.kind = FB_TICK, .now = front->n_samples};
+    fb_event event = {.kind = FB_TICK, .now = front->pace.n_samples};
     event.time_s = (double)(pending != FB_NEVER ? pending - MS(100) : centre_of(bin - LOOK_AHEAD_BINS)) / FB_RATE_HZ;
     for (int lead = 0; lead < front->n_leads; lead++) {
         const float level = patient->level[lead], noise = FB_LEAD(front, median, lead);
@@ -191,7 +200,7 @@ static fb_event tick(fb_detector *detector) {
         event.still |= (uint32_t)(FB_LEAD(front, still_bins, lead) >= 3 * SECOND_BINS / 2) << lead;
         event.railed |= is_railed(detector, lead) << lead;
         event.clear |= (uint32_t)(patient->quality[lead] > 0.75f && level > 2.0f * noise) << lead;
-        if (front->n_samples - patient->last_at < MS(1500)) continue;
+        if (front->pace.n_samples - patient->last_at < MS(1500)) continue;
         int busy_bins = 0; /* P waves leave most of the time quiet */
         for (int back = 0; back < 3 * SECOND_BINS; back++)
             busy_bins += fb_envelope(front, lead, bin - back) > fb_clip(0.3f * level, 30.0f, 150.0f);
@@ -205,9 +214,9 @@ static int tick_is_due(const fb_detector *detector) {
     const fb_front *front = &detector->front;
     if (front->n_bins % SECOND_BINS == 0) return 1;
     if (front->n_bins % (SECOND_BINS / 10)) return 0;
-    int64_t silence = front->n_samples - detector->patient.last_at;
+    int64_t silence = front->pace.n_samples - detector->patient.last_at;
     if (silence > MS(2500) && silence < MS(12000)) return 1;
-    return front->n_samples < detector->odd_until && front->n_bins % (SECOND_BINS / 2) == 0;
+    return front->pace.n_samples < detector->odd_until && front->n_bins % (SECOND_BINS / 2) == 0;
 }
 
 int fb_detector_feed(fb_detector *detector, const int32_t *counts, size_t n_frames, uint32_t ignored, fb_event *events) {
@@ -222,12 +231,12 @@ int fb_detector_feed(fb_detector *detector, const int32_t *counts, size_t n_fram
 
 int fb_detector_finish(fb_detector *detector, fb_event *events) {
     fb_front *front = &detector->front;
-    const int64_t last = front->n_samples;
+    const int64_t last = front->pace.n_samples;
     int32_t frame[FB_MAX_LEADS];
     int n = 0;
     for (int lead = 0; lead < front->n_leads; lead++)
         frame[lead] = FB_LEAD(front, gap, lead) ? FB_MISSING : FB_LEAD(front, last_count, lead);
-    while (front->n_samples < last + MS(400))
+    while (front->pace.n_samples < last + MS(400))
         for (const int32_t *counts = frame; fb_front_step(front, &counts, frame + front->n_leads, 0);)
             n += follow_peaks(detector, events + n);
     while (n && events[n - 1].time_s * FB_RATE_HZ > (double)(last - MS(40))) n--; /* the cut itself is no beat */

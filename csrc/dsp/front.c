@@ -20,7 +20,7 @@ void fb_front_init(fb_front *front, int64_t rate_num, int64_t rate_den, int n_le
     front->n_leads = n_leads;
     front->n_groups = (n_leads + FB_LANES - 1) / FB_LANES;
     front->in_span = FB_RATE_HZ * rate_den;
-    front->out_left = front->out_span = rate_num;
+    front->pace.out_left = front->out_span = rate_num;
     front->area_scale = 1.0f / (float)rate_num;
     front->bridge = (int32_t)(rate_hz * BRIDGE_MS / 1000.0);
     front->leak = 1.0f - HIGHPASS_RAD_S / (float)rate_hz;
@@ -29,32 +29,6 @@ void fb_front_init(fb_front *front, int64_t rate_num, int64_t rate_den, int n_le
         front->group[g].gap += front->bridge + 1;
         front->group[g].median = front->group[g].mean = fb_splat(4.0f * QUIET_UV);
     }
-}
-
-/* The high-pass works on differences of counts, so an offset costs no precision and a gap leaves no step. */
-static inline void take_counts(const fb_front *front, fb_lead_group *group, fb_i4 counts) {
-    fb_i4 missing = (counts <= FB_MISSING) | (counts >= -FB_MISSING), broken = group->gap > front->bridge;
-    counts = (missing & group->last_count) | (~missing & counts);
-    fb_i4 rise = (counts - group->last_count) & ~broken;
-    fb_v4 next = group->highpassed * front->leak + __builtin_convertvector(rise, fb_v4) * group->uv_per_count;
-    group->highpassed = next + 1e-6f; /* keeps a flat line out of the slow denormal numbers */
-    group->last_count = counts;
-    group->gap = missing & (group->gap + 1 + broken);
-    group->lost |= broken;
-    group->moved |= rise;
-}
-
-static inline void put_sample(const fb_front *front, fb_lead_group *group, int64_t at) {
-    fb_v4 x = group->area * front->area_scale;
-    SAMPLE(group->sharp, at + FB_FILTER_DELAY) = x;
-    for (int k = 0; k < 3; k++) {
-        fb_v4 y = x + group->delay[k][0] * NOTCH[k] + group->delay[k][1];
-        group->delay[k][1] = group->delay[k][0];
-        group->delay[k][0] = x;
-        x = y;
-    }
-    SAMPLE(group->smooth, at) = x * NOTCH_GAIN;
-    group->area = fb_splat(0.0f);
 }
 
 static inline fb_v4 bend_at(const fb_lead_group *group, int64_t at) {
@@ -68,8 +42,7 @@ static int cut_spikes(fb_lead_group *group, int64_t bin) {
     fb_v4 sharpest = fb_splat(0.0f), least = fb_max4(fb_splat(SPIKE_UV), 4.0f * group->usual_bend);
     for (int64_t at = first; at < first + FB_BIN; at++) sharpest = fb_max4(sharpest, bend_at(group, at));
     group->usual_bend += 0.05f * (fb_min4(sharpest, least) - group->usual_bend);
-    fb_i4 any = sharpest > least;
-    if (!(any[0] | any[1] | any[2] | any[3])) return 0;
+    if (!fb_any(sharpest > least)) return 0;
     for (int64_t at = first; at < first + FB_BIN; at++) {
         fb_v4 bend = bend_at(group, at), high = SAMPLE(group->smooth, at), low = high;
         for (int i = -SPIKE_REACH; i <= SPIKE_REACH; i++) {
@@ -119,44 +92,80 @@ static float close_bin(fb_lead_group *group, int64_t bin) {
     return fb_sum4(contrast * contrast);
 }
 
-static inline fb_i4 read_lanes(const int32_t *frame, int first, int n_leads, uint32_t ignored) {
-    const fb_i4 bit = {1, 2, 4, 8};
-    int last = n_leads - 1;
-    fb_i4 counts = {frame[first], frame[first + 1 < last ? first + 1 : last],
-                    frame[first + 2 < last ? first + 2 : last], frame[first + 3 < last ? first + 3 : last]};
-    fb_i4 off = (bit & (int32_t)(ignored >> first)) != 0;
-    return (off & FB_MISSING) | (~off & counts);
+/* A group's four counts. Lanes past the last lead read as 0. */
+static inline fb_i4 read_lanes(const int32_t *from, const int32_t *end, fb_i4 used) {
+    fb_i4 counts = {0};
+    if (end - from >= FB_LANES) memcpy(&counts, from, sizeof counts);
+    else for (int lane = 0; lane < end - from; lane++) counts[lane] = from[lane];
+    return counts & used;
 }
 
-/* Each 250 Hz sample is the mean of the input over its own 4 ms, which serves any rate, whole or not. */
-int fb_front_step(fb_front *front, const int32_t **counts, const int32_t *end, uint32_t ignored) {
-    const int32_t *frame = *counts;
-    const int n_groups = front->n_groups, n_leads = front->n_leads;
+/* Holds missing samples at the last count, and lets no step through where a long gap ends. */
+static __attribute__((noinline)) fb_i4 bridge(const fb_front *front, fb_lead_group *group, fb_i4 counts, fb_i4 missing) {
+    const fb_i4 broken = group->gap > front->bridge;
+    counts = (missing & group->last_count) | (~missing & counts);
+    group->last_count = (broken & counts) | (~broken & group->last_count);
+    group->gap = missing & (group->gap + 1 + broken);
+    group->lost |= broken;
+    return counts;
+}
+
+/* The high-pass works on differences of counts, so an offset costs no precision. Each 250 Hz sample is then
+ * the mean of the input over its own 4 ms, which serves any rate, whole or not. */
+static inline fb_pace filter_group(fb_front *front, int g, const int32_t **counts, const int32_t *end, uint32_t ignored) {
+    fb_lead_group *restrict group = &front->group[g];
+    const fb_i4 bit = {1, 2, 4, 8}, used = (fb_i4){0, 1, 2, 3} < front->n_leads - g * FB_LANES;
+    const fb_i4 off = (bit & (int32_t)(ignored >> g * FB_LANES)) != 0;
     const int64_t bin_end = (front->n_bins + 1) * FB_BIN;
-    int64_t in_left = front->in_left, out_left = front->out_left, n_samples = front->n_samples;
-    while (n_samples < bin_end) {
-        if (in_left == 0) {
+    const int32_t *frame = *counts;
+    fb_pace pace = front->pace;
+    fb_v4 highpassed = group->highpassed, area = group->area;
+    fb_i4 in_gap = group->gap;
+    while (pace.n_samples < bin_end) {
+        if (pace.in_left == 0) {
             if (frame == end) break;
-            for (int g = 0; g < n_groups; g++)
-                take_counts(front, &front->group[g], read_lanes(frame, g * FB_LANES, n_leads, ignored));
-            frame += n_leads;
-            in_left = front->in_span;
+            fb_i4 now = read_lanes(frame + g * FB_LANES, end, used);
+            const fb_i4 missing = (now <= FB_MISSING) | (now >= -FB_MISSING) | off;
+            if (fb_any(missing | in_gap)) now = bridge(front, group, now, missing), in_gap = group->gap;
+            const fb_i4 rise = now - group->last_count;
+            /* The last term keeps a flat line out of the slow denormal numbers. */
+            highpassed = highpassed * front->leak + (__builtin_convertvector(rise, fb_v4) * group->uv_per_count + 1e-6f);
+            group->last_count = now;
+            group->moved |= rise;
+            frame += front->n_leads;
+            pace.in_left = front->in_span;
         }
-        int64_t shared = in_left < out_left ? in_left : out_left;
-        for (int g = 0; g < n_groups; g++) front->group[g].area += front->group[g].highpassed * (float)shared;
-        in_left -= shared;
-        out_left -= shared;
-        if (out_left == 0) {
-            for (int g = 0; g < n_groups; g++) put_sample(front, &front->group[g], n_samples);
-            n_samples++;
-            out_left = front->out_span;
+        if (pace.in_left < pace.out_left) {
+            area += highpassed * (float)pace.in_left;
+            pace.out_left -= pace.in_left, pace.in_left = 0;
+            continue;
         }
+        fb_v4 x = (area + highpassed * (float)pace.out_left) * front->area_scale;
+        SAMPLE(group->sharp, pace.n_samples + FB_FILTER_DELAY) = x;
+        for (int k = 0; k < 3; k++) {
+            const fb_v4 y = x + group->delay[k][0] * NOTCH[k] + group->delay[k][1];
+            group->delay[k][1] = group->delay[k][0];
+            group->delay[k][0] = x;
+            x = y;
+        }
+        SAMPLE(group->smooth, pace.n_samples++) = x * NOTCH_GAIN;
+        area = fb_splat(0.0f);
+        pace.in_left -= pace.out_left, pace.out_left = front->out_span;
     }
-    *counts = frame;
-    front->in_left = in_left, front->out_left = out_left, front->n_samples = n_samples;
-    if (n_samples < bin_end) return 0;
+    group->highpassed = highpassed, group->area = area;
+    if (g == 0) *counts = frame;
+    return pace;
+}
+
+int fb_front_step(fb_front *front, const int32_t **counts, const int32_t *end, uint32_t ignored) {
+    /* Every group takes the same steps; the first goes last, and moves *counts on. */
+    for (int g = front->n_groups - 1; g >= 0; g--) {
+        const fb_pace pace = filter_group(front, g, counts, end, ignored);
+        if (g == 0) front->pace = pace;
+    }
+    if (front->pace.n_samples < (front->n_bins + 1) * FB_BIN) return 0;
     float salience = 0.0f;
-    for (int g = 0; g < n_groups; g++) salience += close_bin(&front->group[g], front->n_bins);
+    for (int g = 0; g < front->n_groups; g++) salience += close_bin(&front->group[g], front->n_bins);
     BIN(front->salience, front->n_bins - SETTLED_BINS) = salience;
     front->n_bins++;
     return 1;

@@ -31,12 +31,18 @@ typedef struct {
     fb_v4 envelope[FB_BIN_RING]; /* the same, smoothed over 100 ms */
 } fb_lead_group;
 
+/* How far resampling has come. Spans are in a unit that makes both sample periods whole. */
+typedef struct {
+    int64_t in_left, out_left, n_samples;
+} fb_pace;
+
 typedef struct {
     int n_leads, n_groups;
-    int64_t in_span, out_span, in_left, out_left; /* sample periods, in a unit that makes both whole */
-    int32_t bridge;                               /* the longest gap that is bridged, in input samples */
+    int64_t in_span, out_span;
+    int32_t bridge; /* the longest gap that is bridged, in input samples */
     float leak, area_scale;
-    int64_t n_samples, n_bins;
+    fb_pace pace;
+    int64_t n_bins;
     float salience[FB_BIN_RING]; /* the envelopes summed, each against its own recent level */
     fb_lead_group group[FB_GROUPS];
 } fb_front;
@@ -51,9 +57,6 @@ int fb_front_step(fb_front *front, const int32_t **counts, const int32_t *end, u
 
 static inline float fb_smooth(const fb_front *front, int lead, int64_t at) {
     return FB_LEAD(front, smooth[at & (FB_RING - 1)], lead);
-}
-static inline float fb_sharp(const fb_front *front, int lead, int64_t at) {
-    return FB_LEAD(front, sharp[at & (FB_RING - 1)], lead);
 }
 static inline float fb_envelope(const fb_front *front, int lead, int64_t bin) {
     return FB_LEAD(front, envelope[bin & (FB_BIN_RING - 1)], lead);

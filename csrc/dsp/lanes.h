@@ -23,6 +23,11 @@ static inline fb_v4 fb_pick(fb_i4 mask, fb_v4 yes, fb_v4 no) {
 static inline fb_v4 fb_abs4(fb_v4 v) { return (fb_v4)((fb_i4)v & 0x7fffffff); }
 static inline fb_v4 fb_max4(fb_v4 a, fb_v4 b) { return fb_pick(a > b, a, b); }
 static inline fb_v4 fb_min4(fb_v4 a, fb_v4 b) { return fb_pick(a < b, a, b); }
+static inline int fb_any(fb_i4 mask) {
+    uint64_t halves[2];
+    memcpy(halves, &mask, sizeof halves);
+    return (halves[0] | halves[1]) != 0;
+}
 static inline float fb_sum4(fb_v4 v) { return (v[0] + v[1]) + (v[2] + v[3]); }
 
 static inline float fb_max(float a, float b) { return a > b ? a : b; }

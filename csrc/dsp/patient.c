@@ -14,7 +14,7 @@ void fb_patient_init(fb_patient *patient) {
 }
 
 void fb_patient_choose_leads(const fb_patient *patient, const fb_front *front, fb_cut *cut) {
-    int64_t age_bins = (front->n_samples - cut->centre) / FB_BIN;
+    int64_t age_bins = (front->pace.n_samples - cut->centre) / FB_BIN;
     float total = 0.0f;
     cut->n_leads = 0;
     for (int lead = 0; lead < front->n_leads; lead++) {

@@ -1,41 +1,60 @@
 #include "shapes.h"
 
+#include <stdlib.h>
+
 #define MEMORY_BEATS 12
-#define FAINT_ENERGY 200.0f /* of a slope of 2 µV: keeps ratios finite on a flat lead */
+#define FAINT_ENERGY 100.0f /* of a slope of 2 µV: keeps ratios finite on a flat lead */
 #define PEAK_REACH 16
 
 static void take_slope(const float *wave, float *slope, int n) {
     for (int i = 0; i < n; i++) slope[i] = wave[i + FB_SLOPE_SPAN] - wave[i - FB_SLOPE_SPAN];
 }
 
+#define VECTORS (FB_SHIFT_LANES / FB_LANES)
+
+/* The signal is smooth, so sums over a core take every other sample. Each shift has a vector lane. */
+static float core_energy(const float *slope) {
+    float sum = FAINT_ENERGY;
+    for (int i = 0; i < FB_CORE; i += 2) sum += slope[i] * slope[i];
+    return sum;
+}
+
 void fb_cut_signal(fb_cut *cut, const fb_front *front, int after) {
+    const int first = (int)((cut->centre - FB_CUT_CENTRE) & (FB_RING - 1)), length = FB_CUT_CENTRE + after;
+    const int unwrapped = FB_RING - first < length ? FB_RING - first : length;
     for (int k = 0; k < cut->n_leads; k++) {
-        int lead = cut->leads[k];
+        const int lead = cut->leads[k];
+        const float *ring = (const float *)front->group[lead / FB_LANES].smooth + lead % FB_LANES;
         float *wave = cut->wave[lead], *slope = cut->slope[lead];
-        for (int i = 0; i < FB_CUT_CENTRE + after; i++)
-            wave[i] = fb_smooth(front, lead, cut->centre - FB_CUT_CENTRE + i);
-        take_slope(wave + FB_BEFORE - FB_CORE / 2, slope, FB_CORE + 2 * FB_SHIFT);
-        cut->energy[lead] = fb_dot(slope + FB_SHIFT, slope + FB_SHIFT, FB_CORE) + FAINT_ENERGY;
+        for (int i = 0; i < unwrapped; i++) wave[i] = ring[(first + i) * FB_LANES];
+        for (int i = unwrapped; i < length; i++) wave[i] = ring[(i - unwrapped) * FB_LANES];
+        take_slope(wave + FB_BEFORE - FB_CORE / 2, slope, FB_CORE + FB_SHIFT_LANES);
+        for (int v = 0; v < VECTORS; v++) {
+            fb_v4 sum = fb_splat(FAINT_ENERGY);
+            for (int i = 0; i < FB_CORE; i += 2) sum += fb_load(slope + i + v * FB_LANES) * fb_load(slope + i + v * FB_LANES);
+            fb_store(cut->energy[lead] + v * FB_LANES, sum);
+        }
     }
 }
 
 void fb_shape_match(const fb_shape *shape, const fb_cut *cut, fb_match *match) {
-    float fit[2 * FB_SHIFT + 1] = {0}, dots[FB_MAX_LEADS][2 * FB_SHIFT + 1], say = 1e-6f;
+    float fit[FB_SHIFT_LANES] = {0}, dots[FB_MAX_LEADS][FB_SHIFT_LANES], say = 1e-6f;
     memset(match, 0, sizeof *match);
     if (!shape) return;
     match->shape = shape;
     for (int k = 0; k < cut->n_leads; k++) {
-        int lead = cut->leads[k];
+        const int lead = cut->leads[k];
         if (!shape->seen[lead]) continue;
-        float scale = 2.0f * cut->weight[lead] / (cut->energy[lead] + shape->energy[lead]);
-        for (int s = 0; s <= 2 * FB_SHIFT; s++) {
-            dots[lead][s] = fb_dot(cut->slope[lead] + s, shape->slope[lead], FB_CORE);
-            fit[s] += scale * dots[lead][s];
-        }
+        fb_v4 sums[VECTORS] = {{0}};
+        for (int i = 0; i < FB_CORE; i += 2)
+            for (int v = 0; v < VECTORS; v++) sums[v] += fb_load(cut->slope[lead] + i + v * FB_LANES) * shape->slope[lead][i];
+        memcpy(dots[lead], sums, sizeof sums);
+        for (int s = 0; s < FB_SHIFT_LANES; s++)
+            fit[s] += 2.0f * cut->weight[lead] * dots[lead][s] / (cut->energy[lead][s] + shape->energy[lead]);
         say += cut->weight[lead];
     }
     int best = FB_SHIFT;
-    for (int s = 0; s <= 2 * FB_SHIFT; s++)
+    for (int s = 0; s < FB_SHIFTS; s++)
         if (fit[s] > fit[best]) best = s;
     match->shift = best - FB_SHIFT;
     match->similarity = fit[best] / say;
@@ -43,7 +62,7 @@ void fb_shape_match(const fb_shape *shape, const fb_cut *cut, fb_match *match) {
     for (int k = 0; k < cut->n_leads; k++) {
         int lead = cut->leads[k];
         if (!shape->seen[lead]) continue;
-        float own = cut->energy[lead], other = shape->energy[lead];
+        float own = cut->energy[lead][best], other = shape->energy[lead];
         match->correlation[lead] = fb_clip(dots[lead][best] / sqrtf(own * other), -1.0f, 1.0f);
         match->likeness[lead] = fb_clip(2.0f * dots[lead][best] / (own + other), 0.0f, 1.0f);
         match->log_size[lead] = fb_clip(0.5f * fb_log(own / other), -3.0f, 3.0f);
@@ -107,9 +126,23 @@ void fb_shape_learn(fb_shape *shape, const fb_cut *cut, const fb_match *match, i
             pull *= 0.3f * fb_exp(-fb_max(match->log_size[lead], 0.0f));
         for (int i = 0; i < FB_SHAPE_LEN; i++) wave[i] += pull * (beat[i] - wave[i]);
         take_slope(wave + FB_BEFORE - FB_CORE / 2, slope, FB_CORE);
-        shape->energy[lead] = fb_dot(slope, slope, FB_CORE) + FAINT_ENERGY;
+        shape->energy[lead] = core_energy(slope);
         shape->width += cut->weight[lead] * fb_slope_width(slope);
     }
     if (shape->count < 1 << 30) shape->count++;
     place_peak(shape, cut, main_lead);
+}
+
+void fb_shape_centre(fb_shape *shape, int shift, int n_leads) {
+    shape->lean += 0.2f * ((float)shift - shape->lean);
+    const int step = (shape->lean > 1.5f) - (shape->lean < -1.5f);
+    if (!step || abs(shape->peak_at + step) > PEAK_REACH) return;
+    for (int lead = 0; lead < n_leads; lead++) {
+        float *wave = shape->wave[lead];
+        memmove(wave + (step > 0), wave + (step < 0), sizeof(float) * (FB_SHAPE_LEN - 1));
+        take_slope(wave + FB_BEFORE - FB_CORE / 2, shape->slope[lead], FB_CORE);
+        shape->energy[lead] = core_energy(shape->slope[lead]);
+    }
+    shape->lean -= (float)step;
+    shape->peak_at += step;
 }

@@ -10,6 +10,8 @@
 #define FB_SHAPE_LEN (FB_BEFORE + FB_AFTER)
 #define FB_CORE 48 /* the QRS: 192 ms around the centre */
 #define FB_SHIFT 6 /* how far a shape may slide to fit */
+#define FB_SHIFTS (2 * FB_SHIFT + 1)
+#define FB_SHIFT_LANES 16 /* the same, filled up to whole vectors */
 #define FB_CUT_CENTRE (FB_BEFORE + FB_SHIFT)
 #define FB_CUT_LEN (FB_SHAPE_LEN + 2 * FB_SHIFT)
 #define FB_CLASSES 4
@@ -21,8 +23,10 @@ typedef struct {
     int n_leads, leads[FB_MAX_LEADS]; /* the arrays below go by lead, not by place in this list */
     float weight[FB_MAX_LEADS];       /* each lead's say; they sum to 1 */
     float wave[FB_MAX_LEADS][FB_CUT_LEN];
-    float slope[FB_MAX_LEADS][FB_CORE + 2 * FB_SHIFT];
-    float energy[FB_MAX_LEADS]; /* of the slope's core */
+    float slope[FB_MAX_LEADS][FB_CORE + FB_SHIFT_LANES];
+    float energy[FB_MAX_LEADS][FB_SHIFT_LANES]; /* of the slope's core, at each shift */
+    float bend_uv[FB_MAX_LEADS]; /* the sharpest bend near the centre */
+    float spike[FB_MAX_LEADS];   /* its log against those further off: high for a pacemaker's spike */
 } fb_cut;
 
 typedef struct {
@@ -34,6 +38,7 @@ typedef struct {
     float p_wave;           /* how well the stretch before the QRS repeats */
     float chances[FB_CLASSES];
     float width;
+    float lean; /* the mean shift that its beats needed */
     int peak_lead, peak_at;
     float peak_offset; /* of the R peak from the centre, in samples */
     int seen[FB_MAX_LEADS];
@@ -58,6 +63,8 @@ void fb_shape_match(const fb_shape *shape, const fb_cut *cut, fb_match *match);
 void fb_shape_search(const fb_shape *shapes, const fb_shape *except, int min_count, const fb_cut *cut, fb_match *best);
 /* Moves the shape toward this beat. The R peak is taken from `main_lead` unless it is small there. */
 void fb_shape_learn(fb_shape *shape, const fb_cut *cut, const fb_match *match, int main_lead);
+/* Slides the shape toward where its beats' peaks fall, so that it can slide either way to fit them. */
+void fb_shape_centre(fb_shape *shape, int shift, int n_leads);
 /* The QRS's width in samples: the path that its slope covers, over its steepest slope. */
 float fb_slope_width(const float *slope);
 

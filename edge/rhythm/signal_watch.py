@@ -1,5 +1,7 @@
 """Judges the detector's beats and ticks: what can be read, and what the rhythm is."""
 
+from collections import deque
+
 from edge.ecg._detector import RATE_HZ, Detector, Found, Tick
 from edge.events.beats import Beat, Vitals
 from edge.rhythm.leads import LeadWatch
@@ -11,6 +13,7 @@ from edge.samples import StreamInfo
 SURE = 2.0
 """The logit above which a beat is not doubted."""
 UNREADABLE_SURENESS = 2.0
+DISTINCT_BEATS, DISTINCT_LIKENESS = 4, 0.85
 FAST_BPM, FAST_LOOK_EVERY_S = 100, 8
 _ORDERLY = Look()
 
@@ -24,6 +27,7 @@ class SignalWatch:
         self._readable: dict[int, tuple[bool, ...]] = {}
         self._now, self._look = 0, _ORDERLY
         self._sureness = 4.0
+        self._distinct_s: deque[float] = deque(maxlen=DISTINCT_BEATS)
         self._odd_s = self._odd_before_s = self._ledger.now_s
         self._blind = self._hidden = self._quiet = False
 
@@ -33,6 +37,10 @@ class SignalWatch:
         self._sureness += 0.25 * (min(found.sureness, 6.0) - self._sureness)
         if not (sure and found.dominant) or found.ventricular > 0.3:
             self._odd_before_s, self._odd_s = self._odd_s, time_s
+        if sure and (found.likeness > DISTINCT_LIKENESS or found.sureness > 2 * SURE):
+            self._distinct_s.append(time_s)
+        else:
+            self._distinct_s.clear()
         chance, normal = self._ventricular_chance(found)
         rhythm.ventricular.beat(time_s, chance, normal, self._look_now)
         if "vf" in self._ledger.present:
@@ -112,7 +120,11 @@ class SignalWatch:
             self._look = _ORDERLY
             return
         self._look = self._look_now()
-        counted = hr_bpm is not None and self._sureness > 2 * SURE and beatless_s < 1.5
-        ventricular.see(
-            self._look, counted and (hr_bpm or 0) < self._ledger.settings.limits.vt_bpm, not counted
-        )
+        ventricular.see(self._look, self._counted_bpm() if beatless_s < 1.5 else None)
+
+    def _counted_bpm(self) -> float | None:
+        """The rate of the last few beats, if each was distinct."""
+        times_s = self._distinct_s
+        if len(times_s) < DISTINCT_BEATS:
+            return self._rhythm.rate.hr_bpm if self._sureness > 2 * SURE else None
+        return 60 * (len(times_s) - 1) / (times_s[-1] - times_s[0])

@@ -34,7 +34,7 @@ class RhythmWatch:
         rr_s = beat.rr_ms / 1000 if beat.rr_ms else None
         self.ledger.events.append(beat)
         self.silence.beat(time_s, rr_s is not None and not crowded)
-        self.rate.beat(time_s, rr_s, label == "V", beat.noisy, crowded)
+        self.rate.beat(time_s, rr_s, label == "V" and "vt" not in self.ledger.present, beat.noisy, crowded)
         clean_rr_s = None if beat.noisy else rr_s
         self._af.beat(time_s, clean_rr_s, label, p_waves[0] if p_waves else 0.0, self.rate.hr_bpm)
         self._block.beat(time_s, clean_rr_s, label == "N", p_waves)

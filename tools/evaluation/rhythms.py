@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
 from edge.fast_stage import FastStage
 from edge.records import open_record
@@ -80,12 +79,11 @@ def ordinary(path: Path) -> Ordinary:
         for alarm in LETHAL
     }
     marked, blocks = rhythm_spans(path, {"BII"}), played.spans("block")
-    sinus, marks = rhythm_spans(path, {"N", "SBR"}), wfdb.rdann(str(path), "atr")
-    unconducted = [(at / marks.fs,) * 2 for at in marks.sample[np.array(marks.symbol) == "x"]]
+    sinus = [] if marked else rhythm_spans(path, {"N", "SBR"})
     in_sinus = [
         _excerpt(path, played, span[0] - 5, f"block from {span[0]:.1f} s")
         for span in blocks
-        if overlaps(span, sinus) and not overlaps(span, marked + unconducted, 3)
+        if overlaps(span, sinus)
     ]
     return Ordinary(false, blocks, marked, in_sinus)
 
@@ -123,7 +121,7 @@ def run(job: Job) -> None:
     marked = [overlaps(span, result.blocks) for result in results.values() for span in result.blocks_marked]
     rows.append(["Marked episodes of 2° block found", f"{sum(marked)} of {len(marked)}"])
     in_sinus = [excerpt for path in mitdb for excerpt in results[path].blocks_in_sinus]
-    rows.append(["Block in mitdb's sinus rhythm, with no unconducted P wave marked", str(len(in_sinus))])
+    rows.append(["Block in the sinus rhythm of any other mitdb record", str(len(in_sinus))])
     for name, bpm in EC13_BPM.items():
         rates = ec13_rates(job.folder("aami-ec13") / name)
         rows.append(
