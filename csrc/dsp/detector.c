@@ -5,8 +5,7 @@
 #define MS(ms) ((ms) * FB_RATE_HZ / 1000)
 #define LOOK_AHEAD_BINS 8 /* a peak is judged once this much envelope has followed it */
 #define REFRACTORY MS(170)
-#define SURE_WAIT MS(100)   /* for a better peak, before a sure one is reported */
-#define UNSURE_WAIT MS(260) /* and an unsure one */
+#define WAIT MS(96) /* for a better peak of the same beat; any longer would report a wide beat after 400 ms */
 #define SURE_LOGIT 2.5f
 #define ROUTINE_LOGIT 8.0f
 #define SEARCH_BACK_LOGIT (-1.5f)
@@ -101,7 +100,8 @@ static float doubt_of(const fb_detector *detector, fb_peak peak, const fb_match 
         doubt += unlike * 8.0f * (SMALL_LOG_SIZE - log_size);
     }
     const int familiar = known && fb_max(dominant->similarity, other->similarity) > 0.85f;
-    if (peak.at - patient->last_sure_at > MS(4000) && !familiar) doubt += 5.0f * fb_max(3.7f - contrast, 0.0f);
+    if (peak.at - patient->last_sure_at > MS(4000) && !familiar)
+        doubt += 5.0f * fb_max(3.5f - contrast, 0.0f) + fb_clip(7.0f - contrast, 0.0f, 2.5f);
     return doubt;
 }
 
@@ -139,33 +139,27 @@ static int accept(fb_detector *detector, fb_peak peak, fb_event *beat) {
     return 1;
 }
 
-static int follow_peaks(fb_detector *detector, fb_event *beats) {
+/* Takes one step of the envelope. Returns 1 if that gave a beat. */
+static int follow_peaks(fb_detector *detector, fb_event *beat) {
     const fb_patient *patient = &detector->patient;
     const int64_t bin = detector->front.n_bins - 1 - LOOK_AHEAD_BINS, judged = centre_of(bin);
     fb_peak peak, *pending = &detector->pending;
-    int n = 0;
     if (find_peak(detector, bin, &peak)) {
         peak.logit = judge(detector, peak);
-        if (pending->at != FB_NEVER && peak.logit > 0.0f && peak.logit <= pending->logit &&
-            peak.at - pending->at >= REFRACTORY) {
-            n += accept(detector, *pending, beats + n);
-            peak.logit = judge(detector, peak);
-        }
         if (peak.logit > fb_max(pending->logit, 0.0f)) *pending = peak;
         else if (peak.logit > detector->runner_up.logit && (float)(peak.at - patient->last_at) > 0.6f * patient->usual)
             detector->runner_up = peak;
     }
     if (pending->at != FB_NEVER) {
-        float wait = pending->logit > SURE_LOGIT ? SURE_WAIT : fb_clip(0.6f * patient->usual, SURE_WAIT, UNSURE_WAIT);
-        if ((float)(judged - pending->at) >= wait) n += accept(detector, *pending, beats + n);
-    } else if (detector->runner_up.logit > SEARCH_BACK_LOGIT && judged - detector->runner_up.at >= UNSURE_WAIT) {
+        if (judged - pending->at >= WAIT) return accept(detector, *pending, beat);
+    } else if (detector->runner_up.logit > SEARCH_BACK_LOGIT && judged - detector->runner_up.at >= MS(260)) {
         /* Search back only within a rhythm that is running, so that a stopped heart gets no benefit of the doubt. */
         float waited = (float)(judged - patient->last_at) / patient->usual;
         if (waited > 2.0f || patient->n_intervals < FB_INTERVALS || judged - patient->last_sure_at > MS(4000))
             detector->runner_up = NO_PEAK;
-        else if (waited > 1.55f) n += accept(detector, detector->runner_up, beats + n);
+        else if (waited > 1.55f) return accept(detector, detector->runner_up, beat);
     }
-    return n;
+    return 0;
 }
 
 /* An amplifier at its rail lies far from where it rested. One behind a high-pass sinks back to zero, and

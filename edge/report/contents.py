@@ -113,8 +113,8 @@ def _trends(folder: Folder) -> Iterator[Part]:
         return
     unreliable = any(not minute.st_reliable for minute in folder.minutes)
     yield Note(
-        "The two blocks behind the last score are shaded, with their dominant rises (orange) and falls (green). "
-        "Grey points were dropped by the trend filters."
+        "The two blocks behind the last score are shaded, with their dominant rises (orange) "
+        "and falls (green). Grey points were dropped by the trend filters."
         + " ST is unreliable: the signal is uncalibrated or was high-pass filtered."
         * unreliable
     )
@@ -169,8 +169,8 @@ def _alarms(folder: Folder) -> Iterator[Part]:
     if drawable:
         yield Heading("Alarm strips")
         yield Note(
-            f"{min(len(drawable), MOST_STRIPS)} of {len(drawable)} rhythm and technical alarms. The dashed line is "
-            "the moment of the alarm. Print at 100 % for true scale."
+            f"{min(len(drawable), MOST_STRIPS)} of {len(drawable)} rhythm and technical alarms. "
+            "The dashed line is the moment of the alarm. Print at 100 % for true scale."
         )
     for alarm in sorted(drawable[:MOST_STRIPS], key=lambda alarm: alarm.start_s):
         caption = f"{clock(alarm.start_s)} · {alarm.text or alarm.name} · {alarm.priority} priority"
@@ -197,7 +197,8 @@ def _comparison(folder: Folder) -> Iterator[Part]:
         yield Note("The record is too short to compare.")
         return
     early, late = folder.minutes[:length], folder.minutes[-length:]
-    if len({minute.epoch for minute in (*early, *late)}) > 1:
+    shapes = compare_periods(folder.morphology)
+    if len({minute.epoch for minute in (*early, *late)}) > 1 or not shapes.same_baseline:
         yield Note("Leads or electrodes changed in between, so a difference may not be the heart's.")
     rows = []
     for column, name in list(charts.METRICS.items())[:-1]:
@@ -208,17 +209,17 @@ def _comparison(folder: Folder) -> Iterator[Part]:
         rows.append((name, _number(first), _number(last), _number(change, 0, "+")))
     yield Table(("Median", "First", "Last", "Change"), rows, (80, 30, 30, 127))
     if folder.morphology:
-        shapes = [
+        effects = [
             (
                 MORPHOLOGY_NAMES[d.feature],
                 _number(d.first_mean, 2),
                 _number(d.second_mean, 2),
                 f"{_number(d.cohens_d, 1, '+')} {d.size}",
             )
-            for d in compare_periods(folder.morphology).differences
+            for d in shapes.differences
         ]
         yield Table(
             ("Beat shape against the baseline, mean", "First", "Last", "Effect size (Cohen's d)"),
-            shapes,
+            effects,
             (80, 30, 30, 127),
         )

@@ -9,9 +9,8 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.events.minutes import Minute
-from edge.events.warnings import Morphology
 from edge.records import Record, open_record
-from edge.records.minutes import read_minutes
+from edge.records.minutes import read_minutes, read_morphology
 from edge.records.table import Row, read_rows
 from edge.records.tables import COLUMNS
 
@@ -73,10 +72,7 @@ class Folder:
         self.alarms = [_span(row, "alarm") for row in self._rows("alarms")]
         self.episodes = [_span(row, "kind") for row in self._rows("episodes")]
         self.scores = [_score(row) for row in self._rows("risk")]
-        self.morphology = [
-            Morphology(_needed(row, "time_s"), *map(row.number, COLUMNS["morphology"][1:]))
-            for row in self._rows("morphology")
-        ]
+        self.morphology = read_morphology(path / "morphology.csv") if any(self._rows("morphology")) else []
         self.record, self.no_waveform = self._waveform()
         ends_s = (
             *self.beats_s[-1:],

@@ -22,7 +22,8 @@ from edge.report.parts import (
 
 _STYLE = f"""
 @page {{ size: A4 landscape; margin: 15mm }}
-body {{ font: 10pt/1.45 system-ui, sans-serif; color: {INK}; background: #fff; max-width: {WIDTH_MM}mm; margin: 2em auto; padding: 0 1em }}
+body {{ font: 10pt/1.45 system-ui, sans-serif; color: {INK}; background: #fff }}
+body {{ max-width: {WIDTH_MM}mm; margin: 2em auto; padding: 0 1em }}
 @media print {{ body {{ margin: 0; padding: 0 }} }}
 h1 {{ font-size: 18pt; margin: 0; overflow-wrap: anywhere }}
 h2 {{ font-size: 13pt; margin: 1.8em 0 .4em; break-after: avoid }}
@@ -38,7 +39,8 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 def render(title: str, parts: Sequence[Part]) -> bytes:
     head = (
-        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        '<!doctype html><html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1><p>{DISCLAIMER}</p>"
     )

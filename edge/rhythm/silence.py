@@ -2,7 +2,6 @@
 
 from edge.rhythm.ledger import Ledger
 
-
 QRS_HALF_S = 0.05
 """A beat whose R peak lies this near the limit has begun, and been seen to."""
 

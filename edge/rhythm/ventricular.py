@@ -38,7 +38,9 @@ class VentricularWatch:
     def suspicious(self) -> bool:
         return self._counted or self._seen_s is not None
 
-    def beat(self, time_s: float, chance: float, normal: bool, look: Callable[[], Look] | None = None) -> None:
+    def beat(
+        self, time_s: float, chance: float, normal: bool, look: Callable[[], Look] | None = None
+    ) -> None:
         """`chance` is that of a ventricular beat, and 0 for one that must end a run."""
         if normal:
             self._normal_s.append(time_s)
@@ -99,7 +101,7 @@ class VentricularWatch:
         self._end_wave(self._ledger.now_s)
 
     def _vetoed(self) -> bool:
-        """Only beats at an ordinary rate veto: flutter repeats well too, and may have been learned as normal."""
+        """Only beats at an ordinary rate veto: flutter repeats too, and may have been learned as normal."""
         normal_s = self._normal_s
         if len(normal_s) < VETO_BEATS or self._ledger.now_s - normal_s[0] > VETO_WITHIN_S:
             return False

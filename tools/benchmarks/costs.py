@@ -31,7 +31,8 @@ _FEED = f"""
 import sys, numpy
 from edge.monitor import Monitor
 from edge.samples import Block, StreamInfo
-counts, monitor = numpy.load(sys.argv[1]), Monitor(StreamInfo.at_rate({LIVE_RATE_HZ}, ("I", "II", "V"), float(sys.argv[2])))
+counts = numpy.load(sys.argv[1])
+monitor = Monitor(StreamInfo.at_rate({LIVE_RATE_HZ}, ("I", "II", "V"), float(sys.argv[2])))
 for first in range(0, int(sys.argv[3]) * {LIVE_RATE_HZ}, {LIVE_BLOCK}):
     monitor.feed(Block(counts[first : first + {LIVE_BLOCK}]))
 """

@@ -58,7 +58,8 @@ def detection(records: list[Path]) -> list[Row]:
     return [
         (
             f"Filters, detection and classes, {n_leads} leads",
-            f"{theirs_s / ours_s:.1f} times as fast as sleepecg ({1000 * ours_s / hours:.0f} against {1000 * theirs_s / hours:.0f} ms per hour)",
+            f"{theirs_s / ours_s:.1f} times as fast as sleepecg "
+            f"({1000 * ours_s / hours:.0f} against {1000 * theirs_s / hours:.0f} ms per hour)",
         )
         for n_leads, (ours_s, theirs_s) in zip((2, 4), totals_s, strict=True)
     ]
@@ -78,16 +79,20 @@ def analysis(records: list[Path], scratch: Path) -> list[Row]:
     return [
         (
             "Everything in `analyze`",
-            f"{theirs_s / ours_s:.0f} times as fast as neurokit2 ({ours_s:.2f} against {theirs_s:.0f} s per hour)",
+            f"{theirs_s / ours_s:.0f} times as fast as neurokit2 "
+            f"({ours_s:.2f} against {theirs_s:.0f} s per hour)",
         )
     ]
 
 
 def _command(*arguments: object) -> tuple[float, float, float]:
-    """Wall seconds, processor seconds and peak megabytes. A small parent starts it, since a child inherits its parent's peak."""
+    """Wall seconds, processor seconds and peak megabytes."""
+    # A small parent starts it, since a child inherits its parent's peak.
     measure = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
-        "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
     )
     start_s = time.perf_counter()
     used_s, peak_kib = subprocess.check_output(

@@ -13,7 +13,7 @@ from edge.samples import StreamInfo
 from tools.evaluation.common import Job
 from tools.evaluation.reference import rhythm_spans
 
-Signal = NDArray[np.float32]
+Signal = NDArray[np.floating]
 UNKNOWN = "?"
 PACED = "P"
 

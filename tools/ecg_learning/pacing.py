@@ -11,7 +11,7 @@ from tools.ecg_learning.spoil import log_uniform
 
 
 def _spike(rate_hz: float, rng: Generator) -> Signal:
-    """0.2 s around a spike: a bare pulse with its recharge, or the ringing that a monitor's filter makes of it."""
+    """0.2 s around a spike: a pulse with its recharge, or the ringing that a monitor makes of it."""
     offsets = np.arange(-int(0.1 * rate_hz), int(0.1 * rate_hz))
     offsets_s = offsets / rate_hz
     if rng.random() < 0.5:
@@ -22,7 +22,7 @@ def _spike(rate_hz: float, rng: Generator) -> Signal:
     recharge = rng.choice([0, 0.03, 0.1]) * np.exp(-np.abs(offsets_s) / 0.02) + rng.choice([0, 0, 0.4]) * (
         offsets == width
     )
-    return (offsets >= 0) * np.where(offsets < width, 1, -recharge)
+    return np.where(offsets < width, 1.0 * (offsets >= 0), -recharge)
 
 
 def paced(example: Labelled, rng: Generator) -> Labelled:

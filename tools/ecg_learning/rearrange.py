@@ -16,7 +16,14 @@ def _plan(rng: Generator, duration_s: float) -> list[tuple[float, float, str]]:
     """Each beat's time, interval and kind."""
     plan: list[tuple[float, float, str]] = []
     time_s, usual_s = rng.uniform(0.3, 1), 60 / rng.uniform(45, 130)
-    rhythms = ["sinus", "rate", "af", "stop", "block", "other", "other"] + [
+    rhythms = [
+        "sinus",
+        "rate",
+        "af",
+        "stop",
+        "block",
+        "other",
+        "other",
         "vt",
         "vt",
         "vt",
@@ -77,7 +84,7 @@ def _examples(source: Labelled, label: str, rng: Generator) -> list[Signal]:
 
 
 def _conducted_otherwise(examples: dict[str, list[Signal]], offsets_s: Times, rng: Generator) -> list[Signal]:
-    """Sinus beats of another shape, as a bundle branch block or turning in bed gives. They keep their P wave."""
+    """Sinus beats of another shape, with their P wave, as bundle branch block or turning in bed gives."""
     n_leads, step_s = examples["N"][0].shape[1], offsets_s[1] - offsets_s[0]
     mix = np.eye(n_leads) + rng.normal(0, 0.5, (n_leads, n_leads))
     if rng.random() < 0.25:

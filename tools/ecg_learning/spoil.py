@@ -141,7 +141,7 @@ def spoiled(example: Labelled, noises: dict[str, Signal], rng: Generator, worst_
         )
     if rng.random() < 0.1:  # a loose electrode swings the amplifier from rail to rail
         swing = noise(noises, "em", n, rate_hz, rng) * log_uniform(rng, 1000, 8000) * _bursts(n, rate_hz, rng)
-        lead = rng.integers(n_leads)
+        lead = int(rng.integers(n_leads))
         signal_uv[:, lead] = np.clip(
             signal_uv[:, lead] + swing * (n_leads > 1 or not len(example.beats_s)), -5e3, 5e3
         )

@@ -13,7 +13,7 @@ MATCH_S = 0.15
 
 
 def rhythm_spans(record: Path, rhythms: Collection[str], end_s: float | None = None) -> list[Span]:
-    """When the `.atr` file has one of these rhythms, with touching spans joined. `[` to `]` counts as "VF"."""
+    """When the `.atr` file has one of these rhythms, with touching spans joined. `[` to `]` is "VF"."""
     marks = wfdb.rdann(str(record), "atr")
     header = wfdb.rdheader(str(record))
     end_s = end_s or (header.sig_len or marks.sample[-1]) / header.fs
