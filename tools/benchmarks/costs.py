@@ -24,7 +24,7 @@ STAGES = {
     "filters, beats, classes and rhythm": ("fast_stage.py", "feed"),
     "averaged beat, landmarks and HRV": ("meter.py", "measure"),
     "morphology": ("morphology.py", "feed"),
-    "trends and risk": ("slow_stage.py", "feed_minute"),
+    "trends and risk": ("slow_stage.py", "_warnings"),
     "writing the tables": ("tables.py", "write"),
 }
 _FEED = f"""

@@ -73,7 +73,7 @@ def _examples(source: Labelled, label: str, rng: Generator) -> list[Signal]:
     offsets_s = np.arange(-before, after) / source.rate_hz
     start_s = -0.14 if label == "V" else -_BEFORE_S  # before an early beat lies another's T wave
     fade = np.clip(np.minimum(offsets_s - start_s, _AFTER_S - offsets_s) / 0.05, 0, 1)[:, None]
-    beats = []
+    beats: list[Signal] = []
     for at in np.rint(source.beats_s[found[first : first + 12]] * source.rate_hz).astype(int):
         beat = np.nan_to_num(source.signal_uv[at - before : at + after])
         left = beat[np.searchsorted(offsets_s, start_s + 0.02)]
@@ -95,7 +95,7 @@ def _conducted_otherwise(examples: dict[str, list[Signal]], offsets_s: Times, rn
     second = rng.normal(0, 0.6, (n_leads, n_leads)) * rng.integers(2)
     slowed_s = np.minimum(offsets_s, np.maximum(-0.04 + (offsets_s + 0.04) / wider, offsets_s - 0.05))
     taken = np.rint((slowed_s - offsets_s[0]) / step_s).astype(int)
-    beats = []
+    beats: list[Signal] = []
     for at, beat in enumerate(examples["N"]):
         if borrowed:
             rest = np.roll(examples["V"][at % len(examples["V"])], late // 2, 0)
