@@ -3,8 +3,9 @@
 import asyncio
 import base64
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -16,6 +17,7 @@ from edge.box.store import database, waveform
 from edge.box.store.alarm_log import alarm_spans
 from edge.box.web.common import SERVICE, encode, number
 from edge.errors import InputError
+from edge.events import Event
 from edge.events.alarms import Action, AlarmChange
 from edge.events.beats import Beat
 from edge.events.minutes import AveragedBeat, Minute
@@ -61,8 +63,10 @@ class _Review:
         return start / self.info.rate_hz, self.info.to_uv(counts)
 
 
-def _rounded(value: float | None) -> float | None:
-    return value and round(value, 3)
+def _columns(rows: Sequence[Event], names: Sequence[str]) -> dict[str, list[float]]:
+    """Rounded, to keep the answer small. What is missing becomes NaN, which JSON gives as null."""
+    table = np.array(list(map(attrgetter(*names), rows)), float).reshape(-1, len(names))
+    return dict(zip(names, table.T.round(3).tolist(), strict=True))
 
 
 def _risk(review: _Review, reader: database.Reader, hours: float) -> dict[str, Any]:
@@ -70,7 +74,7 @@ def _risk(review: _Review, reader: database.Reader, hours: float) -> dict[str, A
     fields = ("minute", "score", "threshold", "alert")
     return {
         "now_s": review.now_s,
-        "risk": {name: [_rounded(getattr(r, name)) for r in risks] for name in fields},
+        "risk": _columns(risks, fields),
     }
 
 
@@ -88,7 +92,7 @@ def _trends(review: _Review, reader: database.Reader, hours: float) -> dict[str,
     blocks = block_view(day)
     return _risk(review, reader, hours) | {
         "minutes": [minute.minute for minute in minutes],
-        "metrics": {name: [_rounded(getattr(minute, name)) for minute in minutes] for name in _METRICS},
+        "metrics": _columns(minutes, _METRICS),
         "blocks": blocks.blocks,
         "dropped": {name: view.dropped for name, view in blocks.parameters.items()},
         "dominant": {name: view.trends for name, view in blocks.parameters.items()},
@@ -107,9 +111,7 @@ def _beat(review: _Review, reader: database.Reader) -> dict[str, Any]:
     return {
         "latest": review.latest.get(AveragedBeat) or reader.nearest(AveragedBeat, math.inf),
         "baseline": reader.nearest(AveragedBeat, baseline_s, after=True),
-        "morphology": {
-            name: [_rounded(getattr(row, name)) for row in rows] for name in Morphology.__struct_fields__
-        },
+        "morphology": _columns(rows, Morphology.__struct_fields__),
     }
 
 

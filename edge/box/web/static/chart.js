@@ -31,6 +31,23 @@ function rangeOf(values, leastSpan) {
   return low >= 0 && bottom < 0 && high - low >= low ? [0, span] : [bottom, bottom + span];
 }
 
+/** Keeps the lowest and highest point of each pixel column: three days are many points to a pixel. */
+function thinned(points) {
+  const kept = [];
+  let column = null;
+  for (const point of points) {
+    if (point && Math.floor(point[0]) === column) {
+      const [low, high] = [kept.at(-2), kept.at(-1)].sort((a, b) => a[1] - b[1]);
+      if (point[1] < low[1]) kept.splice(-2, 2, high, point);
+      else if (point[1] >= high[1]) kept.splice(-2, 2, low, point);
+    } else {
+      kept.push(point, point);
+      column = point && Math.floor(point[0]);
+    }
+  }
+  return kept;
+}
+
 /**
  * Draws `values` at `times_s` between `from_s` and `to_s`; points over `gap_s` apart are not joined.
  * `shades` are spans to tint. Returns the pen and both scales, for drawing on top.
@@ -57,13 +74,16 @@ export function plot(canvas, { times_s, values, from_s, to_s, ink, ...options })
   if (!bare && values.some((value) => value !== null)) {
     for (const value of [low, high]) label(pen, figure(value, digits), left - 4, y(value), dim, "right");
   }
-  const points = values.flatMap((value, i) => {
-    const point = value === null || times_s[i] < from_s ? null : [x(times_s[i]), y(value)];
+  const points = [];
+  values.forEach((value, i) => {
+    if (value === null || times_s[i] < from_s) return;
+    const point = [x(times_s[i]), y(value)];
     const alone = times_s[i] - times_s[i - 1] > gap_s || (values[i - 1] ?? null) === null;
-    return alone && point ? [null, [point[0] - 0.1, point[1]], point] : [point];
+    if (alone) points.push(null, [point[0] - 0.1, point[1]]); // so that a single value shows as a dot
+    points.push(point);
   });
   pen.lineCap = "round";
-  polyline(pen, points, ink, Math.max(1.4, rem / 14));
+  polyline(pen, thinned(points), ink, Math.max(1.4, rem / 14));
   return { pen, x, y, rem, left, right, height };
 }
 
@@ -78,6 +98,6 @@ export function plotRisk(canvas, risk, from_s, to_s, options) {
   const ink = colour("risk");
   const chart = plot(canvas, { times_s, values: risk.score, from_s, to_s, ink, range: [0, 1], shades, ...options });
   const thresholds = risk.threshold.map((value, i) => (value === null ? null : [chart.x(times_s[i]), chart.y(value)]));
-  polyline(chart.pen, thresholds, colour("dim"), 1, [4, 4]);
+  polyline(chart.pen, thinned(thresholds), colour("dim"), 1, [4, 4]);
   return chart;
 }

@@ -61,7 +61,7 @@ function showBanner(status) {
     // Electrodes are named in words: their colours and letters differ between countries.
     const inWords = first.text.replace(/\b(RA|LA|LL|RL|V)(?=,|$)/g, (name) => `${LIMBS[name].toLowerCase()} (${name})`);
     const plainly = { lead_off: inWords, no_signal: !status.replay && "No signal: check the patient and the cable" };
-    if (first.kind === "advisory") plainly[first.alarm] = first.text.replace(/ \(.*\)$/, ""); // the caveat stands by the score
+    if (status.risk.reasons.length) plainly.arrest_risk = `Arrest risk: ${status.risk.reasons.join("; ")}`;
     const [headline, ...detail] = (plainly[first.alarm] || first.text).split(": ");
     text = headline;
     notes = [
