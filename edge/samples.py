@@ -125,8 +125,11 @@ class StreamInfo(msgspec.Struct, frozen=True):
         return np.where(np.isnan(counts), MISSING, counts).astype(np.int32, order="C")
 
     def to_uv(self, counts: Counts) -> Microvolts:
-        signal_uv = counts.astype(np.float32) * np.array(self.uv_per_count, np.float32)
-        signal_uv[counts == MISSING] = np.nan
+        scales = self.uv_per_count
+        signal_uv = counts.astype(np.float32)
+        signal_uv *= np.float32(scales[0]) if len(set(scales)) == 1 else np.array(scales, np.float32)
+        if counts.size and counts.min() <= MISSING:
+            signal_uv[counts == MISSING] = np.nan
         return signal_uv
 
 

@@ -59,6 +59,8 @@ class AfWatch:
         if sum(self._changes) < WINDOW // 5:
             return -MOST_EVIDENCE
         clear_p = max(sorted(self._p_waves)[WINDOW // 2] - CLEAR_P, 0)
+        if P_WEIGHT * clear_p >= 2 * MOST_EVIDENCE:
+            return -MOST_EVIDENCE
         logit = min(self._disorder.logit(np.array(self._log_rr)), MOST_EVIDENCE) - P_WEIGHT * clear_p
         return max(logit, -MOST_EVIDENCE)
 

@@ -17,6 +17,7 @@ class RateWatch:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._intervals_s: deque[float] = deque(maxlen=MAX_COUNTED)  # the latest first
+        self._recent_s: deque[float] = deque(maxlen=AVERAGED)
         self._doubted: deque[bool] = deque(maxlen=MAX_COUNTED)
         self._crowded: deque[bool] = deque(maxlen=MAX_COUNTED)
         self._ventricular_s: deque[float] = deque()
@@ -25,6 +26,7 @@ class RateWatch:
     def interrupt(self) -> None:
         """No beats can be counted for now."""
         self._intervals_s.clear()
+        self._recent_s.clear()
         self._doubted.clear()
         self._crowded.clear()
         self.hr_bpm = None
@@ -40,15 +42,19 @@ class RateWatch:
         if rr_s is None:
             return
         self._intervals_s.appendleft(rr_s)
+        self._recent_s.appendleft(rr_s)
         self._doubted.appendleft(doubted)
         self._crowded.appendleft(crowded)
         self.hr_bpm = hr_bpm = self._rate_bpm()
         if hr_bpm is None:
             return
         limits, present = self._ledger.settings.limits, self._ledger.present
-        if "brady" in present or "extreme_brady" in present or min(hr_bpm, 48 / rr_s) < limits.brady_bpm:
+        # A rate can cross a limit only with an interval that is beyond it, or while it is already near.
+        slow = hr_bpm < limits.brady_bpm or rr_s * limits.extreme_brady_bpm > 54
+        if slow or (present and ("brady" in present or "extreme_brady" in present)):
             self._check_slow(hr_bpm)
-        if "tachy" in present or "extreme_tachy" in present or max(hr_bpm, 60 / rr_s) > limits.tachy_bpm:
+        fast = hr_bpm > limits.tachy_bpm or rr_s * limits.extreme_tachy_bpm < 60
+        if fast or (present and ("tachy" in present or "extreme_tachy" in present)):
             self._check_fast(hr_bpm)
 
     def second(self, time_s: float) -> None:
@@ -64,14 +70,12 @@ class RateWatch:
 
     def _rate_bpm(self) -> float | None:
         """As bedside monitors do: 12 intervals without the longest and the shortest, or 4 when slow."""
-        recent = list(islice(self._intervals_s, AVERAGED))
-        if len(recent) < 2:
-            return None
-        if min(recent[:3]) > SLOW_S:
-            recent = recent[:4]
-        elif len(recent) > 4:
-            return 60 * (len(recent) - 2) / (sum(recent) - max(recent) - min(recent))
-        return 60 * len(recent) / sum(recent)
+        recent_s, count = self._recent_s, len(self._recent_s)
+        if count <= 4:
+            return 60 * count / sum(recent_s) if count > 1 else None
+        if recent_s[0] > SLOW_S and recent_s[1] > SLOW_S and recent_s[2] > SLOW_S:
+            return 60 * 4 / sum(islice(recent_s, 4))
+        return 60 * (count - 2) / sum(sorted(recent_s)[1:-1])
 
     def _check_slow(self, hr_bpm: float) -> None:
         limits = self._ledger.settings.limits
