@@ -114,6 +114,8 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
         *level = *level > 0.0f ? *level + 0.12f * (fb_min(size, 3.0f * *level) - *level) : size;
         if (patient->quality[lead] > CLEAR_QUALITY) beat->usualness = fb_max(beat->usualness, dominant.likeness[lead]);
     }
+    if (dominant.correlation[detector->best_lead] > 0.9f)
+        patient->log_gain = fb_min(dominant.log_size[detector->best_lead], 0.0f);
     fb_shape_centre(shape, own.shift, front->n_leads);
     patient->last_similarity = dominant.similarity;
     fb_patient_note(patient, shape, centre, peak.logit);

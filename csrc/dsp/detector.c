@@ -11,7 +11,7 @@
 #define SEARCH_BACK_LOGIT (-1.5f)
 #define SMALLEST_UV 12.0f /* the envelope of a QRS of about 50 µV */
 #define LARGEST_P_UV 110.0f /* and of a P wave of about 400 µV */
-#define SMALL_LOG_SIZE (-1.3f) /* about a quarter */
+#define SMALL_LOG_SIZE (-1.1f) /* a third */
 #define RAIL_UV 1500.0f
 #define SECOND_BINS (FB_RATE_HZ / FB_BIN)
 
@@ -85,23 +85,25 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
 static float doubt_of(const fb_detector *detector, fb_peak peak, const fb_match *dominant, const fb_match *other) {
     const fb_patient *patient = &detector->patient;
     const fb_cut *cut = &detector->cut;
-    float log_size = -9.0f, correlation = 0.0f, contrast = 0.0f, largest_uv = 0.0f, doubt = 0.0f;
+    const fb_shape *usual = dominant->shape && dominant->shape->count >= 8 ? dominant->shape : NULL;
+    float energy = 1.0f, usual_energy = 1.0f, correlation = 0.0f, contrast = 0.0f, largest_uv = 0.0f, doubt = 0.0f;
+    int unchanged = 0; /* in some lead, which is enough: the others may have come off */
     for (int k = 0; k < cut->n_leads; k++) {
         const int lead = cut->leads[k];
         const float size_uv = fb_envelope(&detector->front, lead, peak.bin);
-        log_size = fb_max(log_size, dominant->log_size[lead]);
-        correlation += cut->weight[lead] * dominant->correlation[lead];
         contrast = fb_max(contrast, size_uv / FB_LEAD(&detector->front, median, lead));
         largest_uv = fb_max(largest_uv, size_uv);
+        if (!usual || !usual->seen[lead]) continue;
+        energy += cut->energy[lead][FB_SHIFT], usual_energy += usual->energy[lead];
+        correlation += usual->energy[lead] * dominant->correlation[lead];
+        unchanged |= dominant->likeness[lead] > 0.92f;
     }
-    const int known = dominant->shape && dominant->shape->count >= 8;
-    if (known && largest_uv < LARGEST_P_UV && log_size < SMALL_LOG_SIZE) {
-        float unlike = fb_clip((0.97f - correlation) / 0.1f, 0.0f, 1.0f);
-        doubt += unlike * 8.0f * (SMALL_LOG_SIZE - log_size);
+    if (usual && !unchanged && largest_uv < LARGEST_P_UV) {
+        const float unlike = fb_clip((0.93f - correlation / usual_energy) / 0.08f, 0.0f, 1.0f);
+        doubt += unlike * 10.0f * fb_max(SMALL_LOG_SIZE + patient->log_gain - 0.5f * fb_log(energy / usual_energy), 0.0f);
     }
-    const int familiar = known && fb_max(dominant->similarity, other->similarity) > 0.85f;
-    if (peak.at - patient->last_sure_at > MS(4000) && !familiar)
-        doubt += 5.0f * fb_max(3.5f - contrast, 0.0f) + fb_clip(7.0f - contrast, 0.0f, 2.5f);
+    const int familiar = usual && fb_max(dominant->similarity, other->similarity) > 0.85f;
+    if (peak.at - patient->last_sure_at > MS(4000) && !familiar) doubt += fb_clip(7.0f - contrast, 0.0f, 3.5f);
     return doubt;
 }
 

@@ -12,6 +12,7 @@ typedef struct {
     fb_shape *dominant, *last_shape; /* NULL until there is a beat */
     int64_t last_at, last_sure_at;   /* in samples */
     float last_logit, last_similarity;
+    float log_gain;                /* below 0 when the dominant shape has lately come smaller */
     float sureness;                /* the recent beats' mean logit */
     int n_intervals;               /* up to FB_INTERVALS */
     float intervals[FB_INTERVALS]; /* in samples, the latest first */

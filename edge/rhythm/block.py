@@ -6,6 +6,8 @@ from edge.rhythm.ledger import Ledger
 
 SAME_P = 0.7
 """How like the conducted P wave a wave in mid-interval must be."""
+SUSTAINED_SAME_P = 0.85
+"""The same, when no sudden halving of the rate backs it up."""
 SUSTAINED_BEATS = 4
 SUSTAINED_S = 1.2
 """In a shorter interval, the T wave lies where a blocked P wave would."""
@@ -33,7 +35,8 @@ class BlockWatch:
                 dropped = self._is_dropped(rr_s, p_waves is not None, active)
             if p_waves is not None:
                 seen = min(p_waves) > (SAME_P - 0.2 if active else SAME_P)
-                hidden, dropped = seen and (active or rr_s > SUSTAINED_S), dropped and (seen or active)
+                sustained = rr_s > SUSTAINED_S and p_waves[1] > SUSTAINED_SAME_P
+                hidden, dropped = seen and (active or sustained), dropped and (seen or active)
         if rr_s is not None and (dropped or hidden):
             if not self._blocked:
                 self._first_s = time_s - rr_s
