@@ -75,7 +75,8 @@ static int32_t label_of(const fb_patient *patient, const float *chances, float i
     if (chances[FB_FUSION] + chances[FB_VENTRICULAR] > 0.5f && chances[FB_FUSION] > 0.25f) return 'F';
     /* In an irregular rhythm a short interval is nothing special. */
     float early = fb_max(0.86f - 1.5f * patient->irregularity, 0.7f);
-    int premature = interval < early * fb_min(patient->usual, patient->normal) && interval < 0.9f * patient->intervals[0];
+    int premature =
+        interval < early * fb_min(patient->usual, patient->normal) && interval < 0.9f * patient->intervals[0];
     return premature && patient->n_intervals > 3 ? 'S' : 'N';
 }
 
@@ -96,7 +97,8 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
     fb_shape *shape = fb_patient_file(patient, cut, &dominant, &own);
 
     const int64_t centre = peak.at + own.shift, interval = centre - patient->last_at;
-    *beat = (fb_event){.kind = FB_BEAT, .now = front->pace.n_samples, .sureness = peak.logit, .likeness = own.similarity};
+    *beat =
+        (fb_event){.kind = FB_BEAT, .now = front->pace.n_samples, .sureness = peak.logit, .likeness = own.similarity};
     if (shape->count) {
         beat->p_wave = p_likeness(detector, shape, centre);
         shape->p_wave += (beat->p_wave - shape->p_wave) / fb_min((float)shape->count, 8.0f);

@@ -9,10 +9,10 @@ enum { FB_TICK, FB_BEAT };
 
 /* A beat; or a tick, which comes each second, and ten times a second while beats are absent or odd. */
 typedef struct {
-    int64_t now;     /* 250 Hz samples read when it was reported */
-    double time_s;   /* a beat's R peak; for a tick, the time up to which every peak has been judged */
+    int64_t now;   /* 250 Hz samples read when it was reported */
+    double time_s; /* a beat's R peak; for a tick, the time up to which every peak has been judged */
     int32_t kind;
-    int32_t label;   /* 'N', 'S', 'V', 'F' or 'Q' */
+    int32_t label; /* 'N', 'S', 'V', 'F' or 'Q' */
     int32_t dominant, paced;
     float sureness;    /* the logit that this is a beat */
     float ventricular; /* the chance that it is a ventricular one */
@@ -20,7 +20,8 @@ typedef struct {
     float usualness;   /* likeness to the dominant shape in the clear lead where that is greatest */
     float p_wave;      /* correlation of the stretch before the QRS with the shape's own */
     float p_midway;    /* the same for the best place in mid-interval, where a blocked P wave would lie */
-    uint32_t whole, still, railed; /* a tick's leads, a bit each: with no gap in the last second; constant; overloaded */
+    uint32_t whole, still,
+        railed; /* a tick's leads, a bit each: with no gap in the last second; constant; overloaded */
     uint32_t clear, quiet, silent; /* with beats that stand out and repeat; mostly calm for 3 s; wholly calm */
 } fb_event;
 

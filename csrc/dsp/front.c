@@ -4,8 +4,8 @@
 #define BRIDGE_MS 50
 #define QUIET_UV 4.0f /* an envelope below this is nothing, however quiet the lead was before */
 #define SPIKE_UV 300.0f
-#define SPIKE_REACH 5    /* samples to either side that a spike disturbs once it is smoothed */
-#define SETTLED_BINS 4   /* the envelope this many steps back no longer changes when a spike is cut out */
+#define SPIKE_REACH 5  /* samples to either side that a spike disturbs once it is smoothed */
+#define SETTLED_BINS 4 /* the envelope this many steps back no longer changes when a spike is cut out */
 
 /* Three pairs of zeros, -2 cos(2 pi f / 250): mains at 50 and 60 Hz, and 105 Hz to finish the low-pass. */
 static const float NOTCH[3] = {-0.618034f, -0.125581f, 1.752613f};
@@ -96,12 +96,14 @@ static float close_bin(fb_lead_group *group, int64_t bin) {
 static inline fb_i4 read_lanes(const int32_t *from, const int32_t *end, fb_i4 used) {
     fb_i4 counts = {0};
     if (end - from >= FB_LANES) memcpy(&counts, from, sizeof counts);
-    else for (int lane = 0; lane < end - from; lane++) counts[lane] = from[lane];
+    else
+        for (int lane = 0; lane < end - from; lane++) counts[lane] = from[lane];
     return counts & used;
 }
 
 /* Holds missing samples at the last count, and lets no step through where a long gap ends. */
-static __attribute__((noinline)) fb_i4 bridge(const fb_front *front, fb_lead_group *group, fb_i4 counts, fb_i4 missing) {
+static __attribute__((noinline)) fb_i4 bridge(const fb_front *front, fb_lead_group *group, fb_i4 counts,
+                                              fb_i4 missing) {
     const fb_i4 broken = group->gap > front->bridge;
     counts = (missing & group->last_count) | (~missing & counts);
     group->last_count = (broken & counts) | (~broken & group->last_count);
@@ -112,7 +114,8 @@ static __attribute__((noinline)) fb_i4 bridge(const fb_front *front, fb_lead_gro
 
 /* The high-pass works on differences of counts, so an offset costs no precision. Each 250 Hz sample is then
  * the mean of the input over its own 4 ms, which serves any rate, whole or not. */
-static inline fb_pace filter_group(fb_front *front, int g, const int32_t **counts, const int32_t *end, uint32_t ignored) {
+static inline fb_pace filter_group(fb_front *front, int g, const int32_t **counts, const int32_t *end,
+                                   uint32_t ignored) {
     fb_lead_group *restrict group = &front->group[g];
     const fb_i4 bit = {1, 2, 4, 8}, used = (fb_i4){0, 1, 2, 3} < front->n_leads - g * FB_LANES;
     const fb_i4 off = (bit & (int32_t)(ignored >> g * FB_LANES)) != 0;
@@ -129,7 +132,8 @@ static inline fb_pace filter_group(fb_front *front, int g, const int32_t **count
             if (fb_any(missing | in_gap)) now = bridge(front, group, now, missing), in_gap = group->gap;
             const fb_i4 rise = now - group->last_count;
             /* The last term keeps a flat line out of the slow denormal numbers. */
-            highpassed = highpassed * front->leak + (__builtin_convertvector(rise, fb_v4) * group->uv_per_count + 1e-6f);
+            highpassed =
+                highpassed * front->leak + (__builtin_convertvector(rise, fb_v4) * group->uv_per_count + 1e-6f);
             group->last_count = now;
             group->moved |= rise;
             frame += front->n_leads;

@@ -9,11 +9,12 @@
 #define FB_GROUPS (FB_MAX_LEADS / FB_LANES)
 #define FB_MISSING (-(1 << 23))
 #define FB_RATE_HZ 250
-#define FB_RING 4096     /* 16 s of signal */
-#define FB_BIN 5         /* samples in a step of the envelope */
-#define FB_BIN_RING 256  /* 5 s of envelope */
-#define FB_FILTER_DELAY 3 /* samples by which the rings lag the input */
-#define FB_SLOPE_SPAN 3  /* a slope is the rise from this many samples before to as many after */
+#define FB_MS(ms) ((ms) * FB_RATE_HZ / 1000)
+#define FB_RING 4096         /* 16 s of signal */
+#define FB_BIN 5             /* samples in a step of the envelope */
+#define FB_BIN_RING 256      /* 5 s of envelope */
+#define FB_FILTER_DELAY 3    /* samples by which the rings lag the input */
+#define FB_SLOPE_SPAN 3      /* a slope is the rise from this many samples before to as many after */
 #define FB_ENVELOPE_DELAY 11 /* envelope step b is centred on sample FB_BIN * b minus this */
 
 /* Four leads. Signals are in microvolts. */
@@ -21,12 +22,12 @@ typedef struct {
     fb_v4 uv_per_count, highpassed, area, delay[3][2];
     fb_i4 last_count, gap, lost, moved;
     fb_v4 usual_bend;
-    fb_v4 median, mean;  /* of the envelope, over about a second */
-    fb_v4 resting_count; /* where the input lay while it still moved */
-    fb_i4 whole_bins;    /* steps since samples were last lost */
-    fb_i4 still_bins;    /* steps since the input last changed */
-    fb_v4 sharp[FB_RING];  /* baseline removed */
-    fb_v4 smooth[FB_RING]; /* and mains, pacemaker spikes, and all above about 25 Hz */
+    fb_v4 median, mean;          /* of the envelope, over about a second */
+    fb_v4 resting_count;         /* where the input lay while it still moved */
+    fb_i4 whole_bins;            /* steps since samples were last lost */
+    fb_i4 still_bins;            /* steps since the input last changed */
+    fb_v4 sharp[FB_RING];        /* baseline removed */
+    fb_v4 smooth[FB_RING];       /* and mains, pacemaker spikes, and all above about 25 Hz */
     fb_v4 paths[FB_BIN_RING];    /* the slope's size, summed over each step */
     fb_v4 envelope[FB_BIN_RING]; /* the same, smoothed over 100 ms */
 } fb_lead_group;
@@ -55,6 +56,7 @@ int fb_front_step(fb_front *front, const int32_t **counts, const int32_t *end, u
 
 #define FB_LEAD(front, field, lead) ((front)->group[(lead) / FB_LANES].field[(lead) % FB_LANES])
 
+static inline int64_t fb_centre_of(int64_t bin) { return FB_BIN * bin - FB_ENVELOPE_DELAY; }
 static inline float fb_smooth(const fb_front *front, int lead, int64_t at) {
     return FB_LEAD(front, smooth[at & (FB_RING - 1)], lead);
 }

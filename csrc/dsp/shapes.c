@@ -31,7 +31,8 @@ void fb_cut_signal(fb_cut *cut, const fb_front *front, int after) {
         take_slope(wave + FB_BEFORE - FB_CORE / 2, slope, FB_CORE + FB_SHIFT_LANES);
         for (int v = 0; v < VECTORS; v++) {
             fb_v4 sum = fb_splat(FAINT_ENERGY);
-            for (int i = 0; i < FB_CORE; i += 2) sum += fb_load(slope + i + v * FB_LANES) * fb_load(slope + i + v * FB_LANES);
+            for (int i = 0; i < FB_CORE; i += 2)
+                sum += fb_load(slope + i + v * FB_LANES) * fb_load(slope + i + v * FB_LANES);
             fb_store(cut->energy[lead] + v * FB_LANES, sum);
         }
     }
@@ -47,7 +48,8 @@ void fb_shape_match(const fb_shape *shape, const fb_cut *cut, fb_match *match) {
         if (!shape->seen[lead]) continue;
         fb_v4 sums[VECTORS] = {{0}};
         for (int i = 0; i < FB_CORE; i += 2)
-            for (int v = 0; v < VECTORS; v++) sums[v] += fb_load(cut->slope[lead] + i + v * FB_LANES) * shape->slope[lead][i];
+            for (int v = 0; v < VECTORS; v++)
+                sums[v] += fb_load(cut->slope[lead] + i + v * FB_LANES) * shape->slope[lead][i];
         memcpy(dots[lead], sums, sizeof sums);
         for (int s = 0; s < FB_SHIFT_LANES; s++)
             fit[s] += 2.0f * cut->weight[lead] * dots[lead][s] / (cut->energy[lead][s] + shape->energy[lead]);

@@ -25,8 +25,8 @@ typedef struct {
     float wave[FB_MAX_LEADS][FB_CUT_LEN];
     float slope[FB_MAX_LEADS][FB_CORE + FB_SHIFT_LANES];
     float energy[FB_MAX_LEADS][FB_SHIFT_LANES]; /* of the slope's core, at each shift */
-    float bend_uv[FB_MAX_LEADS]; /* the sharpest bend near the centre */
-    float spike[FB_MAX_LEADS];   /* its log against those further off: high for a pacemaker's spike */
+    float bend_uv[FB_MAX_LEADS];                /* the sharpest bend near the centre */
+    float spike[FB_MAX_LEADS];                  /* its log against those further off: high for a pacemaker's spike */
 } fb_cut;
 
 typedef struct {

@@ -1,4 +1,4 @@
-# distutils: sources = csrc/dsp/front.c csrc/dsp/net.c csrc/dsp/shapes.c csrc/dsp/patient.c csrc/dsp/describe.c csrc/dsp/classify.c csrc/dsp/detector.c
+# distutils: sources = csrc/dsp/front.c csrc/dsp/net.c csrc/dsp/shapes.c csrc/dsp/patient.c csrc/dsp/describe.c csrc/dsp/peaks.c csrc/dsp/classify.c csrc/dsp/detector.c
 """The binding of csrc/dsp/detector.h."""
 
 from libc.stdint cimport int32_t, int64_t, uint32_t

@@ -20,7 +20,8 @@ static void print(const fb_detector *detector, const fb_event *events, int count
     for (const fb_event *e = events; e < events + count; e++) {
         float chances[FB_OUTPUTS];
         if (e->kind == FB_BEAT) {
-            printf("beat %.6f %c %a %a %a %a\n", e->time_s, e->label, e->time_s, e->sureness, e->ventricular, e->p_wave);
+            printf("beat %.6f %c %a %a %a %a\n", e->time_s, e->label, e->time_s, e->sureness, e->ventricular,
+                   e->p_wave);
         } else if (e->now % (4 * FB_RATE_HZ) == 0) {
             fb_detector_rhythm(detector, 0, e->now, chances);
             printf("tick %ld %x %x %x %a\n", (long)e->now, e->whole, e->railed, e->quiet, chances[FB_FIBRILLATION]);
