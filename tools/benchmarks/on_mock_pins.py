@@ -20,6 +20,7 @@ class LoggedPin(MockPWMPin):
     def _set_state(self, value: float) -> None:
         os.write(LOG, f"{time.monotonic()} {self.info.name.removeprefix('GPIO')} {float(value)}\n".encode())
         super()._set_state(value)
+        self.clear_states()  # the mock's own history would count as the box's memory
 
 
 def press(*_: object) -> None:
