@@ -146,7 +146,8 @@ class MorphologyWatch:
         if usual < 1:
             return None
         factors = tensor.rank_one(beats[:, (sizes < 2 * usual) & (sizes > usual / 2)])
-        template_uv = np.interp(GRID_MS, np.arange(-reach, reach + 1) * 1000 / rate_hz, factors.time)
+        time_uv = tensor.without_mains(factors.time, rate_hz)
+        template_uv = np.interp(GRID_MS, np.arange(-reach, reach + 1) * 1000 / rate_hz, time_uv)
         return (factors.leads, template_uv) if np.isfinite(template_uv).all() else None
 
 

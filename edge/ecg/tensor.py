@@ -1,6 +1,5 @@
 """Goovaerts's template beat: the rank-1 decomposition of a tensor of leads, beats and time."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from edge.ecg.average import Floats
 
 RATE_HZ = 250
-"""Templates are near this rate, whatever the stream's."""
+"""Waves are compared at this rate, whatever the stream's."""
 _LIMB_LEADS = np.array([[1, 0], [0, 1], [-1, 1], [-0.5, -0.5], [1, -0.5], [-0.5, 1]])
 LIMB_MIX = np.linalg.qr(_LIMB_LEADS)[1].astype(np.float32)
 """From I and II, two rows that hold just what all six limb leads do, and so give the same template."""
-_BLOCK = 2048
+_WANDER_HZ, _WANDER_REACH = 20, 26
+_WANDER_SD_S = 0.375
+"""A Gaussian this wide passes half of 0.5 Hz."""
 
 
 class Factors(NamedTuple):
@@ -25,29 +26,40 @@ class Factors(NamedTuple):
     """So this is in the signal's own unit."""
 
 
-@lru_cache(8)
-def _gain(size: int, rate_hz: float) -> Floats:
-    hertz = np.fft.rfftfreq(size, 1 / rate_hz)
-    gain = hertz**4 / (hertz**4 + 0.5**4)
-    for mains_hz in (50, 60):
-        gain *= 1 - np.exp(-(((hertz - mains_hz) / 1.5) ** 4))
-    return gain.astype(np.float32)
-
-
 def cleaned(signal_uv: Floats, rate_hz: float) -> tuple[Floats, float]:
-    """Leads by samples with no wander below 0.5 Hz and no mains, and their new rate. Gaps are bridged."""
-    leads, count = signal_uv.shape
-    size = (count + round(2 * rate_hz)) // _BLOCK * _BLOCK + _BLOCK
-    looped = np.empty((leads, size), np.float32)
-    for row, lead in zip(looped, signal_uv, strict=True):
-        row[:count] = lead
+    """Leads by samples with no wander below 0.5 Hz, thinned to under 500 Hz, and their new rate.
+
+    Gaps are bridged. The wander is a Gaussian mean, which is slow enough to be found at 20 Hz.
+    """
+    signal = np.array(signal_uv, np.float32)
+    for lead in signal:
         if (lost := np.isnan(lead)).any():
-            row[:count][lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), lead[~lost])
-        # The transform joins the end to the start, and a step there would ring.
-        row[count:] = np.linspace(row[count - 1], row[0], size - count)
-    new_size = max(round(size * RATE_HZ / rate_hz / _BLOCK), 1) * _BLOCK
-    spectrum = np.fft.rfft(looped, norm="forward") * _gain(size, rate_hz)
-    return np.fft.irfft(spectrum, new_size, norm="forward"), rate_hz * new_size / size
+            lead[lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), lead[~lost])
+    if (thin := int(rate_hz / RATE_HZ)) > 1:
+        signal, rate_hz = _in_steps(signal, thin) @ np.full(thin, 1 / thin, np.float32), rate_hz / thin
+    step = round(rate_hz / _WANDER_HZ)
+    steps = _in_steps(signal, step)
+    means = steps @ np.full(step, 1 / step, np.float32)
+    bell = np.exp(-0.5 * (np.arange(-_WANDER_REACH, _WANDER_REACH + 1) * step / rate_hz / _WANDER_SD_S) ** 2)
+    padded = np.pad(means, ((0, 0), (_WANDER_REACH + 1, _WANDER_REACH + 1)), "edge")
+    wander = np.array([np.convolve(lead, bell / bell.sum(), "valid") for lead in padded], np.float32)
+    lines = np.stack([wander[:, 1:-1], (wander[:, 2:] - wander[:, :-2]) / 2], axis=2)
+    within = np.array([np.ones(step), (np.arange(step) + 0.5) / step - 0.5], np.float32)
+    return (steps - lines @ within).reshape(len(signal), -1), rate_hz
+
+
+def _in_steps(signal: Floats, step: int) -> Floats:
+    """Leads by steps by samples; the last step is filled out with the last sample."""
+    filling = np.repeat(signal[:, -1:], -signal.shape[1] % step, axis=1)
+    return np.concatenate([signal, filling], axis=1).reshape(len(signal), -1, step)
+
+
+def without_mains(template: Floats, rate_hz: float) -> Floats:
+    """A hundred beats leave a tenth of the hum; this takes the rest, at 50 and 60 Hz."""
+    hertz = np.fft.rfftfreq(len(template), 1 / rate_hz)
+    clear = (np.abs(hertz - 50) > 1.5) & (np.abs(hertz - 60) > 1.5)
+    line = np.linspace(template[0], template[-1], len(template))
+    return np.fft.irfft(np.fft.rfft(template - line) * clear, len(template)) + line
 
 
 def beat_tensor(signal: Floats, peaks: Floats, reach: int) -> Floats:
@@ -64,11 +76,12 @@ def rank_one(tensor: Floats) -> Factors:
     time = leads @ mean
     flat = tensor.reshape(-1, tensor.shape[2])
     for _ in range(50):
-        loadings = (flat @ (time / np.linalg.norm(time))).reshape(tensor.shape[:2])
-        leads = np.linalg.eigh(loadings @ loadings.T)[1][:, -1]
+        loadings = (flat @ (time / np.sqrt(time @ time))).reshape(tensor.shape[:2])
+        leads = loadings @ (leads @ loadings)
+        leads /= np.sqrt(leads @ leads)
         beats = leads @ loadings
         beats /= beats.mean()
         before, time = time, np.outer(leads, beats).ravel() @ flat / (beats @ beats)
-        if np.abs(time - before).max() <= 1e-4 * np.abs(time).max():
+        if np.abs(time - before).max() <= 1e-3 * np.abs(time).max():
             break
     return Factors(leads, beats, time)

@@ -80,6 +80,16 @@ def test_known_changes_show_at_their_size(fs):
     assert rows[-1].dtw_t > 3 * rows[1].dtw_t
 
 
+def test_wander_and_hum_change_little():
+    def spoilt(strip):
+        time_s = strip.start_s + np.arange(len(strip.signal_uv))[:, None] / 250
+        added = 3000 + 800 * np.sin(0.4 * time_s) + 100 * np.sin(2 * np.pi * 50 * time_s)
+        return msgspec.structs.replace(strip, signal_uv=(strip.signal_uv + added).astype(np.float32))
+
+    rows = rows_of([*steady_strips()[:2], *map(spoilt, steady_strips()[2:])])[3:]
+    assert max(abs(getattr(row, name)) for row in rows for name in MORPHOLOGY_FEATURES[4:]) < 0.08
+
+
 def test_the_signs_of_the_leads_change_nothing():
     flipped = [msgspec.structs.replace(strip, signal_uv=-strip.signal_uv) for strip in steady_strips()]
     for row, other in zip(rows_of(steady_strips()), rows_of(flipped), strict=True):
