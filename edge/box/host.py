@@ -1,8 +1,10 @@
-"""What the box asks of the computer under it, and tells it: power, and systemd's watchdog."""
+"""What the box asks of the computer under it, and tells it: memory, power, and systemd's watchdog."""
 
+import ctypes
 import os
 import socket
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 _MODEL = Path("/proc/device-tree/model")
@@ -17,6 +19,17 @@ def is_raspberry_pi() -> bool:
         return _MODEL.read_bytes().startswith(b"Raspberry Pi")
     except OSError:
         return False
+
+
+def release_memory() -> None:
+    """glibc keeps what is freed, and loading a forest or serving a long trend frees tens of megabytes."""
+    if trim := getattr(_libc(), "malloc_trim", None):
+        trim(0)
+
+
+@cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 class Power:

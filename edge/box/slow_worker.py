@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from edge.box.host import release_memory
 from edge.box.store.history import History
 from edge.events import Event
 from edge.events.alarms import AlarmChange
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 MAX_QUEUED_STRIPS = 30
 STALL_S = 60.0
 _LAG_SHOWN_S = 60.0
+_RELEASE_EVERY_S = 10.0
 
 Deliver = Callable[[list[Event]], None]
 
@@ -107,6 +109,7 @@ class SlowWorker:
             self._changed.notify()
 
     def _work(self) -> None:
+        release_s = 0.0
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._jobs)
@@ -119,6 +122,9 @@ class SlowWorker:
             except Exception as error:  # the alarm says so, and the next minute gets its chance
                 self._problems["stage"] = str(error) or repr(error)
             self._busy_since_s = None
+            if time.monotonic() >= release_s:
+                release_s = time.monotonic() + _RELEASE_EVERY_S
+                release_memory()
             if self.depth == MAX_QUEUED_STRIPS // 3:
                 self._on_room()
 
