@@ -81,5 +81,6 @@ def play(
             if (early_s := anchor_s + (index - anchor_index) / rate_hz / speed - time.monotonic()) > 0:
                 time.sleep(early_s)
             line.write(data, time_s, lossless=math.isinf(speed))
-    line.write(encoder.close(), math.inf, lossless=True)
-    wire.drain()
+    closing = encoder.close()
+    line.write(closing, math.inf, lossless=True)
+    wire.drain(len(closing) // 2)  # the end is sent twice, and a box may leave on the first

@@ -1,7 +1,9 @@
 """Where a replay's bytes go: a pseudo-terminal of its own, or a real port."""
 
+import fcntl
 import os
 import select
+import sys
 import termios
 import time
 import tty
@@ -24,8 +26,8 @@ class Wire(Protocol):
     def write(self, data: bytes, lossless: bool) -> None:
         """Waits for a slow reader. With no reader at all it drops the bytes, unless `lossless`."""
 
-    def drain(self) -> None:
-        """Returns once all that was written has been read."""
+    def drain(self, spare_bytes: int = 0) -> None:
+        """Returns once all has been read, or the reader has left with only `spare_bytes` unread."""
 
     def plug(self, plugged: bool) -> None:
         """Pulls the cable, or puts it back."""
@@ -76,11 +78,16 @@ class PseudoTerminal:
                     os.read(self._master, 4096)  # keep-alives, which would fill the line
                 rest = rest[os.write(self._master, rest) :]
 
-    def drain(self) -> None:
+    def drain(self, spare_bytes: int = 0) -> None:
+        while self._unread_bytes() > (spare_bytes if self._events(0) & select.POLLHUP else 0):
+            time.sleep(_LOOK_EVERY_S)
+
+    def _unread_bytes(self) -> int:
         slave = os.open(self._device, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
         try:
-            while select.select([slave], [], [], 0)[0]:
-                time.sleep(_LOOK_EVERY_S)
+            if not select.select([slave], [], [], 0)[0]:  # unlike the count, this sees bytes in transit
+                return 0
+            return max(int.from_bytes(fcntl.ioctl(slave, termios.FIONREAD, bytes(4)), sys.byteorder), 1)
         finally:
             os.close(slave)
 
@@ -117,7 +124,7 @@ class SerialWire:
         self._serial.reset_input_buffer()
         self._serial.write(data)
 
-    def drain(self) -> None:
+    def drain(self, spare_bytes: int = 0) -> None:
         self._serial.flush()
 
     def plug(self, plugged: bool) -> None:

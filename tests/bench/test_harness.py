@@ -53,7 +53,8 @@ class Tape:
     def wait_for_reader(self):
         pass
 
-    drain = wait_for_reader
+    def drain(self, spare_bytes=0):
+        pass
 
     @property
     def data(self):
