@@ -46,7 +46,7 @@ def trends(folder: Folder, view: BlockView) -> Chart:
 
     def draw(canvas: Canvas) -> None:
         for place, (column, title) in enumerate(METRICS.items()):
-            axes, unit_s = _time_axes(canvas, folder, 12 + place % 2 * 134, 5 + place // 2 * 29, 117, 18)
+            axes, unit_s = _time_axes(canvas, folder, 12 + place % 2 * 133, 5 + place // 2 * 29, 115, 18)
             axes.set_title(title, loc="left", size=8, pad=3)
             values = np.full(len(every), np.nan)
             values[minutes - every[0]] = np.array([getattr(m, column) for m in folder.minutes], float)
@@ -81,7 +81,7 @@ def trends(folder: Folder, view: BlockView) -> Chart:
 
 def risk(folder: Folder) -> Chart:
     def draw(canvas: Canvas) -> None:
-        axes, unit_s = _time_axes(canvas, folder, LEFT_MM, 2, WIDTH_MM - LEFT_MM - 4, 36)
+        axes, unit_s = _time_axes(canvas, folder, LEFT_MM, 2, WIDTH_MM - LEFT_MM - 7, 36)
         times = np.array([score.minute for score in folder.scores]) * 60 / unit_s
         for state, style in (("scored", "-"), ("provisional", ":")):
             scores = np.array([s.score if s.state == state else None for s in folder.scores], float)
@@ -107,7 +107,7 @@ def timeline(folder: Folder, caption: str, spans: list[Span]) -> Chart:
     names = list(dict.fromkeys(span.name for span in spans))
 
     def draw(canvas: Canvas) -> None:
-        axes, unit_s = _time_axes(canvas, folder, LEFT_MM, 0, WIDTH_MM - LEFT_MM - 4, 4.5 * len(names))
+        axes, unit_s = _time_axes(canvas, folder, LEFT_MM, 0, WIDTH_MM - LEFT_MM - 7, 4.5 * len(names))
         for row, name in enumerate(names):
             own = [span for span in spans if span.name == name]
             colours = [PRIORITY_COLOURS.get(span.priority, INK) for span in own]
@@ -137,7 +137,7 @@ def matrix(folder: Folder, record: Record) -> Chart:
     values_uv[:, np.abs(wanted_s - shown_s) > 3] = np.nan
 
     def draw(canvas: Canvas) -> None:
-        axes, unit_s = _time_axes(canvas, folder, LEFT_MM, 2, WIDTH_MM - LEFT_MM - 4, 70)
+        axes, unit_s = _time_axes(canvas, folder, LEFT_MM, 2, WIDTH_MM - LEFT_MM - 7, 70)
         reach_uv = max(np.percentile(np.abs(np.nan_to_num(values_uv)), 97), 50)
         extent = (0, folder.duration_s / unit_s, pieces[0].offsets_s[0], pieces[0].offsets_s[-1])
         axes.set_facecolor("#ced4da")

@@ -161,7 +161,7 @@ def _alarms(folder: Folder) -> Iterator[Part]:
     if len(listed) < len(chosen):
         yield Note(f"{len(listed)} of {len(chosen)} alarms are listed; alarms.csv has them all.")
     rows = [(clock(a.start_s), f"{a.end_s - a.start_s:.0f} s", a.priority, a.name, a.text) for a in listed]
-    yield Table(("Announced", "Lasted", "Priority", "Alarm", "Text"), rows, (25, 22, 22, 32, 166))
+    yield Table(("Announced", "Lasted", "Priority", "Alarm", "Text"), rows, (28, 22, 22, 34, 161))
     if not folder.record:
         yield Note(folder.no_waveform)
         return
