@@ -1,6 +1,5 @@
 """Scenario files: what a patient does, what goes wrong on the wire, and which alarms must follow."""
 
-import difflib
 import math
 import re
 import tomllib
@@ -10,7 +9,7 @@ from typing import Literal
 import msgspec
 
 from edge.alarms.table import ALARMS, RANK
-from edge.errors import InputError
+from edge.errors import InputError, suggest
 from edge.records.text import read_text
 
 VERSION = 1
@@ -67,15 +66,10 @@ def seconds(time: Time) -> float:
 def _check_parameters(values: dict[str, float], absolute: bool) -> None:
     for name, value in values.items():
         if name not in PARAMETERS:
-            raise InputError(f"unknown parameter {name}; {_suggest(name, list(PARAMETERS))}")
+            raise InputError(f"unknown parameter {name}; {suggest(name, PARAMETERS)}")
         low, high = PARAMETERS[name][2:]
         if not math.isfinite(value) or (absolute and not low <= value <= high):
             raise InputError(f"{name} = {value:g} is out of range; keep it from {low} to {high}")
-
-
-def _suggest(name: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(name.lower(), known, n=1)
-    return f"did you mean {close[0]}?" if close else f"choose among {', '.join(known)}"
 
 
 class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -154,7 +148,7 @@ class Scenario(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         seconds(self.length or 0)
         for name in (*self.forbid, *(expect.alarm for expect in self.expect if expect.alarm)):
             if name not in ALARMS and not (name in self.forbid and name in RANK):
-                raise InputError(f"{name} is no alarm; {_suggest(name, list(ALARMS))}")
+                raise InputError(f"{name} is no alarm; {suggest(name, ALARMS)}")
         _check_parameters(self.start, absolute=True)
 
 
@@ -166,7 +160,7 @@ def load_scenario(patient: str | Path) -> Scenario:
     """A shipped patient by name, or a scenario file."""
     path = SHIPPED / f"{patient}.toml" if str(patient) in shipped() else Path(patient)
     if not path.is_file():
-        raise InputError(f"no patient or scenario file {patient}; {_suggest(str(patient), shipped())}")
+        raise InputError(f"no patient or scenario file {patient}; {suggest(str(patient), shipped())}")
     try:
         table = tomllib.loads(read_text(path, MAX_BYTES))
         if isinstance(version := table.get("version"), int) and version > VERSION:
@@ -178,7 +172,7 @@ def load_scenario(patient: str | Path) -> Scenario:
         cure = ""
         if unknown := re.search(r"unknown field `(.*?)`", str(error)):
             fields = {name for kind in (Scenario, Change, Care, Expect) for name in kind.__struct_fields__}
-            cure = f"; {_suggest(unknown[1], sorted(fields))}"
+            cure = f"; {suggest(unknown[1], sorted(fields))}"
         elif not isinstance(error.__cause__ or error, InputError):
             cure = "; docs/bench.md describes the format"
         raise InputError(f"{path}: {error}{cure}") from error
