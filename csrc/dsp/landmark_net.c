@@ -4,38 +4,40 @@
 
 enum { WIDTH = FB_LANDMARK_WIDTH, TOGETHER = FB_LANDMARK_BLOCK };
 
-/* The lanes are output channels and never mix, so a wider unit changes the speed and not the result. */
-#if defined(__x86_64__) && defined(__GLIBC__)
-#define WIDEST_UNIT __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define WIDEST_UNIT
-#endif
-#define EACH_CHANNEL _Pragma("GCC unroll 4") for (int c = 0; c < WIDTH; c++)
-
-/* A layer of three taps adds its rectified output to its input. Returns the next layer's weights. */
-WIDEST_UNIT static const float *layer(const float *restrict weights, int n_taps, int dilation,
-                                      const float *restrict in, int n_instants, float *restrict out) {
-    const float *bias = weights + n_taps * WIDTH * WIDTH;
-    for (int t = 0; t < n_instants; t += TOGETHER) {
-        float sum[TOGETHER][WIDTH];
-        for (int k = 0; k < TOGETHER; k++)
-            EACH_CHANNEL sum[k][c] = bias[c];
-        for (int tap = 0; tap < n_taps; tap++) {
-            const float *x = in + (t + (tap - n_taps / 2) * dilation) * WIDTH, *w = weights + tap * WIDTH * WIDTH;
-            for (int i = 0; i < WIDTH; i++)
-                for (int k = 0; k < TOGETHER; k++)
-                    EACH_CHANNEL sum[k][c] += x[k * WIDTH + i] * w[i * WIDTH + c];
-        }
-        for (int k = 0; k < TOGETHER; k++) {
-            int at = (t + k) * WIDTH;
-            if (n_taps == 1)
-                EACH_CHANNEL out[at + c] = sum[k][c];
-            else
-                EACH_CHANNEL out[at + c] = in[at + c] + (sum[k][c] > 0 ? sum[k][c] : 0);
-        }
+/* A layer of three taps adds its rectified output to its input. It returns the next layer's weights.
+ * The lanes are output channels and never mix, so their number changes the speed and not the result. */
+#define DEFINE_LAYER(name, LANES)                                                                                      \
+    static const float *name(const float *restrict weights, int n_taps, int dilation, const float *restrict in,        \
+                             int n_instants, float *restrict out) {                                                    \
+        typedef float lanes __attribute__((vector_size(LANES * sizeof(float)), aligned(4), may_alias));                \
+        enum { PARTS = WIDTH / LANES };                                                                                \
+        const float *bias = weights + n_taps * WIDTH * WIDTH;                                                          \
+        for (int t = 0; t < n_instants; t += TOGETHER) {                                                               \
+            lanes sum[TOGETHER * PARTS];                                                                               \
+            for (int j = 0; j < TOGETHER * PARTS; j++) sum[j] = ((const lanes *)bias)[j % PARTS];                      \
+            for (int tap = 0; tap < n_taps; tap++) {                                                                   \
+                const float *x = in + (t + (tap - n_taps / 2) * dilation) * WIDTH;                                     \
+                const lanes *w = (const lanes *)(weights + tap * WIDTH * WIDTH);                                       \
+                for (int i = 0; i < WIDTH; i++)                                                                        \
+                    for (int j = 0; j < TOGETHER * PARTS; j++)                                                         \
+                        sum[j] += x[j / PARTS * WIDTH + i] * w[i * PARTS + j % PARTS];                                 \
+            }                                                                                                          \
+            float *to = out + t * WIDTH;                                                                               \
+            for (int j = 0; j < TOGETHER * PARTS; j++) ((lanes *)to)[j] = sum[j];                                      \
+            if (n_taps > 1)                                                                                            \
+                for (int c = 0; c < TOGETHER * WIDTH; c++) to[c] = in[t * WIDTH + c] + (to[c] > 0 ? to[c] : 0);        \
+        }                                                                                                              \
+        return bias + WIDTH;                                                                                           \
     }
-    return bias + WIDTH;
-}
+
+DEFINE_LAYER(layer_of_4, 4)
+#ifdef __x86_64__
+__attribute__((target("avx2"))) DEFINE_LAYER(layer_of_8, 8)
+__attribute__((target("avx512f"))) DEFINE_LAYER(layer_of_16, 16)
+#define layer (__builtin_cpu_supports("avx512f") ? layer_of_16 : __builtin_cpu_supports("avx2") ? layer_of_8 : layer_of_4)
+#else
+#define layer layer_of_4
+#endif
 
 void fb_landmark_net(const float *weights, const int *dilations, int n_layers, int margin, const float *in,
                      int n_instants, float *work, float *out) {

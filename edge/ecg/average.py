@@ -39,6 +39,7 @@ class Average:
         return 1 / np.sqrt(np.maximum(self.weight, 1e-12))
 
 
+@lru_cache(maxsize=256)
 def span(start_ms: float, stop_ms: float) -> slice:
     return slice(round((start_ms - GRID_MS[0]) / STEP_MS), round((stop_ms - GRID_MS[0]) / STEP_MS) + 1)
 

@@ -24,6 +24,9 @@ TIMES_MS = GRID_MS[::2]
 DILATIONS = np.array((1, 2, 4, 8, 16, 32, 48, 6, 2), np.intc)
 _TIMES_MS = TIMES_MS.astype(float)
 _REACH = 30
+_PADDED = np.clip(np.arange(-_REACH, len(GRID_MS) + _REACH), 0, len(GRID_MS) - 1)
+_BASELINE = slice(int(TIMES_MS.searchsorted(-120)), int(TIMES_MS.searchsorted(-60, "right")))
+_KNEES = np.array([0.003, 0.003, 0.004, 0.003, 0.003, 0.02, 0.003], np.float32)[:, None]
 _BUMP_MS = (16, 16, 12, 14, 28)
 """For each landmark, how near two instants must be to count as one candidate."""
 _FLAT_T_UV = 10.0
@@ -68,15 +71,15 @@ def _kernels() -> Floats:
 def curves(signal_uv: Floats, rr_ms: float) -> Floats:
     """What the network reads: TIMES_MS by curves. Channels that are not set stay zero."""
     size = float(np.linalg.norm(np.ptp(signal_uv[:, span(-100, 100)], axis=1)))
-    padded = signal_uv[:, np.clip(np.arange(-_REACH, len(GRID_MS) + _REACH), 0, len(GRID_MS) - 1)]
-    windows = sliding_window_view((padded / max(size, 1e-6)).astype(np.float32), 2 * _REACH + 1, axis=1)
-    filtered = np.ascontiguousarray(windows[:, ::2]) @ _kernels()
-    filtered[..., 5] -= filtered[:, (TIMES_MS >= -120) & (TIMES_MS <= -60), 5].mean(axis=1, keepdims=True)
-    lengths = np.sqrt(np.einsum("ltk,ltk->tk", filtered, filtered))
-    knees = np.array([0.003, 0.003, 0.004, 0.003, 0.003, 0.02, 0.003], np.float32)
-    bend, level, slope = np.moveaxis(filtered[..., 4:] / (lengths + knees)[:, 4:], 2, 0)
+    scaled = (signal_uv / max(size, 1e-6)).astype(np.float32)
+    windows = sliding_window_view(scaled.take(_PADDED, axis=1), 2 * _REACH + 1, axis=1)
+    # With time last, each step below runs over whole rows.
+    filtered = _kernels().T @ np.ascontiguousarray(windows[:, ::2]).transpose(0, 2, 1)
+    filtered[:, 5] -= filtered[:, 5, _BASELINE].mean(axis=1, keepdims=True)
+    lengths = np.sqrt((filtered * filtered).sum(axis=0))
+    bend, level, slope = (filtered[:, 4:] / (lengths[4:] + _KNEES[4:])).swapaxes(0, 1)
     out = np.zeros((len(TIMES_MS), _beat.WIDTH), np.float32)
-    out[:, :6] = np.log1p(lengths[:, :6] / knees[:6]) / 2 - 0.5
+    out[:, :6] = (np.log1p(lengths[:6] / _KNEES[:6]) / 2 - 0.5).T
     for column, product in enumerate((level * slope, slope * bend, level * bend), 6):
         out[:, column] = product.sum(axis=0)
     out[:, 9] = np.tanh(TIMES_MS / 150)

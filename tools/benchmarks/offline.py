@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,8 @@ from edge.samples import Counts, StreamInfo
 
 Row = tuple[str, str]
 FOREBEAT = [sys.executable, "-m", "edge"]
-PEER_S = 1800
+PEER_EVERY = 12
+"""neurokit2 is slow, so both sides of that row take every twelfth record."""
 
 
 def cpu_s(work: Callable[[], object], repeats: int = 3) -> float:
@@ -68,14 +70,18 @@ def detection(records: list[Path]) -> list[Row]:
 def analysis(records: list[Path], scratch: Path) -> list[Row]:
     import neurokit2
 
-    analyze = Analysis(scratch / "tables").run
-    hours = sum(open_record(path).duration_s for path in records) / 3600
-    ours_s = cpu_s(lambda: [analyze(str(path)) for path in records], 2) / hours
-    record = open_record(records[0])
-    lead_mv, rate_hz = record.read_uv(0, PEER_S)[:, 0].astype(float) / 1000, round(record.info.rate_hz)
-    with warnings.catch_warnings(action="ignore"):
-        theirs_s = cpu_s(lambda: neurokit2.hrv(neurokit2.ecg_process(lead_mv, rate_hz)[0], rate_hz), 1)
-    theirs_s *= 3600 * rate_hz / len(lead_mv)
+    def process(lead_mv: np.ndarray, rate_hz: int) -> None:
+        with warnings.catch_warnings(action="ignore"):
+            neurokit2.hrv(neurokit2.ecg_process(lead_mv, rate_hz)[0], rate_hz)
+
+    analyze, ours_s, theirs_s, hours = Analysis(scratch / "tables").run, 0.0, 0.0, 0.0
+    for path in records[::PEER_EVERY]:
+        record = open_record(path)
+        lead_mv, rate_hz = record.read_uv()[:, 0].astype(float) / 1000, round(record.info.rate_hz)
+        ours_s += cpu_s(partial(analyze, str(path)))
+        theirs_s += cpu_s(partial(process, lead_mv, rate_hz), 1)
+        hours += record.duration_s / 3600
+    ours_s, theirs_s = ours_s / hours, theirs_s / hours
     return [
         (
             "Everything in `analyze`",
