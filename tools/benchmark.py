@@ -20,7 +20,7 @@ SECTIONS: dict[str, Callable[[list[Path], Path], list[offline.Row]]] = {
     "analysis": offline.analysis,
     "scaling": offline.scaling,
     "live": lambda *_: live.run(),
-    "jobs": offline.parallel,
+    "jobs": lambda records, scratch: offline.parallel(records[::2], scratch),
     "shares": costs.shares,
     "instructions": lambda _, scratch: costs.instructions(scratch),
 }
