@@ -12,10 +12,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from edge.cli import run_command
-from tools.benchmarks import costs, live, offline
+from tools.benchmarks import Row, costs, live, offline
 from tools.evaluation.common import Job, data_option
 
-SECTIONS: dict[str, Callable[[list[Path], Path], list[offline.Row]]] = {
+SECTIONS: dict[str, Callable[[list[Path], Path], list[Row]]] = {
     "detection": lambda records, _: offline.detection(records),
     "analysis": offline.analysis,
     "scaling": offline.scaling,

@@ -14,10 +14,9 @@ from edge.records import Reading, open_record
 from edge.records.annotations import read_annotated, record_base
 from edge.records.record import locate
 from edge.records.source import log
-from edge.records.tables import TableWriter
+from edge.records.tables import SOURCE_FILE, SOURCE_VERSION, TableWriter
 from edge.settings import Settings
 
-SOURCE_FILE, SOURCE_VERSION = "source.json", 1
 _BEATS_AT_ONCE = 5000
 
 Progress = Callable[[float], object]

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any, TextIO
 
 from edge.alarms.table import ADVISORIES
-from edge.events import Event
+from edge.events import Event, clock_text
 from edge.events.alarms import Action, AlarmChange
 from edge.events.warnings import Risk
 
@@ -21,11 +21,6 @@ _COLOURS = {"high": "1;41;97", "medium": "1;43;30", "low": "1;46;30"}
 _MEASURES = (("PR", "pr_ms"), ("QRS", "qrs_ms"), ("QTc", "qtc_ms"))
 
 Status = dict[str, Any]
-
-
-def clock_text(time_s: float) -> str:
-    minutes, seconds = divmod(int(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def status_line(status: Status) -> str:

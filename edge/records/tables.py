@@ -14,6 +14,8 @@ from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, Morphology, Rearrest, Risk, Trend
 from edge.records.annotations import AnnotationWriter
 
+SOURCE_FILE, SOURCE_VERSION = "source.json", 1
+"""Beside the tables: where their waveform is, and whose it is."""
 _RISK_EXTRAS = ("reasons", "threshold", "logistic_score", "model", "model_note")
 COLUMNS: dict[str, tuple[str, ...]] = {
     "beats": ("time_s", "label", "rr_ms"),

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from edge.alarms.table import ADVISORIES
+from edge.events import clock_text
 from edge.events.minutes import Minute
 from edge.report import charts
 from edge.report.folder import Folder, Span
-from edge.report.parts import INK, PRIORITY_COLOURS, Heading, Note, Part, Table, clock
+from edge.report.parts import INK, PRIORITY_COLOURS, Heading, Note, Part, Table
 from edge.report.strips import strip
 from edge.risk.periods import compare_periods
 from edge.trends.view import block_view
@@ -59,7 +60,7 @@ def _tally(spans: list[Span]) -> str:
         (name, [s.end_s - s.start_s for s in spans if s.name == name])
         for name in dict.fromkeys(s.name for s in spans)
     )
-    return "; ".join(f"{name} ×{len(each)} ({clock(sum(each))})" for name, each in totals) or "none"
+    return "; ".join(f"{name} ×{len(each)} ({clock_text(sum(each))})" for name, each in totals) or "none"
 
 
 def _summary(folder: Folder) -> Iterator[Part]:
@@ -67,7 +68,8 @@ def _summary(folder: Folder) -> Iterator[Part]:
     rows = [
         (
             "Length",
-            clock(folder.duration_s) + (f", from {folder.source.started}" if folder.source.started else ""),
+            clock_text(folder.duration_s)
+            + (f", from {folder.source.started}" if folder.source.started else ""),
         )
     ]
     if folder.record:
@@ -93,7 +95,7 @@ def _summary(folder: Folder) -> Iterator[Part]:
     rows.append(("Episodes", _tally(folder.episodes)))
     if scored := [score for score in folder.scores if score.score is not None]:
         last = scored[-1]
-        said = f"{_number(last.score, 2)} at {clock(60 * last.minute)}{', alerting' * last.alert}"
+        said = f"{_number(last.score, 2)} at {clock_text(60 * last.minute)}{', alerting' * last.alert}"
         rows.append(("Last risk score", f"{said} ({last.model_note or 'not clinically validated'})"))
     yield Heading("Summary")
     yield Table((), rows, (40, 227))
@@ -138,7 +140,7 @@ def _risk(folder: Folder) -> Iterator[Part]:
         "Last": scored[-1],
     }
     rows = [
-        (name, clock(60 * at.minute), f"{_number(at.score, 2)}, {at.state}", at.reasons or NOTHING)
+        (name, clock_text(60 * at.minute), f"{_number(at.score, 2)}, {at.state}", at.reasons or NOTHING)
         for name, at in moments.items()
         if at
     ]
@@ -160,7 +162,9 @@ def _alarms(folder: Folder) -> Iterator[Part]:
     listed = sorted(chosen[:MOST_LISTED], key=lambda alarm: alarm.start_s)
     if len(listed) < len(chosen):
         yield Note(f"{len(listed)} of {len(chosen)} alarms are listed; alarms.csv has them all.")
-    rows = [(clock(a.start_s), f"{a.end_s - a.start_s:.0f} s", a.priority, a.name, a.text) for a in listed]
+    rows = [
+        (clock_text(a.start_s), f"{a.end_s - a.start_s:.0f} s", a.priority, a.name, a.text) for a in listed
+    ]
     yield Table(("Announced", "Lasted", "Priority", "Alarm", "Text"), rows, (28, 22, 22, 34, 161))
     if not folder.record:
         yield Note(folder.no_waveform)
@@ -173,7 +177,7 @@ def _alarms(folder: Folder) -> Iterator[Part]:
             "The dashed line is the moment of the alarm. Print at 100 % for true scale."
         )
     for alarm in sorted(drawable[:MOST_STRIPS], key=lambda alarm: alarm.start_s):
-        caption = f"{clock(alarm.start_s)} · {alarm.text or alarm.name} · {alarm.priority} priority"
+        caption = f"{clock_text(alarm.start_s)} · {alarm.text or alarm.name} · {alarm.priority} priority"
         colour = PRIORITY_COLOURS.get(alarm.priority, INK)
         yield strip(folder, folder.record, alarm.start_s - BEFORE_ALARM_S, alarm.start_s, caption, colour)
 

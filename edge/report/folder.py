@@ -12,9 +12,7 @@ from edge.events.minutes import Minute
 from edge.records import Record, open_record
 from edge.records.minutes import read_minutes, read_morphology
 from edge.records.table import Row, read_rows
-from edge.records.tables import COLUMNS
-
-SOURCE_VERSION = 1
+from edge.records.tables import COLUMNS, SOURCE_FILE, SOURCE_VERSION
 
 
 class Source(msgspec.Struct):
@@ -88,7 +86,7 @@ class Folder:
         return read_rows(file, COLUMNS[table], COLUMNS[table][:1]) if file.is_file() else iter(())
 
     def _source(self) -> Source:
-        file = self.path / "source.json"
+        file = self.path / SOURCE_FILE
         try:
             source = msgspec.json.decode(file.read_bytes(), type=Source) if file.is_file() else Source()
         except msgspec.DecodeError as error:

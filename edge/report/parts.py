@@ -81,8 +81,3 @@ Part = Heading | Note | Table | Chart
 
 def paper(width_mm: float, height_mm: float) -> Figure:
     return Figure((width_mm / MM_PER_INCH, height_mm / MM_PER_INCH))
-
-
-def clock(time_s: float) -> str:
-    minutes, seconds = divmod(int(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from edge.events import clock_text
 from edge.records import Record
 from edge.report.folder import Folder
-from edge.report.parts import BLUE, INK, MUTED, Canvas, Chart, clock
+from edge.report.parts import BLUE, INK, MUTED, Canvas, Chart
 
 MM_PER_S, MM_PER_MV = 25.0, 10.0
 LENGTH_S = 10.0
@@ -61,7 +62,7 @@ def strip(
         gain = "10 mm/mV" if record.info.calibrated else "amplitude not calibrated"
         canvas.figure.text(
             *canvas.fractions(0, 1 - top_mm),
-            f"From {clock(start_s)} · 25 mm/s · {gain}",
+            f"From {clock_text(start_s)} · 25 mm/s · {gain}",
             va="top",
             color=MUTED,
             size=7,

@@ -14,14 +14,12 @@ class Look(NamedTuple):
     """Tachycardia, flutter or fibrillation, from 0 to 1."""
     fibrillation: float = 0.0
     """The share of that which is flutter or fibrillation."""
-    orderly: float = 1.0
-    """How orderly the most orderly lead is."""
     noisy_leads: int = 0
     """A bit for each."""
 
 
 def look(detector: Detector, now: int, usable: int) -> Look:
-    ventricular = fibrillation = against = orderly = 0.0
+    ventricular = fibrillation = against = 0.0
     noisy_leads = 0
     for lead in range(usable.bit_length()):
         if usable >> lead & 1:
@@ -30,11 +28,7 @@ def look(detector: Detector, now: int, usable: int) -> Look:
                 ventricular += tachycardia + fibrillating
                 fibrillation += fibrillating
                 against += organised + ARTEFACT_SAY * artefact
-                orderly = max(orderly, organised)
                 noisy_leads |= (artefact > 0.7) << lead
     return Look(
-        ventricular / (ventricular + against + 0.02),
-        fibrillation / (ventricular + 0.02),
-        orderly,
-        noisy_leads,
+        ventricular / (ventricular + against + 0.02), fibrillation / (ventricular + 0.02), noisy_leads
     )

@@ -1,1 +1,4 @@
 """The speed and memory figures of docs/performance.md."""
+
+Row = tuple[str, str]
+"""What was measured, and the result."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from edge.bench.analysis import Analysis
 from edge.bench.simulator import simulate
-from tools.benchmarks.offline import Row
+from tools.benchmarks import Row
 
 LIVE_RATE_HZ, LIVE_BLOCK = 500, 10
 PIS = {"Pi Zero 2 W": (1.0e9, 0.5), "Pi 4": (1.8e9, 0.9)}

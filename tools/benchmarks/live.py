@@ -24,6 +24,7 @@ from edge.fast_stage import FastStage
 from edge.risk.model import DEFAULTS, LOGISTIC, shipped_bytes
 from edge.samples import Block, Counts
 from edge.settings import Settings
+from tools.benchmarks import Row
 from tools.benchmarks.harness import Box, FrontEnd, stored, until
 
 RATE_HZ = 500
@@ -35,10 +36,6 @@ _AS_INSTALLED = {"PYTHONDONTWRITEBYTECODE": ""}
 _LETHAL: tuple[Rhythm, ...] = ("asystole", "vt", "vf")
 _REAL_TIME_S = 0.6
 """Of each alarm's signal, just before it is due. The rest of its minute is played at once."""
-
-
-Row = tuple[str, str]
-"""What was measured, and the result."""
 
 
 def signal_of(scenario: Scenario | str, hours: float | None = None) -> Counts:

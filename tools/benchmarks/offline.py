@@ -16,8 +16,8 @@ from edge.ecg.detector import make_detector
 from edge.records import Record, open_record
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import Counts, StreamInfo
+from tools.benchmarks import Row
 
-Row = tuple[str, str]
 FOREBEAT = [sys.executable, "-m", "edge"]
 PEER_EVERY = 12
 """neurokit2 is slow, so both sides of that row take every twelfth record."""

@@ -25,7 +25,7 @@ from edge.events.beats import Episode
 from edge.events.minutes import Minute
 from edge.events.warnings import Morphology, Rearrest, Risk, Trend
 from edge.records.annotations import AnnotationWriter
-from edge.records.tables import TableWriter, cell
+from edge.records.tables import SOURCE_FILE, TableWriter, cell
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import Counts
 
@@ -106,7 +106,7 @@ class Export:
             "stay": self._stay.id,
             **{field: getattr(self._stay, field) for field in ("replay", "name", "patient_id")},
         }
-        (out / "source.json").write_bytes(msgspec.json.format(msgspec.json.encode(source)))
+        (out / SOURCE_FILE).write_bytes(msgspec.json.format(msgspec.json.encode(source)))
         return steps_uv
 
     def _write_wfdb(self, out: Path, progress: Callable[[float], object]) -> None:
