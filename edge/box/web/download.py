@@ -74,10 +74,10 @@ async def export(request: web.Request) -> web.StreamResponse:
 
 
 async def _send(request: web.Request, path: Path) -> web.StreamResponse:
+    """Leaves the response open. aiohttp ends it after the handler, when the next export may start."""
     response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{path.name}"'})
     with await asyncio.to_thread(path.open, "rb") as file:
         await response.prepare(request)
         while piece := await asyncio.to_thread(file.read, _PIECE_BYTES):
             await asyncio.wait_for(response.write(piece), 30)
-    await response.write_eof()
     return response
