@@ -18,6 +18,8 @@ _HEADER_CHIPS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 _PASSIVE_DUTY = 0.25
 """It has the four strong harmonics that IEC 60601-1-8 asks for; a square wave has two."""
 _BOUNCE_S = 0.05
+LONG_PRESS_S = 2.0
+"""Longer than anyone presses to acknowledge an alarm."""
 
 
 def open_factory() -> Any:
@@ -56,13 +58,52 @@ class _Output:
         return now_s + wait_s
 
 
+class _Button:
+    """Reports each press at once, from the pin library's thread, and a long one again from `tend`."""
+
+    def __init__(
+        self, device: Any, on_press: Callable[[], object], on_long_press: Callable[[], object] | None
+    ) -> None:
+        self._on_press, self._on_long_press = on_press, on_long_press
+        self._n_presses, self._is_down = 0, False
+        self._timed_press, self._long_at_s = 0, math.inf
+        device.when_activated, device.when_deactivated = self._went_down, self._came_up
+
+    def _went_down(self) -> None:
+        self._n_presses += 1
+        self._is_down = True
+        self._on_press()
+
+    def _came_up(self) -> None:
+        self._is_down = False
+
+    def tend(self, now_s: float) -> float:
+        """Returns when the press under way will have become a long one."""
+        if not (self._is_down and self._on_long_press):
+            return math.inf
+        if self._timed_press != self._n_presses:
+            self._timed_press, self._long_at_s = self._n_presses, now_s + LONG_PRESS_S
+        if now_s >= self._long_at_s:
+            self._long_at_s = math.inf
+            self._on_long_press()
+        return self._long_at_s
+
+
 class Panel:
     """It has no thread and no clock: a pattern goes on only for as long as the alarm path does."""
 
-    def __init__(self, pins: Pins, on_press: Callable[[], object], now_s: float, factory: Any = None) -> None:
+    def __init__(
+        self,
+        pins: Pins,
+        on_press: Callable[[], object],
+        now_s: float,
+        factory: Any = None,
+        on_long_press: Callable[[], object] | None = None,
+    ) -> None:
+        """Every press calls `on_press` as it begins. One held for LONG_PRESS_S then calls `on_long_press`."""
         self._devices = ExitStack()
         try:
-            self._claim(pins, on_press, factory or open_factory())
+            self._button = _Button(self._claim(pins, factory or open_factory()), on_press, on_long_press)
         except Exception as error:  # each pin library has errors of its own
             self._devices.close()
             raise InputError(
@@ -73,7 +114,9 @@ class Panel:
         self._shown: tuple[Annunciation, int, bool] | None = None
         self._next_s = -math.inf
 
-    def _claim(self, pins: Pins, on_press: Callable[[], object], factory: Any) -> None:
+    def _claim(self, pins: Pins, factory: Any) -> Any:
+        """Takes every pin, and returns the button's device."""
+
         def claim(kind: Any, pin: int, **options: object) -> Any:
             return self._devices.enter_context(kind(pin, pin_factory=factory, **options))
 
@@ -87,18 +130,20 @@ class Panel:
             _Output(claim(gpiozero.OutputDevice, pin))
             for pin in (pins.red, pins.yellow, pins.advisory, pins.heartbeat)
         ]
-        button = claim(gpiozero.DigitalInputDevice, pins.button, pull_up=True, bounce_time=_BOUNCE_S)
-        button.when_activated = lambda: on_press()
         self._battery = (
             None if pins.low_battery is None else claim(gpiozero.InputDevice, pins.low_battery, pull_up=True)
         )
+        return claim(gpiozero.DigitalInputDevice, pins.button, pull_up=True, bounce_time=_BOUNCE_S)
 
     @property
     def battery_low(self) -> bool:
         return self._battery is not None and self._battery.is_active
 
     def show(self, view: Annunciation, n_beats: int, asking: bool, now_s: float) -> float:
-        """Sets every pin, and returns when one must next change."""
+        """Sets every pin and times the button. Returns when it must next be called."""
+        return min(self._button.tend(now_s), self._set_pins(view, n_beats, asking, now_s))
+
+    def _set_pins(self, view: Annunciation, n_beats: int, asking: bool, now_s: float) -> float:
         if now_s < self._next_s and (view, n_beats, asking) == self._shown:
             return self._next_s
         new_beat = self._shown is not None and n_beats != self._shown[1]

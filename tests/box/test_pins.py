@@ -19,7 +19,14 @@ FIVE = [150, 100, 150, 100, 150, 350, 150, 100, 150]
 class Bench:
     def __init__(self, **pins):
         self.factory, self.pins, self.presses = MockFactory(pin_class=MockPWMPin), Pins(**pins), []
-        self.panel = Panel(self.pins, lambda: self.presses.append(1), 0.0, self.factory)
+        self.long_presses_s = []
+        self.panel = Panel(
+            self.pins,
+            lambda: self.presses.append(1),
+            0.0,
+            self.factory,
+            on_long_press=lambda: self.long_presses_s.append(self.now_s),
+        )
         self.annunciator = Annunciator(Advisories())
         self.now_s, self.n_beats, self.asking = 0.0, 0, False
 
@@ -124,6 +131,19 @@ def test_the_button_and_the_battery_pin_are_read():
     made.factory.pin(25).drive_low()
     assert made.panel.battery_low
     made.panel.close()
+
+
+def test_a_long_press_is_reported_once_and_short_ones_never_add_up_to_it(bench):
+    button = bench.factory.pin(24)
+    for _ in range(3):
+        button.drive_low()
+        bench.run(1.5)
+        button.drive_high()
+    assert (bench.presses, bench.long_presses_s) == ([1] * 3, [])
+    button.drive_low()
+    assert len(bench.presses) == 4
+    bench.run(10)
+    assert bench.long_presses_s == [2 + 4.5 + 2]
 
 
 def test_pins_that_cannot_be_had_are_an_error_and_not_a_silent_box(bench):
