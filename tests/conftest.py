@@ -8,6 +8,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--accept-pins", action="store_true", help="Store today's output in tests/pins.")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public records."""
