@@ -1,6 +1,6 @@
 """The slow stage of the pipeline: each minute's strip in; measurements, trends and advisories out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import msgspec
 
@@ -11,8 +11,9 @@ from edge.events import Event
 from edge.events.alarms import AlarmChange, Condition
 from edge.events.beats import RoscWindow, Strip
 from edge.events.minutes import Minute
-from edge.events.warnings import MorphologyBaseline, Risk
-from edge.risk.arrest import ArrestRisk
+from edge.events.warnings import MorphologyBaseline, Risk, Trend
+from edge.risk.arrest import NO_MODEL, ArrestRisk
+from edge.risk.faults import Faults
 from edge.risk.low_hrv import LowHrv
 from edge.risk.model import Model
 from edge.risk.rearrest import RearrestRisk
@@ -32,6 +33,7 @@ class SlowStage:
         self._engine = AlarmEngine(settings)
         self._now_s = 0.0
         self._minute: int | None = None
+        self._faults = Faults()
         self._models = Roster()
         if model:
             self._models.swap(model)
@@ -44,29 +46,47 @@ class SlowStage:
         self._rearrest = RearrestRisk(self._models)
 
     def feed(self, event: Strip | RoscWindow) -> list[Event]:
+        return [found for step in self.steps(event) for found in step]
+
+    def steps(self, event: Strip | RoscWindow) -> Iterator[list[Event]]:
+        """The events of `feed` in two parts: the minute and its alarms come before any advisory has run."""
         if isinstance(event, RoscWindow):
-            result, conditions = self._rearrest.feed(event)
-            return [result, *self._alarms(result.time_s, conditions)]
-        if self._minute is not None and event.minute <= self._minute:
-            return []  # after a restart, the rest of a minute that was already recorded
-        minute, *measured = self._meter.measure(event)
-        assert isinstance(minute, Minute)
-        minute = self._flagger.flag(minute, event)
-        return [
-            minute,
-            *(other for other in measured if not isinstance(other, Condition)),
-            *self._morphology.feed(event),
-            *self._warnings(minute, [other for other in measured if isinstance(other, Condition)]),
-        ]
+            yield self._after_rosc(event)
+        # After a restart, the rest of a minute that was already recorded is passed over.
+        elif self._minute is None or event.minute > self._minute:
+            minute, *measured = self._meter.measure(event)
+            assert isinstance(minute, Minute)
+            self._minute = minute.minute
+            with self._faults.contained("rhythm flags", minute.minute):
+                minute = self._flagger.flag(minute, event)
+            conditions = [found for found in measured if isinstance(found, Condition)]
+            shown = [found for found in measured if not isinstance(found, Condition)]
+            yield [minute, *shown, *self._alarms(60.0 * minute.minute, conditions)]
+            shapes: list[Event] = []
+            with self._faults.contained("morphology", minute.minute):
+                shapes = self._morphology.feed(event)
+            yield [*shapes, *self.feed_minute(minute)]
 
     def feed_minute(self, minute: Minute) -> list[Event]:
         """For minutes that were measured elsewhere. They must come in order; some may be left out."""
-        return self._warnings(minute, [])
+        self._minute = number = minute.minute
+        risk, trends, conditions = Risk(number, NO_MODEL), list[Trend](), []
+        with self._faults.contained("arrest_risk", number):
+            risk, condition = self._arrest.feed(minute, self._settings.patient.paced)
+            conditions.append(condition)
+        with self._faults.contained("trend", number):
+            trends, condition = self._trends.feed(minute)
+            conditions.append(condition)
+        with self._faults.contained("low_hrv", number):
+            conditions.append(self._low_hrv.feed(minute, risk.state == PACED, self._settings.advisories))
+        return [risk, *trends, *self._advise(60.0 * number, conditions)]
 
     def finish(self, time_s: float | None = None) -> list[Event]:
         """The record is over: the last trends are given, and every alarm ends."""
-        end_s = max(time_s or 0.0, self._now_s)
-        return [*self._trends.report(), *self._alarms(end_s, []), *self._engine.finish(end_s)]
+        end_s, trends = max(time_s or 0.0, self._now_s), []
+        with self._faults.contained("trend", int(end_s // 60)):
+            trends = self._trends.report()
+        return [*trends, *self._advise(end_s, []), *self._engine.finish(end_s)]
 
     def restore(
         self,
@@ -80,14 +100,20 @@ class SlowStage:
         """
         self._meter.restore(minutes)
         self._morphology = MorphologyWatch(baseline)
-        day = [minute for minute in minutes if minute.minute > minutes[-1].minute - DAY_MIN]
-        self._arrest.restore(day, risks)
+        if not minutes:
+            return
+        self._minute = last = minutes[-1].minute
+        day = [minute for minute in minutes if minute.minute > last - DAY_MIN]
         paced = {risk.minute for risk in risks if risk.state == PACED}
-        for minute in day:
-            self._trends.feed(minute)
-            self._low_hrv.feed(minute, minute.minute in paced, self._settings.advisories)
-            self._minute = minute.minute
-        self._trends.report()
+        with self._faults.contained("arrest_risk", last):
+            self._arrest.restore(day, risks)
+        with self._faults.contained("trend", last):
+            for minute in day:
+                self._trends.feed(minute)
+            self._trends.report()
+        with self._faults.contained("low_hrv", last):
+            for minute in day:
+                self._low_hrv.feed(minute, minute.minute in paced, self._settings.advisories)
 
     def configure(self, settings: Settings) -> None:
         self._trends.configure(settings.advisories)
@@ -99,22 +125,23 @@ class SlowStage:
         """It replaces the model of its own kind, from the next score on."""
         self._models.swap(model)
 
-    def _warnings(self, minute: Minute, conditions: list[Condition]) -> list[Event]:
-        self._minute = minute.minute
-        risk, arrest = self._arrest.feed(minute, self._settings.patient.paced)
-        trends, trend = self._trends.feed(minute)
-        low_hrv = self._low_hrv.feed(minute, risk.state == PACED, self._settings.advisories)
-        return [risk, *trends, *self._alarms(60.0 * minute.minute, [*conditions, arrest, trend, low_hrv])]
+    def _after_rosc(self, window: RoscWindow) -> list[Event]:
+        time_s, found, conditions = window.rosc_s + window.length_s, [], list[Condition]()
+        with self._faults.contained("rearrest_risk", int(time_s // 60)):
+            result, conditions = self._rearrest.feed(window)
+            found.append(result)
+        return [*found, *self._advise(time_s, conditions)]
+
+    def _advise(self, time_s: float, conditions: list[Condition]) -> list[AlarmChange]:
+        """The advisories' alarms, and the `model` alarm for any that failed."""
+        fault = "; ".join([*self._models.faults.values(), *self._faults.recent(int(time_s // 60))])
+        return self._alarms(time_s, [*conditions, Condition("model", bool(fault), time_s, fault)])
 
     def _alarms(self, time_s: float, conditions: list[Condition]) -> list[AlarmChange]:
-        fault = next(iter(self._models.faults.values()), "")
         changes = []
-        for condition in (
-            *self._rearrest.advance(time_s),
-            *conditions,
-            Condition("model", bool(fault), time_s, fault),
-        ):
+        for condition in (*self._rearrest.advance(time_s), *conditions):
             # A window after the return of circulation may arrive just behind the minute that it ended in.
             self._now_s = max(self._now_s, condition.time_s)
             changes += self._engine.update(msgspec.structs.replace(condition, time_s=self._now_s))
-        return changes
+        self._now_s = max(self._now_s, time_s)
+        return changes + self._engine.advance(self._now_s)

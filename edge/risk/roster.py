@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from edge.risk.bundle import Kind
+from edge.risk.faults import one_line
 from edge.risk.model import DEFAULTS, Model, shipped
 
 T = TypeVar("T")
@@ -26,7 +27,7 @@ class Roster:
         try:
             result = use(self._models.get(kind) or shipped(DEFAULTS[kind]))
         except Exception as error:  # onnxruntime's errors share no narrower base
-            self.faults[kind] = " ".join(str(error).split())[:200]
+            self.faults[kind] = one_line(error)
             return None
         self.faults.pop(kind, None)
         return result
