@@ -6,13 +6,21 @@ import msgspec
 import numpy as np
 import pytest
 
+from edge import metrics
+from edge.bench.scenario import Change, Scenario
 from edge.bench.simulator import simulate
+from edge.ecg.morphology import MorphologyWatch
 from edge.events.alarms import AlarmChange
-from edge.events.beats import Beat
+from edge.events.beats import Beat, RoscWindow, Strip
 from edge.events.minutes import Minute
-from edge.events.warnings import FEATURES, Morphology, Risk, Trend
+from edge.events.warnings import FEATURES, Morphology, Rearrest, Risk, Trend
+from edge.fast_stage import FastStage
 from edge.monitor import Monitor
 from edge.records.tables import TableWriter
+from edge.risk.arrest import ArrestRisk
+from edge.risk.low_hrv import LowHrv
+from edge.risk.rearrest import RearrestRisk
+from edge.risk.trend_watch import TrendWatch
 from edge.samples import Block
 from edge.settings import Patient, Settings
 from edge.slow_stage import SlowStage
@@ -74,6 +82,79 @@ def test_each_score_names_its_model_and_a_failing_one_raises_an_alarm():
     stage.swap_model(good)
     risk, alarm = stage.feed_minute(SICK[126])
     assert (risk.model, alarm.alarm, alarm.active) == (good.id, "model", False)
+
+
+@pytest.fixture(scope="module")
+def st_and_qtc_strips():
+    change = Change("5min", by={"st_ii_uv": 250}, to={"qtc_ms": 560})
+    patient = simulate(Scenario(length="22min", change=(change,)))
+    stage = FastStage(patient.info, Settings())
+    stage.mark_rosc(15 * 60)
+    events = [event for block in patient.blocks() for event in stage.feed(block)] + stage.finish()
+    return only(Strip | RoscWindow, events)
+
+
+def fail(*_):
+    raise ZeroDivisionError("a planted fault")
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "named", "lost"),
+    [
+        (ArrestRisk, "feed", "arrest_risk", Risk),
+        (TrendWatch, "feed", "trend", Trend),
+        (LowHrv, "feed", "low_hrv", ()),
+        (MorphologyWatch, "feed", "morphology", Morphology),
+        (RearrestRisk, "feed", "rearrest_risk", Rearrest),
+    ],
+)
+def test_an_advisory_fails_alone_and_the_model_alarm_names_it(
+    st_and_qtc_strips, monkeypatch, owner, method, named, lost
+):
+    def events():
+        stage = SlowStage(Settings())
+        return [event for strip in st_and_qtc_strips for event in stage.feed(strip)]
+
+    def of_the_patient(found):
+        return [change for change in only(AlarmChange, found) if change.alarm in ("st", "qtc")]
+
+    sound = events()
+    monkeypatch.setattr(owner, method, fail)
+    broken = events()
+    assert {change.alarm for change in of_the_patient(sound)} == {"st", "qtc"}
+    assert of_the_patient(broken) == of_the_patient(sound)
+    for kind in (Minute, Risk, Trend, Morphology, Rearrest):
+        assert only(kind, sound) and (only(kind, broken) == only(kind, sound)) == (kind is not lost)
+    (alarm,) = [change for change in only(AlarmChange, broken) if change.alarm == "model"]
+    assert alarm.active and f"{named} failed (a planted fault)" in alarm.text
+
+
+def test_the_minute_and_its_alarms_come_out_before_any_advisory_runs(st_and_qtc_strips, monkeypatch):
+    ran, stage, alarms = [], SlowStage(Settings()), set()
+    for owner in (ArrestRisk, TrendWatch, LowHrv, MorphologyWatch):
+        monkeypatch.setattr(owner, "feed", lambda *_: fail(ran.append(True)))
+    for strip in only(Strip, st_and_qtc_strips):
+        ran.clear()
+        steps = stage.steps(strip)
+        first = next(steps)
+        assert isinstance(first[0], Minute) and not ran
+        alarms |= {change.alarm for change in only(AlarmChange, first)}
+        assert only(Risk, next(steps))[0].state == "the model is not working" and len(ran) == 4
+    assert alarms == {"st", "qtc"}
+
+
+def test_the_model_alarm_ends_once_a_failed_advisory_has_worked_for_ten_minutes(monkeypatch):
+    stage = SlowStage(Settings())
+    with monkeypatch.context() as patch:
+        patch.setattr(TrendWatch, "feed", fail)
+        events = run(SICK[:1], stage)
+    changes = only(AlarmChange, events + run(SICK[1:20], stage))
+    assert [(c.alarm, c.active, c.time_s / 60) for c in changes] == [("model", True, 1), ("model", False, 11)]
+
+
+def test_the_table_of_metrics_is_the_minutes_columns():
+    measured = [field.name for field in msgspec.structs.fields(Minute) if field.type == float | None]
+    assert measured == list(metrics.METRICS) and len(METRICS) == 17
 
 
 def test_a_restored_stage_goes_on_as_if_never_stopped():

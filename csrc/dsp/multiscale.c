@@ -9,14 +9,18 @@ enum { BROKEN, SPARSE, FLAT, RISING, FALLING };
 enum { NOW = FB_DAY_MIN - 1, FEWEST_IN_MEDIAN = 3, FEWEST_WINDOWS = 10, LONGEST_GAP_MIN = 60 };
 static const double TRIM_BAND = 0.1, TIED_SHARE = 0.05;
 
-void fb_multiscale_init(fb_multiscale *m)
+void fb_multiscale_init(fb_multiscale *m, int n_metrics, fb_metric_day *days, fb_fit *fits)
 {
     memset(m, 0, sizeof *m);
-    for (int k = 0; k < FB_METRICS; k++) {
+    memset(days, 0, (size_t)n_metrics * sizeof *days);
+    m->n_metrics = n_metrics;
+    m->days = days;
+    m->fits = fits;
+    for (int k = 0; k < m->n_metrics; k++) {
         for (int i = 0; i < FB_DAY_MIN; i++)
-            m->median[k][i] = NAN;
+            m->days[k].median[i] = NAN;
         for (int s = 0; s < FB_SCALES; s++)
-            m->tally[k][s][BROKEN] = (int16_t)(FB_DAY_MIN - (FB_SHORTEST_WINDOW + s) + 1);
+            m->days[k].tally[s][BROKEN] = (int16_t)(FB_DAY_MIN - (FB_SHORTEST_WINDOW + s) + 1);
     }
 }
 
@@ -28,44 +32,44 @@ static int slot(const fb_multiscale *m, int place)
 
 static void smooth(fb_multiscale *m, int k, double value)
 {
-    double *raw = m->raw[k];
+    double *raw = m->days[k].raw;
     int length = m->since_break < FB_CAUSAL_MEDIAN ? m->since_break : FB_CAUSAL_MEDIAN;
     memmove(raw, raw + 1, (FB_CAUSAL_MEDIAN - 1) * sizeof *raw);
     raw[FB_CAUSAL_MEDIAN - 1] = value;
-    memmove(m->median[k], m->median[k] + 1, NOW * sizeof(double));
+    memmove(m->days[k].median, m->days[k].median + 1, NOW * sizeof(double));
     const double *recent = raw + FB_CAUSAL_MEDIAN - length;
     int points = 0;
     for (int i = 0; i < length; i++)
         points += !isnan(recent[i]);
-    m->median[k][NOW] = isnan(value) || points < FEWEST_IN_MEDIAN ? NAN : fb_series_median(recent, length);
+    m->days[k].median[NOW] = isnan(value) || points < FEWEST_IN_MEDIAN ? NAN : fb_series_median(recent, length);
 }
 
-void fb_multiscale_push(fb_multiscale *m, const double values[FB_METRICS], int after_break)
+void fb_multiscale_push(fb_multiscale *m, const double *values, int after_break)
 {
     m->now = (m->now + 1) % FB_DAY_MIN;
     m->since_break = after_break ? 1 : m->since_break + (m->since_break < FB_DAY_MIN);
-    for (int k = 0; k < FB_METRICS; k++) {
+    for (int k = 0; k < m->n_metrics; k++) {
         smooth(m, k, values[k]);
         for (int length = 1, points = 0; length < FB_SHORTEST_WINDOW + FB_SCALES; length++) {
-            const double *first = m->median[k] + FB_DAY_MIN - length;
+            const double *first = m->days[k].median + FB_DAY_MIN - length;
             points += !isnan(*first);
             int usable = length <= m->since_break && 2 * points >= length;
             if (length >= FB_SHORTEST_WINDOW)
-                m->fits[(length - FB_SHORTEST_WINDOW) * FB_METRICS + k] =
+                m->fits[(length - FB_SHORTEST_WINDOW) * m->n_metrics + k] =
                     (fb_fit){.values = first, .length = usable ? length : 1};
         }
     }
-    fb_fit_slopes(&m->fitter, m->fits, FB_METRICS * FB_SCALES);
-    for (int k = 0; k < FB_METRICS; k++)
+    fb_fit_slopes(&m->fitter, m->fits, m->n_metrics * FB_SCALES);
+    for (int k = 0; k < m->n_metrics; k++)
         for (int s = 0; s < FB_SCALES; s++) {
             int length = FB_SHORTEST_WINDOW + s;
-            double slope = m->fits[s * FB_METRICS + k].slope;
+            double slope = m->fits[s * m->n_metrics + k].slope;
             int verdict = slope > 0 ? RISING : slope < 0 ? FALLING : slope == 0 ? FLAT : SPARSE;
             verdict = length > m->since_break ? BROKEN : verdict;
             /* The window that ends here now starts before the day does. */
-            m->tally[k][s][m->verdict[k][s][slot(m, length - 2)]]--;
-            m->tally[k][s][verdict]++;
-            m->verdict[k][s][m->now] = (uint8_t)verdict;
+            m->days[k].tally[s][m->days[k].verdict[s][slot(m, length - 2)]]--;
+            m->days[k].tally[s][verdict]++;
+            m->days[k].verdict[s][m->now] = (uint8_t)verdict;
         }
 }
 
@@ -76,7 +80,7 @@ static int best_scale(const fb_multiscale *m, int k, int verdict, double *share)
     double shares[FB_SCALES];
     *share = 0;
     for (int s = 0; s < FB_SCALES; s++) {
-        const int16_t *tally = m->tally[k][s];
+        const int16_t *tally = m->days[k].tally[s];
         int fitted = tally[FLAT] + tally[RISING] + tally[FALLING];
         shares[s] = fitted >= FEWEST_WINDOWS ? (double)tally[verdict] / fitted : 0;
         *share = shares[s] > *share ? shares[s] : *share;
@@ -90,8 +94,8 @@ static int best_scale(const fb_multiscale *m, int k, int verdict, double *share)
 static fb_long_trend longest_run(const fb_multiscale *m, int k, int scale, int verdict, double noise,
                                  double noise_share)
 {
-    const double *values = m->median[k];
-    const uint8_t *verdicts = m->verdict[k][scale];
+    const double *values = m->days[k].median;
+    const uint8_t *verdicts = m->days[k].verdict[scale];
     int length = FB_SHORTEST_WINDOW + scale, sign = verdict == RISING ? 1 : -1;
     int most = 0, best_first = 0, best_last = 0;
     double best_floor = 0;

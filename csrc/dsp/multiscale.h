@@ -5,7 +5,6 @@
 #include "robust_fit.h"
 
 enum {
-    FB_METRICS = 17,
     FB_SHORTEST_WINDOW = 10,
     FB_SCALES = 51, /* windows of 10 to 60 minutes */
     FB_CAUSAL_MEDIAN = 9,
@@ -19,21 +18,27 @@ typedef struct {
     double terminal;
 } fb_long_trend;
 
+/* One metric's last day. */
 typedef struct {
-    double raw[FB_METRICS][FB_CAUSAL_MEDIAN];
-    double median[FB_METRICS][FB_DAY_MIN]; /* the last place is now */
+    double raw[FB_CAUSAL_MEDIAN];
+    double median[FB_DAY_MIN]; /* the last place is now */
     /* The verdict on each window, by the minute at which it ends, modulo a day. */
-    uint8_t verdict[FB_METRICS][FB_SCALES][FB_DAY_MIN];
-    int16_t tally[FB_METRICS][FB_SCALES][5]; /* of the windows that lie within the day */
-    int now, since_break;
-    fb_fit fits[FB_METRICS * FB_SCALES];
+    uint8_t verdict[FB_SCALES][FB_DAY_MIN];
+    int16_t tally[FB_SCALES][5]; /* of the windows that lie within the day */
+} fb_metric_day;
+
+typedef struct {
+    int n_metrics, now, since_break;
+    fb_metric_day *days;
+    fb_fit *fits;
     fb_fitter fitter;
 } fb_multiscale;
 
-void fb_multiscale_init(fb_multiscale *m);
+/* The caller owns `days`, with one for each metric, and `fits`, with FB_SCALES for each metric. */
+void fb_multiscale_init(fb_multiscale *m, int n_metrics, fb_metric_day *days, fb_fit *fits);
 
-/* Adds a minute, finite or NaN, and fits the windows that end with it: the only new ones. */
-void fb_multiscale_push(fb_multiscale *m, const double values[FB_METRICS], int after_break);
+/* Adds a minute's value of each metric, finite or NaN, and fits the only new windows: those that end with it. */
+void fb_multiscale_push(fb_multiscale *m, const double *values, int after_break);
 
 /* A trend must move by more than `noise` and than `noise_share` of its mean level. */
 fb_long_trend fb_multiscale_trend(const fb_multiscale *m, int metric, double noise, double noise_share);

@@ -38,6 +38,11 @@ class Minute(Event, frozen=True):
     pause: bool | None = None
     calibrated: bool = True
     """False when the amplitudes' scale is only nominal."""
+    moved: bool = False
+    """The beat has just stepped to a new axis or size with its conduction unchanged, as when the patient
+    turns or an electrode is moved. The values are as measured; the trends and alarms leave the step out."""
+    fading: bool = False
+    """The whole beat is slowly shrinking with its shape unchanged, as under a drying electrode."""
 
 
 class AveragedBeat(Event, frozen=True, eq=False):

@@ -3,31 +3,13 @@
 from edge.events.alarms import Condition
 from edge.events.minutes import Minute
 from edge.events.warnings import Trend
+from edge.metrics import METRICS
 from edge.risk.persistence import Persistence
 from edge.settings.advisories import Advisories
 from edge.trends.conditions import load_conditions
 from edge.trends.multiscale import LongTrends
 
 REPORT_EVERY_MIN = 10
-_NAMES = {
-    "pr_ms": "PR",
-    "p_ms": "P duration",
-    "qrs_ms": "QRS width",
-    "rr_ms": "RR interval",
-    "qt_ms": "QT",
-    "potassium_index": "potassium index",
-    "t_complexity": "T-wave complexity",
-    "st_i_uv": "ST in I",
-    "st_ii_uv": "ST in II",
-    "st_v_uv": "ST in V",
-    "sdnn_ms": "SDNN",
-    "hrv_total_ms2": "total HRV power",
-    "hrv_vlf_ms2": "VLF power",
-    "hrv_lf_ms2": "LF power",
-    "hrv_hf_ms2": "HF power",
-    "hrv_nlf_pct": "normalised LF power",
-    "hrv_nhf_pct": "normalised HF power",
-}
 
 
 class TrendWatch:
@@ -66,4 +48,4 @@ class TrendWatch:
 
 def _phrase(trend: Trend) -> str:
     way = "falling" if (trend.slope_per_h or 0) < 0 else "rising"
-    return f"{_NAMES[trend.metric]} {way} for {trend.duration_h:.1f} h"
+    return f"{METRICS[trend.metric].in_a_sentence} {way} for {trend.duration_h:.1f} h"

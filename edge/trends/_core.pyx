@@ -40,14 +40,16 @@ cdef extern from "block_trends.h" nogil:
     void fb_blocks_update(fb_blocks *b)
 
 cdef extern from "multiscale.h" nogil:
-    enum: FB_METRICS
+    enum: FB_SCALES
     ctypedef struct fb_long_trend:
         int window_min, sign, reach
         double start, end, terminal
+    ctypedef struct fb_metric_day:
+        double median[FB_DAY_MIN]
     ctypedef struct fb_multiscale:
-        double median[FB_METRICS][FB_DAY_MIN]
+        int n_metrics
         fb_fitter fitter
-    void fb_multiscale_init(fb_multiscale *m)
+    void fb_multiscale_init(fb_multiscale *m, int n_metrics, fb_metric_day *days, fb_fit *fits)
     void fb_multiscale_push(fb_multiscale *m, const double *values, int after_break)
     fb_long_trend fb_multiscale_trend(const fb_multiscale *m, int metric, double noise, double noise_share)
 
@@ -55,7 +57,7 @@ DAY_MIN, BLOCK_MIN, BLOCK_POINTS = FB_DAY_MIN, FB_BLOCK_MIN, FB_BLOCK_POINTS
 
 
 cdef void *allocate(size_t size) except NULL:
-    cdef void *memory = aligned_alloc(FB_FIT_ALIGNMENT, size)
+    cdef void *memory = aligned_alloc(FB_FIT_ALIGNMENT, size + (FB_FIT_ALIGNMENT - size % FB_FIT_ALIGNMENT))
     if not memory:
         raise MemoryError
     return memory
@@ -106,41 +108,47 @@ cdef class Blocks:
 
 cdef class Multiscale:
     cdef fb_multiscale *state
+    cdef fb_metric_day *days
+    cdef fb_fit *fits
 
-    def __cinit__(self):
+    def __cinit__(self, int n_metrics):
+        if n_metrics < 1:
+            raise ValueError("expected one metric or more")
         self.state = <fb_multiscale *>allocate(sizeof(fb_multiscale))
-        fb_multiscale_init(self.state)
+        self.days = <fb_metric_day *>allocate(n_metrics * sizeof(fb_metric_day))
+        self.fits = <fb_fit *>allocate(n_metrics * FB_SCALES * sizeof(fb_fit))
+        fb_multiscale_init(self.state, n_metrics, self.days, self.fits)
 
     def __dealloc__(self):
         free(self.state)
+        free(self.days)
+        free(self.fits)
 
     def push(self, const double[::1] values, bint after_break):
-        if values.shape[0] != FB_METRICS:
-            raise ValueError(f"expected {FB_METRICS} values")
+        if values.shape[0] != self.state.n_metrics:
+            raise ValueError(f"expected {self.state.n_metrics} values")
         with nogil:
             fb_multiscale_push(self.state, &values[0], after_break)
 
     def trends(self, metrics, const double[:, ::1] noise):
-        cdef fb_long_trend found[FB_METRICS]
-        cdef fb_fit fits[FB_METRICS]
-        cdef int i, k, first, count = len(metrics)
-        if count > FB_METRICS or noise.shape[0] != FB_METRICS or noise.shape[1] != 2:
-            raise ValueError(f"expected the noise of {FB_METRICS} metrics")
+        cdef fb_long_trend trend
+        cdef int i, k, first, count = len(metrics), n_metrics = self.state.n_metrics
+        if count > n_metrics or noise.shape[0] != n_metrics or noise.shape[1] != 2:
+            raise ValueError(f"expected the noise of {n_metrics} metrics")
+        found = []
+        # Between two minutes the windows' fits are free, and serve for the trends' own slopes.
         for i in range(count):
             k = metrics[i]
-            if not 0 <= k < FB_METRICS:
+            if not 0 <= k < n_metrics:
                 raise IndexError(k)
-            found[i] = fb_multiscale_trend(self.state, k, noise[k, 0], noise[k, 1])
-            first = <int>ceil(found[i].start)
-            fits[i].values = &self.state.median[k][FB_DAY_MIN - 1 - first]
-            fits[i].length = first - <int>floor(found[i].end) + 1
+            trend = fb_multiscale_trend(self.state, k, noise[k, 0], noise[k, 1])
+            first = <int>ceil(trend.start)
+            self.fits[i].values = &self.days[k].median[FB_DAY_MIN - 1 - first]
+            self.fits[i].length = first - <int>floor(trend.end) + 1
+            found.append((trend.window_min, trend.start, trend.end, trend.reach, trend.terminal))
         with nogil:
-            fb_fit_slopes(&self.state.fitter, fits, count)
-        return [
-            (found[i].window_min, found[i].start, found[i].end, found[i].reach, found[i].terminal, fits[i].slope)
-            if found[i].window_min else None
-            for i in range(count)
-        ]
+            fb_fit_slopes(&self.state.fitter, self.fits, count)
+        return [(*found[i], self.fits[i].slope) if found[i][0] else None for i in range(count)]
 
 
 def robust_slope(const double[::1] values):

@@ -1,4 +1,4 @@
-"""The multi-scale dominant trend of Ding 2015, for its 17 metrics over the last 24 hours."""
+"""The multi-scale dominant trend of Ding 2015, for each trended metric over the last 24 hours."""
 
 from collections.abc import Iterable
 
@@ -6,39 +6,21 @@ import numpy as np
 
 from edge.events.minutes import Minute
 from edge.events.warnings import Trend
+from edge.metrics import METRICS as ALL_METRICS
+from edge.metrics import TRENDED
 from edge.trends._core import Multiscale
 from edge.trends.series import Timeline, optional, values_of
 
-NOISE = {
-    "pr_ms": (6, 0),
-    "p_ms": (8, 0),
-    "qrs_ms": (4, 0),
-    "rr_ms": (25, 0),
-    "qt_ms": (9, 0),
-    "potassium_index": (0, 0.08),
-    "t_complexity": (0.02, 0.08),
-    "st_i_uv": (18, 0),
-    "st_ii_uv": (18, 0),
-    "st_v_uv": (18, 0),
-    "sdnn_ms": (2, 0.2),
-    "hrv_total_ms2": (5, 0.4),
-    "hrv_vlf_ms2": (2, 0.4),
-    "hrv_lf_ms2": (2, 0.4),
-    "hrv_hf_ms2": (2, 0.4),
-    "hrv_nlf_pct": (8, 0),
-    "hrv_nhf_pct": (8, 0),
-}
-"""What a trend must exceed: in the metric's unit, and as a share of its level."""
-METRICS = tuple(NOISE)
+METRICS = TRENDED
 ONGOING_MIN = 10
-_NOISE = np.array(list(NOISE.values()), np.float64)
+_NOISE = np.array([(ALL_METRICS[name].noise, ALL_METRICS[name].noise_share) for name in METRICS], float)
 
 
 class LongTrends:
     """Takes each minute in turn, and fits only the windows that end with it."""
 
     def __init__(self) -> None:
-        self._core = Multiscale()
+        self._core = Multiscale(len(METRICS))
         self._timeline = Timeline()
 
     def push(self, minute: Minute) -> None:

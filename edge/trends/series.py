@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.events.minutes import Minute
+from edge.metrics import METRICS
 from edge.trends._core import DAY_MIN
 
 Floats = NDArray[np.float64]
 """NaN where missing."""
 
 _LARGEST = 1e9
-_POSITIVE = frozenset({"rr_ms", "pr_ms", "p_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_amp_uv"})
+_POSITIVE = frozenset(name for name, metric in METRICS.items() if metric.positive)
 
 
 def trusted(minute: Minute, column: str) -> Any:

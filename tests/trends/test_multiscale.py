@@ -3,10 +3,11 @@ import pytest
 
 from edge.errors import InputError
 from edge.events.warnings import Trend
+from edge.metrics import METRICS
 from edge.settings.advisories import Advisories
 from edge.trends._core import robust_slope
 from edge.trends.conditions import SHIPPED, load_conditions
-from edge.trends.multiscale import NOISE, LongTrends
+from edge.trends.multiscale import LongTrends
 from tests.trends import reference
 from tests.trends.support import as_minutes, wandering
 from tools.evaluation.warnings import multiscale_errors
@@ -24,7 +25,9 @@ def test_minute_by_minute_equals_the_batch_method(seed, length):
     rng, values = np.random.default_rng(seed), wandering(length, seed, drift=0.006)["qrs"]
     values[rng.random(length) < 0.05] = np.nan
     values[length // 2 : length // 2 + length // 12] = np.nan
-    window_min, start, end, terminal = reference.multiscale_trend(values, NOISE["qrs_ms"][0], robust_slope)
+    window_min, start, end, terminal = reference.multiscale_trend(
+        values, METRICS["qrs_ms"].noise, robust_slope
+    )
     trend = trend_of(values)
     assert (trend.window_min, trend.terminal) == (window_min, terminal)
     assert trend.duration_h == pytest.approx((end - start) / 60)

@@ -8,6 +8,10 @@
 #include "dtw.h"
 #include "multiscale.h"
 
+enum { METRICS = 17 };
+
+static fb_metric_day days[METRICS];
+static fb_fit fits[METRICS * FB_SCALES];
 static fb_blocks blocks;
 static fb_multiscale multiscale;
 static uint64_t seed = 1, digest;
@@ -40,13 +44,13 @@ static double next_value(int kind, double level)
 
 int main(void)
 {
-    double level[FB_METRICS], values[FB_METRICS];
+    double level[METRICS], values[METRICS];
     fb_blocks_init(&blocks);
-    fb_multiscale_init(&multiscale);
-    for (int k = 0; k < FB_METRICS; k++)
+    fb_multiscale_init(&multiscale, METRICS, days, fits);
+    for (int k = 0; k < METRICS; k++)
         level[k] = 100 + 50 * k;
     for (int minute = 0; minute < FB_DAY_MIN + 200; minute++) {
-        for (int k = 0; k < FB_METRICS; k++) {
+        for (int k = 0; k < METRICS; k++) {
             level[k] *= 1 + (uniform() - 0.5) / 100;
             values[k] = k < FB_PARAMETERS ? next_value((minute / 170 + k) % 9, level[k]) : NAN;
         }
@@ -73,7 +77,7 @@ int main(void)
         take(whole.slope);
         fb_blocks_update(&blocks);
         assert(blocks.refitted == 0);
-        take(fb_dtw(level, 1 + minute % FB_METRICS, level + 1, FB_METRICS - 1, values));
+        take(fb_dtw(level, 1 + minute % METRICS, level + 1, METRICS - 1, values));
     }
     printf("%016llx\n", (unsigned long long)digest);
 }

@@ -183,6 +183,6 @@ def _as_minutes(
         "epoch": epochs,
         "st_reliable": np.ones(DAY_MIN, bool),
         "calibrated": np.ones(DAY_MIN, bool),
-        "paced": np.zeros(DAY_MIN, bool),
+        **dict.fromkeys(("paced", "moved", "fading"), np.zeros(DAY_MIN, bool)),
     }
     return list(map(Minute, *(cells[name].tolist() for name in Minute.__struct_fields__)))
