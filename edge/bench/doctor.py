@@ -37,9 +37,12 @@ _EARLIEST_CLOCK_S = 1_767_225_600  # the start of 2026
 _TIME_SYNCED = Path("/run/systemd/timesync/synchronized")
 
 
+State = Literal["ok", "note", "FAULT"]
+
+
 class Finding(NamedTuple):
     part: str
-    state: Literal["ok", "note", "FAULT"]
+    state: State
     text: str
 
 
@@ -109,12 +112,13 @@ def _check_signal(info: StreamInfo, items: list[Item]) -> Iterator[Finding]:
         )
     else:
         hr_bpm = 60 / np.median(np.diff([beat.time_s for beat in beats]))
+        heart = f"{hr_bpm:.0f} bpm" if info.rate_known else "beats are seen"
         arms = (
             "without lead I, swapped arms cannot be told"
             if swapped is None
             else "the arms are the right way round"
         )
-        yield Finding("electrodes", "ok", f"{hr_bpm:.0f} bpm; {arms}")
+        yield Finding("electrodes", "ok", f"{heart}; {arms}")
 
 
 def check_front_end(config: Config, patience_s: float = PATIENCE_S) -> Iterator[Finding]:
@@ -130,6 +134,7 @@ def check_front_end(config: Config, patience_s: float = PATIENCE_S) -> Iterator[
             return
         started, *items = items[starts[-1] :]
         assert isinstance(started, Started)
+        rate_fault = source.rate_fault(time.monotonic())
         info, found = started.info, [(port, port.decoder) for port in source.ports if port.decoder]
     name = name_of(found[0][1]) if found else "gone now"
     yield Finding(
@@ -139,7 +144,11 @@ def check_front_end(config: Config, patience_s: float = PATIENCE_S) -> Iterator[
     yield Finding("front end", "ok", f"{kind}: {', '.join(info.leads)} at {info.rate_hz:.5g} Hz")
     if not info.st_reliable:
         yield Finding("front end", "note", "it is uncalibrated or AC coupled, so ST raises no alarm")
-    yield from (Finding("front end", "FAULT", item.text) for item in items if isinstance(item, Notice))
+    if rate_fault:
+        yield Finding("front end", "FAULT", rate_fault[0])
+    # The box corrects for a rate that it measures, but trusts one that the native link states.
+    state: State = "FAULT" if name == "native" else "note"
+    yield from (Finding("front end", state, item.text) for item in items if isinstance(item, Notice))
     if (share := source.counters.lost_samples / (LISTEN_S * info.rate_hz)) > _MOST_LOST:
         yield Finding(
             "front end", "FAULT", f"{share:.0%} of the samples are lost; try a shorter or better cable"

@@ -73,6 +73,7 @@ def play(
             if (wanted := speed_at(time_s) * clock) != speed:
                 speed, anchor_index, anchor_s = wanted, index, time.monotonic()
                 encoder.paced = speed <= MAX_PACED_SPEED
+                encoder.real_time = speed_at(time_s) == 1
             step = max(1, int(min(_WRITE_EVERY_S * speed, _MAX_WRITE_S) * rate_hz))
             counts = block.counts[done : done + step]
             done += len(counts)

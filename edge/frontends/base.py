@@ -1,9 +1,10 @@
 """What every serial protocol provides: a decoder for the box, and an encoder for the replay."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from types import MappingProxyType
+from typing import Any, ClassVar
 
 import msgspec
 
@@ -40,8 +41,8 @@ class Notice(msgspec.Struct, frozen=True):
 
 
 Item = Started | Block | Lost | Ended | Notice
-Options = Mapping[str, float]
-"""What the user tells us of a board that does not describe itself."""
+Options = Mapping[str, Any]
+"""What the user tells us of a board that does not describe itself: numbers, or words from `choices`."""
 
 
 @dataclass
@@ -60,18 +61,23 @@ class Decoder(ABC):
 
     bauds: ClassVar[tuple[int, ...]]
     settings: ClassVar[tuple[str, ...]] = ()
+    choices: ClassVar[Mapping[str, Collection[float | str]]] = MappingProxyType({})
+    """The values that a setting of this decoder's own may take. Without any, it takes a number."""
     speaks_first: ClassVar[bool] = False
     """The board is silent until it is sent commands."""
 
     def __init__(self, options: Options | None = None) -> None:
         self.options = options or {}
         self.recognised = False
-        """The board has named itself, though it sends no samples yet."""
+        """The board has named itself, or its bytes look right, though there are no samples yet."""
         self.counters = LinkCounters()
         self.paced = True
         """False while the sender would rather wait than have anything dropped."""
         self.problem = ""
         """Why bytes that are clearly this protocol's cannot be used: cause and cure."""
+        self.heard_s: float | None = None
+        self.baud: int | None = None
+        """The port sets these two before each `feed`: when the bytes came, and the speed of a real line."""
 
     @abstractmethod
     def feed(self, data: bytes) -> list[Item]: ...
@@ -96,6 +102,8 @@ class Encoder(ABC):
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
         self.paced = True
+        self.real_time = True
+        """False while the replay is sped up or slowed down."""
 
     @abstractmethod
     def encode(self, block: Block) -> bytes: ...

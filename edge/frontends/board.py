@@ -1,5 +1,6 @@
 """What third-party boards have in common: no description, no checksum, and no word of a lead that is off."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
@@ -14,6 +15,8 @@ from edge.samples import NO_ELECTRODE, Block, Counts, Electrode, StreamInfo
 
 END_OF_REPLAY = b"\r\nforebeat: end of replay\r\n"
 """No board sends this. It lets `run --once` end with a replay in any protocol."""
+OFF_PACE = b"[forebeat: not in real time]\r\n"
+"""Nor this. It tells the box not to measure the sample rate of a replay that is sped up or slowed down."""
 LEADS = ("II", "V", "I")
 """What a board's first three channels are taken to be."""
 UNKNOWN_ELECTRODE = Electrode.RA | Electrode.LA | Electrode.LL
@@ -21,7 +24,7 @@ NOMINAL_RANGE_UV = 4500.0
 """An amplifier of gain 1,100 before a 5 V converter. It stands in for a scale that is not known."""
 QUIET_S = 0.7
 """A board is sent nothing until it has been silent this long: a command would stop one that streams."""
-_RAILED_S = 0.4
+RAILED_S = 0.4
 
 Flags = NDArray[np.bool_]
 
@@ -78,26 +81,61 @@ class Converter:
         self.info = StreamInfo.at_rate(
             options.get("rate", rate_hz), leads, scale, "uv" in options, highpass_hz
         )
-        self._railed = Stuck(_RAILED_S * self.info.rate_hz)
+        self._railed = Stuck(RAILED_S * self.info.rate_hz)
 
-    def blocks(self, codes: NDArray[np.integer], off: Flags | None = None) -> list[Item]:
-        """A clipped R peak is still a beat; a rail that lasts is an overload."""
-        codes = np.clip(codes[:, : len(self.info.leads)], 0, self._top).astype(np.int32)
+    def blocks(
+        self, codes: NDArray[np.integer], off: Flags | None = None, may_exceed: bool = False
+    ) -> list[Item]:
+        """A clipped R peak is still a beat; a rail that lasts is an overload.
+
+        Where the converter's width is only a guess, codes `may_exceed` it.
+        """
+        room = 3 * self._top * may_exceed
+        codes = np.clip(codes[:, : len(self.info.leads)], -room, self._top + room).astype(np.int32)
         overloaded = self._railed((codes == 0) | (codes == self._top))
         return blocks_of(codes - (self._top + 1) // 2, off, overloaded)
 
 
 class BoardDecoder(Decoder):
+    """The rate that it announces is only what such boards usually send; the port measures the true one."""
+
     def __init__(self, options: Options | None = None) -> None:
         super().__init__(options)
         self.started = False
         self._tail = b""
         """The last bytes heard, in which a banner or the end of a replay may lie."""
+        self.is_off_pace = False
+        """The bytes are a replay's, and say that they do not come in real time."""
+        self._undecided = b""
         self._heard = False
         self._quiet_since_s: float | None = None
 
+    @property
+    def set_rate_hz(self) -> float | None:
+        """The sample rate, if the user has stated it."""
+        return self.options.get("rate")
+
+    @property
+    def guesses_rate(self) -> bool:
+        """Boards of this protocol have no usual rate."""
+        return False
+
+    def is_words(self, item: Item) -> bool:
+        """Whether an item stands for a board's messages, which come at a pace of their own."""
+        return False
+
+    def _without_mark(self, data: bytes) -> bytes:
+        data, self._undecided = self._undecided + data, b""
+        if OFF_PACE in data:
+            data, self.is_off_pace = data.replace(OFF_PACE, b""), True
+        last = data.rfind(OFF_PACE[:1], -len(OFF_PACE))
+        if last >= 0 and OFF_PACE.startswith(data[last:]):
+            data, self._undecided = data[:last], data[last:]
+        return data
+
     def feed(self, data: bytes) -> list[Item]:
         self._heard |= bool(data)
+        data = self._without_mark(data)
         recent = self._tail[-len(END_OF_REPLAY) + 1 :] + data
         self._tail = (self._tail + data)[-400:]
         items = self.decode(data)
@@ -140,6 +178,7 @@ class BoardEncoder(Encoder):
         self._last_out = np.zeros((1, len(info.leads)))
         self._taken = 0
         self._made = 0
+        self._mark_at: float = 0
         self.n_sent = 0
         """Since the board's last reset."""
 
@@ -150,6 +189,9 @@ class BoardEncoder(Encoder):
         resampled = self._resample(signal_uv)
         absent = np.zeros(len(resampled))
         data = self.pack(np.column_stack([absent if i is None else resampled[:, i] for i in self._columns]))
+        if not self.real_time and self._made >= self._mark_at:
+            # A box that joins late must hear it too, unless the sheer speed tells it enough.
+            data, self._mark_at = OFF_PACE + data, self._made + self.rate_hz if self.paced else math.inf
         self.n_sent += len(resampled)
         self._made += len(resampled)
         return data

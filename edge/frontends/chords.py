@@ -21,7 +21,9 @@ BOARDS = {
     b"STM32F4-BLACK-PILL": (8, 500, 12),
     b"STM32G4-CORE-BOARD": (16, 500, 12),
 }
-_NAME = re.compile(b"(" + b"|".join(BOARDS) + rb")\r?\n")
+BOARDS[b"NPG-LITE-6CH"] = (6, 500, 12)
+"""It answers as NPG-LITE too, and its packets are as long as an UNO-R4's."""
+_NAME = re.compile(b"(" + b"|".join(BOARDS) + rb")(?:-\dCH)?\r?\n")
 _SYNC = b"\xc7\x7c"
 _COMMAND_S = 1.5
 """The firmware reads until the line has been quiet for a second."""
@@ -61,9 +63,10 @@ class ChordsDecoder(PacketDecoder):
     def describe(self, first: Packets) -> StreamInfo:
         """A board that was already streaming gave no name: the smallest that fits is taken."""
         codes = _codes(first)
-        fitting = [board for board in BOARDS.values() if board[0] == codes.shape[1]]
+        fitting = sorted(board for board in BOARDS.values() if board[0] == codes.shape[1])
         roomy = [board for board in fitting if codes.max() < 2 ** board[2]] or fitting[-1:]
-        _, rate_hz, bits = self._board if self._board and self._board in fitting else roomy[0]
+        named = [board for board in fitting if self._board and board[1:] == self._board[1:]]
+        _, rate_hz, bits = (named or roomy)[0]
         self._converter = Converter(self.options, rate_hz, bits)
         return self._converter.info
 

@@ -1,8 +1,11 @@
 """OpenBCI Cyton: 33-byte packets at 250 Hz. Channels 1 to 3 are set up as bipolar leads II, V and I."""
 
+from types import MappingProxyType
+
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.errors import InputError
 from edge.frontends.base import Item, Options
 from edge.frontends.board import LEADS, QUIET_S, BoardEncoder, Flags, blocks_of
 from edge.frontends.packets import PacketDecoder, Packets, counting
@@ -20,9 +23,16 @@ def _channels(packets: Packets) -> Counts:
     return (np.pad(triples, ((0, 0), (0, 0), (0, 1))).view(">i4")[..., 0] >> 8).astype(np.int32)
 
 
+def _alternates(counts: Counts) -> bool:
+    """Whether odd and even samples are two different signals."""
+    between, within = (np.abs(counts[n:] - counts[:-n]).max(axis=1) for n in (1, 2))
+    return bool(between.min() > 10 * max(np.median(within), 100))
+
+
 class CytonDecoder(PacketDecoder):
     bauds = (115_200,)
     settings = ("channels", "gain")
+    choices = MappingProxyType({"gain": GAINS})
     speaks_first = True
     sync, counter_at = b"\xa0", 1
 
@@ -67,6 +77,11 @@ class CytonDecoder(PacketDecoder):
         return packets[:, -1] >> 4 == 0xC
 
     def describe(self, first: Packets) -> StreamInfo:
+        if _alternates(_channels(first)):
+            raise InputError(
+                "this Cyton sends its Daisy's channels in every other packet; "
+                "switch it off and on, and the box will set it up without the Daisy"
+            )
         if "channels" not in self.options:  # a channel that is switched off reads exactly 0
             self._n_leads = 1 + int(np.flatnonzero(_channels(first).any(axis=0)).max(initial=0))
         return StreamInfo.at_rate(RATE_HZ, LEADS[: self._n_leads], _FULL_SCALE_UV / self._gain / MAX_COUNT)

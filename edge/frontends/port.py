@@ -13,7 +13,8 @@ from edge.frontends.base import Decoder, Item, LinkCounters, Lost, Notice, Optio
 from edge.frontends.board import BoardDecoder
 from edge.frontends.pace import Pace
 from edge.frontends.registry import name_of
-from edge.samples import MIN_RATE_HZ, Block
+from edge.frontends.timing import BoardClock
+from edge.samples import Block
 
 PROBE_S = 2.5
 """How long one baud rate is tried on a silent port. An Arduino's bootloader takes 2 s."""
@@ -79,6 +80,9 @@ class Port:
         self._unread_bytes = 0
         self._probes: list[Decoder] = []
         self._pace: Pace | None = None
+        self._clock: BoardClock | None = None
+        self._is_pseudo_terminal = os.path.realpath(path).startswith("/dev/pts/")
+        self._baud_is_set = baud is not None
         self._replay = self._warned = False
         self._start_probing(now_s)
         try:
@@ -95,6 +99,11 @@ class Port:
         if isinstance(self.decoder, BoardDecoder):
             return not (self._pace and self._pace.floods)
         return self.decoder.paced if self.decoder else True
+
+    @property
+    def clock(self) -> BoardClock | None:
+        """What times the samples of a board that does not state its rate."""
+        return self._clock
 
     def fileno(self) -> int:
         return self._serial.fileno()
@@ -120,13 +129,20 @@ class Port:
     def read(self, now_s: float) -> list[Item]:
         """Call it when the port is readable."""
         data = self._read_waiting()
-        items = self.decoder.feed(data) if self.decoder else self._probe(data)
+        items = self._feed(self.decoder, data, now_s) if self.decoder else self._probe(data, now_s)
         if items:
             self._heard_s, self._unread_bytes = now_s, 0
         else:
             self._unread_bytes += len(data)
             self._turn_bytes += len(data)
+        if items and self._clock:
+            items = self._clock.take(items, now_s)
         return items + self._check_pace(items, now_s)
+
+    def _feed(self, decoder: Decoder, data: bytes, now_s: float) -> list[Item]:
+        decoder.heard_s = now_s
+        decoder.baud = self.turn.baud if self._baud_is_set or not self._is_pseudo_terminal else None
+        return decoder.feed(data)
 
     def _check_pace(self, items: list[Item], now_s: float) -> list[Item]:
         n_samples = 0
@@ -140,18 +156,13 @@ class Port:
         if not (true_hz and self.decoder) or self._warned:
             return []
         share = self._rate_hz / true_hz - 1
-        if self._replay and abs(share) > _MAX_CLOCK_ERROR:
+        if self._clock or (self._replay and abs(share) > _MAX_CLOCK_ERROR):
             return []
-        self._warned, board_hz = True, self.decoder.board_rate(true_hz)
-        settable = "rate" in self.decoder.settings and board_hz >= MIN_RATE_HZ
-        cure = (
-            f"add :rate={board_hz:.0f} to --front-end {name_of(self.decoder)}"
-            if settable
-            else "check its clock and firmware"
-        )
+        self._warned = True
         return [
             Notice(
-                f"{self.path} sends {board_hz:.1f} samples a second, so rates read {share:+.1%} off; {cure}"
+                f"{self.path} sends {true_hz:.1f} samples a second, so rates read {share:+.1%} off; "
+                "check its clock and firmware"
             )
         ]
 
@@ -184,13 +195,15 @@ class Port:
             self._probes = [kind(self._options) for kind in self._kinds]
         for probe in self._probes:
             probe.recognised = False
-        self.decoder, self._pace = None, None
+        self.decoder, self._pace, self._clock = None, None, None
         self._heard_s, self._turn_bytes = now_s, 0
 
-    def _probe(self, data: bytes) -> list[Item]:
+    def _probe(self, data: bytes, now_s: float) -> list[Item]:
         for decoder in self._probes:
-            if items := decoder.feed(data):
+            if items := self._feed(decoder, data, now_s):
                 self.decoder, decoder.counters = decoder, self._counters
+                if isinstance(decoder, BoardDecoder):
+                    self._clock = BoardClock(decoder, name_of(decoder), self._is_pseudo_terminal)
                 return items
         return []
 

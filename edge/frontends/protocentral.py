@@ -1,58 +1,39 @@
-"""ProtoCentral's OpenView frames: the ADS1293 and ADS1292R breakouts, and HealthyPi 4 and 5."""
+"""ProtoCentral's OpenView frames: its ECG breakouts, and HealthyPi 4 and 5."""
 
 import re
-import struct
-from typing import NamedTuple
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.errors import InputError
 from edge.frontends.base import Item, Lost, Options, Started
-from edge.frontends.board import BoardDecoder, BoardEncoder, Stuck, blocks_of
+from edge.frontends.board import RAILED_S, BoardDecoder, BoardEncoder, Stuck, blocks_of
+from edge.frontends.openview_boards import ADS1292R, BOARDS, NAMED, identify, shift_of
 from edge.samples import MAX_COUNT, StreamInfo
 
-
-class Board(NamedTuple):
-    rate_hz: int
-    leads: tuple[str, ...]
-    uv_per_count: float
-    """Nominal: none of the sketches states its scale."""
-    highpass_hz: float
-    ecg: struct.Struct
-    status_at: int | None = None
-
-
-ADS1293 = Board(128, ("I", "II", "V"), 0.163487, 0, struct.Struct("<3i"))
-ADS1292R = Board(125, ("ECG",), 25, 0.16, struct.Struct("<h"))
-HEALTHYPI5 = Board(128, ("ECG",), 1, 0.5, struct.Struct("<i"))
-BOARDS = {
-    # Type and length of the payload.
-    (2, 12): ADS1293,
-    (2, 14): ADS1293,
-    (2, 8): ADS1292R,
-    (2, 9): ADS1292R,
-    (2, 20): ADS1292R._replace(status_at=19),
-    (2, 22): HEALTHYPI5,
-    (3, 50): HEALTHYPI5._replace(ecg=struct.Struct("<8i")),
-}
 _UNFIT, _PULSE = (2, 16), (4, 19)
 _HEAD = re.compile(rb"\x0a\xfa(.)\x00([\x02-\x04])", re.DOTALL)
 _HEAD_SIZE = 5
-_FIRST_LOCK = 8
+_FIRST_LOCK = {2: 64, 3: 8}
+"""Frames of each type that hold half a second of samples, by which the board is told."""
+_PROMISING = 4
+_MOST_DAMAGED = 3
 _ZEROS_S = 1.0
 """Zeros for this long are the board's word for lead-off. Asystole takes longer, so cannot come first."""
 
 
 class ProtocentralDecoder(BoardDecoder):
     bauds = (115_200, 57_600, 9600)
-    settings = ("rate", "uv")
+    settings = ("rate", "uv", "board")
+    choices = MappingProxyType({"board": tuple(NAMED)})
 
     def __init__(self, options: Options | None = None) -> None:
         super().__init__(options)
         self._rest = b""
         self._kind = (0, 0)
         self._held: list[bytes] = []
-        self._skipped = 0
+        self._skipped = self._n_beyond = 0
 
     def decode(self, data: bytes) -> list[Item]:
         data, at = self._rest + data, 0
@@ -85,12 +66,13 @@ class ProtocentralDecoder(BoardDecoder):
     def _take(self, kind: tuple[int, int], payload: bytes, items: list[Item]) -> None:
         skipped, self._skipped = self._skipped, 0
         if not self.started:
-            self._held = (
-                [*self._held, payload][-_FIRST_LOCK:] if kind == self._kind and not skipped else [payload]
-            )
+            # A damaged frame here and there must not keep the board from ever being told.
+            self._held = [*self._held, payload] if kind == self._kind else [payload]
             self._kind = kind
-            if len(self._held) == _FIRST_LOCK:
+            self.recognised |= len(self._held) == _PROMISING
+            if len(self._held) == _FIRST_LOCK[kind[0]]:
                 self._start(items)
+                self._held = self._held if self.started else []
         elif kind != self._kind:
             self._skip(skipped + len(payload) + _HEAD_SIZE + 2)
         else:
@@ -106,26 +88,44 @@ class ProtocentralDecoder(BoardDecoder):
                 "this ADS1293 sketch sends 42 samples a second, too few to monitor; flash hw/firmware"
             )
             return
-        board, options = BOARDS[self._kind], self.options
-        rate_hz, scale = options.get("rate", board.rate_hz), options.get("uv", board.uv_per_count)
-        self._per_frame = len(board.ecg.unpack_from(self._held[0])) // len(board.leads)
-        self._zeros = Stuck(_ZEROS_S * rate_hz)
-        self.started = True
-        items.append(
-            Started(StreamInfo.at_rate(rate_hz, board.leads, scale, "uv" in options, board.highpass_hz))
-        )
+        try:
+            self._board = board = identify(self._kind, self._held, self.options.get("board"))
+        except InputError as error:
+            self.problem = str(error)
+            return
+        values = self._values(self._held)
+        self._per_frame = len(values) // len(self._held)
+        self._shift = shift_of(values, board.code_bits) if board.code_bits else 0
+        rate_hz, is_measured = self.options.get("rate", board.rate_hz), "uv" in self.options
+        scale = self.options["uv"] * 2**self._shift if is_measured else board.uv_per_count
+        self._zeros, self._railed = Stuck(_ZEROS_S * rate_hz), Stuck(RAILED_S * rate_hz)
+        self.started, self.problem = True, ""
+        items.append(Started(StreamInfo.at_rate(rate_hz, board.leads, scale, is_measured, board.highpass_hz)))
+
+    def _values(self, payloads: list[bytes]) -> NDArray[np.int64]:
+        rows = [self._board.ecg.unpack_from(payload) for payload in payloads]
+        return np.array(rows, np.int64).reshape(-1, len(self._board.leads))
 
     def _flush(self) -> list[Item]:
         if not (self.started and self._held):
             return []
-        board, payloads, self._held = BOARDS[self._kind], self._held, []
-        values = np.array([board.ecg.unpack_from(payload) for payload in payloads]).reshape(
-            -1, len(board.leads)
-        )
+        board, payloads, self._held = self._board, self._held, []
+        values, overloaded = self._values(payloads), None
         off = self._zeros(np.abs(values).max(axis=1, keepdims=True) == 0)[:, 0]
         if board.status_at is not None:
             off |= np.array([payload[board.status_at] & 0x1F for payload in payloads], bool)
-        return blocks_of(np.clip(values, -MAX_COUNT, MAX_COUNT).astype(np.int32), off)
+        if board.code_bits:
+            self._check_shift(values, board.code_bits)
+            values >>= self._shift
+            overloaded = self._railed(np.abs(values) >= 2 ** (board.code_bits - 1) - 1)
+        return blocks_of(np.clip(values, -MAX_COUNT, MAX_COUNT).astype(np.int32), off, overloaded)
+
+    def _check_shift(self, values: NDArray[np.int64], code_bits: int) -> None:
+        """A quiet first half second can hide a shift. Values that no code reaches then give it away."""
+        if not self._shift and "uv" not in self.options:
+            n_beyond = int(np.sum(np.abs(values) > 2 ** (code_bits - 1)))
+            self._n_beyond = self._n_beyond + n_beyond if n_beyond else 0
+            self._shift = shift_of(values, code_bits) if self._n_beyond > _MOST_DAMAGED else 0
 
 
 class ProtocentralEncoder(BoardEncoder):

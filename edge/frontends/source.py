@@ -5,6 +5,7 @@ import os
 from collections.abc import Collection, Sequence
 
 from edge.errors import InputError
+from edge.events.alarms import Priority
 from edge.frontends.base import Item, LinkCounters
 from edge.frontends.port import Port, PortBusyError, PortError, Turn
 from edge.frontends.registry import AUTO, parse_front_end
@@ -48,6 +49,18 @@ class Source:
         return (
             self._failure or "no serial port was found; plug the front end in, or name its port with --port"
         )
+
+    @property
+    def is_measuring(self) -> bool:
+        """Samples are coming in, and wait a few seconds until their rate is known."""
+        return any(port.clock and port.clock.is_holding for port in self._ports.values())
+
+    def rate_fault(self, now_s: float) -> tuple[str, Priority | None] | None:
+        """While samples come at no known rate: the detail of the `sample_rate` alarm, and its priority."""
+        for port in self._ports.values():
+            if port.clock and port.clock.problem:
+                return port.clock.problem, "high" if port.clock.is_urgent(now_s) else None
+        return None
 
     @property
     def ports(self) -> list[Port]:

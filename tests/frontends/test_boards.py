@@ -40,7 +40,7 @@ def flags(items, name):
 
 
 @pytest.mark.parametrize("size", [1, 97, 100_000])
-@pytest.mark.parametrize(("name", "rate_hz"), zip(BINARY, (250, 250, 250, 125), strict=True))
+@pytest.mark.parametrize(("name", "rate_hz"), list(zip(BINARY, (250, 250, 250, 125), strict=True)))
 def test_every_sample_arrives_after_a_banner(name, rate_hz, size):
     items = decode(decoder(name), b"Ready\xa0\xa5\x0a\r\n" + stream(PACKET[name]), size)
     assert (items[0].info.rate_hz, items[0].info.calibrated) == (rate_hz, name == "cyton")
@@ -116,7 +116,10 @@ def test_a_streaming_chords_board_is_told_by_its_packets(n_channels, middle, rat
 @pytest.mark.parametrize(
     ("frame", "leads", "rate_hz"),
     [
-        (lambda i, v: openview(struct.pack("<3i", v, 2, 3)), ("I", "II", "V"), 128),
+        (lambda i, v: openview(struct.pack("<3i", v, 3 * v, 2 * v)), ("I", "II", "III"), 200),
+        (lambda i, v: openview(struct.pack("<3i", v, 3 * v, -v)), ("I", "II", "V"), 200),
+        (lambda i, v: openview(struct.pack("<3i", v, 800 + i // 100, 75)), ("ECG",), 128),
+        (lambda i, v: openview(struct.pack("<4h", v, i // 9, 72, 15)), ("ECG",), 125),
         (lambda i, v: openview(struct.pack("<3ih", v, 2, 3, 72), trailer=b"\x0b"), ("I", "II", "V"), 128),
         (
             lambda i, v: openview(struct.pack("<hhiih6B", v, 1, 2, 3, 37, 15, 98, 72, 80, 120, 0)),
@@ -126,10 +129,55 @@ def test_a_streaming_chords_board_is_told_by_its_packets(n_channels, middle, rat
         (lambda i, v: openview(struct.pack("<iiBiih3B", v, 1, 0, 2, 3, 3700, 98, 72, 15)), ("ECG",), 128),
     ],
 )
-def test_protocentral_boards_are_told_by_length(frame, leads, rate_hz):
+def test_protocentral_boards_are_told_by_their_frames(frame, leads, rate_hz):
     items = decode(decoder("protocentral"), stream(frame))
     assert (items[0].info.leads, items[0].info.rate_hz) == (leads, rate_hz)
     assert counts_of(items)[:, 0].tolist() == WAVE
+
+
+LOOKALIKES = {
+    "max30001": lambda i, v: openview(struct.pack("<2i2h", v, 9000 + i // 2, 75, 800)),
+    "easyecg": lambda i, v: openview(struct.pack("<4h", v, v + i % 3, 75, 0)),
+    "afe4490": lambda i, v: openview(struct.pack("<2i2B2x", 900_000 + v, 700_000 + v, 75, 98)),
+    "easyemg": lambda i, v: openview(struct.pack("<4h", v, abs(v) // 2, 0, 0)),
+    "pulse express": lambda i, v: openview(struct.pack("<4hx", v, v // 2, 0, 0)),
+    "tinygsr": lambda i, v: openview(struct.pack("<i2h", v, 0, 0)),
+    "an old healthypi 5": lambda i, v: openview(struct.pack("<5i", v, 1, 2, 3, 4)),
+}
+
+
+@pytest.mark.parametrize("name", LOOKALIKES)
+def test_a_board_that_only_looks_like_a_known_one_is_not_taken_for_it(name):
+    board = decoder("protocentral")
+    assert decode(board, stream(LOOKALIKES[name])) == []
+    assert "protocentral:board=" in board.problem
+
+
+@pytest.mark.parametrize(("name", "lead"), [("max30001", "ECG"), ("easyecg", "I")])
+def test_such_a_board_is_read_once_it_is_named(name, lead):
+    items = decode(decoder(f"protocentral:board={name}"), stream(LOOKALIKES[name]))
+    assert items[0].info.leads == (lead,) and counts_of(items)[:, 0].tolist() == WAVE
+
+
+@pytest.mark.parametrize(("times", "noise", "n_quiet"), [(1, 0, 0), (64, 0, 0), (256, 0, 0), (256, 1, 100)])
+def test_each_healthypi_5_firmware_gives_the_same_microvolts(times, noise, n_quiet):
+    codes = [*[i % 9 for i in range(n_quiet)], *(50 * value for value in WAVE)]
+    data = stream(lambda i, v: openview(struct.pack("<i18x", v * times + noise)), codes)
+    items = decode(decoder("protocentral"), data, 1000)
+    signal_uv = items[0].info.to_uv(counts_of(items))[:, 0]
+    assert signal_uv[-500:] == pytest.approx(np.array(codes[-500:]) * 0.0954, rel=0.001)
+
+
+def test_a_six_channel_npg_lite_is_not_an_uno_r4():
+    for banner in (b"", b"NPG-LITE\r\n"):
+        items = decode(decoder("chords"), banner + stream(chords, [*WAVE, *[2047] * 300], middle=2048))
+        assert counts_of(items)[:600, 0].tolist() == WAVE and items[-1].overload
+
+
+def test_a_cyton_that_streams_with_its_daisy_is_explained():
+    board = decoder("cyton")
+    assert decode(board, stream(lambda i, v: cyton(i, v + 500_000 * (i % 2)))) == []
+    assert "Daisy" in board.problem
 
 
 def test_healthypi_batches_between_pulse_frames():
@@ -177,7 +225,47 @@ def test_text_with_a_rate_a_scale_and_columns():
 
 
 @pytest.mark.parametrize(
-    "spec", ["cytn", "auto:rate=250", "text:rate=5", "text:rate", "cyton:gain=5", "olimex:gain=2"]
+    "line",
+    [
+        lambda i, v: b"%.3f,%d\n" % (1 + i / 250, 512 + v),
+        lambda i, v: b"%d\t%d\n" % (i % 16, 512 + v),
+        lambda i, v: b"%d 0 0 %d\n" % (1_700_000_000_000 + 4 * i, 512 + v),
+        lambda i, v: b"Time: %d, Resp: %d, ECG value: %d\n" % (4 * i, i * 7 % 50, 512 + v),
+        lambda i, v: b">ecg:%d\n" % (512 + v) + b"BPM: 72\n" * (i % 50 == 49),
+        lambda i, v: b"%d\n" % v,
+        lambda i, v: b"%.3f\n" % (v / 1000),
+    ],
+)
+def test_text_finds_the_ecg_among_what_a_sketch_prints(line):
+    items = decode(decoder("text:rate=250"), b"Starting...\n" + stream(line), 2000)
+    assert counts_of(items)[:, 0].tolist() == WAVE
+
+
+def test_a_column_that_only_counts_up_is_not_the_ecg():
+    board = decoder("text:column=1")
+    assert decode(board, stream(lambda i, v: b"%d,%d\n" % (4 * i, 512 + v))) == []
+    assert "column=2" in board.problem
+    assert decode(decoder("text"), stream(lambda i, v: b"%d\n" % i)) == []
+
+
+@pytest.mark.parametrize("words", [b"Leads Off!", b"Elektrode ab", b"nan", b"\xff\xfe"])
+def test_a_run_of_words_is_missing_signal_and_not_a_flat_line(words):
+    items = decode(decoder("text:rate=250"), b"\n" + stream(text) + (words + b"\n") * 500 + stream(text))
+    absent = (counts_of(items)[:, 0] == MISSING) | (flags(items, "lead_off") > 0)
+    assert absent[602:1100].all() and not absent[:600].any() and not absent[1100:].any()
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "protocentral:board=x",
+        "cytn",
+        "auto:rate=250",
+        "text:rate=5",
+        "text:rate",
+        "cyton:gain=5",
+        "olimex:gain=2",
+    ],
 )
 def test_a_bad_setting_is_refused(spec):
     with pytest.raises(InputError, match="front end"):

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from edge.errors import InputError
-from edge.frontends.base import Notice
 from edge.frontends.source import Source
 from tests.frontends.protocols import PACKET, WAVE, chords, counts_of, cyton, olimex, stream
 
@@ -41,6 +40,15 @@ class Board:
                 ]
         return items
 
+    def play(self, source, packet, rate_hz, now_s):
+        """The test wave, at the board's own pace."""
+        packets = [packet(i, value) for i, value in enumerate(WAVE)]
+        return [
+            item
+            for at in range(0, len(packets), 10)
+            for item in self.send(source, b"".join(packets[at : at + 10]), now_s + at / rate_hz)
+        ]
+
     def close(self):
         os.close(self.master)
         os.close(self.slave)
@@ -58,7 +66,8 @@ def test_auto_finds_port_and_front_end_and_loses_no_sample(tmp_path, board, name
         for now_s in np.arange(0, 20, 0.5):
             source.tend(now_s)
         modem.send(source, b"$GPGGA,123519,4807.038,N\r\n" * 20, 20)
-        assert counts_of(board.send(source, stream(PACKET[name]), 20))[:, 0].tolist() == WAVE
+        items = board.play(source, PACKET[name], 125 if name == "protocentral" else 250, 20)
+        assert counts_of(items)[:, 0].tolist() == WAVE
         assert len(source.ports) == 1
         assert modem.heard() == board.heard() == b"", "nothing is written to a port that was not named"
 
@@ -79,7 +88,7 @@ def test_a_silent_board_on_a_named_port_is_woken(tmp_path, board, asks, answer, 
                 break
         else:
             pytest.fail("the board was never started")
-        assert counts_of(board.send(source, stream(packet), now_s))[:, 0].tolist() == WAVE
+        assert counts_of(board.play(source, packet, 250, now_s))[:, 0].tolist() == WAVE
 
 
 def test_a_board_that_streams_is_sent_nothing(tmp_path, board):
@@ -88,20 +97,6 @@ def test_a_board_that_streams_is_sent_nothing(tmp_path, board):
             source.tend(i / 4)
             board.send(source, b"".join(chords(62 * i + k, 0) for k in range(62)), i / 4)
         assert board.heard() == b""
-
-
-@pytest.mark.parametrize(("true_hz", "warnings"), [(250, 0), (256, 1)])
-def test_a_wrong_sample_rate_is_told_once(tmp_path, board, true_hz, warnings):
-    delays_s = np.random.default_rng(0).exponential(0.03, 100)
-    with closing(Source(str(tmp_path / "tty0"), "olimex")) as source:
-        source.tend(0)
-        items = []
-        for i, delay_s in enumerate(delays_s):
-            data = b"".join(olimex(true_hz // 2 * i + k, 0) for k in range(true_hz // 2))
-            items += board.send(source, data, i / 2 + delay_s)
-    notices = [item.text for item in items if isinstance(item, Notice)]
-    assert len(notices) == warnings
-    assert all(":rate=256" in text for text in notices)
 
 
 def test_a_replug_tries_the_last_baud_rate_first(tmp_path):
