@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 
 from edge.events.alarms import Priority
+from edge.settings.limits import LIMITS, Limit
 
 RANK: dict[Priority, int] = {"low": 1, "medium": 2, "high": 3}
 
@@ -25,6 +26,16 @@ class Alarm(msgspec.Struct, frozen=True):
     """Once acknowledged it sounds again when the audio pause ends. Otherwise it must recur or worsen."""
     explains: tuple[str, ...] = ()
     """Alarms that would tell the nurse nothing more while this one is active."""
+    sounds_in_standby: bool = False
+    rests_on_past: bool = False
+    """It compares the patient with the stay's past, so it waits while the patient is unconfirmed."""
+    advice: str = ""
+    """For a fault of the box, whose detail names ports and paths: what a nurse reads in its place."""
+
+    @property
+    def limits(self) -> dict[str, Limit]:
+        """Its limits by key, each with its label and range. `Limits` declares them beside their defaults."""
+        return {key: limit for key, limit in LIMITS.items() if limit.alarm == self.name}
 
 
 _SLOW = ("brady", "pause", "block")
@@ -44,22 +55,77 @@ ALARMS = {
         Alarm("block", "medium", "Second-degree block", clear_s=10),
         Alarm("brady", "medium", "Heart rate low", onset_s=4, clear_s=10),
         Alarm("tachy", "medium", "Heart rate high", onset_s=4, clear_s=10),
-        Alarm("st", "medium", "ST change", onset_s=60, clear_s=90, worse_by=100, reminds=False),
-        Alarm("qtc", "medium", "QTc long", onset_s=300, clear_s=150, worse_by=30, reminds=False),
+        Alarm(
+            "st",
+            "medium",
+            "ST change",
+            onset_s=60,
+            clear_s=90,
+            worse_by=100,
+            reminds=False,
+            rests_on_past=True,
+        ),
+        Alarm(
+            "qtc",
+            "medium",
+            "QTc long",
+            onset_s=300,
+            clear_s=150,
+            worse_by=30,
+            reminds=False,
+            rests_on_past=True,
+        ),
         Alarm("af", "medium", "Atrial fibrillation", clear_s=10, worse_by=30, reminds=False),
         Alarm("pvc_rate", "medium", "Frequent PVCs", onset_s=10, clear_s=60, worse_by=10, reminds=False),
-        Alarm("no_signal", "high", "No signal", "technical", explains=("lead_off", "noisy")),
+        Alarm(
+            "no_signal",
+            "high",
+            "No signal",
+            "technical",
+            explains=("lead_off", "noisy"),
+            advice="check the patient and the cable",
+        ),
         Alarm("lead_off", "low", "Lead off", "technical", explains=("noisy",)),
         Alarm("noisy", "low", "ECG unreadable", "technical"),
-        Alarm("sample_rate", "medium", "Sample rate unknown", "technical"),
-        Alarm("power", "medium", "Power low", "technical"),
-        Alarm("storage", "low", "Not recording", "technical"),
-        Alarm("model", "low", "Early warning is down", "technical"),
-        Alarm("arrest_risk", "low", "Arrest risk", "advisory", worse_by=0.1, reminds=False),
-        Alarm("acute_change", "low", "Acute change", "advisory", worse_by=1, reminds=False),
+        Alarm(
+            "sample_rate",
+            "medium",
+            "Sample rate unknown",
+            "technical",
+            advice="rates may be wrong; call the technician",
+        ),
+        Alarm(
+            "power",
+            "medium",
+            "Power low",
+            "technical",
+            sounds_in_standby=True,
+            advice="check the battery and the supply",
+        ),
+        Alarm(
+            "storage",
+            "low",
+            "Not recording",
+            "technical",
+            sounds_in_standby=True,
+            advice="alarms go on; call the technician",
+        ),
+        Alarm(
+            "model",
+            "low",
+            "Early warning is down",
+            "technical",
+            advice="rhythm alarms go on; call the technician",
+        ),
+        Alarm(
+            "arrest_risk", "low", "Arrest risk", "advisory", worse_by=0.1, reminds=False, rests_on_past=True
+        ),
+        Alarm(
+            "acute_change", "low", "Acute change", "advisory", worse_by=1, reminds=False, rests_on_past=True
+        ),
         Alarm("rearrest_risk", "low", "Rearrest risk", "advisory", reminds=False),
-        Alarm("trend", "low", "Sustained trend", "advisory", reminds=False),
-        Alarm("low_hrv", "low", "Low heart-rate variability", "advisory", reminds=False),
+        Alarm("trend", "low", "Sustained trend", "advisory", reminds=False, rests_on_past=True),
+        Alarm("low_hrv", "low", "Low heart-rate variability", "advisory", reminds=False, rests_on_past=True),
     )
 }
 """In the order in which alarms of one priority are shown."""

@@ -2,6 +2,7 @@
 
 import msgspec
 
+from edge.alarms.annunciator import AUDIO_PAUSE_S
 from edge.box.stays import Past, Stays
 from edge.box.watch import Surroundings, Watch
 from edge.errors import InputError
@@ -11,24 +12,36 @@ from edge.samples import Block
 from edge.settings import Patient
 from edge.settings.limits import Limits
 
-STANDBY_GRACE_S = 30.0
-"""Time to take the electrodes off. Beats that go on for longer end the standby too."""
-_RETURN_BEATS, _RETURN_WITHIN_S, _AWAY_S = 5, 15.0, 5.0
+
+class NotNowError(InputError):
+    """The act makes no sense in the box's present state. The message is fit for a nurse to read."""
+
+
+class OtherStayError(InputError):
+    """The act was meant for a stay that is not the current one."""
 
 
 class Bedside:
     def __init__(self, past: Past, around: Surroundings, now_s: float) -> None:
         self._stays = Stays(past, around, now_s)
+        self._pressed_in_quiet = True
 
     @property
     def watch(self) -> Watch:
         return self._stays.watch
 
+    def expect(self, stay_id: str | None) -> None:
+        """Refuses unless this is the current stay. None stands for an empty bed."""
+        if stay_id != (self.watch.stay.id if self.watch.recorded else None):
+            raise OtherStayError("that stay is not the current one, so nothing was done; see /api/status")
+
     def take(self, item: Item, now_s: float) -> None:
         watch = self.watch
         if isinstance(item, Block):
             watch.route(watch.timeline.feed(item, now_s), now_s)
-            if watch.stay.standby and _patient_is_back(watch):
+            if watch.stay.standby and watch.presence.ends_standby(
+                list(watch.readings.beats), watch.gate.raised, watch.timeline.time_s
+            ):
                 self.resume("box", now_s)
         elif isinstance(item, Started):
             self._stays.start(item, now_s)
@@ -37,63 +50,76 @@ class Bedside:
         elif isinstance(item, Ended):
             self._stays.end_replay(now_s)
         else:
-            watch.log("front_end", "box", item.text)
+            watch.log("front_end", "box", now_s, item.text)
 
     def press_button(self, who: str, now_s: float) -> None:
-        """With an alarm sounding, the press is meant for that, and confirms no one."""
-        if not self.watch.stay.confirmed and not self.watch.annunciator.view(now_s).buzzer:
-            self.confirm(who, now_s)
+        self._pressed_in_quiet = self.watch.annunciator.view(now_s).buzzer is None
         self.acknowledge(who, now_s)
 
+    def hold_button(self, who: str, now_s: float) -> None:
+        """A press that began with an alarm sounding was meant for that, however long it is held."""
+        if self._pressed_in_quiet and not self.watch.stay.confirmed:
+            self.confirm(who, now_s)
+
     def acknowledge(self, who: str, now_s: float) -> None:
-        names = [shown.alarm for shown in self.watch.annunciator.view(now_s).alarms]
-        self.watch.annunciator.acknowledge(now_s)
-        self.watch.log("acknowledge", who, ", ".join(names))
+        """Only an alarm that sounds starts an audio pause: one begun in quiet would muffle the next alarm."""
+        annunciator = self.watch.annunciator
+        view = annunciator.view(now_s)
+        if view.buzzer:
+            annunciator.acknowledge(now_s)
+        elif view.pause_ends_s is not None:
+            annunciator.acknowledge(view.pause_ends_s - AUDIO_PAUSE_S)  # so the pause ends when it would have
+        else:
+            annunciator.acknowledge(now_s)
+            annunciator.resume_audio(now_s)
+        self.watch.log("acknowledge", who, now_s, ", ".join(shown.alarm for shown in view.alarms))
 
     def pause_audio(self, who: str, now_s: float) -> None:
         self.watch.annunciator.pause_audio(now_s)
-        self.watch.log("pause_audio", who)
+        self.watch.log("pause_audio", who, now_s)
 
     def resume_audio(self, who: str, now_s: float) -> None:
         self.watch.annunciator.resume_audio(now_s)
-        self.watch.log("resume_audio", who)
+        self.watch.log("resume_audio", who, now_s)
 
     def set_limits(self, limits: Limits, patient: Patient, who: str, now_s: float) -> None:
         before = self.watch.settings
         self.watch.change(now_s, limits=limits, patient=patient)
         changes = _differences(before.limits, limits) + _differences(before.patient, patient)
-        self.watch.log("limits", who, "; ".join(changes))
+        self.watch.log("limits", who, now_s, "; ".join(changes))
 
     def relearn(self, who: str, now_s: float) -> None:
         self._stage().relearn()
-        self.watch.log("relearn", who)
+        self.watch.log("relearn", who, now_s)
 
     def mark_rosc(self, who: str, now_s: float) -> None:
         self._stage().mark_rosc()
-        self.watch.log("rosc", who)
+        self.watch.log("rosc", who, now_s)
 
     def confirm(self, who: str, now_s: float) -> None:
         self.watch.change(now_s, confirmed=True)
-        self.watch.log("confirm", who)
+        self.watch.log("confirm", who, now_s)
 
     def identify(self, name: str, patient_id: str, who: str, now_s: float) -> None:
-        """Names the patient who is already being monitored."""
+        """Names the patient who is already being monitored, or corrects the name. The log keeps both."""
         if not self.watch.recorded:
-            raise InputError("the bed is empty; admit the patient")
+            raise NotNowError("the bed is empty; admit the patient")
+        before = self.watch.stay
         self.watch.change(now_s, name=name, patient_id=patient_id)
-        self.watch.log("identify", who)
+        change = f"{_identity(before.name, before.patient_id)} → {_identity(name, patient_id)}"
+        self.watch.log("identify", who, now_s, change)
 
     def admit(self, name: str, patient_id: str, patient: Patient | None, who: str, now_s: float) -> None:
         self._stays.replace(now_s, name=name, patient_id=patient_id, patient=patient)
-        self.watch.log("admit", who)
+        self.watch.log("admit", who, now_s)
 
     def discharge(self, who: str, now_s: float) -> None:
-        self.watch.log("discharge", who)
+        self.watch.log("discharge", who, now_s)
         self._stays.replace(now_s, recorded=False, standby=True)
 
     def standby(self, who: str, now_s: float) -> None:
-        self.watch.standby_s = self.watch.timeline.time_s
-        self.watch.log("standby", who)
+        self.watch.presence.standby_s = self.watch.timeline.time_s
+        self.watch.log("standby", who, now_s)
         self.watch.change(now_s, standby=True)
         self.watch.annunciator.acknowledge(now_s)
         self.watch.annunciator.resume_audio(now_s)
@@ -103,26 +129,16 @@ class Bedside:
             self.watch.change(now_s, standby=False)
         else:
             self._stays.replace(now_s)
-        self.watch.log("resume", who)
+        self.watch.log("resume", who, now_s)
 
     def _stage(self) -> FastStage:
         if self.watch.timeline.stage is None:
-            raise InputError("no ECG is coming in; connect the front end first")
+            raise NotNowError("no ECG is coming in; connect the front end first")
         return self.watch.timeline.stage
 
 
-def _patient_is_back(watch: Watch) -> bool:
-    grace_over = watch.timeline.time_s - watch.standby_s > STANDBY_GRACE_S
-    for change in filter(None, map(watch.gate.raised.get, ("vf", "vt"))):
-        if grace_over or change.time_s > watch.standby_s:
-            return True
-    beats = list(watch.beats)
-    earlier, latest = beats[:-_RETURN_BEATS], beats[-_RETURN_BEATS:]
-    clean_s = [beat.time_s for beat in latest if beat.time_s > watch.standby_s and not beat.noisy]
-    if len(clean_s) < _RETURN_BEATS or clean_s[-1] - clean_s[0] > _RETURN_WITHIN_S:
-        return False
-    was_away = clean_s[0] - (earlier[-1].time_s if earlier else 0.0) > _AWAY_S
-    return was_away or clean_s[0] - watch.standby_s > STANDBY_GRACE_S
+def _identity(name: str, patient_id: str) -> str:
+    return (name or "unnamed") + f" ({patient_id})" * bool(patient_id)
 
 
 def _differences(before: msgspec.Struct, after: msgspec.Struct) -> list[str]:

@@ -2,7 +2,18 @@
 
 import msgspec
 
+from edge.alarms.table import ALARMS
+from edge.box.store.stay import Stay
 from edge.events.alarms import AlarmChange
+
+
+def held_during(stay: Stay) -> frozenset[str]:
+    """The alarms that the stay's state holds back, by the alarm table."""
+    return frozenset(
+        name
+        for name, alarm in ALARMS.items()
+        if (stay.standby and not alarm.sounds_in_standby) or (alarm.rests_on_past and not stay.confirmed)
+    )
 
 
 class AlarmGate:

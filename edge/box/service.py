@@ -12,17 +12,23 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from msgspec.structs import replace
+
 from edge.alarms.annunciator import Annunciation
+from edge.alarms.wording import REPLAY_ENDED
 from edge.box import status
 from edge.box.bedside import Bedside
 from edge.box.config import Config
 from edge.box.console import Console
+from edge.box.faults import Fault
 from edge.box.host import Power, Watchdog, is_raspberry_pi
 from edge.box.slow_worker import SlowWorker
+from edge.box.snapshot import Snapshot
 from edge.box.stays import Past
 from edge.box.store.folder import DataFolder
 from edge.box.store.recorder import Recorder
-from edge.box.watch import Fault, Surroundings
+from edge.box.timeline import SILENCE_S
+from edge.box.watch import Surroundings, Watch
 from edge.errors import InputError
 from edge.events.warnings import ModelId
 from edge.frontends.base import Ended
@@ -32,24 +38,23 @@ from edge.samples import Block
 if TYPE_CHECKING:
     from edge.box.pins import Panel
 
-SILENCE_S = 2.0
 ONCE_PATIENCE_S = 10.0
 GATHER_S = 0.07
 """While no high alarm can be near, bytes gather this long: waking up costs far more than the samples do."""
+_CALM_FOR_S = 1.6
 _TEND_EVERY_S = 0.25
 
 Job = Callable[[float], Any]
 
 
 class Service:
-    """Other threads use `post`, `stop`, `status` and the read-only attributes; all else is the loop's."""
+    """Other threads use `post`, `stop`, `snapshot` and `status`. `bedside` is for the loop and its jobs."""
 
     def __init__(self, config: Config, once: bool = False, demo: bool = False) -> None:
         """A `demo` always gets a new stay, and its end is no emergency."""
         self.config, self._once, self._demo = config, once, demo
-        self.view = Annunciation()
         self.view_listeners: list[Callable[[], object]] = []
-        """Called on the alarm path when the alarms shown change. They must not wait."""
+        """Called on the alarm path when the stay or the alarms shown change. They must not wait."""
         self.latencies_s: deque[float] = deque(maxlen=1000)
         """From reading the bytes that raised an alarm to the buzzer's pin; /metrics takes them."""
         self.senders: list[Any] = []
@@ -57,7 +62,7 @@ class Service:
         self._jobs: deque[tuple[Job, Future[Any]]] = deque()
         self._stopping = self._replay_ended = self._ever_heard = False
         self._gather_s = 0.0
-        self.faults: dict[str, Fault] = {}
+        self._faults: dict[str, Fault] = {}
         with ExitStack() as self._resources:
             self._set_up(time.monotonic())
             self._resources = self._resources.pop_all()
@@ -78,7 +83,9 @@ class Service:
         if outputs == "gpio":
             from edge.box import pins
 
-            self._panel = pins.Panel(self.config.pins, self._press_button, time.monotonic())
+            self._panel = pins.Panel(
+                self.config.pins, self._press_button, time.monotonic(), on_long_press=self._hold_button
+            )
         self.console = Console(
             self.status, outputs != "none", outputs == "console", self.config.advisories.shadow
         )
@@ -87,8 +94,14 @@ class Service:
         self.slow = SlowWorker(self.folder.path, self._log_model, self._rouse)
         around = Surroundings(self.config, self.recorder, self.slow, self.post, self.console.tell)
         self.bedside = Bedside(past, around, now_s)
+        self.snapshot: Snapshot = self.bedside.watch.snapshot(now_s, receiving=False)
+        """Replaced whole at each turn of the loop. Read it once for each answer."""
         self._power, self._watchdog = Power(), Watchdog()
         self._heard_s = self._tended_s = time.monotonic()
+
+    @property
+    def view(self) -> Annunciation:
+        return self.snapshot.view
 
     @property
     def is_alive(self) -> bool:
@@ -106,11 +119,12 @@ class Service:
         self._stopping = True
         self._rouse()
 
-    def status(self) -> dict[str, Any]:
-        receiving = self._ever_heard and not self._replay_ended and "no_signal" not in self.faults
-        return status.describe(
-            self.bedside.watch, self.view, self.config, receiving and self.is_alive, time.monotonic()
-        )
+    def status(self, snapshot: Snapshot | None = None) -> dict[str, Any]:
+        snapshot, now_s = snapshot or self.snapshot, time.monotonic()
+        if not self.is_alive:
+            silent_s = snapshot.silent_s + now_s - snapshot.taken_s
+            snapshot = replace(snapshot, receiving=False, silent_s=silent_s)
+        return status.of(snapshot, self.config, now_s)
 
     def run(self) -> None:
         self.console.start()
@@ -125,7 +139,7 @@ class Service:
         while not self._stopping:
             ready = self._wait(wake_s)
             now_s = time.monotonic()
-            was_silent = not self._ever_heard or "no_signal" in self.faults
+            was_silent = not self._ever_heard or "no_signal" in self._faults
             for fileno in ready:
                 self._read(fileno, now_s)
             results = self._run_jobs(now_s) if self._jobs else []
@@ -163,7 +177,7 @@ class Service:
                 self._stopping |= self._once
         watch = self.bedside.watch
         real_time = 0 < watch.timeline.time_s - before_s < 2 * (now_s - heard_s)
-        if real_time and self.source.paced and watch.is_calm:
+        if real_time and self.source.paced and _is_calm(watch):
             self._gather_s = now_s + GATHER_S
 
     def _run_jobs(self, now_s: float) -> list[Callable[[], None]]:
@@ -174,7 +188,7 @@ class Service:
                 try:
                     results.append(partial(done.set_result, job(now_s)))
                 except InputError as error:
-                    done.set_exception(error)
+                    results.append(partial(done.set_exception, error))
         return results
 
     def _tend(self, now_s: float) -> None:
@@ -193,29 +207,38 @@ class Service:
         for name, (problem, _) in faults.items():
             # With --once the cause of a silence is the one line that the box exits with.
             unsaid = name == "no_signal" and (self._once or self._demo)
-            if faults[name] != self.faults.get(name) and not unsaid:
+            if faults[name] != self._faults.get(name) and not unsaid:
                 self.console.warn(f"{name}: {problem}")
-        self.faults = faults
-        self.bedside.watch.set_faults(faults, silent_s if "no_signal" in faults else 0.0, now_s)
+        self._faults = faults
+        watch = self.bedside.watch
+        watch.set_faults(faults, watch.timeline.silent_s(now_s), now_s)
+        watch.keep_time(now_s)
 
     def _explain_silence(self, silent_s: float) -> Fault:
         if self._replay_ended:
-            return "the replay has ended", "low" if self._demo else None
+            return REPLAY_ENDED, "low" if self._demo else None
         if self._once and silent_s >= ONCE_PATIENCE_S and not (self._ever_heard and self.source.is_open):
             raise InputError(self.source.problem)
         return self.source.problem, None
 
     def _annunciate(self, now_s: float) -> float:
-        watch, before, next_s = self.bedside.watch, self.view, math.inf
-        self.view = view = watch.annunciator.view(now_s)
+        """Sets the pins, and then publishes the snapshot. Returns when a pin must next change."""
+        watch, before, next_s = self.bedside.watch, self.snapshot, math.inf
+        view = watch.annunciator.view(now_s)
         if self._panel:
-            next_s = self._panel.show(view, watch.n_beats, not watch.stay.confirmed, now_s)
-        if view is not before:
-            if {shown.alarm for shown in view.alarms} - {shown.alarm for shown in before.alarms}:
-                self.latencies_s.append(time.monotonic() - now_s)
+            next_s = self._panel.show(view, watch.readings.n_beats, not watch.stay.confirmed, now_s)
+        changed = view is not before.view
+        if changed and {shown.alarm for shown in view.alarms} - {shown.alarm for shown in before.view.alarms}:
+            self.latencies_s.append(time.monotonic() - now_s)
+        self._publish(now_s)
+        if changed or watch.stay is not before.stay:
             for listener in self.view_listeners:
                 listener()
         return next_s
+
+    def _publish(self, now_s: float) -> None:
+        receiving = self._ever_heard and not self._replay_ended and "no_signal" not in self._faults
+        self.snapshot = self.bedside.watch.snapshot(now_s, receiving)
 
     def _rouse(self) -> None:
         os.eventfd_write(self._wake, 1)
@@ -223,8 +246,11 @@ class Service:
     def _press_button(self) -> None:
         self.post(lambda now_s: self.bedside.press_button("button", now_s))
 
+    def _hold_button(self) -> None:
+        self.post(lambda now_s: self.bedside.hold_button("button", now_s))
+
     def _log_model(self, model: ModelId) -> None:
-        self.post(lambda now_s: self.bedside.watch.log("model", "box", f"{model.name} {model.digest}"))
+        self.post(lambda now_s: self.bedside.watch.log("model", "box", now_s, f"{model.name} {model.digest}"))
 
     def _shut_down(self) -> None:
         with self._resources:
@@ -236,5 +262,18 @@ class Service:
             for settle in self._run_jobs(time.monotonic()):
                 settle()
             self.bedside.watch.save(time.monotonic())
+            self._publish(time.monotonic())
             self.recorder.close()
             self.console.close()
+
+
+def _is_calm(watch: Watch) -> bool:
+    """The latest beat is recent, ordinary and in good time. No high alarm is then close."""
+    if not watch.readings.beats:
+        return False
+    beat, limits = watch.readings.beats[-1], watch.settings.limits
+    if not beat.rr_ms or beat.noisy or not (beat.dominant or beat.paced):
+        return False
+    bpm, since_s = 60_000 / beat.rr_ms, watch.timeline.time_s - beat.time_s
+    in_time = limits.extreme_brady_bpm < bpm < limits.extreme_tachy_bpm and since_s < _CALM_FOR_S
+    return in_time and (beat.label != "V" or bpm < limits.vt_bpm)

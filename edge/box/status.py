@@ -1,4 +1,4 @@
-"""The box's state as /api/status gives it. Any thread may ask: it only reads, and each read is atomic."""
+"""A snapshot as /api/status gives it. No number outlives the signal that it came from."""
 
 import math
 from collections.abc import Iterable
@@ -7,54 +7,54 @@ from typing import Any
 
 import msgspec
 
-from edge.alarms.annunciator import Annunciation
-from edge.box.clock import Moment
+from edge.alarms.annunciator import Annunciation, Shown
+from edge.alarms.wording import words_of
+from edge.box import clock
 from edge.box.config import Config
+from edge.box.snapshot import Snapshot
 from edge.box.watch import UNCONFIRMED, Watch
 from edge.events.beats import Vitals
 from edge.events.minutes import Minute
+from edge.events.wall_time import Anchor
 from edge.events.warnings import Rearrest, Risk
 from edge.samples import Electrode, StreamInfo, electrodes_of
 
 BLINDED = "hidden for a blinded study"
-_FRESH_MIN = 3
+NO_ECG = "no readable ECG"
+_FRESH_S = 180.0
+_UNREADABLE_S = 3.0
+"""A shorter burst of noise does not blank the minute's numbers."""
 _FIRST_RATE_S = 5.0
 _REARREST_SHOWN_S = 1800
+_RISK_FIELDS = ("minute", "state", "score", "alert", "reasons", "threshold")
 
 
-def describe(
-    watch: Watch, view: Annunciation, config: Config, receiving: bool, now_s: float
-) -> dict[str, Any]:
-    """No number outlives the signal that it came from."""
-    stay, time_s, info = watch.stay, watch.timeline.time_s, watch.timeline.info
-    live = receiving and not stay.standby
-    vitals: Vitals | None = watch.latest.get(Vitals) if live else None
-    minute: Minute | None = watch.latest.get(Minute) if live else None
+def of(box: Snapshot, config: Config, now_s: float) -> dict[str, Any]:
+    stay, info, view, limits = box.stay, box.info, box.view, box.settings.limits
+    live = box.receiving and not stay.standby
+    vitals = box.latest(Vitals) if live else None
     lead_off = vitals.lead_off if vitals else Electrode(0)
-    limits = watch.settings.limits
-    silent_s = 0 if receiving else round(_silence_s(watch, now_s))
-    arrested = any(shown.active and shown.alarm in ("asystole", "vf") for shown in view.alarms)
-    if arrested or (minute is not None and _is_stale(minute.minute, watch, silent_s)):
-        minute = None
+    minute = _minute(box, lead_off) if live else None
     good = {name for lead in _readable_leads(vitals, info) for name in _names(electrodes_of(lead))}
     return {
-        "time_s": round(time_s, 3),
-        "hr_bpm": _heart_rate(watch, vitals) if live else None,
-        "alarms": msgspec.to_builtins(view.alarms),
+        "time_s": round(box.time_s, 3),
+        "clock": _clock(box, now_s),
+        "hr_bpm": _heart_rate(box, vitals) if live else None,
+        "alarms": [_alarm(box, shown) for shown in view.alarms],
         "buzzer": view.buzzer,
         "audio_paused_s": math.ceil(max(view.pause_ends_s - now_s, 0)) if view.pause_ends_s else 0,
-        "risk": _risk(watch, config, silent_s),
-        "rearrest": _rearrest(watch, config),
+        "risk": _risk(box, config),
+        "rearrest": _rearrest(box, config),
         "minute": msgspec.structs.asdict(minute) if minute else None,
-        "receiving": receiving,
-        "silent_s": silent_s,
+        "receiving": box.receiving,
+        "silent_s": round(box.silent_s),
         "replay": stay.replay and stay.info is not None,
         "bed": config.box.bed,
         "stay": {
-            "id": stay.id if watch.recorded else None,
+            "id": box.stay_id,
             "name": stay.name,
             "patient_id": stay.patient_id,
-            "paced": watch.settings.patient.paced,
+            "paced": box.settings.patient.paced,
             "standby": stay.standby,
             "confirmed": stay.confirmed,
         },
@@ -67,32 +67,59 @@ def describe(
     }
 
 
-def _silence_s(watch: Watch, now_s: float) -> float:
-    """Across a reboot it is unknown, and so too long for any number to stand."""
-    heard = watch.timeline.heard
-    silent_s = Moment.at(now_s).since(heard) if heard else 0.0
-    return now_s + _FRESH_MIN * 60 if silent_s is None else silent_s
+def describe(
+    watch: Watch, view: Annunciation, config: Config, receiving: bool, now_s: float
+) -> dict[str, Any]:
+    """The same, for a caller that owns the watch and runs no loop."""
+    return of(msgspec.structs.replace(watch.snapshot(now_s, receiving), view=view), config, now_s)
 
 
-def _heart_rate(watch: Watch, vitals: Vitals | None) -> float | None:
+def _clock(box: Snapshot, now_s: float) -> dict[str, Any]:
+    now = Anchor.local(box.time_s + box.silent_s, round(clock.wall_at(now_s), 3), not clock.is_set())
+    return {name: getattr(now, name) for name in ("time_s", "wall_s", "utc_offset_s", "zone", "doubtful")}
+
+
+def _alarm(box: Snapshot, shown: Shown) -> dict[str, Any]:
+    title, detail = words_of(shown.alarm, shown.text)
+    wall_s = box.stay.clock.wall_s
+    times = {"start_wall_s": wall_s(shown.start_s), "stated_wall_s": wall_s(shown.stated_s)}
+    return msgspec.to_builtins(shown) | {"title": title, "detail": detail} | times
+
+
+def _heart_rate(box: Snapshot, vitals: Vitals | None) -> float | None:
     """Just after a replug, one interval between two ordinary beats stands in until there is an average."""
     if vitals and vitals.hr_bpm is not None:
         return round(vitals.hr_bpm, 1)
-    line, pair = watch.timeline, list(watch.beats)[-2:]
-    fresh = [beat for beat in pair if beat.time_s > line.joined_s and beat.label == "N"]
+    fresh = [beat for beat in box.beats[-2:] if beat.time_s > box.joined_s and beat.label == "N"]
     if (
         len(fresh) == 2
         and fresh[1].rr_ms
         and not fresh[1].noisy
-        and line.time_s - line.joined_s < _FIRST_RATE_S
+        and box.time_s - box.joined_s < _FIRST_RATE_S
     ):
         return round(60_000 / fresh[1].rr_ms, 1)
     return None
 
 
-def _is_stale(minute: int, watch: Watch, silent_s: float) -> bool:
+def _is_stale(minute: int, box: Snapshot) -> bool:
     """A fast replay runs minutes ahead of the slow stage, and is no patient."""
-    return not watch.stay.replay and watch.timeline.time_s + silent_s - minute * 60 > _FRESH_MIN * 60
+    return not box.stay.replay and box.time_s + box.silent_s - minute * 60 > _FRESH_S
+
+
+def _is_blind(box: Snapshot) -> bool:
+    return not box.receiving or box.time_s - box.readable_s > _UNREADABLE_S
+
+
+def _minute(box: Snapshot, lead_off: Electrode) -> Minute | None:
+    minute = box.latest(Minute)
+    arrested = any(shown.active and shown.alarm in ("asystole", "vf") for shown in box.view.alarms)
+    if minute is None or box.info is None or arrested or _is_blind(box) or _is_stale(minute.minute, box):
+        return None
+    lost = box.info.spoiled_by(lead_off)
+    blanks: dict[str, Any] = {
+        f"st_{role.lower()}_uv": None for role, lead in box.info.roles().items() if lead in lost
+    }
+    return msgspec.structs.replace(minute, **blanks)
 
 
 def _readable_leads(vitals: Vitals | None, info: StreamInfo | None) -> Iterable[str]:
@@ -103,34 +130,28 @@ def _names(electrodes: Electrode) -> list[str]:
     return [str(electrode.name) for electrode in electrodes]
 
 
-def _risk(watch: Watch, config: Config, silent_s: float) -> dict[str, Any]:
-    risk: Risk = watch.latest.get(Risk) or Risk(0, "waiting for the first minute")
+def _risk(box: Snapshot, config: Config) -> dict[str, Any]:
+    """The last score of a replay that has ended is its result, and stays."""
+    risk = box.latest(Risk) or Risk(0, "waiting for the first minute")
     if config.advisories.shadow:
         risk = Risk(risk.minute, BLINDED)
-    elif watch.stay.standby:
+    elif box.stay.standby:
         risk = Risk(risk.minute, "standby")
-    elif not watch.stay.confirmed:
+    elif not box.stay.confirmed:
         risk = Risk(risk.minute, UNCONFIRMED)
-    elif risk.state == UNCONFIRMED or (risk.minute and _is_stale(risk.minute, watch, silent_s)):
+    elif risk.minute and _is_blind(box) and not box.replay_ended:
+        risk = Risk(risk.minute, NO_ECG)
+    elif risk.state == UNCONFIRMED or (risk.minute and _is_stale(risk.minute, box)):
         risk = Risk(risk.minute, "waiting for the next minute of ECG")
-    fields = (
-        "minute",
-        "state",
-        "score",
-        "alert",
-        "reasons",
-        "threshold",
-        "logistic_score",
-        "logistic_threshold",
-    )
+    fields = (*_RISK_FIELDS, "logistic_score", "logistic_threshold")
     return {name: getattr(risk, name) for name in fields} | _model(risk)
 
 
-def _rearrest(watch: Watch, config: Config) -> dict[str, Any] | None:
-    event: Rearrest | None = watch.latest.get(Rearrest)
-    if not event or config.advisories.shadow or watch.timeline.time_s - event.time_s > _REARREST_SHOWN_S:
+def _rearrest(box: Snapshot, config: Config) -> dict[str, Any] | None:
+    event = box.latest(Rearrest)
+    if not event or config.advisories.shadow or box.time_s + box.silent_s - event.time_s > _REARREST_SHOWN_S:
         return None
-    fields = ("rosc_s", "length_s", "state", "score", "alert", "threshold")
+    fields = ("time_s", "rosc_s", "length_s", "state", "score", "alert", "threshold")
     return {name: getattr(event, name) for name in fields} | _model(event)
 
 

@@ -1,20 +1,22 @@
 """Which stay the samples belong to. It runs on the alarm path, and so never looks at the disk."""
 
 import os
-import time
 from typing import Any
 
 import msgspec
 
+from edge.box import clock
 from edge.box.store.folder import DataFolder
 from edge.box.store.stay import Checkpoint, Stay
 from edge.box.watch import Surroundings, Watch
+from edge.events.alarms import AlarmChange
+from edge.events.wall_time import duration_text
 from edge.frontends.base import COUNTER_MODULUS, Started
 from edge.samples import StreamInfo
 
 MAX_ABSENCE_S = 72 * 3600
 """After this nothing of a stay's past is of use, so a new one begins."""
-_KEPT_FOR_NEW_LEADS = ("replay", "name", "patient_id", "limits", "patient", "standby")
+_KEPT_FOR_NEW_LEADS = ("replay", "name", "patient_id", "limits", "patient", "standby", "confirmed")
 
 
 class Past(msgspec.Struct):
@@ -32,7 +34,7 @@ class Past(msgspec.Struct):
         stays = folder.stays()
         latest = {stay.replay: stay for stay in stays}
         waiting = {
-            replay: (stay, folder.checkpoint(stay))
+            replay: (folder.with_clock(stay), folder.checkpoint(stay))
             for replay, stay in latest.items()
             if not stay.discharged and not (replay and new_replay)
         }
@@ -50,20 +52,17 @@ class Stays:
         """A stream begins."""
         if not self._may_take(started):
             self._switch(started.replay, now_s)
-        watch, stay, line = self.watch, self.watch.stay, self.watch.timeline
+        stay, line = self.watch.stay, self.watch.timeline
         absence_s = line.absence_s(started, now_s)
         long = absence_s is None or absence_s > self._around.config.box.confirm_after_min * 60
         if line.least_absence_s(started, now_s) > MAX_ABSENCE_S or (long and line.replay_ended):
             self._close(now_s)
             self.watch, long = self._open(now_s, replay=started.replay), False
         elif stay.info and not _fits(stay.info, started.info):
-            self._close(now_s)
-            kept = {name: getattr(stay, name) for name in _KEPT_FOR_NEW_LEADS}
-            self.watch = self._open(now_s, recorded=watch.recorded, **kept)
-            self.watch.log("new_leads", "box", f"goes on from stay {stay.id}")
+            self._carry_over(now_s)
         self._join(started, now_s)
         if long:
-            how_long = "an unknown time" if absence_s is None else f"{absence_s / 60:.0f} min"
+            how_long = "an unknown time" if absence_s is None else duration_text(absence_s)
             self.watch.doubt(f"away for {how_long}", now_s)
 
     def lose(self, n_samples: int, now_s: float) -> None:
@@ -76,7 +75,7 @@ class Stays:
 
     def end_replay(self, now_s: float) -> None:
         self._link, self.watch.timeline.replay_ended = None, True
-        self.watch.log("replay_ended", "box")
+        self.watch.log("replay_ended", "box", now_s)
         self.watch.route(self.watch.timeline.stop(), now_s)
 
     def replace(self, now_s: float, **fields: Any) -> None:
@@ -86,6 +85,21 @@ class Stays:
         self.watch = self._open(now_s, replay=bool(self._link and self._link.replay), **fields)
         if self._link:
             self._join(msgspec.structs.replace(self._link, counter=counter), now_s)
+
+    def _carry_over(self, now_s: float) -> None:
+        """Other leads need another stay, but the patient, any doubt about them and their alarms go on."""
+        left = self.watch
+        present_s = left.timeline.present_s(now_s)
+        self._close(now_s)
+        # On the new stay's clock these alarms began before its first sample.
+        latched = tuple(
+            msgspec.structs.replace(change, time_s=change.time_s - present_s)
+            for change in left.annunciator.latched
+        )
+        kept = {name: getattr(left.stay, name) for name in _KEPT_FOR_NEW_LEADS}
+        self.watch = self._open(now_s, recorded=left.recorded, latched=latched, **kept)
+        self.watch.log("new_leads", "box", now_s, f"goes on from stay {left.stay.id}")
+        self.watch.doubt_after(left.presence.away_s(present_s), now_s)
 
     def _may_take(self, started: Started) -> bool:
         """A replay and a patient never share a stay. One with no ECG and no name is still anyone's."""
@@ -107,15 +121,22 @@ class Stays:
         stay, checkpoint = self._waiting.pop(replay)
         stay = msgspec.structs.replace(stay, sequence=self._around.recorder.take_id())
         watch = Watch(stay, checkpoint, self._around, now_s)
-        watch.log("continue", "box")
+        watch.log("continue", "box", now_s)
         return watch
 
-    def _open(self, now_s: float, replay: bool, recorded: bool = True, **fields: Any) -> Watch:
+    def _open(
+        self,
+        now_s: float,
+        replay: bool,
+        recorded: bool = True,
+        latched: tuple[AlarmChange, ...] = (),
+        **fields: Any,
+    ) -> Watch:
         self._number += recorded
         self._waiting.pop(replay, None)
         name = f"{self._number:06}-{os.urandom(3).hex()}"
-        stay = Stay(name, self._around.recorder.take_id(), time.time(), replay=replay, **fields)
-        return Watch(stay, Checkpoint(), self._around, now_s, recorded)
+        stay = Stay(name, self._around.recorder.take_id(), clock.wall_at(now_s), replay=replay, **fields)
+        return Watch(stay, Checkpoint(latched=latched), self._around, now_s, recorded)
 
     def _close(self, now_s: float) -> None:
         self.watch.change(now_s, discharged=True)
@@ -126,10 +147,9 @@ class Stays:
         if watch.stay.info:
             finest = tuple(map(min, watch.stay.info.uv_per_count, info.uv_per_count))
             info = msgspec.structs.replace(info, uv_per_count=finest)
-        else:
-            watch.change(now_s, opened_wall_s=time.time())
         watch.bridge(watch.timeline.join(started, now_s), now_s)
         watch.change(now_s, info=info, replay=started.replay)
+        watch.keep_time(now_s, joined=True)
 
 
 def _fits(info: StreamInfo, other: StreamInfo) -> bool:

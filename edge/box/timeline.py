@@ -16,6 +16,8 @@ from edge.settings import Settings
 MAX_SKIP_S = 60
 """After a longer gap the fast stage starts afresh, so that no gap can hold up the alarm path."""
 _RECENT_CHUNKS = 500
+SILENCE_S = 2.0
+"""A front end that sends nothing for this long is silent, not late."""
 
 
 class Timeline:
@@ -51,6 +53,30 @@ class Timeline:
             (self.n_samples - self._unsaved[0].index) / self.info.rate_hz
             if self._unsaved and self.info
             else 0.0
+        )
+
+    def silent_s(self, now_s: float) -> float:
+        """For how long no sample has come, at the least; 0 while they do, and before the first."""
+        if not self.n_samples:
+            return 0.0
+        if self._heard_s is not None:
+            return now_s - self._heard_s if now_s - self._heard_s >= SILENCE_S else 0.0
+        silent_s = Moment.at(now_s).since(self._heard_before)
+        return silent_s if silent_s is not None else now_s if self._heard_before else 0.0
+
+    def present_s(self, now_s: float) -> float:
+        """The present on the stay's clock. In a silence it runs on, as the gap will when samples return."""
+        return self.time_s + self.silent_s(now_s)
+
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(
+            n_samples=self.n_samples,
+            heard=self.heard,
+            info=self.info,
+            stream=self.stream,
+            counter=self.counter,
+            epoch=self.epoch,
+            replay_ended=self.replay_ended,
         )
 
     def take_unsaved(self) -> list[Chunk]:

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from edge.box import clock
+from edge.box import clock, status
 from edge.box.config import Config
 from edge.box.watch import UNCONFIRMED
 from edge.events.alarms import Action, AlarmChange
@@ -82,11 +82,13 @@ def test_after_a_long_or_unknown_absence_alarms_start_and_risk_waits(rig, monkey
     first.crash()
     if rebooted:
         monkeypatch.setattr(clock, "_boot", lambda: "another boot")
+        monkeypatch.setattr(clock, "is_set", lambda: False)
     box = rig(now_s=30.0 if rebooted else first.now_s + 3600).plug(stream=2).feed(ecg(130)).feed(ARREST)
     assert (box.alarms(), box.status()["risk"]["state"]) == (["asystole"], UNCONFIRMED)
     assert stored(box.data, Risk)[-1].state == UNCONFIRMED
-    assert not box.do("press_button").watch.stay.confirmed, "that press was for the alarm"
-    assert box.do("press_button").watch.stay.confirmed
+    assert not box.do("press_button").do("hold_button").watch.stay.confirmed, "that press was for the alarm"
+    assert not box.do("press_button").do("acknowledge").watch.stay.confirmed, "a short press confirms no one"
+    assert box.do("press_button").do("hold_button").watch.stay.confirmed
     assert box.feed(ecg(70)).status()["risk"]["state"] != UNCONFIRMED
 
 
@@ -183,6 +185,62 @@ def test_other_leads_open_a_new_stay_for_the_same_patient(rig):
     )
     box.plug(StreamInfo.at_rate(250, ("II",)), stream=2).feed(ecg(10)[:, 1:2])
     assert [(stay.name, stay.limits.brady_bpm) for stay in box.folder.stays()] == [("Ada", 45)] * 2
+
+
+@pytest.mark.parametrize(
+    "other", [StreamInfo.at_rate(250, ("I", "II", "III")), StreamInfo.at_rate(256, INFO.leads)]
+)
+def test_other_leads_keep_a_latched_alarm_and_a_doubt(rig, other):
+    box = rig().plug().feed(ecg(35, then=(20, "vf")))
+    box.watch.doubt("a test", box.now_s)
+    first, (before,) = (
+        box.watch.stay.id,
+        [alarm for alarm in box.status()["alarms"] if alarm["alarm"] == "vf"],
+    )
+    box.now_s += 5
+    box.plug(other, stream=2).feed(ecg(10)).crash()
+    shown = rig(now_s=box.now_s + 1).settle().status()
+    assert (shown["stay"]["id"] != first, shown["stay"]["confirmed"]) == (True, False)
+    assert (shown["alarms"][0]["alarm"], shown["buzzer"]) == ("vf", "high")
+    assert shown["alarms"][0]["start_wall_s"] == pytest.approx(before["start_wall_s"], abs=0.5)
+
+
+def test_other_leads_after_a_long_empty_bed_ask_who_is_in_it(rig):
+    box = rig().plug().feed(ecg(30)).feed(unwired(700), lead_off=ALL_OFF)
+    assert not box.plug(StreamInfo.at_rate(250, ("II",)), stream=2).watch.stay.confirmed
+
+
+def test_acknowledging_pauses_audio_only_for_what_sounds(rig):
+    box = rig().plug().feed(ecg(20)).do("acknowledge").do("press_button")
+    assert box.status()["audio_paused_s"] == 0
+    box.watch.route([AlarmChange("trend", "low", True, 20)], box.now_s)
+    shown = box.do("acknowledge").status()
+    assert (shown["audio_paused_s"], shown["alarms"][0]["acknowledged"]) == (0, True)
+    box.feed(ARREST).do("pause_audio").feed(ecg(20))
+    assert "asystole" in box.alarms()
+    assert "asystole" not in box.do("acknowledge").alarms()
+    assert box.status()["audio_paused_s"] == 100, "the pause that was running is not lengthened"
+
+
+def test_a_corrected_name_leaves_the_old_one_in_the_log(rig):
+    box = rig().plug().do("identify", "Ada", "1").do("identify", "Ida", "")
+    assert [action.detail for action in stored(box.data, Action)] == ["unnamed → Ada (1)", "Ada (1) → Ida"]
+
+
+def test_a_snapshot_does_not_change_with_the_stay(rig):
+    box = rig().plug().feed(ecg(70))
+    snapshot = box.watch.snapshot(box.now_s, True)
+    before = status.of(snapshot, box.config, box.now_s) | {"clock": None}
+    box.feed(ARREST).do("admit", "Next", "2", None)
+    assert status.of(snapshot, box.config, 0.0) | {"clock": None} == before
+
+
+def test_numbers_go_with_the_leads_that_they_came_from(rig):
+    box = rig().plug().feed(ecg(125)).feed(ecg(3), lead_off=Electrode.V)
+    minute = box.status()["minute"]
+    assert (minute["st_v_uv"], minute["st_ii_uv"] is None, minute["qrs_ms"] is None) == (None, False, False)
+    box.feed(unwired(5), lead_off=ALL_OFF)
+    assert (box.status()["minute"], box.status()["risk"]["state"]) == (None, status.NO_ECG)
 
 
 def test_a_restart_after_new_electrodes_is_no_further_break(rig):

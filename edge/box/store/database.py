@@ -96,6 +96,9 @@ class Reader:
     def last_id(self) -> int:
         return self._rows("SELECT coalesce(max(id), 0) FROM events")[0][0]
 
+    def has_tables(self) -> bool:
+        return bool(self._rows("PRAGMA user_version")[0][0])
+
     def is_sound(self) -> bool:
         return self._rows("PRAGMA quick_check(1)") == [("ok",)]
 
@@ -157,6 +160,19 @@ def reading(folder: Path) -> Iterator[Reader]:
     # On a read-only disk SQLite cannot make the index of its log.
     frozen = not os.access(folder, os.W_OK) and not path.with_name(f"{NAME}-shm").exists()
     with closing(_connect_to_read(path, "&immutable=1" if frozen else "")) as connection:
+        yield Reader(connection)
+
+
+@contextmanager
+def reading_so_far(folder: Path) -> Iterator[Reader]:
+    """As `reading`, but a stay so new that its tables have yet to be made reads as empty."""
+    if (folder / NAME).exists():
+        with reading(folder) as reader:
+            if reader.has_tables():
+                yield reader
+                return
+    with closing(sqlite3.connect(":memory:")) as connection:
+        connection.executescript(_SCHEMA)
         yield Reader(connection)
 
 

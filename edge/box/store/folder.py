@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 
 from edge.box.store import database, waveform
+from edge.box.store.old_clock import recover_anchors
 from edge.box.store.stay import VERSION, Checkpoint, NewerFormatError, Stay
 from edge.errors import InputError
 
@@ -82,6 +83,16 @@ class DataFolder:
     def stays(self) -> list[Stay]:
         """The one that was current last comes last."""
         return sorted(filter(None, map(_read_stay, self._folders())), key=lambda stay: stay.sequence)
+
+    def find(self, stay_id: str) -> Stay | None:
+        return next((_read_stay(folder) for folder in self._folders() if folder.name == stay_id), None)
+
+    def with_clock(self, stay: Stay) -> Stay:
+        """The stay with its anchors, also if it was stored without them."""
+        if stay.info and not stay.anchors:
+            with suppress(sqlite3.Error), database.reading(self.of(stay)) as reader:
+                return msgspec.structs.replace(stay, anchors=recover_anchors(stay, reader))
+        return stay
 
     def last_number(self) -> int:
         return max((int(folder.name.partition("-")[0]) for folder in self._folders()), default=0)

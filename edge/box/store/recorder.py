@@ -71,12 +71,16 @@ class Recorder:
         return self._next_id
 
     def put(
-        self, stay: Stay, checkpoint: Checkpoint, chunks: Sequence[Chunk], events: Sequence[Event]
+        self,
+        stay: Stay,
+        checkpoint: Checkpoint,
+        chunks: Sequence[Chunk],
+        events: Sequence[Event],
+        wall_s: float | None = None,
     ) -> None:
         """Never waits for the disk."""
-        entries = [
-            Entry(self.take_id(), time.time(), event) for event in events if not isinstance(event, Beat)
-        ]
+        wall_s = time.time() if wall_s is None else wall_s
+        entries = [Entry(self.take_id(), wall_s, event) for event in events if not isinstance(event, Beat)]
         batch = Batch(stay, checkpoint, merge(chunks), [e for e in events if isinstance(e, Beat)], entries)
         with self._changed:
             self._queue.append(batch)

@@ -6,6 +6,7 @@ from edge.box.clock import Moment
 from edge.errors import InputError
 from edge.events import Event
 from edge.events.alarms import AlarmChange
+from edge.events.wall_time import Anchor, WallClock
 from edge.samples import StreamInfo
 from edge.settings import Patient
 from edge.settings.limits import Limits
@@ -41,6 +42,12 @@ class Stay(msgspec.Struct, frozen=True):
     confirmed: bool = True
     standby: bool = False
     discharged: bool = False
+    anchors: tuple[Anchor, ...] = ()
+    """Its times of day. Empty before the first sample; `DataFolder.with_clock` recovers an older stay's."""
+
+    @property
+    def clock(self) -> WallClock:
+        return WallClock(self.anchors or [Anchor.local(0.0, self.opened_wall_s)])
 
 
 class Checkpoint(msgspec.Struct, frozen=True):
@@ -65,4 +72,5 @@ class Entry(msgspec.Struct, frozen=True):
 
     id: int
     wall_s: float
+    """What the box's clock read when the event was saved: at once for an alarm or an action."""
     event: Event

@@ -1,129 +1,101 @@
-"""The routes that change something. The alarm path does each, and logs who asked."""
+"""The routes that act on a patient. The alarm path does each, and logs who asked.
+
+A control is a row of `CONTROLS`: the fields that its body may have, and what is done with them.
+"""
 
 import asyncio
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from aiohttp import web
+from msgspec import UNSET, UnsetType
 
 from edge.box.bedside import Bedside
-from edge.box.config import check_switches, parse
-from edge.box.web.access import RefusedError, token_of
-from edge.box.web.common import SERVICE, reply
+from edge.box.config import parse
+from edge.box.web.common import SERVICE, check_query, read_body, reply
 from edge.errors import InputError
 from edge.settings import Patient
-from edge.settings.limits import SAFE_RANGES, Limits
 
 MAX_NAME_LENGTH = 80
-_BODY_WAIT_S, _BUNDLE_WAIT_S = 10, 300
 routes = web.RouteTableDef()
 
-_PLAIN = {
-    "acknowledge": Bedside.press_button,
-    "pause-audio": Bedside.pause_audio,
-    "resume-audio": Bedside.resume_audio,
-    "relearn": Bedside.relearn,
-    "rosc": Bedside.mark_rosc,
-    "confirm": Bedside.confirm,
-    "standby": Bedside.standby,
-    "resume": Bedside.resume,
-    "discharge": Bedside.discharge,
-}
+
+class Body(msgspec.Struct, forbid_unknown_fields=True):
+    stay: str | UnsetType | None = UNSET
+    """The stay that the sender means, or null for an empty bed. Left out, it is whichever is current."""
 
 
-class _Identity(msgspec.Struct, forbid_unknown_fields=True):
-    name: str = ""
-    patient_id: str = ""
+class _Identity(Body):
+    name: str | UnsetType = UNSET
+    patient_id: str | UnsetType = UNSET
 
     def __post_init__(self) -> None:
         for field in ("name", "patient_id"):
-            if len(getattr(self, field)) > MAX_NAME_LENGTH:
-                raise InputError(f"{field} is too long; keep it to {MAX_NAME_LENGTH} characters")
-            setattr(self, field, " ".join(getattr(self, field).split()))
+            if (text := getattr(self, field)) is not UNSET:
+                if len(text) > MAX_NAME_LENGTH:
+                    raise InputError(f"{field} is too long; keep it to {MAX_NAME_LENGTH} characters")
+                setattr(self, field, " ".join(text.split()))
 
 
 class _Admission(_Identity):
     paced: bool | None = None
 
 
-async def act(request: web.Request, action: Callable[..., None], *arguments: object) -> web.Response:
-    service = request.app[SERVICE]
-    await asyncio.wrap_future(
-        service.post(partial(action, service.bedside, *arguments, request.remote or ""))
-    )
+def _admit(bedside: Bedside, body: _Admission, who: str, now_s: float) -> None:
+    patient = None if body.paced is None else Patient(paced=body.paced)
+    bedside.admit(body.name or "", body.patient_id or "", patient, who, now_s)
+
+
+def _identify(bedside: Bedside, body: _Identity, who: str, now_s: float) -> None:
+    stay = bedside.watch.stay
+    name = stay.name if body.name is UNSET else body.name
+    patient_id = stay.patient_id if body.patient_id is UNSET else body.patient_id
+    bedside.identify(name, patient_id, who, now_s)
+
+
+class Control(NamedTuple):
+    body: type[Body]
+    do: Callable[[Bedside, Any, str, float], None]
+    """Called on the alarm path with the body, who asked and the monotonic time."""
+
+
+def _plain(act: Callable[[Bedside, str, float], None]) -> Control:
+    return Control(Body, lambda bedside, body, who, now_s: act(bedside, who, now_s))
+
+
+CONTROLS = {
+    "acknowledge": _plain(Bedside.acknowledge),
+    "pause-audio": _plain(Bedside.pause_audio),
+    "resume-audio": _plain(Bedside.resume_audio),
+    "relearn": _plain(Bedside.relearn),
+    "rosc": _plain(Bedside.mark_rosc),
+    "confirm": _plain(Bedside.confirm),
+    "standby": _plain(Bedside.standby),
+    "resume": _plain(Bedside.resume),
+    "discharge": _plain(Bedside.discharge),
+    "admit": Control(_Admission, _admit),
+    "patient": Control(_Identity, _identify),
+}
+
+
+async def act(
+    request: web.Request, body: Body, do: Callable[[Bedside, Any, str, float], None]
+) -> web.Response:
+    """The stay is checked on the alarm path, in one step with the act, so that none can slip in between."""
+    service, who = request.app[SERVICE], request.remote or ""
+
+    def job(now_s: float) -> None:
+        if body.stay is not UNSET:
+            service.bedside.expect(body.stay)
+        do(service.bedside, body, who, now_s)
+
+    await asyncio.wrap_future(service.post(job))
     return reply(service.status())
 
 
-async def _body(request: web.Request) -> dict[str, Any]:
-    try:
-        return msgspec.json.decode(
-            await asyncio.wait_for(request.read(), _BODY_WAIT_S) or b"{}", type=dict[str, Any]
-        )
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the body is not a JSON object ({error}); send one") from error
-
-
-@routes.post(f"/api/{{action:{'|'.join(_PLAIN)}}}")
-async def plain(request: web.Request) -> web.Response:
-    return await act(request, _PLAIN[request.match_info["action"]])
-
-
-@routes.post("/api/admit")
-async def admit(request: web.Request) -> web.Response:
-    who = parse(await _body(request), _Admission)
-    patient = None if who.paced is None else Patient(paced=who.paced)
-    return await act(request, Bedside.admit, who.name, who.patient_id, patient)
-
-
-@routes.post("/api/patient")
-async def identify(request: web.Request) -> web.Response:
-    who = parse(await _body(request), _Identity)
-    return await act(request, Bedside.identify, who.name, who.patient_id)
-
-
-@routes.get("/api/limits")
-async def limits(request: web.Request) -> web.Response:
-    service = request.app[SERVICE]
-    settings = service.bedside.watch.settings
-    return reply(
-        {
-            "limits": settings.limits,
-            "paced": settings.patient.paced,
-            "defaults": service.config.limits,
-            "ranges": SAFE_RANGES,
-        }
-    )
-
-
-@routes.post("/api/limits")
-async def set_limits(request: web.Request) -> web.Response:
-    """Any keys of [limits], and `paced`. The others keep their values."""
-    changes = await _body(request)
-    settings = request.app[SERVICE].bedside.watch.settings
-    patient = parse({"paced": changes.pop("paced")}, Patient) if "paced" in changes else settings.patient
-    new = parse(msgspec.to_builtins(settings.limits) | changes, Limits)
-    check_switches(new)
-    return await act(request, Bedside.set_limits, new, patient)
-
-
-@routes.post("/api/model")
-async def push_model(request: web.Request) -> web.Response:
-    from edge.risk.bundle import MAX_BUNDLE_BYTES
-    from edge.risk.store import ModelStore
-
-    service = request.app[SERVICE]
-    if service.config.http.control_token and not token_of(request):
-        raise RefusedError(401, "pushing a model needs the control token; send it as a Bearer token")
-    if (request.content_length or 0) > MAX_BUNDLE_BYTES:
-        raise RefusedError(
-            413, f"the bundle is over the size limit of {MAX_BUNDLE_BYTES} bytes; train a smaller model"
-        )
-    bundle = await asyncio.wait_for(
-        request.clone(client_max_size=MAX_BUNDLE_BYTES + 1).read(), _BUNDLE_WAIT_S
-    )
-    model = (await asyncio.to_thread(ModelStore(service.folder.path).install, bundle)).id
-    service.post(lambda now_s: service.bedside.watch.log("push_model", request.remote or "", model.digest))
-    await asyncio.wrap_future(service.slow.swap_models())
-    return reply({"name": model.name, "digest": model.digest})
+@routes.post(f"/api/{{control:{'|'.join(CONTROLS)}}}")
+async def control(request: web.Request) -> web.Response:
+    check_query(request)
+    kind, do = CONTROLS[request.match_info["control"]]
+    return await act(request, parse(await read_body(request), kind), do)

@@ -35,14 +35,14 @@ async def _python(*arguments: object) -> None:
 @routes.post("/api/export")
 async def export(request: web.Request) -> web.StreamResponse:
     service, kind = request.app[SERVICE], request.query.get("format", "wfdb")
-    watch = service.bedside.watch
+    box = service.snapshot
     if kind not in _FORMATS:
         raise InputError(f"that is no format; choose among {', '.join(_FORMATS)}")
-    if not watch.recorded:
+    if not box.recorded:
         raise InputError("the bed is empty; `forebeat export` on the box writes earlier stays")
     options = [
         "--stay",
-        watch.stay.id,
+        box.stay.id,
         "--from",
         number(request, "from", 0),
         "--to",
@@ -56,13 +56,15 @@ async def export(request: web.Request) -> web.StreamResponse:
     if _one_at_a_time.locked():
         raise RefusedError(429, "an export is being made; wait for it")
     async with _one_at_a_time:
-        await asyncio.wrap_future(service.post(lambda now_s: watch.log("export", request.remote or "", kind)))
+        await asyncio.wrap_future(
+            service.post(lambda now_s: service.bedside.watch.log("export", request.remote or "", now_s, kind))
+        )
         await asyncio.to_thread(service.recorder.wait, 3.0)
         # Beside the stays: as private as they are, and not in a /tmp that may be made of memory.
         scratch = service.folder.path / "export-scratch"
         await asyncio.to_thread(scratch.mkdir, 0o700, exist_ok=True)
         try:
-            tables, result = scratch / watch.stay.id, scratch / f"forebeat-{watch.stay.id}.{_FORMATS[kind]}"
+            tables, result = scratch / box.stay.id, scratch / f"forebeat-{box.stay.id}.{_FORMATS[kind]}"
             await _python("edge", "export", "--data", service.folder.path, "--out", tables, *options)
             if result.suffix == ".zip":
                 await _python("zipfile", "-c", result, tables)

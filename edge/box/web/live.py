@@ -12,10 +12,10 @@ from aiohttp import WSMsgType, web
 
 from edge.alarms.patterns import TONES
 from edge.box.service import Service
+from edge.box.snapshot import Snapshot
 from edge.box.store.waveform import usable
-from edge.box.watch import Watch
 from edge.box.web.access import RefusedError
-from edge.box.web.common import SERVICE, encode
+from edge.box.web.common import SERVICE, check_query, encode
 from edge.samples import MISSING
 
 MAX_VIEWERS = 40
@@ -36,14 +36,14 @@ class Audience:
         self._service = service
         self._news = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
-        self._watch: Watch | None = None
+        self._stay_id: str | None = None
         self._sent_index, self._sent_beat_s = 0, -math.inf
         loop = asyncio.get_running_loop()
         service.view_listeners.append(lambda: self.viewers and loop.call_soon_threadsafe(self._news.set))
 
     def admit(self, transport: asyncio.Transport) -> asyncio.Queue[bytes]:
         messages: asyncio.Queue[bytes] = asyncio.Queue(MAX_BEHIND)
-        first = self._message(self._service.bedside.watch, 0, -math.inf, _FIRST_S)
+        first = self._message(self._service.snapshot, 0, -math.inf, _FIRST_S)
         messages.put_nowait(
             encode(first | {"tones": {name: tone.lengths_ms for name, tone in TONES.items()}})
         )
@@ -74,25 +74,30 @@ class Audience:
                 messages.put_nowait(message)
 
     def _next_message(self) -> dict[str, Any]:
-        watch = self._service.bedside.watch
-        if watch is not self._watch:
-            self._watch, self._sent_index, self._sent_beat_s = watch, 0, -math.inf
-        message = self._message(watch, self._sent_index, self._sent_beat_s, _MOST_S)
+        snapshot = self._service.snapshot
+        if snapshot.stay.id != self._stay_id:
+            self._stay_id, self._sent_index, self._sent_beat_s = snapshot.stay.id, 0, -math.inf
+        message = self._message(snapshot, self._sent_index, self._sent_beat_s, _MOST_S)
         if wave := message["wave"]:
             self._sent_index = wave["index"] + len(wave["samples_uv"][0])
         if message["beats"]:
             self._sent_beat_s = message["beats"][-1][0]
         return message
 
-    def _message(self, watch: Watch, from_index: int, after_s: float, most_s: float) -> dict[str, Any]:
-        beats = [(b.time_s, "P" if b.paced else b.label) for b in list(watch.beats) if b.time_s > after_s]
-        wave = _wave(watch, from_index, most_s)
-        return {"status": self._service.status(), "wave": wave, "beats": beats, "sent_s": time.monotonic()}
+    def _message(self, snapshot: Snapshot, from_index: int, after_s: float, most_s: float) -> dict[str, Any]:
+        beats = [(b.time_s, "P" if b.paced else b.label) for b in snapshot.beats if b.time_s > after_s]
+        wave = _wave(snapshot, from_index, most_s)
+        return {
+            "status": self._service.status(snapshot),
+            "wave": wave,
+            "beats": beats,
+            "sent_s": time.monotonic(),
+        }
 
 
-def _wave(watch: Watch, from_index: int, most_s: float) -> dict[str, Any] | None:
+def _wave(snapshot: Snapshot, from_index: int, most_s: float) -> dict[str, Any] | None:
     """The newest samples, lead by lead, null where missing."""
-    info, chunks = watch.timeline.info, list(watch.timeline.recent)
+    info, chunks = snapshot.info, snapshot.chunks
     if not info or not chunks or chunks[-1].end <= from_index:
         return None
     end = chunks[-1].end
@@ -111,6 +116,7 @@ AUDIENCE = web.AppKey("audience", Audience)
 
 @routes.get("/api/live")
 async def live(request: web.Request) -> web.StreamResponse:
+    check_query(request)
     audience = request.app[AUDIENCE]
     if len(audience.viewers) >= MAX_VIEWERS:
         raise RefusedError(503, f"{MAX_VIEWERS} screens are watching already; close one")

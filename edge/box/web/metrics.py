@@ -75,7 +75,7 @@ class Metrics:
         depths.add_metric(["screen"], max((messages.qsize() for messages in audience.viewers), default=0))
         faults = GaugeMetricFamily("forebeat_fault", "The box's own technical alarms.", labels=["alarm"])
         for name in _OF_THE_BOX:
-            faults.add_metric([name], name in service.faults)
+            faults.add_metric([name], name in service.snapshot.faults)
         models = InfoMetricFamily("forebeat_model", "The models that run.", labels=["kind"])
         for kind, model in dict(service.slow.models).items():
             models.add_metric(

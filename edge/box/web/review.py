@@ -1,10 +1,9 @@
-"""The routes that look back over the current stay. They read the store, on one thread that no alarm needs."""
+"""The routes that look back over a stay."""
 
-import asyncio
 import base64
 import math
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -13,17 +12,16 @@ import numpy as np
 from aiohttp import web
 
 from edge.alarms.table import ADVISORIES
-from edge.box.store import database, waveform
+from edge.box.store import database
 from edge.box.store.alarm_log import alarm_spans
-from edge.box.web.common import SERVICE, encode, number
-from edge.errors import InputError
+from edge.box.web.common import number
+from edge.box.web.past import StayReview, look_back
 from edge.events import Event
 from edge.events.alarms import Action, AlarmChange
 from edge.events.beats import Beat
 from edge.events.minutes import AveragedBeat, Minute
 from edge.events.warnings import Morphology, Risk, Trend
 from edge.risk.matrix import BEFORE_S, electrocardiomatrix
-from edge.samples import Microvolts
 from edge.trends.view import block_view
 
 MAX_HOURS = 72
@@ -34,33 +32,6 @@ _METRICS = Minute.__struct_fields__[1 : Minute.__struct_fields__.index("quality"
 _READ_AT_ONCE_S, _READ_ACROSS_S = 300, 15
 
 routes = web.RouteTableDef()
-_reading = ThreadPoolExecutor(1, "review")
-
-
-class _Review:
-    def __init__(self, request: web.Request) -> None:
-        service = request.app[SERVICE]
-        watch = service.bedside.watch
-        if not watch.recorded or watch.stay.info is None:
-            raise InputError("nothing has been recorded in this stay yet; connect the patient")
-        self.path, self.info = service.folder.of(watch.stay), watch.stay.info
-        self.now_s, self.latest = watch.timeline.time_s, dict(watch.latest)
-        self.blind = service.config.advisories.shadow
-
-    async def answer(self, work: Callable[..., Any], *arguments: object) -> web.Response:
-        def read() -> bytes:
-            with database.reading(self.path) as reader:
-                return encode(work(self, reader, *arguments))
-
-        body = await asyncio.get_running_loop().run_in_executor(_reading, read)
-        return web.Response(body=body, content_type="application/json")
-
-    def signal_uv(self, start_s: float, end_s: float) -> tuple[float, Microvolts]:
-        """With the time of its first sample."""
-        start = max(math.floor(start_s * self.info.rate_hz), 0)
-        stop = max(math.ceil(end_s * self.info.rate_hz), start + 1)
-        counts = np.concatenate(list(waveform.read_usable(self.path, self.info, start, stop)))
-        return start / self.info.rate_hz, self.info.to_uv(counts)
 
 
 def _columns(rows: Sequence[Event], names: Sequence[str]) -> dict[str, list[float]]:
@@ -69,23 +40,22 @@ def _columns(rows: Sequence[Event], names: Sequence[str]) -> dict[str, list[floa
     return dict(zip(names, table.T.round(3).tolist(), strict=True))
 
 
-def _risk(review: _Review, reader: database.Reader, hours: float) -> dict[str, Any]:
-    risks = [] if review.blind else reader.events(Risk, review.now_s - hours * 3600)
+def _risk(review: StayReview, reader: database.Reader, hours: float) -> dict[str, Any]:
+    risks = [] if review.blind else reader.events(Risk, review.end_s - hours * 3600)
     fields = ("minute", "score", "threshold", "alert")
     return {
-        "now_s": review.now_s,
         "risk": _columns(risks, fields),
     }
 
 
 @routes.get("/api/risk")
 async def risk(request: web.Request) -> web.Response:
-    return await _Review(request).answer(_risk, number(request, "hours", 6, 1, MAX_HOURS))
+    return await look_back(request, partial(_risk, hours=number(request, "hours", 6, 1, MAX_HOURS)), "hours")
 
 
-def _trends(review: _Review, reader: database.Reader, hours: float) -> dict[str, Any]:
-    start_s = review.now_s - hours * 3600
-    day = reader.events(Minute, min(start_s, review.now_s - 24 * 3600))
+def _trends(review: StayReview, reader: database.Reader, hours: float) -> dict[str, Any]:
+    start_s = review.end_s - hours * 3600
+    day = reader.events(Minute, min(start_s, review.end_s - 24 * 3600))
     minutes = [minute for minute in day if minute.minute * 60 >= start_s]
     latest = None if review.blind else reader.nearest(Trend, math.inf)
     sustained = reader.events(Trend, latest.minute * 60) if latest else []
@@ -102,14 +72,16 @@ def _trends(review: _Review, reader: database.Reader, hours: float) -> dict[str,
 
 @routes.get("/api/trends")
 async def trends(request: web.Request) -> web.Response:
-    return await _Review(request).answer(_trends, number(request, "hours", 6, 1, MAX_HOURS))
+    return await look_back(
+        request, partial(_trends, hours=number(request, "hours", 6, 1, MAX_HOURS)), "hours"
+    )
 
 
-def _beat(review: _Review, reader: database.Reader) -> dict[str, Any]:
-    rows = reader.events(Morphology, review.now_s - 24 * 3600)
+def _beat(review: StayReview, reader: database.Reader) -> dict[str, Any]:
+    rows = reader.events(Morphology, review.end_s - 24 * 3600)
     baseline_s = max((row.baseline_s or 0 for row in rows), default=0) - 60
     return {
-        "latest": review.latest.get(AveragedBeat) or reader.nearest(AveragedBeat, math.inf),
+        "latest": (review.box and review.box.latest(AveragedBeat)) or reader.nearest(AveragedBeat, math.inf),
         "baseline": reader.nearest(AveragedBeat, baseline_s, after=True),
         "morphology": _columns(rows, Morphology.__struct_fields__),
     }
@@ -117,15 +89,15 @@ def _beat(review: _Review, reader: database.Reader) -> dict[str, Any]:
 
 @routes.get("/api/beat")
 async def beat(request: web.Request) -> web.Response:
-    return await _Review(request).answer(_beat)
+    return await look_back(request, _beat)
 
 
-def _waveform(review: _Review, reader: database.Reader, start_s: float, length_s: float) -> dict[str, Any]:
+def _waveform(review: StayReview, reader: database.Reader, start_s: float, length_s: float) -> dict[str, Any]:
     first_s, signal_uv = review.signal_uv(start_s, start_s + length_s)
     return {
         "start_s": first_s,
-        "rate_hz": review.info.rate_hz,
-        "leads": review.info.leads,
+        "rate_hz": review.info and review.info.rate_hz,
+        "leads": review.info.leads if review.info else (),
         "samples_uv": signal_uv.T,
         "beats": [(b.time_s, "P" if b.paced else b.label) for b in reader.beats(start_s, start_s + length_s)],
     }
@@ -133,11 +105,11 @@ def _waveform(review: _Review, reader: database.Reader, start_s: float, length_s
 
 @routes.get("/api/waveform")
 async def strip(request: web.Request) -> web.Response:
-    span = number(request, "from", 0), number(request, "seconds", 10, 0.1, MAX_STRIP_S)
-    return await _Review(request).answer(_waveform, *span)
+    start_s, length_s = number(request, "from", 0), number(request, "seconds", 10, 0.1, MAX_STRIP_S)
+    return await look_back(request, partial(_waveform, start_s=start_s, length_s=length_s), "from", "seconds")
 
 
-def _alarms(review: _Review, reader: database.Reader) -> dict[str, Any]:
+def _alarms(review: StayReview, reader: database.Reader) -> dict[str, Any]:
     spans = [
         s for s in alarm_spans(reader.events(AlarmChange)) if not (review.blind and s.alarm in ADVISORIES)
     ]
@@ -147,7 +119,7 @@ def _alarms(review: _Review, reader: database.Reader) -> dict[str, Any]:
 
 @routes.get("/api/alarms")
 async def alarms(request: web.Request) -> web.Response:
-    return await _Review(request).answer(_alarms)
+    return await look_back(request, _alarms)
 
 
 def _runs(beats: list[Beat]) -> Iterator[list[float]]:
@@ -162,10 +134,14 @@ def _runs(beats: list[Beat]) -> Iterator[list[float]]:
         yield run
 
 
-def _matrix(
-    review: _Review, reader: database.Reader, span: tuple[float, float], lead: int, most: int
-) -> dict[str, Any]:
-    beats = reader.spread_beats(*span, most)
+def _matrix(review: StayReview, reader: database.Reader, request: web.Request) -> dict[str, Any]:
+    end_s = min(number(request, "to", review.end_s), review.end_s)
+    start_s = number(request, "from", max(end_s - 600, 0))
+    most = int(number(request, "columns", 800, 1, MAX_COLUMNS))
+    if review.info is None:
+        return {"times_s": [], "offsets_s": [], "full_uv": 1000.0, "levels": ""}
+    lead = int(number(request, "lead", review.info.roles().get("II", 0), 0, len(review.info.leads) - 1))
+    beats = reader.spread_beats(start_s, end_s, most)
     longest_s = np.percentile([beat.rr_ms for beat in beats if beat.rr_ms] or [1000], 97) / 1000
     after_s = round(float(np.clip(longest_s + 0.4, 0.8, 3.0)), 1)
     parts = []
@@ -186,10 +162,4 @@ def _matrix(
 
 @routes.get("/api/matrix")
 async def matrix(request: web.Request) -> web.Response:
-    review = _Review(request)
-    end_s = min(number(request, "to", review.now_s), review.now_s)
-    start_s = number(request, "from", max(end_s - 600, 0))
-    lead = number(request, "lead", review.info.roles().get("II", 0), 0, len(review.info.leads) - 1)
-    return await review.answer(
-        _matrix, (start_s, end_s), int(lead), int(number(request, "columns", 800, 1, MAX_COLUMNS))
-    )
+    return await look_back(request, partial(_matrix, request=request), "from", "to", "lead", "columns")

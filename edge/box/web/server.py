@@ -14,10 +14,11 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
+from edge.box.bedside import NotNowError, OtherStayError
 from edge.box.service import Service
-from edge.box.web import controls, download, live, metrics, review
+from edge.box.web import controls, download, limits, live, metrics, models, past, review
 from edge.box.web.access import COOKIE, Access, RefusedError
-from edge.box.web.common import SERVICE, reply
+from edge.box.web.common import SERVICE, check_query, reply
 from edge.box.web.connections import Connections, Doorway
 from edge.errors import InputError
 
@@ -48,6 +49,12 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
             return await handler(request)
     except RefusedError as error:
         return reply({"error": str(error)}, error.status)
+    except OtherStayError as error:
+        return reply({"error": str(error)}, 409)
+    except limits.FieldError as error:
+        return reply({"error": str(error), "problem": error.problem}, 400)
+    except NotNowError as error:
+        return reply({"error": str(error), "problem": {"text": str(error)}}, 400)
     except InputError as error:
         return reply({"error": str(error)}, 400)
     except web.HTTPClientError as error:
@@ -72,6 +79,7 @@ async def _screen(request: web.Request) -> web.StreamResponse:
 
 
 async def _status(request: web.Request) -> web.Response:
+    check_query(request)
     return reply(request.app[SERVICE].status())
 
 
@@ -81,7 +89,7 @@ def application(service: Service) -> web.Application:
     app[_CONNECTIONS] = Connections()
     app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/", _screen), web.get("/api/status", _status), web.static("/static", STATIC)])
-    for module in (controls, download, live, metrics, review):
+    for module in (controls, download, limits, live, metrics, models, past, review):
         app.add_routes(module.routes)
     app[live.AUDIENCE] = live.Audience(service)
     app[metrics.METRICS] = metrics.Metrics(service, app[live.AUDIENCE])

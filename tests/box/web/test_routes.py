@@ -16,6 +16,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from edge.box.config import Http
 from edge.box.web.connections import MAX_CONNECTIONS
+from edge.box.web.controls import CONTROLS
 from edge.box.web.listener import Listener
 from edge.errors import InputError
 from tests.box.support import INFO, ecg
@@ -30,7 +31,7 @@ READS = [
     "/metrics",
     *(
         f"/api/{name}"
-        for name in ("status", "limits", "trends", "risk", "beat", "waveform", "alarms", "matrix")
+        for name in ("status", "limits", "trends", "risk", "beat", "waveform", "alarms", "matrix", "stays")
     ),
 ]
 WRITES = [
@@ -87,7 +88,7 @@ def test_the_view_token_controls_nothing(box):
         assert [
             box.call(f"/api/{route}", method="POST", headers=h)[0] for h in (FROM_AFAR, bearer(VIEW))
         ] == [401, 403]
-    assert box.call("/api/resume-audio", method="POST", headers=bearer(CONTROL))[0] == 200
+    assert box.call("/api/acknowledge", method="POST", headers=bearer(CONTROL))[0] == 200
     assert box.call("/api/acknowledge")[0] == 405
 
 
@@ -122,6 +123,11 @@ def test_an_address_beyond_loopback_is_refused_without_tokens():
         ("/api/waveform?seconds=1e9", None, 400, "seconds is out of range"),
         ("/api/matrix?from=nan", None, 400, "from is out of range"),
         ("/api/export?format=doc", b"", 400, "no format"),
+        ("/api/discharge", {"outcom": "died"}, 400, "unknown key outcom"),
+        ("/api/acknowledge?stay=1", b"", 400, "unknown parameter stay"),
+        ("/api/trends?stya=1", None, 400, "did you mean stay"),
+        ("/api/alarms?stay=../models", None, 404, "no stay with that id"),
+        ("/api/limits", {"stay": 5}, 400, "stay is wrong"),
         ("/api/model", b"no bundle", 401, "control token"),
     ],
     ids=lambda value: str(value)[:20],
@@ -129,6 +135,60 @@ def test_an_address_beyond_loopback_is_refused_without_tokens():
 def test_a_bad_request_is_refused_with_the_reason(box, route, body, code, words):
     got, answer = box.call(route, body)
     assert (got, words in answer["error"]) == (code, True), answer
+
+
+def test_no_control_swallows_a_field_or_acts_on_another_stay(box):
+    before = box.status()["stay"], box.get("/api/alarms")["actions"]
+    for route in [*CONTROLS, "limits"]:
+        codes = [box.call(f"/api/{route}", body)[0] for body in ({"x": 1}, {"stay": "0"}, {"stay": None})]
+        assert codes == [400, 409, 409], route
+    assert (box.status()["stay"], box.get("/api/alarms")["actions"]) == before
+
+
+@pytest.mark.parametrize(
+    ("change", "field", "text", "moves"),
+    [
+        (
+            {"tachy_bpm": 150},
+            "tachy_bpm",
+            "cannot be above Extreme tachy, which is 140",
+            {"extreme_tachy_bpm": 150},
+        ),
+        (
+            {"extreme_tachy_bpm": 95},
+            "extreme_tachy_bpm",
+            "cannot be below Heart rate high",
+            {"tachy_bpm": 95},
+        ),
+        ({"brady_bpm": 60, "tachy_bpm": 60}, "brady_bpm", "must be below Heart rate high", {"tachy_bpm": 65}),
+        ({"vf_s": 60}, "vf_s", "VF must be from 2 to 10 s", None),
+    ],
+)
+def test_a_wrong_limit_is_explained_in_the_forms_labels(box, change, field, text, moves):
+    problem = box.call("/api/limits", change)[1]["problem"]
+    assert (problem["field"], text in problem["text"]) == (field, True), problem
+    assert (problem.get("offer") or {}).get("limits") == moves
+
+
+def test_every_stay_can_be_listed_and_read_from_its_first_moment(start, front_end):
+    box = start()
+    front_end.send_all(ecg(100, then=(70, "asystole")))
+    until(lambda: box.get("/api/trends")["minutes"])
+    first = box.post("/api/patient", {"name": "Ada"})["stay"]["id"]
+    for name in ("Bea", "Cy", "Di"):
+        stay = box.post("/api/admit", {"name": name})["stay"]["id"]
+        for route in ("trends", "risk", "beat", "waveform", "alarms", "matrix"):
+            assert box.get(f"/api/{route}")["stay"] == stay
+    stays = until(lambda: len(stays := box.get("/api/stays")["stays"]) == 4 and stays)
+    assert [(stay["name"], stay["live"]) for stay in stays] == [("Di", True)] + [
+        (name, False) for name in ("Cy", "Bea", "Ada")
+    ]
+    assert "asystole" in [alarm["alarm"] for alarm in box.get(f"/api/alarms?stay={first}")["alarms"]]
+    assert box.get(f"/api/waveform?stay={first}&from=20")["beats"]
+    assert box.get("/api/trends")["minutes"] == []
+    box.post("/api/discharge", {"stay": stay})
+    assert (box.get("/api/alarms")["alarms"], box.get("/api/waveform")["beats"]) == ([], [])
+    assert box.post("/api/admit", {"stay": None, "name": "Eve"})["stay"]["name"] == "Eve"
 
 
 def test_a_bad_bundle_is_refused_and_the_old_model_goes_on(box):

@@ -4,21 +4,6 @@ import { box, get, post } from "./box.js";
 import { $, element, sentence, setText, toast } from "./page.js";
 import { display, redraw } from "./sweep.js";
 
-// Key, name, step.
-const LIMITS = [
-  ["brady_bpm", "Heart rate low, bpm", 5], ["tachy_bpm", "Heart rate high, bpm", 5],
-  ["extreme_brady_bpm", "Extreme brady, bpm", 5], ["extreme_tachy_bpm", "Extreme tachy, bpm", 5],
-  ["extreme_brady_beats", "Extreme brady, beats", 1], ["extreme_tachy_beats", "Extreme tachy, beats", 1],
-  ["pause_s", "Pause, s", 0.5], ["asystole_s", "Asystole, s", 0.5], ["vt_bpm", "VT, bpm", 5], ["vt_beats", "VT, beats", 1],
-  ["vf_s", "VF, s", 0.5], ["pvc_per_min", "PVCs a minute", 1], ["st_change_uv", "ST change, µV", 25],
-  ["qtc_ms", "QTc, ms", 10], ["qtc_change_ms", "QTc change, ms", 10],
-];
-const SWITCHES = {
-  extreme_brady: "Extreme brady", extreme_tachy: "Extreme tachy", brady: "Heart rate low", tachy: "Heart rate high",
-  pause: "Pause", block: "Block", af: "AF", pvc_rate: "PVCs", st: "ST", qtc: "QTc",
-  arrest_risk: "Arrest risk", rearrest_risk: "Rearrest risk", trend: "Trend", low_hrv: "Low HRV",
-};
-
 const closeAll = () => document.querySelectorAll("dialog[open]").forEach((dialog) => dialog.close());
 const complain = (error) => toast(sentence(error.message));
 
@@ -29,9 +14,9 @@ const openers = {
     $("[value=same]").hidden = !stay.id;
   },
   async "limits-dialog"() {
-    const { limits, defaults, ranges } = await get("limits");
-    fillLimits(limits, ranges);
-    $("#limit-defaults").onclick = () => fillLimits(defaults, ranges);
+    const { limits, defaults, alarms } = await get("limits");
+    fillLimits(limits, alarms);
+    $("#limit-defaults").onclick = () => fillLimits(defaults, alarms);
   },
   "display-dialog"(form) {
     for (const name of Object.keys(display)) form.elements[name].value = display[name];
@@ -47,16 +32,16 @@ const openers = {
 
 const showRuler = () => ($("#ruler").style.width = `${50 * display.pixelsPerMm}px`);
 
-function fillLimits(limits, ranges) {
-  $("#limit-rows").replaceChildren(...LIMITS.map(([name, title, step]) => {
-    const [min, max] = ranges[name];
+function fillLimits(limits, alarms) {
+  $("#limit-rows").replaceChildren(...alarms.flatMap((alarm) => alarm.limits).map(({ key: name, label, unit, low: min, high: max, step }) => {
+    const title = `${label}, ${unit}`;
     const input = element("input", { type: "number", name, min, max, step: "any", required: true, value: limits[name], ariaLabel: title });
     const key = (sign, textContent) => element("button", {
       type: "button", textContent, onclick: () => (input.value = Math.min(Math.max(Number(input.value) + sign * step, min), max)),
     });
     return element("div", {}, title, key(-1, "−"), input, key(1, "+"));
   }));
-  const switches = Object.entries(SWITCHES).map(([value, title]) => (
+  const switches = alarms.filter((alarm) => !alarm.always_on).map(({ alarm: value, title }) => (
     element("label", { className: "check" }, element("input", { type: "checkbox", value, checked: !limits.off.includes(value) }), title)
   ));
   $("#limit-switches").replaceChildren(element("h3", { textContent: "Alarms that are on. Asystole, VF and VT always are." }), ...switches);
@@ -71,7 +56,7 @@ const submitters = {
   },
   "limits-dialog"(form) {
     const off = [...form.querySelectorAll("[type=checkbox]:not(:checked)")].map((input) => input.value);
-    return post("limits", { ...Object.fromEntries(LIMITS.map(([name]) => [name, Number(form.elements[name].value)])), off });
+    return post("limits", { ...Object.fromEntries([...form.querySelectorAll("[type=number]")].map(({ name, value }) => [name, Number(value)])), off });
   },
   async "export-dialog"({ elements }) {
     const from = elements.hours.value ? Math.max(box.status.time_s - elements.hours.value * 3600, 0) : 0;

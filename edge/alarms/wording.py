@@ -1,0 +1,26 @@
+"""An alarm in a nurse's words, for the screen and the report."""
+
+import re
+
+from edge.alarms.table import ALARMS
+
+REPLAY_ENDED = "the replay has ended"
+_ELECTRODES = {"RA": "right arm", "LA": "left arm", "LL": "left leg", "RL": "right leg", "V": "chest"}
+"""Their colours and letters differ between countries."""
+
+
+def title_of(name: str) -> str:
+    """Also for an alarm that only another version of the program knows."""
+    return ALARMS[name].text if name in ALARMS else name.replace("_", " ").capitalize()
+
+
+def words_of(name: str, text: str) -> tuple[str, str]:
+    """The title and the detail of an alarm that was announced with this text."""
+    detail = text.partition(": ")[2]
+    if name in ALARMS and ALARMS[name].advice and detail != REPLAY_ENDED:
+        detail = ALARMS[name].advice
+    elif name == "lead_off":
+        detail = re.sub(
+            rf"\b({'|'.join(_ELECTRODES)})(?=(, \w+)*$)", lambda at: f"{_ELECTRODES[at[1]]} ({at[1]})", detail
+        )
+    return title_of(name), detail

@@ -1,0 +1,52 @@
+"""What the alarm loop knows at one moment. Other threads read this, and never the loop's own fields."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import msgspec
+
+from edge.alarms.annunciator import Annunciation
+from edge.box.store.stay import Stay
+from edge.box.store.waveform import Chunk
+from edge.events import Event
+from edge.events.beats import Beat
+from edge.samples import StreamInfo
+from edge.settings import Settings
+
+E = TypeVar("E", bound=Event)
+
+
+class Snapshot(msgspec.Struct, frozen=True, eq=False):
+    """All of it belongs to one stay."""
+
+    taken_s: float
+    """Monotonic time."""
+    stay: Stay
+    recorded: bool
+    """False while the bed is empty."""
+    settings: Settings
+    view: Annunciation
+    receiving: bool
+    replay_ended: bool
+    faults: frozenset[str]
+    """The box's own technical alarms, in standby too."""
+    info: StreamInfo | None
+    time_s: float
+    """The end of the last sample."""
+    silent_s: float
+    """For how long no sample has come; 0 while they do."""
+    joined_s: float
+    """When the present stream began, or came back."""
+    readable_s: float
+    """When the ECG could last be read."""
+    events: Mapping[type[Event], Any]
+    """The latest of each kind in `readings.py`."""
+    beats: tuple[Beat, ...]
+    chunks: tuple[Chunk, ...]
+
+    @property
+    def stay_id(self) -> str | None:
+        return self.stay.id if self.recorded else None
+
+    def latest(self, kind: type[E]) -> E | None:
+        return self.events.get(kind)
