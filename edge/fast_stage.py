@@ -10,9 +10,8 @@ from edge.ecg.strips import StripCutter
 from edge.errors import InputError
 from edge.events import Event
 from edge.events.beats import Beat, Label, Vitals
-from edge.rhythm.ledger import Ledger
-from edge.rhythm.signal_watch import SignalWatch
-from edge.rhythm.watch import RhythmWatch
+from edge.rhythm.arbiter import Arbiter
+from edge.rhythm.rhythm import RhythmWatch, SignalWatch
 from edge.samples import MISSING, NO_ELECTRODE, Block, Counts, Electrode, StreamInfo
 from edge.settings import Settings
 
@@ -28,35 +27,35 @@ class _Stage:
     def __init__(
         self, info: StreamInfo | None, settings: Settings, start_s: float, epoch: int, weights: Weights | None
     ) -> None:
-        self._ledger = Ledger(settings, start_s)
-        self._rhythm = RhythmWatch(self._ledger, load_weights() if weights is None else weights)
+        self._arbiter = Arbiter(settings, start_s)
+        self._rhythm = RhythmWatch(self._arbiter, load_weights() if weights is None else weights)
         self._strips = StripCutter(info, start_s, epoch)
 
     @property
     def time_s(self) -> float:
-        return self._ledger.now_s
+        return self._arbiter.now_s
 
     @property
     def epoch(self) -> int:
         return self._strips.epoch
 
     def configure(self, settings: Settings) -> None:
-        self._ledger.settings = settings
-        self._ledger.engine.configure(settings)
+        self._arbiter.settings = settings
+        self._arbiter.engine.configure(settings)
 
     def mark_rosc(self, time_s: float | None = None) -> None:
         """Marks the return of circulation: now, or at a time that is yet to come."""
         self._strips.mark_rosc(self.time_s if time_s is None else time_s)
 
     def _close_second(self, vitals: Vitals) -> None:
-        ledger, strips = self._ledger, self._strips
-        ledger.events += ledger.engine.advance(vitals.time_s)
-        ledger.events.append(vitals)
+        arbiter, strips = self._arbiter, self._strips
+        arbiter.events += arbiter.engine.advance(vitals.time_s)
+        arbiter.events.append(vitals)
         strips.add_second(vitals.readable)
         if vitals.time_s >= 60 * strips.minute:
-            ledger.events.append(strips.cut_minute(ledger.take_rhythms()))
+            arbiter.events.append(strips.cut_minute(arbiter.take_rhythms()))
         while strips.rosc_due and vitals.time_s >= sum(strips.rosc_due[0]):
-            ledger.events.append(strips.cut_rosc())
+            arbiter.events.append(strips.cut_rosc())
 
 
 class FastStage(_Stage):
@@ -92,7 +91,7 @@ class FastStage(_Stage):
             self._change_status(block.lead_off, block.overload)
         for first in range(0, len(counts), self._step):
             self._take(counts[first : first + self._step], self._spoiled)
-        return self._ledger.take_events()
+        return self._arbiter.take_events()
 
     def skip(self, n_samples: int) -> list[Event]:
         """Lets time pass for samples that were lost."""
@@ -100,15 +99,15 @@ class FastStage(_Stage):
         lost = np.full((min(n_samples, self._step), n_leads), MISSING, np.int32)
         for first in range(0, n_samples, self._step):
             self._take(lost[: n_samples - first], list(range(n_leads)))
-        return self._ledger.take_events()
+        return self._arbiter.take_events()
 
     def finish(self) -> list[Event]:
         """The stream is over: its last beats are judged, and every alarm and episode ends."""
         self._judge(self._detector.finish())
-        self._ledger.now_s = self.time_s
+        self._arbiter.now_s = self.time_s
         self._signal.finish(self.time_s)
-        self._ledger.finish()
-        return self._ledger.take_events()
+        self._arbiter.finish()
+        return self._arbiter.take_events()
 
     def relearn(self) -> None:
         """Forgets the patient's beat shapes and learns them anew."""
@@ -121,9 +120,9 @@ class FastStage(_Stage):
         self._judge(self._detector.feed(counts, self._ignored))
 
     def _judge(self, findings: Iterable[Found | Tick]) -> None:
-        ledger, signal = self._ledger, self._signal
+        arbiter, signal = self._arbiter, self._signal
         for found in findings:
-            ledger.now_s = found.now_s
+            arbiter.now_s = found.now_s
             if isinstance(found, Found):
                 self._strips.add_beat(signal.beat(found))
             elif vitals := signal.tick(found):
@@ -153,36 +152,36 @@ class MarkedStage(_Stage):
 
     def __init__(self, settings: Settings, weights: Weights | None = None) -> None:
         super().__init__(None, settings, 0.0, 0, weights)
-        self._second = 1
+        self._second, self._gaps = 1, self._arbiter.findings()
         self._begun = False
 
     def feed_beats(self, times_s: Iterable[float], labels: Iterable[Label]) -> list[Event]:
-        ledger, rhythm = self._ledger, self._rhythm
+        arbiter, rhythm = self._arbiter, self._rhythm
         for time_s, label in zip(map(float, times_s), labels, strict=True):
             if time_s < rhythm.last_s or (self._begun and time_s == rhythm.last_s):
                 raise InputError(f"beat times must rise, but {time_s:g} s follows {rhythm.last_s:g} s")
             gap = time_s - rhythm.last_s > (LONGEST_MARKED_PAUSE_S if self._begun else 2)
             if gap:
-                ledger.begin("unreadable", rhythm.last_s)
+                self._gaps.begin("unreadable", rhythm.last_s)
                 rhythm.lose_sight(time_s)
             while self._second <= time_s:
                 self._pass_second(gap)
-            ledger.now_s = time_s
+            arbiter.now_s = time_s
             if gap:
-                ledger.end("unreadable", time_s)
+                self._gaps.end("unreadable", time_s)
             beat = Beat(time_s, label, rhythm.rr_ms(time_s), dominant=label in "NS")
             rhythm.beat(beat)
             rhythm.ventricular.beat(time_s, float(label == "V"), False)
             self._strips.add_beat(beat)
             self._begun = True
-        return ledger.take_events()
+        return arbiter.take_events()
 
     def finish(self) -> list[Event]:
-        self._ledger.finish()
-        return self._ledger.take_events()
+        self._arbiter.finish()
+        return self._arbiter.take_events()
 
     def _pass_second(self, gap: bool) -> None:
-        self._ledger.now_s = now_s = float(self._second)
+        self._arbiter.now_s = now_s = float(self._second)
         if not gap and now_s - self._rhythm.last_s > 1:
             self._rhythm.silence.wait(now_s)
         self._rhythm.ventricular.wait(now_s)

@@ -7,7 +7,7 @@ from torch import nn
 
 from edge.ecg.detector import Weights
 from edge.records.annotations import read_beats
-from edge.rhythm.disorder import HIDDEN, INPUTS, SPAN, WINDOW, describe, is_atrial
+from edge.rhythm.detectors.disorder import HIDDEN, INPUTS, SPAN, WINDOW, describe, is_atrial
 from tools.ecg_learning import nets
 from tools.ecg_learning.folds import fold_of
 from tools.evaluation.common import Job

@@ -1,14 +1,73 @@
-"""Judges the detector's beats and ticks: what can be read, and what the rhythm is."""
+"""Follows the rhythm beat by beat, and hands each beat to the detectors."""
 
 from collections import deque
 
 from edge.ecg._detector import RATE_HZ, Detector, Found, Tick
+from edge.ecg.detector import Weights
 from edge.events.beats import Beat, Vitals
-from edge.rhythm.leads import LeadWatch
-from edge.rhythm.ventricular import SEEN
-from edge.rhythm.watch import RhythmWatch
-from edge.rhythm.waveform import Look, look
+from edge.rhythm.arbiter import Arbiter
+from edge.rhythm.coverage import LeadWatch
+from edge.rhythm.detectors.af import AfWatch
+from edge.rhythm.detectors.block import BlockWatch
+from edge.rhythm.detectors.rate import RateWatch
+from edge.rhythm.detectors.silence import SilenceWatch
+from edge.rhythm.detectors.ventricular import SEEN, VentricularWatch
+from edge.rhythm.evidence import Look, look
 from edge.samples import StreamInfo
+
+AF_OUT_OF_SIGHT_S = 30.0
+
+
+class RhythmWatch:
+    def __init__(self, arbiter: Arbiter, weights: Weights) -> None:
+        self.arbiter = arbiter
+        self.rate, self.silence = RateWatch(arbiter.findings()), SilenceWatch(arbiter.findings())
+        self.ventricular, self._af, self._block = (
+            VentricularWatch(arbiter.findings()),
+            AfWatch(arbiter.findings(), weights),
+            BlockWatch(arbiter.findings()),
+        )
+        self.last_s = arbiter.now_s
+        """The last beat, or the start."""
+        self._unbroken = False
+
+    def rr_ms(self, time_s: float) -> float | None:
+        return 1000 * (time_s - self.last_s) if self._unbroken else None
+
+    def beat(self, beat: Beat, crowded: bool = False, p_waves: tuple[float, float] | None = None) -> None:
+        """`crowded` says that noise may have hidden a beat in the time since the last."""
+        time_s, label = beat.time_s, beat.label
+        rr_s = beat.rr_ms / 1000 if beat.rr_ms else None
+        self.arbiter.events.append(beat)
+        self.silence.beat(time_s, rr_s is not None and not crowded)
+        self.rate.beat(time_s, rr_s, label == "V" and "vt" not in self.arbiter.present, beat.noisy, crowded)
+        clean_rr_s = None if beat.noisy else rr_s
+        self._af.beat(time_s, clean_rr_s, label, p_waves[0] if p_waves else 0.0, self.rate.hr_bpm)
+        self._block.beat(time_s, clean_rr_s, label == "N", p_waves, "af" in self.arbiter.present)
+        self.last_s, self._unbroken = time_s, True
+
+    def hr_bpm(self) -> float | None:
+        """0 in asystole, and unknown once the last beat is 5 s old."""
+        if "asystole" in self.arbiter.present:
+            return 0.0
+        hr_bpm, waited_s = self.rate.hr_bpm, self.arbiter.now_s - self.last_s
+        return None if hr_bpm is None or waited_s > 5 else hr_bpm
+
+    def second(self) -> None:
+        now_s = self.arbiter.now_s
+        self.rate.second(now_s)
+        if now_s - self.last_s > 5:
+            self._block.interrupt()
+            if now_s - self.last_s > AF_OUT_OF_SIGHT_S:
+                self._af.interrupt(self.last_s)
+
+    def lose_sight(self, until_s: float) -> None:
+        """Beats cannot be seen up to this time: it is no pause, and the next beat has no interval."""
+        self.silence.interrupt(until_s)
+        self.rate.interrupt()
+        self._block.interrupt()
+        self._unbroken = False
+
 
 SURE = 2.0
 """The logit above which a beat is not doubted."""
@@ -20,15 +79,15 @@ _ORDERLY = Look()
 
 class SignalWatch:
     def __init__(self, info: StreamInfo, detector: Detector, rhythm: RhythmWatch) -> None:
-        self._detector, self._rhythm, self._ledger = detector, rhythm, rhythm.ledger
-        self.leads = LeadWatch(info, self._ledger)
+        self._detector, self._rhythm, self._arbiter = detector, rhythm, rhythm.arbiter
+        self.leads = LeadWatch(info, self._arbiter.findings())
         self._n_leads = len(info.leads)
         self._usable = (1 << self._n_leads) - 1
         self._readable: dict[int, tuple[bool, ...]] = {}
         self._now, self._look = 0, _ORDERLY
         self._sureness = 4.0
         self._distinct_s: deque[float] = deque(maxlen=DISTINCT_BEATS)
-        self._odd_s = self._odd_before_s = self._ledger.now_s
+        self._odd_s = self._odd_before_s = self._arbiter.now_s
         self._blind = self._hidden = self._quiet = False
 
     def beat(self, found: Found) -> Beat:
@@ -43,9 +102,9 @@ class SignalWatch:
             self._distinct_s.clear()
         chance, normal = self._ventricular_chance(found)
         rhythm.ventricular.beat(time_s, chance, normal, self._look_now)
-        if "vf" in self._ledger.present:
+        if "vf" in self._arbiter.present:
             beat = Beat(time_s, "Q", None, dominant=False, noisy=True)
-            self._ledger.events.append(beat)
+            self._arbiter.events.append(beat)
             return beat
         rr_ms = None if self._hidden else rhythm.rr_ms(time_s)
         beat = Beat(time_s, found.label, rr_ms, found.dominant, found.paced, self._blind or not sure)
@@ -57,7 +116,7 @@ class SignalWatch:
         return beat
 
     def tick(self, tick: Tick) -> Vitals | None:
-        rhythm, ledger = self._rhythm, self._ledger
+        rhythm, arbiter = self._rhythm, self._arbiter
         beatless_s, self._now = tick.judged_s - rhythm.last_s, tick.now
         self._usable = usable = self.leads.usable(tick, beatless_s < 1.5 and rhythm.rate.hr_bpm is not None)
         if not usable:
@@ -65,7 +124,7 @@ class SignalWatch:
             rhythm.ventricular.interrupt()
         elif tick.now % (RATE_HZ // 2) == 0:
             self._watch_waveform(tick, beatless_s)
-        fibrillating = "vf" in ledger.present
+        fibrillating = "vf" in arbiter.present
         if fibrillating:
             rhythm.lose_sight(tick.now_s - 2)
         beatless_s = min(beatless_s, tick.judged_s - rhythm.silence.since_s)
@@ -76,9 +135,9 @@ class SignalWatch:
         if quiet:
             rhythm.silence.wait(tick.judged_s)
         if beatless_s > 2.5:
-            self._hidden = not quiet and "asystole" not in ledger.present
+            self._hidden = not quiet and "asystole" not in arbiter.present
         noise = not usable & ~self._look.noisy_leads and self._sureness < UNREADABLE_SURENESS
-        explained = fibrillating or "vt" in ledger.present or "asystole" in ledger.present
+        explained = fibrillating or "vt" in arbiter.present or "asystole" in arbiter.present
         self._blind = not usable or (not explained and (noise or (self._hidden and beatless_s > 3)))
         self.leads.tick(tick, usable, self._blind, beatless_s)
         return None if tick.now % RATE_HZ else self._vitals(tick)
@@ -98,7 +157,7 @@ class SignalWatch:
 
     def _ventricular_chance(self, found: Found) -> tuple[float, bool]:
         """The beat's part in a run of ventricular beats, and whether it speaks against one."""
-        if found.paced or (found.dominant and self._ledger.settings.patient.paced and found.likeness > 0.9):
+        if found.paced or (found.dominant and self._arbiter.settings.patient.paced and found.likeness > 0.9):
             return 0.0, found.likeness > 0.75
         if found.ventricular < 0.5 and (found.dominant or found.usualness > 0.9):
             return 0.0, found.ventricular < 0.3 and found.likeness > 0.75

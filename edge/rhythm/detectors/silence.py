@@ -1,39 +1,39 @@
 """Time without a beat: a pause, and then asystole."""
 
-from edge.rhythm.ledger import Ledger
+from edge.rhythm.findings import Findings
 
 QRS_HALF_S = 0.05
 """A beat whose R peak lies this near the limit has begun, and been seen to."""
 
 
 class SilenceWatch:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self.since_s = ledger.now_s
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self.since_s = findings.now_s
         """The last beat, or the last moment at which one could have been missed."""
         self._after_beat = False
 
     def beat(self, time_s: float, watched: bool) -> None:
         """`watched` says that a beat in the time before this one would have been seen."""
-        ledger = self._ledger
-        if watched and time_s - self.since_s > ledger.settings.limits.pause_s:
+        findings = self._findings
+        if watched and time_s - self.since_s > findings.settings.limits.pause_s:
             self.wait(time_s)
-        if ledger.running:
+        if findings.running:
             self._close(time_s)
         self.since_s, self._after_beat = time_s, True
 
     def wait(self, judged_s: float) -> None:
         """No beat has come up to this time, in a lead that would show one."""
-        ledger, limits = self._ledger, self._ledger.settings.limits
+        findings, limits = self._findings, self._findings.settings.limits
         silent_s = judged_s - self.since_s
         if silent_s >= limits.asystole_s - QRS_HALF_S:
-            ledger.set("asystole", True)
-            ledger.set("pause", False)
-            ledger.running.pop("pause", None)
-            ledger.begin("asystole", self.since_s)
+            findings.set("asystole", True)
+            findings.set("pause", False)
+            findings.running.pop("pause", None)
+            findings.begin("asystole", self.since_s)
         elif silent_s > limits.pause_s and self._after_beat:
-            ledger.set("pause", True)
-            ledger.begin("pause", self.since_s)
+            findings.set("pause", True)
+            findings.begin("pause", self.since_s)
 
     def interrupt(self, time_s: float) -> None:
         """Something other than a beat ends the silence: the signal is lost, or the heart fibrillates."""
@@ -42,5 +42,5 @@ class SilenceWatch:
 
     def _close(self, time_s: float) -> None:
         for kind in ("pause", "asystole"):
-            self._ledger.set(kind, False)
-            self._ledger.end(kind, time_s)
+            self._findings.set(kind, False)
+            self._findings.end(kind, time_s)

@@ -3,7 +3,7 @@
 from collections import deque
 from itertools import islice
 
-from edge.rhythm.ledger import Ledger
+from edge.rhythm.findings import Findings
 
 AVERAGED = 12
 SLOW_S = 1.2
@@ -14,8 +14,8 @@ MOST_DOUBTED = 0.25
 
 
 class RateWatch:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
         self._intervals_s: deque[float] = deque(maxlen=MAX_COUNTED)  # the latest first
         self._recent_s: deque[float] = deque(maxlen=AVERAGED)
         self._doubted: deque[bool] = deque(maxlen=MAX_COUNTED)
@@ -31,7 +31,7 @@ class RateWatch:
         self._crowded.clear()
         self.hr_bpm = None
         for alarm in ("extreme_brady", "extreme_tachy", "brady", "tachy"):
-            self._ledger.set(alarm, False)
+            self._findings.set(alarm, False)
 
     def beat(
         self, time_s: float, rr_s: float | None, ventricular: bool, doubted: bool, crowded: bool
@@ -48,7 +48,7 @@ class RateWatch:
         self.hr_bpm = hr_bpm = self._rate_bpm()
         if hr_bpm is None:
             return
-        limits, present = self._ledger.settings.limits, self._ledger.present
+        limits, present = self._findings.settings.limits, self._findings.present
         # A rate can cross a limit only with an interval that is beyond it, or while it is already near.
         slow = hr_bpm < limits.brady_bpm or rr_s * limits.extreme_brady_bpm > 54
         if slow or (present and ("brady" in present or "extreme_brady" in present)):
@@ -58,15 +58,15 @@ class RateWatch:
             self._check_fast(hr_bpm)
 
     def second(self, time_s: float) -> None:
-        ventricular_s, ledger = self._ventricular_s, self._ledger
+        ventricular_s, findings = self._ventricular_s, self._findings
         if not ventricular_s:
             return
         while ventricular_s and ventricular_s[0] <= time_s - 60:
             ventricular_s.popleft()
-        limit = ledger.settings.limits.pvc_per_min
+        limit = findings.settings.limits.pvc_per_min
         excess = len(ventricular_s) - limit
-        frequent = bool(ventricular_s) and excess > (-limit // 3 if "pvc_rate" in ledger.present else 0)
-        ledger.set("pvc_rate", frequent, f"{len(ventricular_s)} a minute", excess)
+        frequent = bool(ventricular_s) and excess > (-limit // 3 if "pvc_rate" in findings.present else 0)
+        findings.set("pvc_rate", frequent, f"{len(ventricular_s)} a minute", excess)
 
     def _rate_bpm(self) -> float | None:
         """As bedside monitors do: 12 intervals without the longest and the shortest, or 4 when slow."""
@@ -78,7 +78,7 @@ class RateWatch:
         return 60 * (count - 2) / sum(sorted(recent_s)[1:-1])
 
     def _check_slow(self, hr_bpm: float) -> None:
-        limits = self._ledger.settings.limits
+        limits = self._findings.settings.limits
         count = max(limits.extreme_brady_beats - 1, 1)
         run_s = sorted(islice(self._intervals_s, count))
         run_bpm = 60 * len(run_s) / sum(run_s)
@@ -88,7 +88,7 @@ class RateWatch:
         self._judge("brady", limits.brady_bpm - hr_bpm, _seldom(self._crowded, 4), hr_bpm)
 
     def _check_fast(self, hr_bpm: float) -> None:
-        limits = self._ledger.settings.limits
+        limits = self._findings.settings.limits
         count = max(limits.extreme_tachy_beats - 1, 1)
         # A few long intervals, as fibrillation and ectopy give, must not hide a fast run.
         run_s = sorted(islice(self._intervals_s, count))[: count - count // 5]
@@ -99,10 +99,10 @@ class RateWatch:
         self._judge("tachy", hr_bpm - limits.tachy_bpm, _seldom(self._doubted, 8), hr_bpm)
 
     def _judge(self, alarm: str, excess_bpm: float, believed: bool, rate_bpm: float) -> None:
-        if excess_bpm > 0 and (believed or alarm in self._ledger.present):
-            self._ledger.set(alarm, True, f"{rate_bpm:.0f} bpm")
+        if excess_bpm > 0 and (believed or alarm in self._findings.present):
+            self._findings.set(alarm, True, f"{rate_bpm:.0f} bpm")
         elif excess_bpm < -HYSTERESIS_BPM:
-            self._ledger.set(alarm, False)
+            self._findings.set(alarm, False)
 
 
 def _seldom(flags: deque[bool], count: int) -> bool:

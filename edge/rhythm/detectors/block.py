@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from edge.rhythm.ledger import Ledger
+from edge.rhythm.findings import Findings
 
 SAME_P = 0.7
 """How like the conducted P wave a wave in mid-interval must be."""
@@ -15,22 +15,27 @@ END_BEATS = 3
 
 
 class BlockWatch:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
         self._conducted_s: deque[float] = deque(maxlen=3)
         self._blocked = self._unblocked = 0
         self._first_s = self._last_s = 0.0
         self._after_normal = False
 
     def beat(
-        self, time_s: float, rr_s: float | None, normal: bool, p_waves: tuple[float, float] | None
+        self,
+        time_s: float,
+        rr_s: float | None,
+        normal: bool,
+        p_waves: tuple[float, float] | None,
+        irregular: bool,
     ) -> None:
         """`p_waves` are the likenesses to this patient's P wave of the beat's own, and in mid-interval."""
-        ledger, conducted_s = self._ledger, self._conducted_s
+        findings, conducted_s = self._findings, self._conducted_s
         between_normals, self._after_normal = normal and self._after_normal, normal
-        active = "block" in ledger.running
+        active = "block" in findings.running
         dropped = hidden = False
-        if rr_s is not None and between_normals and "af" not in ledger.running:
+        if rr_s is not None and between_normals and not irregular:
             if conducted_s and rr_s > 1.5 * conducted_s[-1]:
                 dropped = self._is_dropped(rr_s, p_waves is not None, active)
             if p_waves is not None:
@@ -42,8 +47,8 @@ class BlockWatch:
                 self._first_s = time_s - rr_s
             self._blocked, self._unblocked, self._last_s = self._blocked + 1, 0, time_s
             if dropped or self._blocked >= SUSTAINED_BEATS:
-                ledger.begin("block", self._first_s)
-                ledger.set("block", True)
+                findings.begin("block", self._first_s)
+                findings.set("block", True)
             return
         if rr_s is not None and between_normals:
             conducted_s.append(rr_s)
@@ -54,8 +59,8 @@ class BlockWatch:
             self.interrupt()
 
     def interrupt(self) -> None:
-        self._ledger.end("block", self._last_s)
-        self._ledger.set("block", False)
+        self._findings.end("block", self._last_s)
+        self._findings.set("block", False)
         self._blocked = 0
 
     def _is_dropped(self, rr_s: float, p_known: bool, active: bool) -> bool:

@@ -10,8 +10,8 @@ from math import log
 import numpy as np
 
 from edge.ecg.detector import Weights
-from edge.rhythm.disorder import SPAN, WINDOW, Disorder, is_atrial
-from edge.rhythm.ledger import Ledger
+from edge.rhythm.detectors.disorder import SPAN, WINDOW, Disorder, is_atrial
+from edge.rhythm.findings import Findings
 
 STEP_BEATS = 6
 ONSET_EVIDENCE, END_EVIDENCE = 14.0, 12.0
@@ -24,13 +24,13 @@ LONGEST_RR_S = 4.0
 
 
 class AfWatch:
-    def __init__(self, ledger: Ledger, weights: Weights) -> None:
-        self._ledger, self._disorder = ledger, Disorder(weights)
+    def __init__(self, findings: Findings, weights: Weights) -> None:
+        self._findings, self._disorder = findings, Disorder(weights)
         self._log_rr: deque[float] = deque(maxlen=SPAN)
         self._times_s: deque[float] = deque(maxlen=SPAN)
         self._p_waves: deque[float] = deque(maxlen=WINDOW)
         self._changes: deque[bool] = deque(maxlen=WINDOW)
-        self._count, self._against, self._turn_s = 0, 0.0, ledger.now_s
+        self._count, self._against, self._turn_s = 0, 0.0, findings.now_s
         self._label = "N"
 
     def beat(
@@ -50,10 +50,10 @@ class AfWatch:
 
     def interrupt(self, time_s: float) -> None:
         """The rhythm has been out of sight for too long to say that it goes on."""
-        self._ledger.end("af", time_s)
-        self._ledger.set("af", False)
+        self._findings.end("af", time_s)
+        self._findings.set("af", False)
         self._log_rr.clear()
-        self._against, self._turn_s = 0.0, self._ledger.now_s
+        self._against, self._turn_s = 0.0, self._findings.now_s
 
     def _evidence(self) -> float:
         if sum(self._changes) < WINDOW // 5:
@@ -65,12 +65,12 @@ class AfWatch:
         return max(logit, -MOST_EVIDENCE)
 
     def _weigh(self, evidence: float, hr_bpm: float) -> None:
-        ledger = self._ledger
-        active = "af" in ledger.running
+        findings = self._findings
+        active = "af" in findings.running
         self._against += -evidence if active else evidence
         turns = self._against > (END_EVIDENCE if active else ONSET_EVIDENCE)
         if turns:
-            (ledger.end if active else ledger.begin)("af", self._turn_s)
+            (findings.end if active else findings.begin)("af", self._turn_s)
         if turns or self._against <= 0:
             self._against, self._turn_s = 0.0, self._times_s[(STEP_BEATS - WINDOW) // 2]
-        ledger.set("af", active != turns, severity=max(hr_bpm // 10 * 10 - 100, 0))
+        findings.set("af", active != turns, severity=max(hr_bpm // 10 * 10 - 100, 0))

@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Callable
 from itertools import pairwise
 
-from edge.rhythm.ledger import Ledger
-from edge.rhythm.waveform import Look
+from edge.rhythm.evidence import Look
+from edge.rhythm.findings import Findings
 
 RUN_EVIDENCE = 0.85
 """What a run's mean chance of being ventricular and the waveform's own must add up to."""
@@ -26,8 +26,8 @@ VETO_BEATS, VETO_WITHIN_S, VETO_BPM = 3, 3.5, 150
 
 
 class VentricularWatch:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
         self._run: deque[tuple[float, float]] = deque(maxlen=100)  # each beat's time and chance
         self._counted = False
         self._normal_s: deque[float] = deque(maxlen=VETO_BEATS)
@@ -49,7 +49,7 @@ class VentricularWatch:
         if not chance:
             return
         self._run.append((time_s, chance))
-        limits = self._ledger.settings.limits
+        limits = self._findings.settings.limits
         if len(self._run) < max(limits.vt_beats - 1, 3):
             return
         times_s, chances = zip(*list(self._run)[-limits.vt_beats :], strict=True)
@@ -67,18 +67,18 @@ class VentricularWatch:
             self._counted = hidden and look is not None and look().ventricular > SEEN
         else:
             self._counted = _confirmed(sum(chances) / len(chances), look)
-        if self._counted and "vf" not in self._ledger.present:
-            self._ledger.begin("vt", times_s[0])
-            self._ledger.set("vt", True, f"{rate_bpm:.0f} bpm")
+        if self._counted and "vf" not in self._findings.present:
+            self._findings.begin("vt", times_s[0])
+            self._findings.set("vt", True, f"{rate_bpm:.0f} bpm")
 
     def wait(self, judged_s: float) -> None:
-        if self._run and judged_s - self._run[-1][0] > RUN_BREAK * 60 / self._ledger.settings.limits.vt_bpm:
+        if self._run and judged_s - self._run[-1][0] > RUN_BREAK * 60 / self._findings.settings.limits.vt_bpm:
             self._end_run()
 
     def see(self, look: Look, counted_bpm: float | None) -> None:
         """`counted_bpm` is the heart rate, if the beats are distinct enough to be sure of it."""
-        ledger, limits = self._ledger, self._ledger.settings.limits
-        now_s, in_vf = ledger.now_s, "vf" in ledger.present
+        findings, limits = self._findings, self._findings.settings.limits
+        now_s, in_vf = findings.now_s, "vf" in findings.present
         if look.ventricular < SEEN_NO_MORE or self._vetoed():
             if self._seen_s is not None:
                 self._end_wave(now_s - SEEN_AFTER_S)
@@ -98,27 +98,27 @@ class VentricularWatch:
 
     def interrupt(self) -> None:
         self._end_run()
-        self._end_wave(self._ledger.now_s)
+        self._end_wave(self._findings.now_s)
 
     def _vetoed(self) -> bool:
         """Only beats at an ordinary rate veto: flutter repeats too, and may have been learned as normal."""
         normal_s = self._normal_s
-        if len(normal_s) < VETO_BEATS or self._ledger.now_s - normal_s[0] > VETO_WITHIN_S:
+        if len(normal_s) < VETO_BEATS or self._findings.now_s - normal_s[0] > VETO_WITHIN_S:
             return False
         return 60 * (VETO_BEATS - 1) / (normal_s[-1] - normal_s[0]) < VETO_BPM
 
     def _turn(self, old: str, new: str, time_s: float) -> None:
-        ledger = self._ledger
-        ledger.end(old, time_s)
-        ledger.begin(new, time_s)
-        if new not in ledger.present:
-            ledger.set(new, True)
-        ledger.set(old, False)
+        findings = self._findings
+        findings.end(old, time_s)
+        findings.begin(new, time_s)
+        if new not in findings.present:
+            findings.set(new, True)
+        findings.set(old, False)
 
     def _end_run(self) -> None:
         if self._counted and self._seen_s is None:
-            self._ledger.end("vt", self._run[-1][0])
-            self._ledger.set("vt", False)
+            self._findings.end("vt", self._run[-1][0])
+            self._findings.set("vt", False)
         self._run.clear()
         self._counted = False
 
@@ -128,8 +128,8 @@ class VentricularWatch:
             self._turn("vf", "vt", end_s)
             return
         for kind in ("vf", "vt"):
-            self._ledger.end(kind, end_s)
-            self._ledger.set(kind, False)
+            self._findings.end(kind, end_s)
+            self._findings.set(kind, False)
 
 
 def _confirmed(chance: float, look: Callable[[], Look] | None) -> bool:

@@ -1,7 +1,7 @@
 """Which leads can be read, and the technical alarms for those that cannot."""
 
 from edge.ecg._detector import Tick
-from edge.rhythm.ledger import Ledger
+from edge.rhythm.findings import Findings
 from edge.samples import NO_ELECTRODE, Electrode, StreamInfo
 
 ELECTRODE_S = 1.0
@@ -17,14 +17,14 @@ SETTLING_S = 1.5
 
 
 class LeadWatch:
-    def __init__(self, info: StreamInfo, ledger: Ledger) -> None:
-        self._info, self._ledger = info, ledger
+    def __init__(self, info: StreamInfo, findings: Findings) -> None:
+        self._info, self._findings = info, findings
         self._all = (1 << len(info.leads)) - 1
         self.electrodes, self._overload, self._spoiled = NO_ELECTRODE, 0, 0
-        self._status_s = self._tick_s = self._complete_s = self._some_s = ledger.now_s
+        self._status_s = self._tick_s = self._complete_s = self._some_s = findings.now_s
         self._blind_s, self._mended_s = 0.0, -SETTLING_S
         self._alive = 0
-        self._lately, self._lately_s, self._settled = self._all, ledger.now_s, 0
+        self._lately, self._lately_s, self._settled = self._all, findings.now_s, 0
         self.changes = 0
         """Lasting changes of the set of leads, since the reader last cleared this."""
 
@@ -45,7 +45,7 @@ class LeadWatch:
 
     def tick(self, tick: Tick, usable: int, blind: bool, beatless_s: float) -> None:
         """`blind` says that the rhythm cannot be told now, whatever the cause."""
-        ledger, now_s = self._ledger, tick.now_s
+        findings, now_s = self._findings, tick.now_s
         step_s, self._tick_s = now_s - self._tick_s, now_s
         if usable != self._lately:
             self._lately, self._lately_s = usable, now_s
@@ -57,30 +57,30 @@ class LeadWatch:
         if usable:
             self._some_s = now_s
         if blind:
-            ledger.begin("unreadable", max(now_s - max(min(beatless_s, 4.0), step_s), 0.0))
-        elif "unreadable" in ledger.running:
-            ledger.end("unreadable", now_s)
-        if not (blind or self._blind_s or self.electrodes or ledger.present) and usable == self._all:
+            findings.begin("unreadable", max(now_s - max(min(beatless_s, 4.0), step_s), 0.0))
+        elif "unreadable" in findings.running:
+            findings.end("unreadable", now_s)
+        if not (blind or self._blind_s or self.electrodes or findings.present) and usable == self._all:
             return
         # A glimpse of rhythm now and then does not start the count anew.
         self._blind_s = min(self._blind_s + step_s, BLIND_S) if blind else max(self._blind_s - 4 * step_s, 0)
         cause = self._lost_lead(tick, usable)
-        ledger.set("lead_off", bool(cause), cause, priority="low" if usable else "high")
+        findings.set("lead_off", bool(cause), cause, priority="low" if usable else "high")
         if blind and (self._blind_s >= NOISY_S or (usable and beatless_s >= NO_BEAT_S)):
             urgent = self._blind_s >= BLIND_S or beatless_s >= NO_BEAT_S
-            if urgent or "noisy" not in ledger.present:
+            if urgent or "noisy" not in findings.present:
                 detail = "check the patient and the electrodes" if tick.whole else "samples are missing"
-                ledger.set("noisy", usable != 0 or not cause, detail, priority="high" if urgent else "low")
+                findings.set("noisy", usable != 0 or not cause, detail, priority="high" if urgent else "low")
         elif not self._blind_s:
-            ledger.set("noisy", False)
+            findings.set("noisy", False)
 
     def _lost_lead(self, tick: Tick, usable: int) -> str:
         now_s = tick.now_s
         if self.electrodes:
-            announced = "lead_off" in self._ledger.present or now_s - self._status_s >= ELECTRODE_S
+            announced = "lead_off" in self._findings.present or now_s - self._status_s >= ELECTRODE_S
             return ", ".join(str(electrode.name) for electrode in self.electrodes) if announced else ""
         if now_s - self._mended_s < SETTLING_S:
-            before = self._ledger.present.get("lead_off")
+            before = self._findings.present.get("lead_off")
             return before.detail if before and usable != self._all else ""
         if now_s - self._complete_s < ONE_LOST_S and now_s - self._some_s < ALL_LOST_S:
             return ""

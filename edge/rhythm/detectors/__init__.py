@@ -1,0 +1,1 @@
+"""Each detector turns evidence into findings of one kind. None reads another."""

@@ -1,0 +1,56 @@
+"""What a detector reports: its own conditions and episodes, and nothing of another's."""
+
+from collections.abc import Callable
+
+from edge.events.alarms import Condition, Priority
+from edge.events.beats import Episode
+from edge.settings import Settings
+
+
+class Clock:
+    def __init__(self, settings: Settings, now_s: float) -> None:
+        self.settings, self.now_s = settings, now_s
+
+
+class Findings:
+    def __init__(self, clock: Clock, tell: Callable[[Condition | Episode | str], None]) -> None:
+        """`tell` hears each changed condition, each episode that ends, and the kind of each that begins."""
+        self._clock, self._tell = clock, tell
+        self.present: dict[str, Condition] = {}
+        self.running: dict[str, float] = {}
+        """The episodes under way, and when each began."""
+
+    @property
+    def now_s(self) -> float:
+        return self._clock.now_s
+
+    @property
+    def settings(self) -> Settings:
+        return self._clock.settings
+
+    def set(
+        self,
+        alarm: str,
+        present: bool,
+        detail: str = "",
+        severity: float = 0.0,
+        priority: Priority | None = None,
+    ) -> None:
+        """Says how a condition stands now. Only a change is passed on."""
+        before = self.present.get(alarm)
+        if present:
+            if before and (before.detail, before.severity, before.priority) == (detail, severity, priority):
+                return
+            self.present[alarm] = Condition(alarm, True, self.now_s, detail, severity, priority)
+            self._tell(self.present[alarm])
+        elif before:
+            del self.present[alarm]
+            self._tell(Condition(alarm, False, self.now_s))
+
+    def begin(self, kind: str, start_s: float) -> None:
+        self.running.setdefault(kind, start_s)
+        self._tell(kind)
+
+    def end(self, kind: str, end_s: float) -> None:
+        if (start_s := self.running.pop(kind, None)) is not None and end_s > start_s:
+            self._tell(Episode(kind, start_s, end_s))
