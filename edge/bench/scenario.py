@@ -2,25 +2,30 @@
 
 import math
 import re
-import tomllib
+from collections.abc import Collection
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, get_args
 
 import msgspec
 
 from edge.alarms.table import ALARMS, RANK
 from edge.errors import InputError, suggest
 from edge.records.text import read_text
+from edge.toml_text import parse_toml
 
 VERSION = 1
 MAX_BYTES = 1_000_000
 MAX_HOURS = 24 * 366
+_SEE_DOCS = "docs/bench.md describes the format"
 SHIPPED = Path(__file__).with_name("patients")
 
 Rhythm = Literal[
     "sinus", "af", "bigeminy", "wenckebach", "mobitz2", "block_2to1", "paced",
     "vt", "vf", "asystole", "p_waves_only", "spikes_only", "triangle",
 ]  # fmt: skip
+CareKind = Literal["turn", "motion", "electrode_change", "lead_off"]
+ElectrodeName = Literal["RA", "LA", "LL", "RL", "V"]
+_WORDS = {"rhythm": get_args(Rhythm), "kind": get_args(CareKind), "electrode": get_args(ElectrodeName)}
 Time = float | str
 """Seconds, or text such as "90s", "20min" or "2h30min"."""
 
@@ -63,10 +68,16 @@ def seconds(time: Time) -> float:
     return value
 
 
+def _choices(name: str, known: Collection[str]) -> str:
+    """All the right names, after the nearest one if any is near."""
+    cure = suggest(name, known)
+    return f"{cure} The choices are {', '.join(sorted(known))}" if cure.endswith("?") else cure
+
+
 def _check_parameters(values: dict[str, float], absolute: bool) -> None:
     for name, value in values.items():
         if name not in PARAMETERS:
-            raise InputError(f"unknown parameter {name}; {suggest(name, PARAMETERS)}")
+            raise InputError(f"unknown parameter {name}; {_choices(name, PARAMETERS)}")
         low, high = PARAMETERS[name][2:]
         if not math.isfinite(value) or (absolute and not low <= value <= high):
             raise InputError(f"{name} = {value:g} is out of range; keep it from {low} to {high}")
@@ -92,12 +103,12 @@ class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class Care(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """Something that happens to the patient or the electrodes, not to the heart."""
 
-    kind: Literal["turn", "motion", "electrode_change", "lead_off"]
+    kind: CareKind
     at: Time
     lasts: Time = 8.0
     every: Time | None = None
     """It recurs, each time up to a quarter of this late."""
-    electrode: Literal["RA", "LA", "LL", "RL", "V"] = "V"
+    electrode: ElectrodeName = "V"
     size_uv: float = 150.0
 
     def __post_init__(self) -> None:
@@ -148,7 +159,7 @@ class Scenario(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         seconds(self.length or 0)
         for name in (*self.forbid, *(expect.alarm for expect in self.expect if expect.alarm)):
             if name not in ALARMS and not (name in self.forbid and name in RANK):
-                raise InputError(f"{name} is no alarm; {suggest(name, ALARMS)}")
+                raise InputError(f"{name} is no alarm; {_choices(name, ALARMS)}")
         _check_parameters(self.start, absolute=True)
 
 
@@ -156,26 +167,43 @@ def shipped() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
+def _read_table(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_BYTES)
+    try:
+        table = parse_toml(text)
+    except InputError as error:
+        raise InputError(f"{error}; {_SEE_DOCS}") from error
+    if isinstance(version := table.get("version"), int) and version > VERSION:
+        raise InputError(
+            f"scenario version {version} is newer than this program's {VERSION}; update forebeat"
+        )
+    if not table.keys() - {"version"}:
+        raise InputError(f"the scenario is empty; {_SEE_DOCS}")
+    return table
+
+
+def _cure(error: msgspec.ValidationError) -> str:
+    if isinstance(error.__cause__, InputError):
+        return ""
+    if unknown := re.search(r"unknown field `(.*?)`(?: - at `\$\.(\w+))?", str(error)):
+        kind: Any = {"change": Change, "care": Care, "expect": Expect}.get(unknown[2], Scenario)
+        return f"; {_choices(unknown[1], kind.__struct_fields__)}"
+    if (word := re.search(r"enum value '(.*)' - at `.*\.(\w+)`", str(error))) and word[2] in _WORDS:
+        return f"; {_choices(word[1], _WORDS[word[2]])}"
+    return f"; {_SEE_DOCS}"
+
+
 def load_scenario(patient: str | Path) -> Scenario:
     """A shipped patient by name, or a scenario file."""
     path = SHIPPED / f"{patient}.toml" if str(patient) in shipped() else Path(patient)
     if not path.is_file():
-        raise InputError(f"no patient or scenario file {patient}; {suggest(str(patient), shipped())}")
+        raise InputError(f"no patient or scenario file {patient}; {_choices(str(patient), shipped())}")
     try:
-        table = tomllib.loads(read_text(path, MAX_BYTES))
-        if isinstance(version := table.get("version"), int) and version > VERSION:
-            raise InputError(
-                f"scenario version {version} is newer than this program's {VERSION}; update forebeat"
-            )
-        scenario = msgspec.convert(table, Scenario)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError, InputError) as error:
-        cure = ""
-        if unknown := re.search(r"unknown field `(.*?)`", str(error)):
-            fields = {name for kind in (Scenario, Change, Care, Expect) for name in kind.__struct_fields__}
-            cure = f"; {suggest(unknown[1], sorted(fields))}"
-        elif not isinstance(error.__cause__ or error, InputError):
-            cure = "; docs/bench.md describes the format"
-        raise InputError(f"{path}: {error}{cure}") from error
+        scenario = msgspec.convert(_read_table(path), Scenario)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: {str(error)[:1000]}{_cure(error)}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
     record = scenario.record and str(path.parent / scenario.record.replace("\\", "/"))
     noise = re.compile(r"^(noise[^:]*:)([^,]+)", re.I)
     faults = tuple(

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -15,6 +14,7 @@ from edge.errors import InputError, suggest
 from edge.settings import Patient, Settings
 from edge.settings.advisories import Advisories
 from edge.settings.limits import Limits
+from edge.toml_text import parse_toml
 
 VERSION = 1
 MAX_BYTES = 100_000
@@ -122,20 +122,26 @@ def check_switches(limits: Limits) -> None:
             raise InputError(f"off names {name}, which is no alarm; {suggest(name, ALARMS)}")
 
 
+def _read_table(path: Path) -> dict[str, Any]:
+    from edge.records.text import read_text  # it brings the record readers, which a bare start can spare
+
+    text = read_text(path, MAX_BYTES)
+    try:
+        return parse_toml(text)
+    except InputError as error:
+        raise InputError(f"{error}; compare it with {EXAMPLE}") from error
+
+
 def load_config(path: Path | None) -> Config:
     if path is None:
         return Config()
-    from edge.records.text import read_text  # it brings the record readers, which a bare start can spare
-
     try:
-        table = tomllib.loads(read_text(path, MAX_BYTES))
+        table = _read_table(path)
         if isinstance(version := table.get("version"), int) and version > VERSION:
             raise InputError(
                 f"config version {version} is newer than this program's {VERSION}; update forebeat"
             )
         return parse(table, Config)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not TOML: {error}; compare it with {EXAMPLE}") from error
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
 
@@ -166,6 +172,6 @@ def _check_keys(table: Mapping[str, Any], kind: type[msgspec.Struct], prefix: st
             known = homes | {name: name for name in kind.__struct_fields__}
             close = difflib.get_close_matches(key.lower(), known, n=1)
             cure = f"did you mean {known[close[0]]}?" if close else suggest(key, kind.__struct_fields__)
-            raise InputError(f"unknown key {prefix}{key}; {cure}")
+            raise InputError(f"unknown key {prefix}{key[:60]}; {cure}")
         if isinstance(value, dict) and key in _tables(kind):
             _check_keys(value, _tables(kind)[key], f"{prefix}{key}.")
