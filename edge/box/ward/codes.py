@@ -1,6 +1,13 @@
-"""The IEEE 11073 codes of what the box measures and announces, and local ones where we know of none."""
+"""The IEEE 11073 codes of what the box measures and announces, and local ones where we know of none.
+
+An alarm or a metric that is not listed here gets a local code from its own table. OBX-4 numbers the entries
+in their order, so a new one goes at the end.
+"""
 
 from typing import NamedTuple
+
+from edge import metrics
+from edge.alarms.table import ALARMS, Alarm
 
 LOCAL_SYSTEM = "99FB"
 
@@ -10,6 +17,7 @@ def mdc(number: int, name: str) -> str:
 
 
 def local(code: str, text: str) -> str:
+    text = text.translate(str.maketrans("|^&~\\", "     "))
     return f"{code}^{text}^{LOCAL_SYSTEM}"
 
 
@@ -69,6 +77,17 @@ METRICS = {
     "quality": Metric(local("quality", "Readable share of the minute"), PERCENT, 100),
     "minute": Metric(local("minute", "Minute of the stay"), NO_UNIT),
 }
+_UNITS = {"": NO_UNIT, "bpm": BPM, "ms": MS, "ms²": MS2, "%": PERCENT, "mV": MV}
+
+
+def local_metric(metric: metrics.Metric) -> Metric:
+    code = local(metric.name, metric.label)
+    if metric.unit == "µV":
+        return Metric(code, MV, 1e-3)
+    return Metric(code, _UNITS.get(metric.unit) or local(metric.unit, metric.unit))
+
+
+METRICS |= {name: local_metric(metric) for name, metric in metrics.METRICS.items() if name not in METRICS}
 CHEST_ST = {f"V{n}": mdc(131842 + n, f"ECG_AMPL_ST_V{n}") for n in range(1, 7)}
 RISK_SCORE = local("arrest_score", "Arrest risk score, not a probability")
 RISK_STATE = local("arrest_state", "Arrest risk state")
@@ -109,3 +128,10 @@ EVENTS = {
     "storage": (local("storage", "Not recording"), MONITOR),
     "model": (local("model", "Early warning is down"), MONITOR),
 }
+
+
+def local_event(alarm: Alarm) -> tuple[str, str]:
+    return local(alarm.name, alarm.text), MONITOR if alarm.kind == "technical" else _RHYTHM
+
+
+EVENTS |= {name: local_event(alarm) for name, alarm in ALARMS.items() if name not in EVENTS}

@@ -55,7 +55,7 @@ class Links:
         self._config, self._senders = config, list[Sender]()
         self._receiver, self._broker = config.ward.receiver(), config.ward.broker()
         if self._broker and not find_spec("paho"):
-            raise InputError("MQTT needs paho-mqtt; install it with `pip install 'forebeat[ward]'`")
+            raise InputError("MQTT needs paho-mqtt; in forebeat's clone, run `pip install '.[ward]'`")
         self._tls = _tls(config.ward) if self._broker and self._broker.tls else None
 
     def start(self, service: Service) -> list[Sender]:

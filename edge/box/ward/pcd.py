@@ -42,6 +42,8 @@ class PcdEncoder:
     def __init__(self, ward: Ward, bed: str, eui64: str) -> None:
         self._ward, self._bed = ward, bed
         self._sender = f"forebeat^{eui64}^EUI-64"
+        # An entity identifier: receivers tell devices apart by its first part.
+        self._equipment = f"{eui64}^^{eui64}^EUI-64"
 
     def encode(self, message: Message) -> str:
         ward, stay = self._ward, message.stay
@@ -66,7 +68,7 @@ class PcdEncoder:
             _segment("OBR", order),
             *([_segment("NTE", {1: "1", 3: REPLAY_NOTE})] if stay.replay else []),
             *(
-                _segment("OBX", {1: str(n), 11: "R", 18: self._sender, **row})
+                _segment("OBX", {1: str(n), 11: "R", 18: self._equipment, **row})
                 for n, row in enumerate(rows, 1)
             ),
         ]

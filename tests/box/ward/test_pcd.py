@@ -1,3 +1,5 @@
+import runpy
+
 import hl7
 import pytest
 from hl7apy.consts import VALIDATION_LEVEL
@@ -5,8 +7,10 @@ from hl7apy.parser import parse_message
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.alarms.table import ALARMS
+from edge import metrics
+from edge.alarms.table import ALARMS, Alarm
 from edge.box.store.stay import Entry, Stay
+from edge.box.ward import codes
 from edge.box.ward.messages import MinuteMessage, Phases
 from edge.box.ward.pcd import PcdEncoder
 from edge.box.ward.settings import Ward
@@ -81,6 +85,20 @@ def test_every_alarm_has_seven_valid_rows(alarm):
     found = hl7.parse(text).segments("OBX")
     assert [str(row[4])[-2:] for row in found] == [f".{n}" for n in range(1, 8)]
     assert str(found[6][5]) == {"patient": "SP", "technical": "ST", "advisory": "SA"}[alarm.kind]
+
+
+def test_each_box_is_a_device_of_its_own():
+    equipment = {str(row[18]) for row in hl7.parse(minute_text()).segments("OBX")}
+    assert equipment == {"02AB02AB02AB02AB^^02AB02AB02AB02AB^EUI-64"}
+
+
+def test_an_alarm_or_a_metric_with_no_code_gets_a_local_one(monkeypatch):
+    monkeypatch.setitem(ALARMS, "wobble", Alarm("wobble", "low", "Wobble & sway"))
+    monkeypatch.setitem(metrics.METRICS, "u_uv", metrics.Metric("u_uv", "U wave", "µV", 50))
+    tables = runpy.run_path(codes.__file__)
+    assert tables["EVENTS"]["wobble"][0] == "wobble^Wobble   sway^99FB"
+    assert tables["METRICS"]["u_uv"] == ("u_uv^U wave^99FB", codes.MV, 0.001)
+    assert list(tables["EVENTS"])[:-1] == list(codes.EVENTS), "the others keep their numbers"
 
 
 def test_later_messages_of_an_alarm_name_its_first():
