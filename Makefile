@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 C_SOURCES := $(shell find csrc edge -name '*.[ch]' -o -name '*.pyx' -o -name bind.py)
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test lint install-trial clean
 
 install: .venv/built
 
@@ -17,6 +17,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Slow, and it needs root: hw/README.md says what it shows.
+install-trial:
+	hw/trial/run.sh
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -2,13 +2,20 @@
 # Installs forebeat on 64-bit Raspberry Pi OS Lite, to start at power-on. Run it again to update:
 # the config and the stays are kept.
 #
-#     sudo hw/pi/install.sh [--kiosk] [--dry-run]
+#     sudo hw/pi/install.sh [--kiosk] [--tablet | --no-tablet] [--dry-run]
+#
+# A first install serves the screen to a tablet, with tokens and TLS, unless --no-tablet is given.
+# --tablet adds that to a config that has none yet.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
 project=$(cd "$here/../.." && pwd)
+config=/etc/forebeat/forebeat.toml
+boot_config=/boot/firmware/config.txt
 kiosk=no
 dry_run=no
+tablet=yes
+[ ! -e $config ] || tablet=no
 
 fail() {
   echo "install.sh: $1" >&2
@@ -24,33 +31,53 @@ add_user() {
   id "$1" >/dev/null 2>&1 || run useradd --system --user-group --shell /usr/sbin/nologin "${@:2}" "$1"
 }
 
+# A Pi 5 has a clock of its own. The others get the DS3231 of the parts list.
+enable_clock_chip() {
+  grep -qs 'i2c-rtc' $boot_config || grep -qsa 'Raspberry Pi 5' /proc/device-tree/model ||
+    printf '\n[all]\ndtparam=i2c_arm=on\ndtoverlay=i2c-rtc,ds3231\n' >>$boot_config
+}
+
 for option in "$@"; do
   case $option in
   --kiosk) kiosk=yes ;;
+  --tablet) tablet=yes ;;
+  --no-tablet) tablet=no ;;
   --dry-run) dry_run=yes ;;
-  *) fail "unknown option $option; the options are --kiosk and --dry-run" ;;
+  *) fail "unknown option $option; the options are --kiosk, --tablet, --no-tablet and --dry-run" ;;
   esac
 done
 if [ "$dry_run" = no ]; then
-  [ "$(dpkg --print-architecture)" = arm64 ] || fail "this is not 64-bit Raspberry Pi OS; write that to the card"
+  [ "$(getconf LONG_BIT)" = 64 ] || fail "this is not 64-bit Raspberry Pi OS; write that to the card"
   [ "$(id -u)" = 0 ] || fail "it needs root; run it with sudo"
 fi
 
-packages=(build-essential python3-dev python3-venv python3-lgpio libffi-dev gcc-avr avr-libc avrdude)
-[ "$kiosk" = no ] || packages+=(cage chromium fonts-dejavu-core)
+packages=(build-essential python3-dev python3-venv libffi-dev gcc-avr avr-libc avrdude)
+# Bookworm's cage exits at once without xwayland, and nothing else pulls that in.
+[ "$kiosk" = no ] || packages+=(cage xwayland chromium fonts-dejavu-core libpam-systemd)
+from_pip=("${project}[report,ward]")
 run apt-get update
+# Raspberry Pi OS has an lgpio that knows every Pi. Plain Debian has none.
+if apt-cache show python3-lgpio >/dev/null 2>&1; then
+  packages+=(python3-lgpio)
+else
+  from_pip+=("lgpio>=0.2.2")
+fi
 run apt-get install --yes --no-install-recommends "${packages[@]}"
 
-# The OS's own lgpio is the one that knows every Pi.
 run python3 -m venv --system-site-packages /opt/forebeat
-run /opt/forebeat/bin/pip install --constraint "$project/requirements.lock" "${project}[report,ward]"
+# From Trixie on, /tmp is kept in memory, and a Zero has too little of that for pip.
+run env TMPDIR=/var/tmp /opt/forebeat/bin/pip install --no-cache-dir \
+  --constraint "$project/requirements.lock" "${from_pip[@]}"
 run ln -sf /opt/forebeat/bin/forebeat /usr/local/bin/forebeat
 
 run groupadd --system --force gpio
 add_user forebeat --home-dir /var/lib/forebeat --groups dialout,gpio
-if [ ! -e /etc/forebeat/forebeat.toml ]; then
-  run install -D -m 640 -g forebeat "$project/edge/box/forebeat.toml" /etc/forebeat/forebeat.toml
+run install -d -m 700 -o forebeat -g forebeat /var/lib/forebeat
+if [ ! -e $config ]; then
+  run install -D -m 640 -g forebeat "$project/edge/box/forebeat.toml" $config
+  run sed -i 's/^# low_battery = 25/low_battery = 25  /' $config
 fi
+[ ! -e $boot_config ] || run enable_clock_chip
 run install -D -m 644 "$here/forebeat.service" /etc/systemd/system/forebeat.service
 run install -D -m 644 "$here/99-forebeat.rules" /etc/udev/rules.d/99-forebeat.rules
 run install -D -m 644 "$here/forebeat-modules.conf" /etc/modules-load.d/forebeat.conf
@@ -62,11 +89,18 @@ if [ "$kiosk" = yes ]; then
   run install -D -m 644 "$here/forebeat-kiosk.service" /etc/systemd/system/forebeat-kiosk.service
   units+=(forebeat-kiosk.service)
 fi
+[ "$tablet" = no ] || run /opt/forebeat/bin/python "$here/screen_access.py" open $config
+run /opt/forebeat/bin/python "$here/screen_access.py" refresh $config
 
-run systemctl restart systemd-modules-load.service
-run udevadm control --reload
-run udevadm trigger --subsystem-match=tty
-run systemctl daemon-reexec
 run systemctl enable "${units[@]}"
-run systemctl restart "${units[@]}"
-echo "forebeat now starts at power-on. Its config is /etc/forebeat/forebeat.toml; its log: journalctl -u forebeat"
+# While an image is being prepared, no systemd runs in it. The units then start with its first boot.
+if [ -d /run/systemd/system ]; then
+  run systemctl restart systemd-modules-load.service
+  run udevadm control --reload
+  run udevadm trigger --subsystem-match=tty
+  run systemctl daemon-reexec
+  run systemctl restart "${units[@]}"
+fi
+echo "forebeat now starts at power-on. Its config is $config; its log: journalctl -u forebeat"
+echo "Restart the Pi once after the first install, so that it finds the clock chip."
+run /opt/forebeat/bin/python "$here/screen_access.py" show $config

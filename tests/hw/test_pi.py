@@ -1,12 +1,14 @@
 import re
 import runpy
+import ssl
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
-from edge.box.config import Pins
+from edge.box.config import EXAMPLE, Pins, load_config
 from tests.support import ROOT, need
 
 PI = ROOT / "hw/pi"
@@ -24,11 +26,31 @@ def test_systemd_accepts_the_units(tmp_path, name):
 
 
 def test_the_install_script_is_sound_and_installs_every_file():
-    subprocess.run([need("shellcheck"), PI / "install.sh"], check=True)
+    subprocess.run([need("shellcheck"), PI / "install.sh", ROOT / "hw/trial/run.sh"], check=True)
     plan = subprocess.check_output([PI / "install.sh", "--dry-run", "--kiosk"], text=True)
     installed = {Path(path) for path in re.findall(r"^\+ install .* (\S+) /etc/", plan, re.M)}
     assert all(path.is_file() for path in installed)
-    assert set(PI.iterdir()) - installed == {PI / "install.sh"}
+    assert {path.name for path in set(PI.iterdir()) - installed} == {"install.sh", "screen_access.py"}
+    assert " xwayland " in plan and "TMPDIR=/var/tmp /opt/forebeat/bin/pip" in plan
+
+
+@pytest.mark.parametrize("text", [EXAMPLE.read_text("utf-8"), '[box]\nbed = "4"\n'], ids=["example", "short"])
+def test_a_tablet_gets_tokens_and_tls_that_an_update_keeps(tmp_path, capsys, text):
+    access, config = runpy.run_path(str(PI / "screen_access.py")), tmp_path / "forebeat.toml"
+    config.write_text(text, "utf-8")
+    before, states = load_config(config), []
+    for _ in range(2):
+        for step in ("open_to_network", "refresh", "show"):
+            access[step](config)
+        states.append({path.name: path.read_bytes() for path in tmp_path.iterdir()})
+    after = load_config(config)
+    assert states[0] == states[1] and replace(after, http=before.http) == before
+    assert f":8741/?token={after.http.control_token}" in capsys.readouterr().out
+    assert config.stat().st_mode & 0o777 == Path(after.http.tls_key).stat().st_mode & 0o777 == 0o640
+    ssl.create_default_context(ssl.Purpose.CLIENT_AUTH).load_cert_chain(
+        after.http.tls_certificate, after.http.tls_key
+    )
+    assert states[0]["kiosk.env"].startswith(b"SCREEN_URL=https://127.0.0.1:8741/\n")
 
 
 def test_the_diagram_and_the_pin_table_match_the_boxs_defaults():

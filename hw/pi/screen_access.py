@@ -1,0 +1,148 @@
+"""Lets a tablet and the kiosk reach the box's screen. install.sh runs it with the installed Python.
+
+screen_access.py open CONFIG      adds tokens and TLS, unless [http] is set up already
+screen_access.py refresh CONFIG   makes or renews the box's own certificate, and writes kiosk.env
+screen_access.py show CONFIG      prints the addresses, tokens included
+"""
+
+import base64
+import hashlib
+import ipaddress
+import os
+import re
+import secrets
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, PublicFormat
+
+from edge.box.config import Http, load_config
+from edge.errors import InputError
+
+PORT = 8741
+VALID_DAYS, RENEW_DAYS = 820, 90
+"""An iPad refuses a certificate that is valid for over 825 days."""
+CERTIFICATE, KEY = "screen.crt", "screen.key"
+
+
+def write_private(path: Path, text: str, group: int) -> None:
+    """Only root and the box's group can ever read it, and a power cut leaves the old file or the new."""
+    draft = path.with_name(f"{path.name}.new")
+    with open(draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        os.fchown(file.fileno(), -1, group)
+        os.fchmod(file.fileno(), 0o640)
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def open_to_network(config: Path) -> None:
+    http = load_config(config).http
+    if http != Http(hosts=http.hosts):
+        print(f"[http] in {config} is set up already, and stays as it is.")
+        return
+    values = {
+        "address": f"0.0.0.0:{PORT}",
+        "view_token": secrets.token_hex(16),
+        "control_token": secrets.token_hex(16),
+        "tls_certificate": config.with_name(CERTIFICATE),
+        "tls_key": config.with_name(KEY),
+    }
+    before = config.read_text("utf-8")
+    text = re.sub(rf"^(# )?({'|'.join(values)}) *=.*\n?", "", before, flags=re.M)
+    lines = "".join(f'\n{name} = "{value}"' for name, value in values.items())
+    text, n_tables = re.subn(r"^\[http\].*", lambda title: title[0] + lines, text, flags=re.M)
+    group = config.stat().st_gid
+    write_private(config, text if n_tables else f"{text}\n[http]{lines}\n", group)
+    try:
+        load_config(config)
+    except InputError as error:
+        write_private(config, before, group)
+        raise InputError(
+            f"{config} cannot be edited safely; set [http] by hand, as docs/screen.md says"
+        ) from error
+
+
+def own_addresses() -> list[str]:
+    with suppress(OSError):
+        listing = subprocess.run(["hostname", "--all-ip-addresses"], capture_output=True, text=True).stdout
+        return [address for address in listing.split() if ":" not in address]
+    return []
+
+
+def make_certificate(certificate: Path, key_file: Path, group: int) -> None:
+    key, host, now = ec.generate_private_key(ec.SECP256R1()), socket.gethostname(), datetime.now(UTC)
+    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, f"forebeat on {host}"[:64])])
+    names: list[x509.GeneralName] = [x509.DNSName(name) for name in (f"{host}.local", host, "localhost")]
+    names += [x509.IPAddress(ipaddress.ip_address(address)) for address in ("127.0.0.1", *own_addresses())]
+    made = (
+        x509.CertificateBuilder(subject, subject, key.public_key(), x509.random_serial_number())
+        .not_valid_before(now - timedelta(days=1))
+        .not_valid_after(now + timedelta(days=VALID_DAYS))
+        .add_extension(x509.SubjectAlternativeName(names), critical=False)
+        .add_extension(x509.ExtendedKeyUsage([x509.OID_SERVER_AUTH]), critical=False)
+        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+        .sign(key, hashes.SHA256())
+    )
+    write_private(
+        key_file, key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()).decode(), group
+    )
+    certificate.write_bytes(made.public_bytes(Encoding.PEM))
+
+
+def certificate_of(http: Http) -> x509.Certificate:
+    return x509.load_pem_x509_certificate(Path(http.tls_certificate).read_bytes())
+
+
+def url_of(http: Http, host: str) -> str:
+    port = (http.address or f":{PORT}").rstrip("/").rpartition(":")[2]
+    return f"{'https' if http.tls_certificate else 'http'}://{host}:{port}/"
+
+
+def refresh(config: Path) -> None:
+    http, own = load_config(config).http, config.with_name(CERTIFICATE)
+    if http.tls_certificate == str(own):
+        soon = datetime.now(UTC) + timedelta(days=RENEW_DAYS)
+        if not own.exists() or certificate_of(http).not_valid_after_utc < soon:
+            make_certificate(own, Path(http.tls_key), config.stat().st_gid)
+    key = ""
+    if http.tls_certificate:
+        public = (
+            certificate_of(http).public_key().public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
+        )
+        key = base64.b64encode(hashlib.sha256(public).digest()).decode()
+    config.with_name("kiosk.env").write_text(f"SCREEN_URL={url_of(http, '127.0.0.1')}\nSCREEN_KEY={key}\n")
+
+
+def show(config: Path) -> None:
+    http = load_config(config).http
+    if not (http.address and http.view_token and http.control_token):
+        print("No other device can reach the screen. For a tablet, run install.sh again with --tablet.")
+        return
+    hosts = [f"{socket.gethostname()}.local", *own_addresses()]
+    for purpose, token in (
+        ("the bedside tablet", http.control_token),
+        ("a screen that only looks", http.view_token),
+    ):
+        print(f"On {purpose}, open:", *(f"  {url_of(http, host)}?token={token}" for host in hosts), sep="\n")
+    if http.tls_certificate:
+        print("If the browser warns of the certificate, go on only if its SHA-256 fingerprint is")
+        print(f"  {certificate_of(http).fingerprint(hashes.SHA256()).hex(':').upper()}")
+
+
+if __name__ == "__main__":
+    actions = {"open": open_to_network, "refresh": refresh, "show": show}
+    if len(sys.argv) != 3 or sys.argv[1] not in actions:
+        sys.exit(__doc__)
+    try:
+        actions[sys.argv[1]](Path(sys.argv[2]).absolute())
+    except (InputError, OSError) as error:
+        sys.exit(f"screen_access.py: {error}")
