@@ -54,7 +54,7 @@ class StreamInfo(msgspec.Struct, frozen=True):
     highpass_hz: float = 0.0
     """A high-pass known to lie before us; 0 when there is none or it is unknown."""
     rate_known: bool = True
-    """False while the rate is only a rough figure: enough for asystole and VF, but for no rate or interval."""
+    """False while the rate is only a rough figure: enough for asystole and VF, not for rates or intervals."""
 
     def __post_init__(self) -> None:
         if self.rate_den <= 0 or not MIN_RATE_HZ <= self.rate_num / self.rate_den <= MAX_RATE_HZ:

@@ -90,6 +90,11 @@ size_t fb_link_write_samples(uint8_t *out, const fb_link_place *place, const fb_
     return seal(out, end, place, FB_LINK_SAMPLES);
 }
 
+size_t fb_link_write_supply(uint8_t *out, const fb_link_place *place, uint16_t cells_mv)
+{
+    return seal(out, put(out + AT_PAYLOAD, cells_mv, 2), place, FB_LINK_SUPPLY);
+}
+
 size_t fb_link_write_empty(uint8_t *out, const fb_link_place *place, uint8_t kind)
 {
     return seal(out, out + AT_PAYLOAD, place, kind);

@@ -24,6 +24,7 @@
 #define FB_LINK_SAMPLES 2
 #define FB_LINK_CLOSING 3
 #define FB_LINK_KEEP_ALIVE 4 /* from the box, while its alarm path runs */
+#define FB_LINK_SUPPLY 5     /* the voltage of the cells that keep the dead-man alive */
 
 /* Flags, in every frame, so that no replayed sample can pass for a patient's. */
 #define FB_LINK_REPLAY 0x10
@@ -74,6 +75,7 @@ size_t fb_link_write_description(uint8_t *out, const fb_link_place *place,
 /* `counts` is samples by leads; each is cut to 24 bits. */
 size_t fb_link_write_samples(uint8_t *out, const fb_link_place *place, const fb_link_status *status,
                              const int32_t *counts, uint8_t n_samples);
+size_t fb_link_write_supply(uint8_t *out, const fb_link_place *place, uint16_t cells_mv);
 /* A closing frame or a keep-alive. */
 size_t fb_link_write_empty(uint8_t *out, const fb_link_place *place, uint8_t kind);
 

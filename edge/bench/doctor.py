@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from edge.box.config import Config
-from edge.box.host import Power, is_raspberry_pi
+from edge.box.host import CELLS_LOW, Power, clock_chip, is_raspberry_pi
 from edge.ecg import waves
 from edge.ecg.average import Floats, average_beats, span, well_spaced
 from edge.ecg.landmarks import delineate, irregularity_of
@@ -134,7 +134,7 @@ def check_front_end(config: Config, patience_s: float = PATIENCE_S) -> Iterator[
             return
         started, *items = items[starts[-1] :]
         assert isinstance(started, Started)
-        rate_fault = source.rate_fault(time.monotonic())
+        rate_fault, cells_v, cells_low = source.rate_fault(time.monotonic()), source.cells_v, source.cells_low
         info, found = started.info, [(port, port.decoder) for port in source.ports if port.decoder]
     name = name_of(found[0][1]) if found else "gone now"
     yield Finding(
@@ -144,6 +144,16 @@ def check_front_end(config: Config, patience_s: float = PATIENCE_S) -> Iterator[
     yield Finding("front end", "ok", f"{kind}: {', '.join(info.leads)} at {info.rate_hz:.5g} Hz")
     if not info.st_reliable:
         yield Finding("front end", "note", "it is uncalibrated or AC coupled, so ST raises no alarm")
+    if cells_low:
+        yield Finding(
+            "dead-man", "FAULT", f"{CELLS_LOW} ({cells_v:.1f} V); renew them, and check A0's divider"
+        )
+    elif cells_v is not None:
+        yield Finding("dead-man", "ok", f"its cells give {cells_v:.1f} V")
+    elif name != "native":
+        yield Finding("dead-man", "note", "this front end has none, so nothing sounds if the computer fails")
+    elif not started.replay:
+        yield Finding("dead-man", "note", "the firmware does not report its cells; flash hw/firmware again")
     if rate_fault:
         yield Finding("front end", "FAULT", rate_fault[0])
     # The box corrects for a rate that it measures, but trusts one that the native link states.
@@ -156,10 +166,13 @@ def check_front_end(config: Config, patience_s: float = PATIENCE_S) -> Iterator[
     yield from _check_signal(info, items)
 
 
+def _needs_gpio(config: Config) -> bool:
+    return config.box.outputs == "gpio" or (config.box.outputs == "auto" and is_raspberry_pi())
+
+
 def check_gpio(config: Config) -> Iterator[Finding]:
     from edge.box.pins import open_factory
 
-    needed = config.box.outputs == "gpio" or (config.box.outputs == "auto" and is_raspberry_pi())
     try:
         factory = open_factory()
         factory.pin(config.pins.buzzer).close()
@@ -169,7 +182,7 @@ def check_gpio(config: Config) -> Iterator[Finding]:
             cure = "sudo apt install python3-lgpio, and use a venv with --system-site-packages"
         else:
             cure = "add this user to the group gpio, and stop any other box"
-        if needed:
+        if _needs_gpio(config):
             yield Finding("GPIO", "FAULT", f"no GPIO ({error}), so no buzzer; {cure}")
         else:
             yield Finding(
@@ -198,6 +211,45 @@ def check_disk(config: Config) -> Iterator[Finding]:
         yield Finding("disk", "ok", f"{free_gb:.1f} GB free for {data}")
 
 
+def _check_clock_chip() -> Finding:
+    if (chip := clock_chip()) is None:
+        cause = "there is no clock chip, so times are wrong after a start without a network"
+        return Finding("clock", "FAULT", f"{cause}; fit the DS3231, run install.sh and restart")
+    name, kept_time = chip
+    if not kept_time:
+        return Finding(
+            "clock", "note", f"{name} did not know the time at start-up; if that recurs, renew its cell"
+        )
+    return Finding("clock", "ok", f"{name} keeps the time while the power is off")
+
+
+def check_battery(config: Config) -> Iterator[Finding]:
+    """Whether anything would warn before the Pi's battery is empty."""
+    from edge.box.pins import open_factory, probe_battery_pin
+
+    if not _needs_gpio(config):
+        return
+    pin = config.pins.low_battery
+    try:
+        state = "absent" if pin is None else probe_battery_pin(open_factory(), pin)
+    except Exception:  # check_gpio has said why the pins cannot be had
+        return
+    cure = f"wire it to GPIO{pin}" if pin is not None else "wire it, and set low_battery under [pins]"
+    if state == "good":
+        yield Finding("battery", "ok", f"the signal on GPIO{pin} says that it has charge")
+    elif state == "low":
+        yield Finding("battery", "FAULT", f"the signal on GPIO{pin} says that it is running out; charge it")
+    elif Power().senses_supply:
+        yield Finding(
+            "battery", "note", f"no battery signal, so `power` sounds only once the supply sags; {cure}"
+        )
+    else:
+        cause = (
+            "no battery signal, and this board cannot sense under-voltage, so it would stop with no warning"
+        )
+        yield Finding("battery", "FAULT", f"{cause}; {cure}")
+
+
 def check_host(config: Config) -> Iterator[Finding]:
     now = time.strftime("%Y-%m-%d %H:%M %Z")
     if time.time() < _EARLIEST_CLOCK_S:
@@ -206,6 +258,8 @@ def check_host(config: Config) -> Iterator[Finding]:
         yield Finding("clock", "note", f"{now}, not set by a network; only the labels of times depend on it")
     else:
         yield Finding("clock", "ok", now)
+    if is_raspberry_pi():
+        yield _check_clock_chip()
     if struct.calcsize("P") < 8:
         yield Finding(
             "system", "FAULT", "this Python is 32-bit, and the model needs 64; install the 64-bit OS"
@@ -225,6 +279,6 @@ def check_model(config: Config) -> Iterator[Finding]:
 
 
 def examine(config: Config, patience_s: float = PATIENCE_S) -> Iterator[Finding]:
-    for check in (check_gpio, check_disk, check_host, check_model):
+    for check in (check_gpio, check_battery, check_disk, check_host, check_model):
         yield from check(config)
     yield from check_front_end(config, patience_s)

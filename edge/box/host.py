@@ -1,4 +1,4 @@
-"""What the box asks of the computer under it, and tells it: memory, power, and systemd's watchdog."""
+"""What the box asks of the computer under it, and tells it: memory, power, clock chip and watchdog."""
 
 import ctypes
 import os
@@ -9,16 +9,32 @@ from pathlib import Path
 
 _MODEL = Path("/proc/device-tree/model")
 _HWMON = Path("/sys/class/hwmon")
+_CLOCK = Path("/sys/class/rtc/rtc0")
 _LOOK_EVERY_S = 1.0
 _POWER_SHOWN_S = 30.0
 """A sagging supply dips and recovers; this makes one alarm of it."""
 
 
-def is_raspberry_pi() -> bool:
+CELLS_LOW = "the front end's AA cells are spent or switched off"
+
+
+def _model() -> bytes:
     try:
-        return _MODEL.read_bytes().startswith(b"Raspberry Pi")
+        return _MODEL.read_bytes()
     except OSError:
-        return False
+        return b""
+
+
+def is_raspberry_pi() -> bool:
+    return _model().startswith(b"Raspberry Pi")
+
+
+def clock_chip() -> tuple[str, bool] | None:
+    """The real-time clock's name, and whether it had kept the time when the system last started."""
+    try:
+        return (_CLOCK / "name").read_text().strip(), (_CLOCK / "hctosys").read_text().strip() == "1"
+    except OSError:
+        return None
 
 
 def release_memory() -> None:
@@ -33,7 +49,7 @@ def _libc() -> ctypes.CDLL:
 
 
 class Power:
-    """The low-battery pin, and the flag that a Pi's firmware sets on under-voltage."""
+    """The low-battery pin, the front end's cells, and the flag that a Pi sets on under-voltage."""
 
     def __init__(self, hwmon: Path = _HWMON) -> None:
         self._flags = []
@@ -43,7 +59,15 @@ class Power:
                     self._flags.append(name.with_name("in0_lcrit_alarm"))
         self._problem, self._until_s, self._look_s = "", 0.0, 0.0
 
-    def problem(self, battery_low: bool, now_s: float) -> str:
+    @property
+    def senses_supply(self) -> bool:
+        """A Pi Zero's firmware offers the flag too, but the board has no circuit that could set it."""
+        return bool(self._flags) and b"Zero" not in _model()
+
+    def problem(self, battery_low: bool, now_s: float, cells_low: bool = False) -> str:
+        """`cells_low` is the front end's word on the cells behind its dead-man buzzer."""
+        if cells_low and (now_s >= self._until_s or self._problem == CELLS_LOW):
+            self._problem, self._until_s = CELLS_LOW, now_s + _POWER_SHOWN_S
         if battery_low:
             self._problem, self._until_s = "the battery is running out", now_s + _POWER_SHOWN_S
         elif self._flags and now_s >= self._look_s:

@@ -2,9 +2,10 @@
 
 import math
 import os
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, Literal
 
 import gpiozero
 
@@ -17,6 +18,7 @@ from edge.errors import InputError
 _HEADER_CHIPS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 _PASSIVE_DUTY = 0.25
 """It has the four strong harmonics that IEC 60601-1-8 asks for; a square wave has two."""
+_SETTLE_S = 0.01
 _BOUNCE_S = 0.05
 LONG_PRESS_S = 2.0
 """Longer than anyone presses to acknowledge an alarm."""
@@ -39,6 +41,16 @@ def open_factory() -> Any:
             if label in _HEADER_CHIPS:
                 return LGPIOFactory(chip=chip)
     raise OSError("there is no Raspberry Pi header")
+
+
+def probe_battery_pin(factory: Any, pin: int) -> Literal["good", "low", "absent"]:
+    """A pin with nothing on it follows its own pull, up or down. The battery signal overrides both."""
+    levels = []
+    for pull_up in (False, True):
+        with gpiozero.InputDevice(pin, pull_up=pull_up, pin_factory=factory) as device:
+            time.sleep(_SETTLE_S)
+            levels.append(bool(device.pin.state))
+    return "good" if all(levels) else "absent" if any(levels) else "low"
 
 
 class _Output:

@@ -48,7 +48,7 @@ class Arrivals:
         return (total - earlier[-1][1]) / (last_s - earlier[-1][0]) if self.span_s else None
 
     def steady_rate(self, least_s: float = WINDOWS_S[0]) -> Rate | None:
-        """The surest rate that any window of `least_s` or more gives, or None if the samples keep to no rate."""
+        """The surest rate from any window of `least_s` or more; None if the samples keep to no rate."""
         if self.span_s < least_s:
             return None
         times_s, totals = np.array(self._points).T

@@ -75,6 +75,8 @@ class Decoder(ABC):
         """False while the sender would rather wait than have anything dropped."""
         self.problem = ""
         """Why bytes that are clearly this protocol's cannot be used: cause and cure."""
+        self.cells_v: float | None = None
+        """The voltage of the front end's own cells, if it reports that."""
         self.heard_s: float | None = None
         self.baud: int | None = None
         """The port sets these two before each `feed`: when the bytes came, and the speed of a real line."""

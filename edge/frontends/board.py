@@ -158,7 +158,7 @@ class BoardEncoder(Encoder):
     roles: ClassVar[Sequence[str]] = LEADS
 
     def __init__(self, info: StreamInfo) -> None:
-        from scipy import signal  # only a replay comes here, and wfdb has brought scipy
+        from scipy import signal  # only a replay comes here, and the box must not pay for it
 
         super().__init__(info)
         found = info.roles()

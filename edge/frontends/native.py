@@ -82,6 +82,8 @@ class NativeDecoder(Decoder):
         if frame.version != lib.FB_LINK_VERSION:
             self.problem = f"the front end speaks version {frame.version} of the link; update forebeat"
             return False
+        if frame.kind == lib.FB_LINK_SUPPLY and frame.payload_size >= 2:
+            self.cells_v = int.from_bytes(ffi.buffer(frame.payload, 2)[:], "little") / 1000
         if frame.kind >= lib.FB_LINK_KEEP_ALIVE:
             return False
         flags = frame.place.flags

@@ -92,7 +92,7 @@ def _recognise(kind: Kind, payloads: NDArray[np.uint8]) -> str | None:
 
 def _is_reading(values: NDArray[np.number]) -> bool:
     """A figure such as a heart rate changes once a beat at most; a waveform changes all the time."""
-    return np.count_nonzero(np.diff(values)) <= 3
+    return bool(np.count_nonzero(np.diff(values)) <= 3)
 
 
 def _move_together(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:

@@ -11,6 +11,8 @@ from edge.frontends.port import Port, PortBusyError, PortError, Turn
 from edge.frontends.registry import AUTO, parse_front_end
 
 AUTO_PORTS = ("/dev/serial/by-id/*", "/dev/ttyACM*", "/dev/ttyUSB*", "/dev/serial0")
+LEAST_CELLS_V = 6.7
+"""At the Uno's VIN pin. Just below this it turns to USB power, which fails together with the Pi."""
 _SEARCH_EVERY_S = 0.2
 
 
@@ -54,6 +56,15 @@ class Source:
     def is_measuring(self) -> bool:
         """Samples are coming in, and wait a few seconds until their rate is known."""
         return any(port.clock and port.clock.is_holding for port in self._ports.values())
+
+    @property
+    def cells_v(self) -> float | None:
+        """The voltage of the cells behind the dead-man buzzer, if the front end has one."""
+        return next((port.decoder.cells_v for port in self._ports.values() if port.decoder), None)
+
+    @property
+    def cells_low(self) -> bool:
+        return self.cells_v is not None and self.cells_v < LEAST_CELLS_V
 
     def rate_fault(self, now_s: float) -> tuple[str, Priority | None] | None:
         """While samples come at no known rate: the detail of the `sample_rate` alarm, and its priority."""

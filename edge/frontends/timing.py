@@ -16,7 +16,7 @@ from edge.frontends.resampler import Resampler
 from edge.samples import MISSING, Block
 
 LEAST_RATE_HZ = 80.0
-"""Below this a QRS spans too few samples for its shape, so neither rhythms nor intervals can be trusted."""
+"""Below this a QRS has too few samples to show its shape, so no rhythm or interval can be trusted."""
 PATIENCE_S = 4.0
 """How long samples wait for a measurement, and how long a measured rate outlives the evidence for it."""
 URGENT_S = 8.0

@@ -3,7 +3,8 @@
  *     emulate FIRMWARE.elf INPUTS LINK SPEED [EVENT@SECONDS]...
  *
  * INPUTS holds one ads1293_inputs for each sample. The run starts when LINK is opened, goes at most SPEED
- * times real time, and ends with the inputs. EVENT is brownout (of the converter), hang or mute.
+ * times real time, and ends with the inputs. Each later opening of LINK resets the board, as DTR does on an Uno.
+ * EVENT is brownout (of the converter), hang, mute or spent (the cells run down).
  * What the pins do is printed with its emulated time. */
 #define _DEFAULT_SOURCE
 #include <fcntl.h>
@@ -12,9 +13,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/inotify.h>
 #include <time.h>
 #include <unistd.h>
 
+#include <avr_adc.h>
 #include <avr_ioport.h>
 #include <avr_spi.h>
 #include <avr_uart.h>
@@ -24,15 +27,16 @@
 #include "ads1293_model.h"
 
 #define CLOCK_HZ 16000000
-enum { SPCR = 0x4C, SPI_MODE_BITS = 0x2C, UCSR0A = 0xC0, UBRR0L = 0xC4, SPL = 0x5D };
+enum { FRESH_CELLS_MV = 8500, SPENT_CELLS_MV = 6400, BOOTLOADER_S = 1 };
+enum { PORTD = 0x2B, SPCR = 0x4C, SPI_MODE_BITS = 0x2C, UCSR0A = 0xC0, UBRR0L = 0xC4, SPL = 0x5D };
 enum { DRDYB_PIN = 2, MUTE_PIN = 4, BUZZER_PIN = 5, CSB_PIN = 2, RAM_END = 0x8FF };
 
 typedef struct {
     avr_t *avr;
     ads1293_model chip;
     FILE *inputs;
-    int master;
-    bool selected, buzzing, done;
+    int master, openings;
+    bool spent, selected, buzzing, done;
     unsigned long n_samples, n_sent;
     uint8_t out[4096];
     size_t n_out;
@@ -106,7 +110,8 @@ static avr_cycle_count_t on_sample_due(avr_t *avr, avr_cycle_count_t when, void 
         if (!self->n_samples++)
             printf("%.3f rate_hz %.3f\n", emulated_s(self), rate_hz);
         avr_raise_irq(pin(self, 'D', DRDYB_PIN), 1);
-        avr_raise_irq(pin(self, 'D', DRDYB_PIN), 0);
+        /* The breakout's level shifter is too weak to pull the line down against a pull-up. */
+        avr_raise_irq(pin(self, 'D', DRDYB_PIN), self->avr->data[PORTD] >> DRDYB_PIN & 1);
     }
     return when + (avr_cycle_count_t)(CLOCK_HZ / rate_hz + 0.5);
 }
@@ -117,7 +122,7 @@ static void quiet_uart(avr_t *avr)
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &flags);
 }
 
-static int open_link(const char *link)
+static int open_link(const char *link, int *openings)
 {
     int master, slave;
     struct termios raw;
@@ -129,7 +134,25 @@ static int open_link(const char *link)
     fcntl(master, F_SETFL, O_NONBLOCK);
     for (struct pollfd look = {master, 0, 0}; poll(&look, 1, 0) > 0 && look.revents & POLLHUP;)
         usleep(20000);
-    return master;
+    *openings = inotify_init1(IN_NONBLOCK);
+    return inotify_add_watch(*openings, link, IN_OPEN) < 0 ? -1 : master;
+}
+
+/* Optiboot listens for a second before it starts the firmware. Pins float, and the converter runs on. */
+static void reset_if_opened(rig *self)
+{
+    char events[4096];
+    if (read(self->openings, events, sizeof events) <= 0)
+        return;
+    printf("%.3f reset opened\n", emulated_s(self));
+    on_buzzer(NULL, 0, self);
+    avr_cycle_count_t cycle = self->avr->cycle;
+    avr_reset(self->avr);
+    avr_raise_irq(pin(self, 'D', BUZZER_PIN), 0);
+    self->avr->cycle = cycle + (avr_cycle_count_t)BOOTLOADER_S * CLOCK_HZ;
+    long n_missed = (long)(BOOTLOADER_S * ads1293_model_rate_hz(&self->chip));
+    fseek(self->inputs, n_missed * (long)sizeof(ads1293_inputs), SEEK_CUR);
+    self->n_out = 0;
 }
 
 static void exchange_bytes(rig *self)
@@ -161,7 +184,10 @@ static void stage(rig *self, char **events, double from_s)
             memcpy(self->avr->flash + self->avr->pc, "\xFF\xCF", 2);
         }
         muted |= due && !strncmp(*events, "mute", 4);
+        self->spent |= due && !strncmp(*events, "spent", 5);
     }
+    unsigned a0_mv = (self->spent ? SPENT_CELLS_MV : FRESH_CELLS_MV) * 10 / (22 + 10);
+    avr_raise_irq(avr_io_getirq(self->avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), a0_mv);
     avr_raise_irq(pin(self, 'D', MUTE_PIN), !muted);
 }
 
@@ -178,24 +204,31 @@ int main(int argc, char **argv)
     avr_init(avr);
     firmware.frequency = CLOCK_HZ;
     avr_load_firmware(avr, &firmware);
+    avr->vcc = avr->avcc = 5000;
     avr->sleep = no_sleep;
     ads1293_model_reset(&self.chip);
     avr_irq_register_notify(pin(&self, 'B', CSB_PIN), on_select, &self);
     avr_irq_register_notify(pin(&self, 'D', BUZZER_PIN), on_buzzer, &self);
     avr_irq_register_notify(spi(&self, SPI_IRQ_OUTPUT), on_spi, &self);
     avr_irq_register_notify(uart(&self, UART_IRQ_OUTPUT), on_uart, &self);
-    if ((self.master = open_link(argv[3])) < 0) {
+    if ((self.master = open_link(argv[3], &self.openings)) < 0) {
         perror(argv[3]);
         return 2;
     }
 
     unsigned lowest_stack = RAM_END;
     double start_s = real_s(), speed = atof(argv[4]);
+    stage(&self, argv + 5, 0);
     while (!self.done) {
         double from_s = emulated_s(&self);
-        if (!avr_cycle_timer_status(avr, on_sample_due, &self)) { /* at the start, and after the watchdog's reset */
+        reset_if_opened(&self);
+        if (!avr_cycle_timer_status(avr, on_sample_due, &self)) { /* at the start, and after a reset */
             quiet_uart(avr);
-            avr_cycle_timer_register(avr, 1, on_sample_due, &self);
+            /* A reset makes simavr forget the inputs, and it hears only of changes. */
+            avr_raise_irq(pin(&self, 'D', MUTE_PIN), 0);
+            avr_raise_irq(pin(&self, 'D', MUTE_PIN), 1);
+            /* If DRDYB fell before the firmware chose the edge, simavr would keep interrupting on its level. */
+            avr_cycle_timer_register(avr, CLOCK_HZ / 500, on_sample_due, &self);
         }
         for (avr_cycle_count_t until = avr->cycle + CLOCK_HZ / 100; avr->cycle < until;) {
             if (avr_run(avr) == cpu_Crashed)

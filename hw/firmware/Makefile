@@ -1,7 +1,8 @@
 # make            builds the firmware
-# make flash      writes it to an Uno or Nano; an old Nano bootloader needs BAUD=57600
+# make flash      writes it to an Uno, or a Nano with Optiboot
 PORT ?= /dev/ttyACM0
-BAUD ?= 115200
+# Optiboot's rate. The Nano's old bootloader (57,600 baud) never leaves a watchdog reset, so it is refused.
+override BAUD := 115200
 BUILD ?= build
 BOARD ?= board_atmega328p.c
 
@@ -23,7 +24,8 @@ $(BUILD)/forebeat.hex: $(BUILD)/forebeat.elf
 	avr-objcopy -O ihex -R .eeprom $< $@
 
 flash: $(BUILD)/forebeat.hex
-	avrdude -p atmega328p -c arduino -P $(PORT) -b $(BAUD) -U flash:w:$<:i
+	avrdude -p atmega328p -c arduino -P $(PORT) -b $(BAUD) -U flash:w:$<:i || \
+		{ echo "If the board did not answer, check PORT. An old Nano needs Optiboot first: see hw/README.md."; exit 1; }
 
 clean:
 	rm -rf $(BUILD)

@@ -14,9 +14,12 @@ void board_sleep(void);
 uint32_t board_ms(void);
 /* A number that differs after each call, across resets and power cuts. */
 uint16_t board_next_stream(void);
-/* A flag that outlives a reset and not a power cut. */
-bool board_was_armed(void);
-void board_keep_armed(void);
+/* Marks a variable that a reset leaves as it was. After a power cut it holds anything. */
+#define BOARD_KEPT __attribute__((section(".noinit")))
+/* Whether BOARD_KEPT variables are still as the last run left them. Ask once, at the start. */
+bool board_kept_memory(void);
+/* The voltage of the board's own cells. It never waits, and gives the previous call's reading. */
+uint16_t board_cells_mv(void);
 
 /* One access to the converter: the command, then `size` bytes exchanged in place. */
 void board_spi(uint8_t command, uint8_t *bytes, uint8_t size);

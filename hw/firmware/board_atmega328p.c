@@ -1,4 +1,5 @@
-/* An Arduino Uno or Nano at 16 MHz. DRDYB D2, mute button D4, buzzer D5, CSB D10, SPI D11 to D13. */
+/* An Arduino Uno or Nano at 16 MHz. DRDYB D2, mute button D4, buzzer D5, CSB D10, SPI D11 to D13,
+ * and A0 on a divider from VIN. */
 #include <avr/eeprom.h>
 #include <avr/interrupt.h>
 #include <avr/io.h>
@@ -9,7 +10,8 @@
 #include "board.h"
 #include "frame.h"
 
-#define ARMED_MARK 0x5AFEBEA7UL
+#define KEPT_MARK 0x5AFEBEA8UL
+#define CELLS_FULL_SCALE_MV 16000UL /* 5 V at A0, behind 22 and 10 kilohms */
 #define RX_SIZE 64
 
 /* The indices are bytes: they wrap by themselves, and are read and written whole. */
@@ -17,7 +19,7 @@ static volatile uint8_t tx[256], tx_head, tx_tail;
 static volatile uint8_t rx[RX_SIZE], rx_head, rx_tail;
 static volatile uint32_t ms;
 static volatile uint8_t unread;
-static uint32_t armed_mark __attribute__((section(".noinit")));
+static uint32_t kept_mark BOARD_KEPT;
 static uint16_t EEMEM stream_count;
 
 void board_start(void)
@@ -26,7 +28,7 @@ void board_start(void)
     wdt_enable(WDTO_500MS);
     PORTB = _BV(PB2);
     DDRB = _BV(PB2) | _BV(PB3) | _BV(PB5);
-    PORTD = _BV(PD2) | _BV(PD4);
+    PORTD = _BV(PD4); /* none on DRDYB: the breakout's level shifter cannot drive against a pull-up */
     DDRD = _BV(PD5);
     SPCR = _BV(SPE) | _BV(MSTR) | _BV(SPR0); /* 1 MHz, which the breakout's level shifter carries */
     UCSR0A = _BV(U2X0);
@@ -38,6 +40,8 @@ void board_start(void)
     OCR0A = F_CPU / 64 / 1000 - 1;
     TIMSK0 = _BV(OCIE0A);
     EICRA = _BV(ISC01);
+    ADMUX = _BV(REFS0);
+    ADCSRA = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0);
     set_sleep_mode(SLEEP_MODE_IDLE);
     sei();
 }
@@ -62,9 +66,19 @@ uint16_t board_next_stream(void)
     return stream;
 }
 
-bool board_was_armed(void) { return armed_mark == ARMED_MARK; }
+bool board_kept_memory(void)
+{
+    bool kept = kept_mark == KEPT_MARK;
+    kept_mark = KEPT_MARK;
+    return kept;
+}
 
-void board_keep_armed(void) { armed_mark = ARMED_MARK; }
+uint16_t board_cells_mv(void)
+{
+    uint16_t code = ADC;
+    ADCSRA |= _BV(ADSC);
+    return (uint16_t)(code * CELLS_FULL_SCALE_MV / 1024);
+}
 
 static uint8_t exchange(uint8_t byte)
 {

@@ -93,8 +93,10 @@ static void send(batch *ready, uint16_t stream, bool describe)
 {
     static uint8_t frame[FB_LINK_SAMPLES_SIZE(PER_FRAME, LEADS)];
     fb_link_place place = {0, stream, ready->counter};
-    if (describe)
+    if (describe) {
         board_send(frame, fb_link_write_description(frame, &place, &DESCRIPTION, LEAD_NAMES));
+        board_send(frame, fb_link_write_supply(frame, &place, board_cells_mv()));
+    }
     fb_link_status status = derive_lead_iii(ready);
     size_t size = fb_link_write_samples(frame, &place, &status, &ready->counts[0][0], PER_FRAME);
     while (!board_send(frame, size))
@@ -114,22 +116,20 @@ static bool restart_chip(void)
 int main(void)
 {
     fb_link_listener listener = {{0}, 0};
-    dead_man guard;
+    static dead_man guard BOARD_KEPT;
     uint32_t restart_ms = SETTLE_MS;
     uint16_t stream = 0;
     uint8_t until_description = 0;
     bool fresh = true;
 
     board_start();
-    dead_man_start(&guard, board_was_armed());
+    dead_man_start(&guard, board_kept_memory());
     for (;; board_sleep()) {
         uint32_t now_ms = board_ms();
         board_feed_watchdog();
         for (int16_t byte; (byte = board_receive()) >= 0;) {
-            if (fb_link_hear(&listener, (uint8_t)byte)) {
-                dead_man_hear(&guard, now_ms);
-                board_keep_armed();
-            }
+            if (fb_link_hear(&listener, (uint8_t)byte))
+                dead_man_hear(&guard);
         }
         board_buzzer(dead_man_sounds(&guard, now_ms, board_mute_pressed()));
 

@@ -5,12 +5,14 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from gpiozero.pins.mock import MockFactory, MockPin
 from msgspec.structs import replace
 
 from edge.bench import doctor
 from edge.bench.simulator import simulate
 from edge.bench.wire import PseudoTerminal
-from edge.box.config import Box, Config
+from edge.box import host
+from edge.box.config import Box, Config, Pins
 from edge.frontends.source import Source
 from edge.records.wfdb_writer import WfdbWriter
 from tests.support import FOREBEAT, forebeat
@@ -94,3 +96,40 @@ def test_gpio_disk_and_clock_faults(tmp_path, monkeypatch):
     assert "cannot write" in next(doctor.check_disk(config)).text
     monkeypatch.setattr(doctor, "_EARLIEST_CLOCK_S", math.inf)
     assert next(doctor.check_host(config))[:2] == ("clock", "FAULT")
+
+
+@pytest.mark.parametrize(
+    ("model", "pin", "wire", "state", "words"),
+    [
+        ("Zero 2 W", None, None, "FAULT", "set low_battery"),
+        ("Zero 2 W", 25, None, "FAULT", "wire it to GPIO25"),
+        ("4 Model B", 25, None, "note", "no battery signal"),
+        ("Zero 2 W", 25, True, "ok", "has charge"),
+        ("Zero 2 W", 25, False, "FAULT", "running out"),
+    ],
+)
+def test_the_battery_signal(tmp_path, monkeypatch, model, pin, wire, state, words):
+    class Wired(MockPin):
+        def _get_state(self):
+            return super()._get_state() if wire is None else wire
+
+    (tmp_path / "hwmon0").mkdir()
+    (tmp_path / "hwmon0/name").write_text("rpi_volt\n")
+    monkeypatch.setattr(doctor, "Power", lambda: host.Power(tmp_path))
+    monkeypatch.setattr(host, "_model", lambda: f"Raspberry Pi {model}".encode())
+    factory = MockFactory(pin_class=Wired)
+    factory.reset()
+    monkeypatch.setattr("edge.box.pins.open_factory", lambda: factory)
+    [finding] = doctor.check_battery(Config(pins=Pins(low_battery=pin)))
+    factory.reset()
+    assert finding.state == state and words in finding.text
+
+
+@pytest.mark.parametrize(("kept_time", "state"), [(None, "FAULT"), ("0", "note"), ("1", "ok")])
+def test_the_clock_chip(tmp_path, monkeypatch, kept_time, state):
+    monkeypatch.setattr(host, "_model", lambda: b"Raspberry Pi Zero 2 W")
+    monkeypatch.setattr(host, "_CLOCK", tmp_path)
+    if kept_time:
+        (tmp_path / "name").write_text("rtc-ds1307 1-0068\n")
+        (tmp_path / "hctosys").write_text(kept_time)
+    assert [finding.state for finding in doctor.check_host(Config()) if finding.part == "clock"][-1] == state

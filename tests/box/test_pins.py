@@ -161,3 +161,11 @@ def test_a_sagging_supply_is_one_alarm(tmp_path):
         problems.append(bool(power.problem(False, now_s)))
     assert problems == [False, True, True, False]
     assert "battery" in power.problem(True, 50)
+
+
+def test_spent_cells_in_the_front_end_are_an_alarm_that_the_pis_own_battery_outranks(tmp_path):
+    power = Power(tmp_path)
+    assert "AA cells" in power.problem(False, 0, cells_low=True)
+    assert "running out" in power.problem(True, 1, cells_low=True)
+    assert "AA cells" in power.problem(False, 40, cells_low=True)
+    assert power.problem(False, 80) == ""

@@ -8,6 +8,7 @@ import time
 import tty
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -15,10 +16,11 @@ from scipy.signal import resample_poly
 
 from edge.frontends.base import Started
 from edge.frontends.native import KEEP_ALIVE, NativeDecoder
+from edge.frontends.source import LEAST_CELLS_V
 from edge.records import open_record
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import MISSING, Block, Electrode, StreamInfo
-from tests.support import FOREBEAT, ROOT, build_c, forebeat, need
+from tests.support import FOREBEAT, ROOT, SANITIZERS, build_c, forebeat, need
 
 RATE_HZ = 1600 / 3
 INPUTS = np.dtype([("uv", "<f4", 5), ("off", "<u4")])
@@ -103,6 +105,7 @@ def test_scale_electrodes_overload_and_budget(built, tmp_path):
     info, blocks = items[0].info, items[1:]
     assert not items[0].replay
     assert (info.rate_hz, info.leads, info.st_reliable) == (RATE_HZ, ("I", "II", "III", "V"), True)
+    assert decoder.cells_v == pytest.approx(8.5, abs=0.05)
     assert decoder.counters.lost_samples == decoder.counters.garbage_bytes == 0
     counts = np.concatenate([block.counts for block in blocks])
     signal_uv = info.to_uv(counts)
@@ -127,8 +130,9 @@ def test_scale_electrodes_overload_and_budget(built, tmp_path):
     assert buzzes_s(events) == [pytest.approx(0, abs=0.01)], "only the self-test's chirp"
 
 
-def test_it_recovers_from_a_hang_and_from_a_converter_reset(built, tmp_path):
-    items, _, _ = listen(built, tmp_path, quiet(4), "brownout@1", "hang@2.5")
+def test_it_recovers_from_a_hang_and_from_a_converter_reset_and_tells_of_spent_cells(built, tmp_path):
+    items, decoder, _ = listen(built, tmp_path, quiet(5), "brownout@1", "hang@2.5", "spent@2")
+    assert decoder.cells_v < LEAST_CELLS_V
     streams = [item.stream for item in items if isinstance(item, Started)]
     assert len(set(streams)) == 3
     assert isinstance(items[-1], Block)
@@ -139,6 +143,41 @@ def test_the_dead_man_sounds_and_its_button_quiets_it(built, tmp_path):
     _, first_s, *later_s = buzzes_s(events)
     assert 6 < first_s < 9
     assert later_s and max(later_s) < 9.6
+
+
+@pytest.mark.parametrize("answers", [False, True])
+def test_a_box_in_a_crash_loop_cannot_keep_the_dead_man_quiet(built, tmp_path, answers):
+    """It runs once, and from then on opens the port, which resets the board, and dies within a second."""
+    with emulator(built, tmp_path, quiet(12), 3) as (process, link):
+        for life in range(12):
+            try:
+                port, decoder, heard_s = os.open(link, os.O_RDWR | os.O_NOCTTY), NativeDecoder(), 0
+            except OSError:
+                break
+            while heard_s < 1 and select.select([port], [], [], 60)[0] and (data := read(port)):
+                heard_s += (
+                    sum(len(item.counts) for item in decoder.feed(data) if isinstance(item, Block)) / RATE_HZ
+                )
+                if (answers or not life) and 0.3 < heard_s < 0.8:
+                    os.write(port, KEEP_ALIVE)
+            os.close(port)
+        events = events_of(process)
+    assert sum(name == "reset" for _, name, _ in events) >= 3
+    changes = [(time_s, value) for time_s, name, value in events if name == "buzzer"]
+    pulses_s = [
+        on_s for (on_s, level), (off_s, _) in pairwise(changes) if level == "on" and off_s - on_s > 0.2
+    ]
+    assert len(pulses_s) > 2 and 4 < pulses_s[0] < 10
+
+
+def test_the_dead_mans_rules(tmp_path):
+    program = build_c(
+        tmp_path / "rules",
+        "tests/hw/dead_man_test.c",
+        "hw/firmware/dead_man.c",
+        flags=[*SANITIZERS, f"-I{ROOT}/hw"],
+    )
+    subprocess.run([program], check=True)
 
 
 def test_a_real_record_reaches_the_box(built, tmp_path, data):
