@@ -1,5 +1,6 @@
 """What a stream of ECG samples is: its description and its blocks."""
 
+import re
 from enum import IntFlag
 from fractions import Fraction
 
@@ -38,7 +39,8 @@ _BIPOLAR = {
     "MLII": Electrode.RA | Electrode.LL,
     "III": Electrode.LA | Electrode.LL,
 }
-_CHEST_PREFIXES = ("V", "MCL", "MV", "CM", "CC", "CS")
+_CHEST = re.compile(r"(V[XYZ]?|MCL)([\W_].*)?|(V|MCL|MV|CM|CC|CS)\d.*")
+"""In upper case. A name that only begins so, such as `value` or `voltage`, is no chest lead."""
 _OTHER_STANDARD_LEADS = {"I", "III", "AVR", "AVL", "AVF", "MLI", "MLIII"}
 
 
@@ -104,7 +106,7 @@ class StreamInfo(msgspec.Struct, frozen=True):
     def roles(self) -> dict[str, int]:
         """The column that serves as each of "I", "II" and "V", for those that the stream has."""
         names = [lead.upper() for lead in self.leads]
-        chest = [i for i, name in enumerate(names) if name.startswith(_CHEST_PREFIXES)]
+        chest = [i for i, name in enumerate(names) if _CHEST.fullmatch(name)]
         found = {
             "I": [i for i, name in enumerate(names) if name == "I"],
             "II": [names.index(name) for name in ("II", "MLII") if name in names],
@@ -138,7 +140,7 @@ class StreamInfo(msgspec.Struct, frozen=True):
 def electrodes_of(lead: str) -> Electrode:
     """The electrodes that a lead rests on. All need the right leg; chest leads need Wilson's terminal."""
     name = lead.upper()
-    if name.startswith(_CHEST_PREFIXES):
+    if _CHEST.fullmatch(name):
         return _LIMBS | Electrode.V | Electrode.RL
     return _BIPOLAR.get(name, _LIMBS) | Electrode.RL
 

@@ -10,7 +10,9 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds --leads, --fs and --units."""
     for option in (
         click.option(
-            "--units", metavar="mV|uV|V|counts", help="The samples' unit, for a file that gives none."
+            "--units",
+            metavar="mV|uV|V|counts",
+            help="The samples' unit, for a file that gives none; ms or s for RR intervals.",
         ),
         click.option("--fs", type=float, metavar="HZ", help="The sample rate, for a file that gives none."),
         click.option(

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from edge.errors import InputError
 from edge.events.beats import Label
+from edge.records import wfdb_header
+from edge.records.source import Started
 
 _SYMBOLS: dict[Label, str] = {"N": "NLRB", "S": "AaJSjen", "V": "VrE", "F": "F", "Q": "Q/f?"}
 AAMI_CLASS = {symbol: label for label, symbols in _SYMBOLS.items() for symbol in symbols}
@@ -22,6 +24,11 @@ def record_base(record: str | PathLike[str]) -> Path:
     """A WFDB record's path with no `.hea`."""
     path = Path(record)
     return path.with_suffix("") if path.suffix in (".hea", ".dat") else path
+
+
+def started_of(record: str | PathLike[str]) -> Started:
+    """When a WFDB record began, if a header beside its annotations says so."""
+    return wfdb_header.started_of(Path(f"{record_base(record)}.hea"))
 
 
 def read_beats(record: str | PathLike[str], annotator: str) -> tuple[NDArray[np.float64], list[Label]]:

@@ -9,6 +9,8 @@ from datetime import date
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 _MISSING |= {"inf", "-inf", "+inf", "infinity", "-infinity"}
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_SIMPLE = re.compile(r"-?[0-9]{1,30}(\.[0-9]+)?")
+"""Nearly every cell is so, and needs none of the slow care below."""
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.I)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _CLOCK = re.compile(r"(?<![\d:])(\d{1,6}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?(?: ?([ap])m)?", re.I)
@@ -16,7 +18,13 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(
-    r"(.+?)(?: in |[_ /]+)([muµμn]?[vs]|m?sec|(?:milli|micro)?(?:seconds|volts?)|min)", re.I
+    r"(.+?)(?: in |[_ /]+)([muµμn]?[vs]|m?sec|(?:milli|micro|nano)?(?:seconds|volts?)|min)", re.I
+)
+_REMARK = re.compile(
+    r"lead|filter|einthoven|e[ck]g|\d ?hz|^(ch\w* ?\d+|I{1,3}|aV[RLF]|V\d|[RL][AL]-[RL][AL])$", re.I
+)
+_SAYS_OFF = re.compile(
+    r"!+|\W*(e[ck]g\W+)?(leads?|electrodes?)[\w ]{0,9}?[ _-]?(off|loose|disconnected)\b.{0,30}", re.I
 )
 DAY_S = 86_400
 
@@ -27,10 +35,20 @@ def _plain(text: str) -> str:
 
 
 def is_missing(text: str) -> bool:
-    return text.strip().lower() in _MISSING or bool(_SHEET_ERROR.fullmatch(text.strip()))
+    if _SIMPLE.fullmatch(text):
+        return False
+    text = text.strip()
+    return text.lower() in _MISSING or bool(_SHEET_ERROR.fullmatch(text)) or says_off(text)
+
+
+def says_off(text: str) -> bool:
+    """What a sketch prints in place of a sample while an electrode is off."""
+    return bool(_SAYS_OFF.fullmatch(text.strip()))
 
 
 def is_number(text: str) -> bool:
+    if _SIMPLE.fullmatch(text):
+        return True
     try:
         return number(text, ".") is not None
     except ValueError:
@@ -42,7 +60,7 @@ def is_value(text: str) -> bool:
     if is_number(text) or _DATE.fullmatch(text):
         return True
     rest, clocks = _CLOCK.subn("", text[:60], 1)
-    return bool(clocks) and not re.search(r"[,;\t|]|[a-z]{4}", rest)
+    return bool(clocks) and not re.search(r"[,;\t|=~*#<>]|[a-z]{4}|[A-Za-z]{5}", rest)
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -58,6 +76,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def number(text: str, decimal: str | None) -> float | None:
     """None for a cell that says "missing". Any other that is no number raises ValueError."""
+    if (decimal == "." or "." not in text) and _SIMPLE.fullmatch(text):
+        return float(text)
     if is_missing(text):
         return None
     plain = _plain(text)
@@ -103,6 +123,9 @@ def name_and_unit(title: str) -> tuple[str, str]:
     title = unicodedata.normalize("NFKC", title).strip()
     match = len(title) < 200 and (_BRACKETED.fullmatch(title) or _SUFFIXED.fullmatch(title))
     if not match or re.fullmatch("(e[ck]g|lead)[_ ]*V", title, re.I):
+        return title, ""
+    # What stands in brackets may be a remark, as in `ECG (Lead II)` or `ECG (0.5 - 35 Hz)`.
+    if _REMARK.search(match[2]):
         return title, ""
     return match[1], match[2].strip()
 

@@ -1,10 +1,13 @@
 """EDF, EDF+ (discontinuous too) and BDF, a few data records at a time.
 
-edfio holds a whole BDF file in memory, and a file that is cut short must still open; so this reads the bytes.
+This reads the bytes itself: libraries hold a whole BDF file in memory, or refuse one that is cut short.
 """
 
+import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
@@ -12,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
-from edge.records.source import BLOCK_SAMPLES, Channel, gap, side_by_side, to_counts, warn_truncated
+from edge.records.source import BLOCK_SAMPLES, Channel, Started, gap, side_by_side, to_counts, warn_truncated
 from edge.records.timeline import MAX_GAP_S
 from edge.samples import MISSING, Counts
 
@@ -33,10 +36,11 @@ _ONSET = re.compile(rb"[+-]\d+\.?\d*")
 _GAP_NOTE = re.compile(rb"\+(\d+\.?\d*)\x15(\d+\.?\d*)\x14(?:gap|missing)(?:[ :]+([^\x14]*))?\x14", re.I)
 
 
-def is_edf(path: Path) -> bool:
-    with path.open("rb") as file:
-        head = file.read(256)
-    marked = head[:8] in (b"0       ", b"\xffBIOSEMI") and b"\n" not in head
+def is_edf(path: Path, head: bytes | None = None) -> bool:
+    if head is None:
+        with path.open("rb") as file:
+            head = file.read(256)
+    marked = head[:8] in (b"0       ", b"\xffBIOSEMI") and b"\n" not in head[:256] and len(head) >= 256
     return marked or path.suffix.lower() in (".edf", ".bdf")
 
 
@@ -47,7 +51,28 @@ def _text(field: bytes) -> str:
         return field.decode("latin-1").strip(" \0")
 
 
+def _number(text: str) -> float:
+    """NaN for a field that is blank or holds something else. Only some fields must have a number."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _started(head: bytes) -> Started:
+    """EDF+ hides the date with an X, and anonymisers write the format's first day."""
+    stated = re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)(\d\d)\D(\d\d)\D(\d\d)", head[168:184])
+    if not stated or head[88:100] == b"Startdate X " or head[168:176] == b"01.01.85":
+        return None
+    day, month, year, hour, minute, second = map(int, stated.groups())
+    with suppress(ValueError):
+        return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+    return None
+
+
 class EdfSource:
+    is_named = True
+
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
@@ -65,32 +90,32 @@ class EdfSource:
     def _read_header(self) -> None:
         with self.path.open("rb") as file:
             head = file.read(256)
-            n_signals = int(head[252:256])
+            n_signals = int(_number(_text(head[252:256])))
             fields = {
                 name: [_text(file.read(size)) for _ in range(n_signals)] for name, size in _FIELDS.items()
             }
         self._width = 3 if head[0] == 0xFF else 2
         self._discontinuous = head[195:197] == b"+D"
         self._record_s = Fraction(_text(head[244:252]).replace(",", "."))
-        self._counts = [int(count) for count in fields["count"]]
-        if n_signals < 1 or min(self._counts) < 1 or self._record_s < 0:
+        self._counts = [int(_number(count or "0")) for count in fields["count"]]
+        self.started = _started(head)
+        if n_signals < 1 or min(self._counts) < 0 or not any(self._counts) or self._record_s < 0:
             raise ValueError("no signals")
         self._starts = np.cumsum([0, *self._counts]) * self._width
         self._header_bytes = 256 * (n_signals + 1)
         self._n_records = max(self.path.stat().st_size - self._header_bytes, 0) // int(self._starts[-1])
-        if (stated := int(head[236:244])) > self._n_records:
-            warn_truncated(self.path, float(self._n_records * self._record_s), float(stated * self._record_s))
+        if (stated := _number(_text(head[236:244]))) > self._n_records:
+            warn_truncated(self.path, float(self._n_records * self._record_s), stated * float(self._record_s))
         elif stated > 0:
-            self._n_records = stated
+            self._n_records = int(stated)
 
-        self._notes = [i for i, label in enumerate(fields["label"]) if label.endswith("DF Annotations")]
-        self._signals = [i for i in range(n_signals) if i not in self._notes]
+        present = [i for i, count in enumerate(self._counts) if count]
+        self._notes = [i for i in present if fields["label"][i].lower().endswith("df annotations")]
+        self._signals = [i for i in present if i not in self._notes]
         self._gains: list[tuple[float, float]] = []
         channels = []
         for i in self._signals:
-            low, high, least, most = (
-                float(fields[name][i].replace(",", ".")) for name in ("low", "high", "min", "max")
-            )
+            low, high, least, most = (_number(fields[name][i]) for name in ("low", "high", "min", "max"))
             known = high != low and most > least and np.isfinite(high - low + most - least)
             gain = (high - low) / (most - least) if known else 1.0
             self._gains.append((gain, low / gain - least if known else 0.0))

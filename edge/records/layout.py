@@ -5,9 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
+import numpy as np
+
 from edge.records import cells
+from edge.records.notes import is_note
 
 Numbered = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
@@ -97,14 +101,28 @@ def numeric_layout(head: Sequence[str]) -> Layout | None:
     rows = layout.each_line(head)
     first = _first_data(rows)
     layout.first_line, data = rows[first]
-    above = [_joined(row) if layout.delimiter == " " else row for _, row in rows[max(first - 3, 0) : first]]
+    titled: list[list[str]] = []
+    for line, row in rows[max(first - 4, 0) : first]:
+        # Any line above a single column could pass for its title, so there a note ends the search.
+        titled = [*titled, row] if not is_note(head[line - 1]) else titled if len(data) > 1 else []
+    above = [_joined(row) if layout.delimiter == " " else row for row in titled]
     if len(above) > 1 and len(above[-1]) == len(data) and any(map(cells.is_value, above[-1])):
         layout.first_line = rows[first - 1][0]  # a first row with a bad cell is still data
         above.pop()
     if above and _is_units(above[-1]):
         layout.units = [unit.strip("()[]") for unit in _fitted(above.pop(), data)]
+    # A row that says the same of every column, as Shimmer's `CAL` does, names none.
+    while len(above) > 1 and len(set(filter(None, above[-1]))) == 1 < len(data) <= min(map(len, above[-2:])):
+        above.pop()
     if above:
-        layout.titles = _fitted([above[-1][0].lstrip("#%/ "), *above[-1][1:]], data)
+        titles = [above[-1][0].lstrip("#%/ "), *above[-1][1:]]
+        # Rows may leave out their last cells, which hold something only now and then.
+        is_longer = (
+            layout.delimiter != " " and len(titles) > len(data) and not any(map(cells.is_value, titles))
+        )
+        layout.titles = (
+            titles if is_longer and any(titles[len(data) :]) and len(data) > 1 else _fitted(titles, data)
+        )
     elif first == 0 and _counts_columns(data, rows[1:2]):
         layout.first_line = rows[1][0]
     return layout
@@ -152,10 +170,18 @@ def _is_units(row: list[str]) -> bool:
 
 def _has_decimal_commas(rows: list[Numbered]) -> bool:
     """Whether lines such as `0,125` are one number each, and not two."""
-    above = [row for _, row in rows if not _is_data(row)]
-    if above and len(above[-1]) == 2:
+    above = list(takewhile(lambda row: not _is_data(row), (row for _, row in rows)))
+    if above and len(above[-1]) == 2 and not is_note(above[-1][0]):
         return False
-    return bool(above) or any(re.fullmatch(r"-0,\d+|-?\d+,0\d+", ",".join(row)) for _, row in rows)
+    pairs = [row for _, row in rows if re.fullmatch(r"-?\d{1,15},\d{1,15}", ",".join(row))]
+    if any(whole == "-0" or re.match(r"0\d", part) for whole, part in pairs):
+        return True
+    if len(pairs) < 3:
+        return bool(above)
+    wholes, parts = np.array([(float(whole), float(f"0.{part}")) for whole, part in pairs]).T
+    # A fraction leaps when it carries into the whole number. A second column takes no notice of the first.
+    leaps = np.abs(np.diff(parts))[np.diff(wholes) != 0]
+    return bool(np.median(leaps) > 0.15) if len(leaps) else bool(above) and abs(wholes[0]) < 10
 
 
 def _counts_columns(row: list[str], following: list[Numbered]) -> bool:

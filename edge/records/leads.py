@@ -8,17 +8,25 @@ from edge.records.source import Channel, log
 from edge.samples import MAX_LEADS, StreamInfo
 
 _UV_PER_UNIT = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
-_UNIT_WORDS = {"volt": "v", "millivolt": "mv", "microvolt": "uv", "nanovolt": "nv"}
+_UNIT_WORDS = {"volt": "v", "millivolt": "mv", "microvolt": "uv", "mikrovolt": "uv", "nanovolt": "nv"}
+_UNIT_WORDS |= {"мв": "mv", "мкв": "uv", "微伏": "uv", "毫伏": "mv"}
 _COUNT_UNITS = {"nu", "adu", "adc", "count", "counts", "raw", "lsb", "au", "a.u."}
-_STANDARD = re.compile(r"I{1,3}|AV[RLF]|V\d?R?|V[XYZ]|ML(I{1,3}|\d)|(MCL|MV|CM|CC|CS)\d?|D\d|V\d-V\d", re.I)
-_ECG_WORD = re.compile(r"e[ck]g|exg|lead", re.I)
-_PREFIX = re.compile(r"^((e[ck]g|lead)[\s_:.-]*)+", re.I)
+_STANDARD = re.compile(r"I{1,3}|AV[RLF]|V\d?R?|V[XYZ]|ML(I{1,3}|\d)|MCL\d?|(MV|CM|CC|CS)\d|D\d|V\d-V\d", re.I)
+_LEAD_WORDS = "e[ck]g|lead|ableitung|d[ée]riva[a-zçãó]+|afleiding|einthoven|экг|отведение|心[电電]图?図?"
+_ECG_WORD = re.compile(f"{_LEAD_WORDS}|exg|ele[ck]tro[ck]ardio", re.I)
+_PREFIX = re.compile(rf"^(({_LEAD_WORDS})[\s_:.-]*)+", re.I)
+_AMONG_WORDS = re.compile(r"I{1,3}|AV[RLF]|V[1-9]R?|MLI{1,3}|MCL\d", re.I)
+_FILLER = re.compile(r"raw|filtered|clean|cal|signal|data|values?|ref|wct|ch(annel)?\d*|[muµμ]v", re.I)
+_ELECTRODES = re.compile(r"(?<![a-z])(RA|LA|LL|Vx|V\d?) ?[-–_/] ?(RA|LA|LL|RL|WCT)(?![a-z])", re.I)
+_BETWEEN = {"LA RA": "I", "LL RA": "II", "LA LL": "III"}
 _OTHER_SIGNAL = re.compile(
-    r"(?<![a-z])(abp|art|n?i?bp|pap|cvp|icp|[lr]ap|pleth|ppg|resp|sp?a?o2|(et)?co2|e[emo]g|eda|gsr|temp|"
-    r"press|acc|gyr|flow|pulse|marker|event|status|trig|stim|annot|label|comment|note)"
-    r"|(?<![a-z])(hr|rr|bpm|heart.?rate)(?![a-z])|^(fp|af|fc|cp|po|[fcpot])[\dz]\b",
+    r"(?<![a-z])(abp|art|n?i?bp|pap|cvp|icp|[lr]ap|pleth|ppg|bvp|re?sp|sp?a?o2|(et)?co2|e[emog]g|eda|gsr|temp|skt|"
+    r"press|acc|gyr|flow|puls|marker|event|status|trig|stim|annot|label|comment|note|breath|atem|atmung|"
+    r"leads?.?off|quality|peak|onset|offset|phase|flag|valid|batt)"
+    r"|(?<![a-z])(hr|rr|r-r|ibi|bpm|rate|heart.?rate|lo[+-]?)(?![a-z])|^(fp|af|fc|cp|po|[fcpot])[\dz]\b",
     re.I,
 )
+_PROCESSED = re.compile(r"filt|clean|smooth", re.I)
 
 
 def uv_per_unit(unit: str) -> float | None:
@@ -33,33 +41,66 @@ def is_counts(unit: str) -> bool:
 
 
 def lead_name(label: str) -> str:
-    """`ECG Lead II` is II. A label that names no standard lead stays as it is."""
+    """`ECG Lead II`, `DII` and `LL-RA` are all II. A label that names no standard lead stays as it is."""
     label = " ".join(label.split())
-    bare = _PREFIX.sub("", label)
-    return bare if _STANDARD.fullmatch(bare) else re.sub(r"^E[CK]G (?=E[CK]G)", "", label)
+    if _STANDARD.fullmatch(bare := _PREFIX.sub("", label)):
+        return bare
+    if re.fullmatch("DI{1,3}", bare):
+        return bare[1:]
+    if not _OTHER_SIGNAL.search(label):
+        if pair := _ELECTRODES.search(label):
+            first, second = pair[1].upper(), pair[2].upper()
+            if first.startswith("V"):
+                return first.removesuffix("X")
+            return _BETWEEN.get(" ".join(sorted((first, second))), label)
+        words = re.findall(r"[^\W_]+", re.sub(_LEAD_WORDS, " ", label, flags=re.I))
+        leads = [word for word in words if _AMONG_WORDS.fullmatch(word)]
+        if len(leads) == 1 and (
+            _ECG_WORD.search(label) or sum(not _FILLER.fullmatch(word) for word in words) == 1
+        ):
+            return leads[0]
+    return re.sub(r"^E[CK]G (?=E[CK]G)", "", label)
+
+
+def is_standard(name: str) -> bool:
+    return bool(_STANDARD.fullmatch(name))
+
+
+def could_be_lead(label: str) -> bool:
+    """It is not named as another signal."""
+    return not _OTHER_SIGNAL.search(label)
+
+
+def is_lead(label: str) -> bool:
+    """It is named as an ECG."""
+    return could_be_lead(label) and (is_standard(lead_name(label)) or bool(_ECG_WORD.search(label)))
 
 
 def _could_be_ecg(channel: Channel) -> bool:
     return not channel.unit or uv_per_unit(channel.unit) is not None or is_counts(channel.unit)
 
 
-def _ecg_columns(channels: Sequence[Channel]) -> list[int]:
+def ecg_columns(channels: Sequence[Channel]) -> list[int]:
+    """The channels that are named as an ECG. If none is, those that are not named as anything else."""
     possible = [
-        i
-        for i, channel in enumerate(channels)
-        if _could_be_ecg(channel) and not _OTHER_SIGNAL.search(channel.name)
+        i for i, channel in enumerate(channels) if _could_be_ecg(channel) and could_be_lead(channel.name)
     ]
-    named = [
-        i for i in possible if _STANDARD.fullmatch(channels[i].name) or _ECG_WORD.search(channels[i].name)
-    ]
-    return named or [i for i in possible if not is_counts(channels[i].unit)]
+    named = [i for i in possible if is_lead(channels[i].name)]
+    # A filtered copy beside the signal itself is no second lead.
+    unfiltered = [i for i in named if not _PROCESSED.search(channels[i].name)]
+    return unfiltered or named or [i for i in possible if not is_counts(channels[i].unit)]
 
 
-def choose(channels: Sequence[Channel], wanted: Sequence[str] | None, where: str) -> list[int]:
-    """The columns to read. `wanted` holds names, the roles II and V, or channel numbers from 1."""
+def choose(
+    channels: Sequence[Channel], wanted: Sequence[str] | None, where: str, ecg: list[int] | None = None
+) -> list[int]:
+    """The columns to read. `wanted` holds names, the roles II and V, or channel numbers from 1.
+
+    `ecg` is the columns that hold an ECG, where more than their names tells that.
+    """
     names = [lead_name(channel.name) for channel in channels]
     listing = ", ".join(name[:30] for name in names[:30]) or "none"
-    ecg = _ecg_columns(channels)
+    ecg = ecg_columns(channels) if ecg is None else ecg
     if not wanted:
         if not ecg:
             raise InputError(

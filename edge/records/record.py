@@ -1,6 +1,6 @@
 """A record of any format as a stream: the one place where leads are chosen and samples quantised."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from os import PathLike
@@ -9,9 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from edge.errors import InputError
+from edge.records import array_files, intervals, likeness, resting
 from edge.records import leads as lead_names
-from edge.records.edf_source import EdfSource, is_edf
-from edge.records.source import FINEST_STEP_UV, Channel, Source, log
+from edge.records.arrays import Arrays
+from edge.records.edf_source import EdfSource
+from edge.records.formats import Format, format_of
+from edge.records.ishne import read_ishne
+from edge.records.long_table import LongTable, channel_column
+from edge.records.notes import Notes
+from edge.records.source import FINEST_STEP_UV, Channel, Source, first_samples, log
+from edge.records.table import Table
 from edge.records.text_source import TextSource
 from edge.records.wfdb_source import WfdbSource
 from edge.samples import MISSING, Block, Microvolts, StreamInfo
@@ -20,6 +27,16 @@ TEXT_STEP_UV = 0.05
 ECG_SWING_UV = (20.0, 40_000.0)
 """A usual two seconds of any ECG swing within this range."""
 _NOMINAL_SWING_UV = 1000.0
+_READERS: dict[Format, Callable[[Path], Source]] = {
+    "wfdb": WfdbSource,
+    "edf": EdfSource,
+    "ishne": read_ishne,
+    "mat": array_files.read_mat,
+    "numpy": array_files.read_numpy,
+    "aecg": resting.read_aecg,
+    "dicom": resting.read_dicom,
+    "table": array_files.read_rows_of_samples,
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +55,8 @@ class Record:
         self, source: Source, name: str, columns: list[int], fs: float | None, units: str | None
     ) -> None:
         self.path, self.name = source.path, name
+        self.started = source.started
+        """The first sample's moment as the file states it, or None."""
         self._source, self._columns = source, columns
         channels = [source.channels[i] for i in columns]
         rate_hz = self._rate(channels, fs)
@@ -54,12 +73,15 @@ class Record:
             )
         uv_per_unit = [lead_names.uv_per_unit(unit) for unit in spelled]
         calibrated = None not in uv_per_unit
-        swings = self._swings(channels, rate_hz)
+        probes = source.probe_steps(columns)
+        swings = self._swings(channels, probes, rate_hz)
         self._steps, scales = [], []
-        for channel, uv, swing in zip(channels, uv_per_unit, swings, strict=True):
+        for channel, uv, swing, probe in zip(channels, uv_per_unit, swings, probes, strict=True):
             uv = uv or (_NOMINAL_SWING_UV / swing if swing else 1.0)
             fits = channel.step is not None and channel.step * uv >= FINEST_STEP_UV
-            self._steps.append(channel.step if channel.step and fits else TEXT_STEP_UV / uv)
+            # Raw counts may ride on an offset that 24 bits would not hold at the usual step.
+            step = TEXT_STEP_UV / uv if channel.step or calibrated else max(TEXT_STEP_UV / uv, probe)
+            self._steps.append(channel.step if channel.step and fits else step)
             scales.append(self._steps[-1] * uv)
         if calibrated:
             swing_uv = max(swing * (uv or 0) for swing, uv in zip(swings, uv_per_unit, strict=True))
@@ -85,10 +107,9 @@ class Record:
             log.warning(f"{self.path}: the file says {float(stated):g} Hz; using --fs {fs:g}")
         return Fraction(fs)
 
-    def _swings(self, channels: Sequence[Channel], rate_hz: Fraction) -> list[float]:
+    def _swings(self, channels: Sequence[Channel], steps: list[float], rate_hz: Fraction) -> list[float]:
         """Each channel's usual peak-to-peak over 2 s at the start, in its own unit; 0 if it is flat."""
-        steps = self._source.probe_steps(self._columns)
-        counts = next(self._source.read(self._columns, steps, 0), None)
+        counts = first_samples(self._source, self._columns, steps)
         if counts is None:
             raise InputError(f"{self.path}: no sample can be read; the signal file is empty or damaged")
         window = min(max(int(2 * rate_hz), 1), len(counts))
@@ -138,7 +159,7 @@ def locate(path: str | PathLike[str]) -> Path:
     path = Path(path)
     if path.name and (header := path.with_name(f"{path.name}.hea")).is_file():
         return header
-    if path.suffix == ".dat" and path.with_suffix(".hea").is_file():
+    if path.suffix in (".dat", ".mat") and path.with_suffix(".hea").is_file():
         return path.with_suffix(".hea")
     if path.is_dir():
         raise InputError(f"{path}: this is a folder; name a record in it")
@@ -147,21 +168,51 @@ def locate(path: str | PathLike[str]) -> Path:
     return path
 
 
+def record_name(path: str | PathLike[str]) -> str:
+    """`ecg.csv.gz` and `ecg.hea` are both the record `ecg`."""
+    file = locate(path)
+    return Path(file.stem).stem if file.suffix.lower() in (".gz", ".bz2", ".xz") else file.stem
+
+
+def _open_source(file: Path, fs: float | None, units: str | None) -> Source:
+    kind = format_of(file)
+    if kind != "table" or array_files.has_leads_in_rows(file):
+        source = _READERS[kind](file)
+        if isinstance(source, Arrays) and not source.is_named and len(source.channels) == 1:
+            channel = source.channels[0]
+            intervals.check_array(
+                file, channel.name, source.values[0], fs or float(channel.rate_hz or 0) or None, units
+            )
+        return source
+    table = Table(file)
+    intervals.check_table(table, fs or table.export.rate_hz or Notes(table.notes).rate_hz, units)
+    column = channel_column(table)
+    return TextSource(file, fs, table) if column is None else LongTable(table, column, fs)
+
+
 def open_record(
     path: str | PathLike[str],
     leads: str | Sequence[str] | None = None,
     fs: float | None = None,
     units: str | None = None,
 ) -> Record:
-    """Opens a WFDB, EDF, BDF or text record. `fs` and `units` override the file's own."""
+    """Opens a record in any format of docs/records.md. `fs` and `units` override the file's own.
+
+    A list of RR intervals raises IntervalsOnlyError, which is an InputError and carries the beats.
+    """
     file = locate(path)
-    if units and lead_names.uv_per_unit(units) is None and not lead_names.is_counts(units):
-        raise InputError(f"unknown units {units}; say --units mV, uV, V or counts")
+    is_known = (
+        not units or units in intervals.UNITS or lead_names.uv_per_unit(units) or lead_names.is_counts(units)
+    )
+    if not is_known:
+        raise InputError(
+            f"unknown units {units}; say --units mV, uV, V or counts, or ms or s for RR intervals"
+        )
     if isinstance(leads, str):
         leads = [name.strip() for name in leads.split(",") if name.strip()]
-    source: Source
-    if file.suffix == ".hea":
-        source = WfdbSource(file)
-    else:
-        source = EdfSource(file) if is_edf(file) else TextSource(file, fs)
-    return Record(source, file.stem, lead_names.choose(source.channels, leads, str(file)), fs, units)
+    source = _open_source(file, fs, units)
+    if units in intervals.UNITS:
+        raise InputError(
+            f"{file}: --units {units} is for a list of RR intervals, and this is none; leave it out"
+        )
+    return Record(source, record_name(file), likeness.choose(source, leads, fs), fs, units)

@@ -1,8 +1,10 @@
 """What every file format offers: its channels, and their samples in blocks."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime, time
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 from typing import Protocol
 
@@ -13,10 +15,15 @@ from numpy.typing import NDArray
 from edge.samples import MAX_COUNT, MISSING, Counts
 
 BLOCK_SAMPLES = 2**17
+_ENOUGH_SAMPLES, _MOST_PIECES = 10_000, 200
 FINEST_STEP_UV = 0.02
 """With a finer step, 24 bits would not hold an electrode's offset."""
 
 log = logging.getLogger("forebeat.records")
+
+
+Started = datetime | time | None
+"""The first sample's moment as a file states it, perhaps with no zone or no date."""
 
 
 class Channel(msgspec.Struct, frozen=True):
@@ -27,11 +34,16 @@ class Channel(msgspec.Struct, frozen=True):
     """Units per count. None for text, whose values have no step."""
     rate_hz: Fraction | None
     highpass_hz: float = 0.0
+    file_column: int | None = None
+    """In a table with no titles: its place among all the columns, those of time included, from 1."""
 
 
 class Source(Protocol):
     path: Path
     channels: Sequence[Channel]
+    started: Started
+    is_named: bool
+    """The format says what each channel is, so none need be judged by its look."""
 
     def n_samples(self, columns: Sequence[int]) -> int:
         """At the rate of the fastest of these channels."""
@@ -41,6 +53,31 @@ class Source(Protocol):
 
     def read(self, columns: Sequence[int], steps: Sequence[float], start: int) -> Iterator[Counts]:
         """These channels from sample `start` on, as counts of `steps` (in each channel's own unit)."""
+
+
+def first_samples(source: Source, columns: Sequence[int], steps: Sequence[float]) -> Counts | None:
+    """The first block; of a table, the first rows that hold anything. None if no row can be read."""
+    if source.is_named:
+        return next(source.read(columns, steps, 0), None)
+    pieces: list[Counts] = []
+    n_found, last = 0, None
+    for last in islice(source.read(columns, steps, 0), _MOST_PIECES):
+        pieces.append(last[(last != MISSING).any(axis=1)])
+        n_found += len(pieces[-1])
+        if n_found >= _ENOUGH_SAMPLES:
+            break
+    return np.concatenate(pieces) if n_found else last
+
+
+def exact_rate(rate_hz: float | None) -> Fraction | None:
+    return Fraction(rate_hz).limit_denominator(10_000) if rate_hz and np.isfinite(rate_hz) else None
+
+
+def probe_step(values: NDArray[np.number]) -> float:
+    """A step at which these values fill half of 24 bits. A few wild ones do not count."""
+    sizes = np.abs(np.asarray(values, np.float64))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    return float(min(sizes.max(), 100 * np.quantile(sizes, 0.99))) / 2**22 if len(sizes) else 1e-9
 
 
 def to_counts(values: NDArray[np.number], scale: float, offset: float = 0.0) -> NDArray[np.int32]:
@@ -67,6 +104,26 @@ def side_by_side(channels: Sequence[NDArray[np.int32]]) -> Counts:
 def gap(n_samples: int, n_leads: int) -> Iterator[Counts]:
     for done in range(0, n_samples, BLOCK_SAMPLES):
         yield np.full((min(BLOCK_SAMPLES, n_samples - done), n_leads), MISSING, np.int32)
+
+
+def with_gaps(blocks: Iterable[Counts], gaps: Mapping[int, int], start: int) -> Iterator[Counts]:
+    """Puts so many missing samples before each of these rows, and leaves out all before sample `start`."""
+
+    def pieces() -> Iterator[Counts]:
+        pending, row = sorted(gaps.items(), reverse=True), 0
+        for counts in blocks:
+            while pending and pending[-1][0] < row + len(counts):
+                gap_row, n_missing = pending.pop()
+                yield counts[: gap_row - row]
+                yield from gap(n_missing, counts.shape[1])
+                counts, row = counts[gap_row - row :], gap_row
+            yield counts
+            row += len(counts)
+
+    for piece in pieces():
+        if start < len(piece):
+            yield piece[start:]
+        start = max(start - len(piece), 0)
 
 
 def warn_truncated(path: Path, got_s: float, stated_s: float) -> None:

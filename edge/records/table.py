@@ -1,23 +1,56 @@
 """The one reader of tables as people save them: ECG files, per-minute tables and manifests."""
 
+import copy
 import csv
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from os import PathLike
 from pathlib import Path
 
 from edge.errors import InputError
 from edge.records import cells
+from edge.records.exports import HEAD_LINES, Export, recognise
 from edge.records.layout import Numbered, named_layout, numeric_layout
-from edge.records.text import open_text
+from edge.records.leads import uv_per_unit
+from edge.records.notes import Notes
+from edge.records.source import log
+from edge.records.text import UNPACKING_ERRORS, open_text
 
 MAX_LINE_CHARS = 65_536
+MAX_COLUMNS = 512
 _SAMPLE_LINES = 400
+_MOST_LINES_OFF = 1_000_000
+"""How far the first samples are looked for, in a log that begins with an electrode off."""
 _NOT_DATA = re.compile(r"```|#(\s|#|$)|(totals?|sum|mean|average)\s*([,;\t|]|$)", re.I)
+_LETTERS, _DIGIT = re.compile(r"[^\W\d]{2}"), re.compile(r"\d")
 _YES, _NO = {"true", "yes", "y", "t"}, {"false", "no", "n", "f"}
+
+
+def is_words(row: list[str]) -> bool:
+    """A row with no value in it, and with something other than marks for missing ones."""
+    return not any(map(cells.is_value, row)) and not all(map(cells.is_missing, row))
+
+
+def _head(lines: Iterable[str], n_lines: int) -> list[str]:
+    """The first lines. Words in place of samples say nothing of the layout: they are "", and not counted."""
+    head: list[str] = []
+    n_told, before = 0, ""
+    for line in islice(lines, _MOST_LINES_OFF):
+        has_words = bool(_LETTERS.search(line)) and not _DIGIT.search(line)
+        is_repeated = has_words and line == before and is_words(re.split(r"[\s,;|\"]+", line))
+        if is_repeated and head[-1]:
+            head[-1], n_told = "", n_told - 1
+        is_off = is_repeated or cells.says_off(line)
+        head.append("" if is_off else line)
+        n_told, before = n_told + (not is_off), line
+        if n_told >= n_lines:
+            break
+    return head
 
 
 class Table:
@@ -27,35 +60,96 @@ class Table:
         self.path = Path(path)
         if not self.path.is_file():
             raise InputError(f"{self.path}: no such file; check the path")
-        head = list(islice(self.lines(0), _SAMPLE_LINES))
+        self.export, self._only, self._warned = Export(), (0, ""), False
+        if known:
+            head = list(islice(self.lines(0), _SAMPLE_LINES))
+        else:
+            self.export = recognise(list(filter(None, _head(self._file_lines(), HEAD_LINES))))
+            head = _head(self.lines(0), _SAMPLE_LINES)
         if not any(line.strip() for line in head):
             raise InputError(f"{self.path}: the file is empty; check how it was saved")
         self.sample: list[list[str]] = []
         """The first rows of data."""
-        if layout := named_layout(head, known) if known else numeric_layout(head):
+        if layout := named_layout(head, known) if known else self.export.layout or numeric_layout(head):
             self.layout = layout
             self.sample = [row for _, row in self.split(head[layout.first_line - 1 :], layout.first_line)]
+        if not known:
+            self.sample = [row for row in self.sample if not is_words(row)]
         if not (known or self.sample):
             raise InputError(
                 f"{self.path}: no rows of numbers; give a WFDB, EDF or BDF record, or a table of samples"
             )
         self.titles = self.layout.titles
-        self.notes = head[: self.layout.first_line - 1]
+        if not known:
+            self._take_in_lines_off(head)
+        self.notes = list(islice(self._file_lines(), min(self.layout.first_line - 1, _SAMPLE_LINES)))
         """The lines above the data."""
         found = cells.decimal_mark(cell for row in self.sample for cell in row)
         self.decimal = found or (None if self.layout.delimiter == ";" else ".")
         self._comma_is_clear = found is not None
 
-    def lines(self, skip: int) -> Iterator[str]:
+    def _take_in_lines_off(self, head: list[str]) -> None:
+        while self.layout.first_line > 1 and not head[self.layout.first_line - 2]:
+            self.layout.first_line -= 1
+
+    @cached_property
+    def width(self) -> int:
+        """Of a table of numbers: how many cells a full row has."""
+        usual = Counter(map(len, self.sample)).most_common(1)[0][0]
+        return max(usual, len(self.titles))
+
+    @cached_property
+    def columns(self) -> list[tuple[str, str]]:
+        """Of a table of numbers: each column's name and unit, which are empty where the file gives none."""
+        if known := self.export.columns[: self.width]:
+            return known + [("other", "?")] * (self.width - len(known))
+        notes = Notes(self.notes)
+        titles = self.titles or notes.listed("titles", self.width) or [""] * self.width
+        units = self.layout.units or notes.listed("units", self.width)
+        named = [
+            ("", title) if title != "V" and uv_per_unit(title) else cells.name_and_unit(title)
+            for title in titles
+        ]
+        named += [("", "")] * (self.width - len(named))
+        return [(name, own or "".join(units[i : i + 1])) for i, (name, own) in enumerate(named)]
+
+    def only(self, column: int, text: str) -> "Table":
+        """The rows that have this text in this column. The column itself then reads as a word."""
+        part = copy.copy(self)
+        part._only, part.columns = (column, text), [*self.columns]
+        part.columns[column] = ("other", "?")
+        part.sample = [row for _, row in islice(part.rows(), _SAMPLE_LINES)]
+        return part
+
+    def _file_lines(self) -> Iterator[str]:
         with open_text(self.path) as file:
-            for count, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARS + 1), ""), 1):
-                if len(line) > MAX_LINE_CHARS:
-                    raise InputError(
-                        f"{self.path}: line {count} is over the limit of {MAX_LINE_CHARS:,} characters; "
-                        "save the table with one row a line"
-                    )
-                if count > skip:
+            try:
+                for count, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARS + 1), ""), 1):
+                    if len(line) > MAX_LINE_CHARS:
+                        raise InputError(
+                            f"{self.path}: line {count} is over the limit of {MAX_LINE_CHARS:,} characters; "
+                            "save the table with one row a line"
+                        )
                     yield line
+            except UNPACKING_ERRORS as error:
+                if not isinstance(error, EOFError):
+                    raise InputError(f"{self.path}: the file is damaged; copy it again") from error
+                if not self._warned:
+                    log.warning(f"{self.path}: the compressed file is cut short; reading as far as it goes")
+                self._warned = True
+
+    def lines(self, skip: int) -> Iterator[str]:
+        lines, (column, text) = self._file_lines(), self._only
+        try:
+            lines = islice(self.export.rewrite(lines) if self.export.rewrite else lines, skip, None)
+            for line in lines if text else ():
+                is_own = text in line and [
+                    cell.strip() for cell in next(self.layout.reader([line]), [])[column : column + 1]
+                ] == [text]
+                yield line if is_own else "\n"
+            yield from lines
+        except InputError as error:
+            raise InputError(f"{self.path}: {str(error).removeprefix(f'{self.path}: ')}") from error
 
     def split(self, lines: Iterable[str], first_line: int) -> Iterator[Numbered]:
         """The rows that hold anything."""

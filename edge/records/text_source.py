@@ -1,56 +1,28 @@
-"""ECG tables in CSV or text, with the exports of the OpenBCI GUI and of OpenSignals."""
+"""ECG tables in CSV or text, one row a sample, a chunk of rows at a time."""
 
-import json
-import math
 import re
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
-from itertools import islice, repeat
+from contextlib import suppress
+from datetime import UTC, datetime
+from itertools import groupby, islice, repeat
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
-from edge.records import cells, timeline
-from edge.records.leads import is_counts, uv_per_unit
-from edge.records.source import Channel, gap, log, to_counts
-from edge.records.table import Table
+from edge.records import cells, columns, timeline
+from edge.records.layout import Numbered
+from edge.records.leads import is_lead, is_standard, lead_name
+from edge.records.notes import Notes
+from edge.records.source import Channel, Started, exact_rate, log, probe_step, to_counts, with_gaps
+from edge.records.table import MAX_COLUMNS, Table, is_words
 from edge.samples import Counts
 
-MAX_COLUMNS = 512
 _SHORTEST_EMPTY_RUN = 3
 _CHUNK_CHARS = 1 << 21
-_TIME = re.compile(
-    r"time|date|clock|elapsed|zeit|temps|tiempo|^(t|ts|s|secs?|seconds?|ms|millis\w*|micros\w*)$", re.I
-)
-_COUNTER = re.compile(
-    r"(sample|row|packet)?.?(index|idx|number|no|nr|n?seq|counter|#|n)\.?|samples?|unnamed.*", re.I
-)
-_RATE_NOTE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs)\W{0,5}(?:hz\W{1,5})?(\d+(?:[.,]\d+)?) ?(k?)", re.I
-)
-_UNIT_NOTE = re.compile(r"\bunits?\W{1,5}(\w+)", re.I)
-
-
-def _openbci(notes: str, width: int) -> tuple[list[str], list[str]] | None:
-    if not notes.startswith("%OpenBCI"):
-        return None
-    stated = re.search(r"Number of channels = (\d+)", notes)
-    count = min(int(stated[1]) if stated else 8, width - 1)
-    return ["index", *(f"EXG Channel {i}" for i in range(count))], ["", *["uV"] * count]
-
-
-def _opensignals(notes: str, width: int) -> tuple[list[str], list[str]] | None:
-    if not notes.startswith("# OpenSignals"):
-        return None
-    try:
-        device = next(iter(json.loads(notes.splitlines()[1].lstrip("# ")).values()))
-        sensors = dict(zip(device["label"], device["sensor"], strict=True))
-        titles = [str(sensors.get(name, name)) for name in device["column"][:width]]
-    except (ValueError, LookupError, TypeError, AttributeError, StopIteration):
-        return None
-    return titles, ["counts"] * len(titles)
+_UNIX_TIMES_S = (1.1e9, 4.1e9)
+"""From 2004 to 2099. Sensors that count from their own epoch fall below."""
 
 
 def _empty_runs_as_missing(lines: Iterator[str], missing: str) -> Iterator[str]:
@@ -67,84 +39,97 @@ def _empty_runs_as_missing(lines: Iterator[str], missing: str) -> Iterator[str]:
 
 
 class TextSource:
-    def __init__(self, path: Path, fs: float | None = None) -> None:
+    is_named = False
+
+    def __init__(self, path: Path, fs: float | None = None, table: Table | None = None) -> None:
         self.path = path
-        self._table = table = Table(path)
-        notes = "".join(table.notes)
-        self._width = width = len(table.sample[0])
-        if width > MAX_COLUMNS:
+        self._table = table = table or Table(path)
+        self._width, notes = table.width, Notes(table.notes)
+        if self._width > MAX_COLUMNS:
             raise InputError(
                 f"{path}: over {MAX_COLUMNS} columns; save one column a lead and one row a sample"
             )
-        titles, units = (
-            _openbci(notes, width) or _opensignals(notes, width) or (table.titles, table.layout.units)
-        )
-        named = [cells.name_and_unit(title) for title in titles or [""] * width]
-        self._names = [name for name, _ in named]
-        units = [own or (units[i] if i < len(units) else "") for i, (_, own) in enumerate(named)]
-        noted = [unit for unit in _UNIT_NOTE.findall(notes) if uv_per_unit(unit) or is_counts(unit)]
-
-        kinds = [self._kind(i, units[i]) for i in range(len(named))]
-        self._clock = next((i for i, kind in enumerate(kinds) if kind == "clock"), None)
-        self._places = [i for i, kind in enumerate(kinds) if kind == "signal"]
+        self._names = [name for name, _ in table.columns]
+        kinds = [
+            columns.kind_of(name, unit, table.sample, i, table.decimal)
+            for i, (name, unit) in enumerate(table.columns)
+        ]
+        self._places = [
+            i for i, kind in enumerate(kinds) if kind == "signal" and table.columns[i] != ("other", "?")
+        ]
         if not self._places:
             raise InputError(f"{path}: no column of samples; give a table with a column for each ECG lead")
-        timed = next((kinds.index(kind) for kind in ("time", "clock", "counter") if kind in kinds), None)
+        self._n_needed = min(self._places[-1] + 1, *map(len, table.sample[:-1] or table.sample))
+        self._is_log = table.export.is_log or path.suffix.lower() == ".log"
+        self._words: list[int] | None = []
+        """During the first pass: the lines that hold words in place of a sample."""
+        stated_hz = table.export.rate_hz or notes.rate_hz
+        timed = self._time_column(kinds, bool(stated_hz or fs))
+        self._clock = timed if timed is not None and kinds[timed] == "clock" else None
         self._untimed = timed is None
-        rate_hz = self._scan(timed, kinds, units, fs)
-        if stated := _RATE_NOTE.search(notes):
-            rate_hz = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
+        timed_hz = self._scan(timed, kinds, fs or stated_hz)
+        self._warn_of_words()
+        self.started = self._started(kinds)
+        rate_hz = exact_rate(stated_hz or timed_hz or notes.likely_rate_hz)
+        unit, is_titled = self._unit_in_rows(kinds) or notes.unit, any(self._names)
         self.channels: Sequence[Channel] = [
             Channel(
-                self._names[i] or f"column {number}",
-                units[i] or (noted[0] if noted else ""),
+                self._name(i, notes) or f"column {number}",
+                table.columns[i][1] or unit,
                 None,
-                Fraction(rate_hz).limit_denominator(10_000) if rate_hz else None,
+                rate_hz,
+                file_column=None if is_titled else i + 1,
             )
             for number, i in enumerate(self._places, 1)
         ]
 
+    @property
+    def first_place(self) -> float:
+        """The first stamp, counted in samples; NaN without stamps."""
+        return self._timeline.first / self._timeline.step
+
+    def _name(self, column: int, notes: Notes) -> str:
+        """A line such as `Lead,Lead I` names a table's only lead."""
+        name = self._names[column]
+        is_only = len(self._places) == 1 or [i for i in self._places if is_lead(self._names[i])] == [column]
+        return notes.lead or name if is_only and not is_standard(lead_name(name)) else name
+
     def _sampled(self, column: int) -> list[str]:
-        return [
-            row[column]
-            for row in self._table.sample
-            if column < len(row) and not cells.is_missing(row[column])
-        ]
+        return columns.sampled(self._table.sample, column)
 
-    def _kind(self, column: int, unit: str) -> str:
-        name, texts = self._names[column], self._sampled(column)
-        if 2 * sum(cells.clock(text) is not None for text in texts) > len(texts):
-            return "clock"
-        numbers = [text for text in texts if cells.is_number(text)]
-        if not texts:  # a lead may be missing at first
-            said_missing = any(row[column : column + 1] not in ([], [""]) for row in self._table.sample)
-            return "signal" if (name or said_missing) and not _TIME.search(name) else "other"
-        if timeline.seconds_per(unit) or (_TIME.search(name) and numbers):
-            return "time"
-        if 2 * len(numbers) <= len(texts):
-            return "signal" if uv_per_unit(unit) or numbers else "other"
-        steps = np.diff([cells.number(text, self._table.decimal or ".") or 0 for text in numbers])
-        if len(steps) and (
-            np.mean(steps == 1) > 0.9 or (_COUNTER.fullmatch(name) and np.mean(steps > 0) > 0.9)
-        ):
-            return "counter"
-        rising = len(steps) > 20 and steps.min() >= 0 and np.mean(steps > 0) > 0.45
-        return "time" if rising and not uv_per_unit(unit) else "signal"
+    def _unit_in_rows(self, kinds: list[columns.Kind]) -> str:
+        """The unit that a column of its own repeats in every row."""
+        for column, kind in enumerate(kinds):
+            texts = set(self._sampled(column)) if kind == "other" else set()
+            if len(texts) == 1 and re.match("unit|einheit", self._names[column], re.I):
+                return texts.pop()
+        return ""
 
-    def _scan(self, column: int | None, kinds: list[str], units: list[str], fs: float | None) -> float | None:
+    def _time_column(self, kinds: list[columns.Kind], has_rate: bool) -> int | None:
+        """The evenest one. Uneven stamps tell when packets came, so with a known rate a counter is better."""
+        table = self._table
+        times = [i for kind in ("time", "clock") for i in range(self._width) if kinds[i] == kind]
+        uneven = {i: columns.unevenness(self._sampled(i), len(table.sample), table.decimal) for i in times}
+        best = min(times, key=uneven.__getitem__, default=None)
+        counter = kinds.index("counter") if "counter" in kinds else None
+        is_better = (
+            has_rate and counter is not None and (best is None or uneven[best] > 0.1 or table.export.columns)
+        )
+        return counter if best is None or is_better else best
+
+    def _scan(self, column: int | None, kinds: list[columns.Kind], fs: float | None) -> float | None:
         """One pass over the file for its length and its gaps. Returns the rate that the stamps give."""
         if column is None:
             self._timeline = timeline.Timeline(sum(map(len, self._chunks([]))))
             return None
-        wrap, unit_s = 0.0, timeline.seconds_per(units[column]) or timeline.seconds_per(self._names[column])
-        if "counter" in kinds and _RATE_NOTE.search("".join(self._table.notes)):
-            column = kinds.index("counter")  # such stamps tell when packets came, not when samples were taken
+        name, unit = self._table.columns[column]
+        wrap, unit_s = 0.0, timeline.seconds_per(unit) or timeline.seconds_per(name)
         if kinds[column] == "clock":
-            self._clock = column
             wrap, unit_s = next(filter(None, map(cells.clock, self._sampled(column))))[1], 1.0
         elif kinds[column] == "counter":
-            top = max(cells.number(text, ".") or 0 for text in self._sampled(column) if cells.is_number(text))
-            wrap = next((size for size in (16, 256) if top < size), 0)
+            numbers = columns.numbers_in(self._sampled(column), ".")
+            wrap = next((size for size in (16, 256) if numbers.max() < size), 0)
+            wrap = np.ptp(numbers) + 1 if np.sum(np.diff(numbers) < 0) > 1 else wrap
         self._timeline = found = timeline.scan((chunk[:, 0] for chunk in self._chunks([column])), wrap)
         rate_hz = None if kinds[column] == "counter" else found.rate_hz(unit_s)
         leap = next(
@@ -152,12 +137,34 @@ class TextSource:
         )
         if (bad := found.backwards_at or leap) is not None:
             if fs is None and kinds[column] != "counter":
-                line, _ = next(islice(self._table.rows(), bad, None))
+                rows = (line for line, row in self._table.rows() if not is_words(row))
                 raise self._table.error(
-                    line, "the time runs backwards or leaps by days; mend it, or give the rate with --fs"
+                    next(islice(rows, bad, None), 0),
+                    "the time runs backwards or leaps by days; mend it, or give the rate with --fs",
                 )
             found.gaps, rate_hz = {}, None
         return rate_hz
+
+    def _warn_of_words(self) -> None:
+        lines, self._words = self._words, None
+        if lines:
+            log.warning(f"{self.path}: no sample in {len(lines)} of its rows; the first is row {lines[0]}")
+
+    def _started(self, kinds: list[columns.Kind]) -> Started:
+        """From a column of ISO dates and times, or of Unix times. Other dates are ambiguous."""
+        for column, kind in enumerate(kinds):
+            text = "".join(self._sampled(column)[:1])
+            if kind == "clock" and re.match(r"\d{4}-", text):
+                with suppress(ValueError):
+                    return datetime.fromisoformat(text)
+            elif kind == "time" and cells.is_number(text):
+                stamp = columns.numbers_in([text], self._table.decimal)[0]
+                for per_s in (1, 1e3, 1e6, 1e9):
+                    # A small count of microseconds since a reset must not pass for a date in seconds.
+                    is_its_unit = 1e-4 < self._timeline.step / per_s < 0.02 or self._timeline.step == 1
+                    if is_its_unit and _UNIX_TIMES_S[0] < stamp / per_s < _UNIX_TIMES_S[1]:
+                        return datetime.fromtimestamp(stamp / per_s, UTC)
+        return None
 
     def _chunks(self, columns: list[int]) -> Iterator[NDArray[np.float64]]:
         """These columns' values, NaN where missing, some thousands of rows at a time."""
@@ -177,8 +184,8 @@ class TextSource:
 
     def _is_cut(self, last_line: str) -> bool:
         row = next(self._table.split([last_line], 0), (0, []))[1]
-        cut = bool(row) and (len(row) <= self._places[-1] or row[-1] in ("-", "+"))
-        if cut and not hasattr(self, "_timeline"):
+        cut = bool(row) and not is_words(row) and (len(row) < self._n_needed or row[-1] in ("-", "+"))
+        if cut and self._words is not None:
             log.warning(f"{self.path}: the file is cut short in its last row; reading as far as it goes")
         return cut
 
@@ -186,14 +193,46 @@ class TextSource:
         table = self._table
         if self._clock not in columns and (values := self._parse_plain(lines, columns)) is not None:
             return values
-        rows = []
-        for line, row in table.split(lines, first_line):
-            if any(row[self._width :]):
-                raise table.error(
-                    line, f"{len(row)} cells where other rows have {self._width}; mend or remove the row"
-                )
-            rows.append([self._value(row[i], line, i) if i < len(row) else None for i in columns])
+        rows: list[list[float | None]] = []
+        for are_words, group in groupby(
+            table.split(lines, first_line), key=lambda each: self._holds_no_sample(each[1])
+        ):
+            if are_words:
+                rows += [[None] * len(columns)] * self._n_missing(list(group))
+                continue
+            for line, row in group:
+                if any(map(cells.is_number, row[self._width :])):
+                    raise table.error(
+                        line, f"{len(row)} cells where other rows have {self._width}; mend or remove the row"
+                    )
+                rows.append([self._value(row[i], line, i) if i < len(row) else None for i in columns])
         return np.array(rows, np.float64).reshape(len(rows), len(columns))
+
+    def _holds_no_sample(self, row: list[str]) -> bool:
+        """In a table only a row of words is passed over. In a log, any damaged line is."""
+        needed = row[: self._n_needed]
+        if self._is_log:
+            is_whole = self._n_needed <= len(row) <= self._width
+            return not (is_whole and all(cells.is_value(cell) or cells.is_missing(cell) for cell in needed))
+        if len(row) < self._width and cells.says_off(" ".join(row)):
+            return True
+        # Where spaces part the cells, `BPM: 72` has a number too.
+        return is_words(row) or (self._table.layout.delimiter == " " and row[0].endswith(":"))
+
+    def _n_missing(self, run: list[Numbered]) -> int:
+        """How many samples a run of lines with none stands for. With stamps, those tell it."""
+        texts = [" ".join(row) for _, row in run]
+        if self._words is not None:
+            self._words += [
+                line for (line, _), text in zip(run, texts, strict=True) if not cells.says_off(text)
+            ]
+        if not self._untimed:
+            return 0
+        # A banner stands between samples. Damage, and words said over and over, stand in their place.
+        repeats = len(run) >= _SHORTEST_EMPTY_RUN and len(set(texts)) <= len(run) / 2
+        return sum(
+            repeats or cells.says_off(text) or not re.search(r"[^\W\d]{3}|[-=~*]{3}", text) for text in texts
+        )
 
     def _parse_plain(self, lines: list[str], columns: list[int]) -> NDArray[np.float64] | None:
         """numpy's reader is twenty times as quick, where every cell is a plain number."""
@@ -231,25 +270,10 @@ class TextSource:
         return self._timeline.n_rows + sum(self._timeline.gaps.values())
 
     def probe_steps(self, columns: Sequence[int]) -> list[float]:
-        first = next(self._chunks([self._places[i] for i in columns]))
-        return [float(top) / 2**22 or 1 for top in np.nan_to_num(np.abs(first)).max(axis=0)]
+        chunks = self._chunks([self._places[i] for i in columns])
+        first = next((chunk for chunk in chunks if not np.isnan(chunk).all()), np.empty((0, len(columns))))
+        return [probe_step(values) for values in first.T]
 
     def read(self, columns: Sequence[int], steps: Sequence[float], start: int) -> Iterator[Counts]:
-        for block in self._with_gaps(columns, steps):
-            if start < len(block):
-                yield block[start:]
-            start = max(start - len(block), 0)
-
-    def _with_gaps(self, columns: Sequence[int], steps: Sequence[float]) -> Iterator[Counts]:
-        gaps = iter(self._timeline.gaps.items())
-        gap_row, missing = next(gaps, (math.inf, 0))
-        row = 0
-        for values in self._chunks([self._places[i] for i in columns]):
-            counts = to_counts(values / steps, 1)
-            while gap_row < row + len(counts):
-                yield counts[: int(gap_row) - row]
-                yield from gap(missing, len(columns))
-                counts, row = counts[int(gap_row) - row :], int(gap_row)
-                gap_row, missing = next(gaps, (math.inf, 0))
-            yield counts
-            row += len(counts)
+        blocks = (to_counts(values / steps, 1) for values in self._chunks([self._places[i] for i in columns]))
+        return with_gaps(blocks, self._timeline.gaps, start)

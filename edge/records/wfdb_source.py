@@ -12,30 +12,10 @@ from numpy.typing import NDArray
 from edge.errors import InputError
 from edge.records.source import BLOCK_SAMPLES, Channel, gap, side_by_side, to_counts, warn_truncated
 from edge.records.timeline import MAX_GAP_S
+from edge.records.wfdb_header import DECODE_ERRORS, read_header, started_of
 from edge.samples import MISSING, Counts
 
-MAX_HEADER_BYTES = 4_000_000
-_MICROVOLTS = re.compile(rb"/(\xc2?\xb5|\xce\xbc)V\s")
 _HIGHPASS = re.compile(r"(?:signal (\d+)\b.*)?(?:bandpass=\[|highpass_hz=)(\d+\.?\d*)")
-# What wfdb and libsndfile raise on a file that is damaged or shorter than its header says.
-_DECODE_ERRORS = (ValueError, RuntimeError, IndexError, KeyError, TypeError, OverflowError)
-
-
-def read_header(path: Path) -> Any:
-    import wfdb  # it brings pandas, which the box must not pay for
-
-    if path.stat().st_size > MAX_HEADER_BYTES:
-        raise InputError(f"{path}: over {MAX_HEADER_BYTES:,} bytes, so not a WFDB header; check the path")
-    try:
-        header = wfdb.rdheader(str(path.absolute().with_suffix("")))
-        # wfdb drops what is not ASCII, and so would read µV as V.
-        lines = [line for line in path.read_bytes().splitlines() if line.strip()[:1] not in b"#"]
-        for i, line in enumerate(lines[1 : 1 + len(getattr(header, "units", None) or ())]):
-            if _MICROVOLTS.search(line):
-                header.units[i] = "uV"
-        return header
-    except _DECODE_ERRORS as error:
-        raise InputError(f"{path}: not a valid WFDB header ({error}); mend it or fetch it again") from error
 
 
 class _Segment:
@@ -105,7 +85,7 @@ class _Segment:
                     header.byte_offset, header.samps_per_frame, header.skew, previous, at, stop, columns,
                     ignore_skew=False, return_res=32,
                 )  # fmt: skip
-            except _DECODE_ERRORS:
+            except DECODE_ERRORS:
                 size = (stop - at) // 2
                 continue
             for i, values in zip(columns, digital, strict=True):
@@ -127,9 +107,11 @@ class _Segment:
 
 
 class WfdbSource:
+    is_named = True
+
     def __init__(self, path: Path) -> None:
         self.path = path
-        header = read_header(path)
+        header, self.started = read_header(path), started_of(path)
         self._parts: list[tuple[_Segment | None, int]]
         if not hasattr(header, "seg_name"):
             layout = _Segment(path, header)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Literal, Self
 
@@ -15,7 +16,12 @@ class WfdbWriter:
     """`path` has no suffix. 24 bits hold any count; 16 are for counts known to fit."""
 
     def __init__(
-        self, path: Path, info: StreamInfo, bits: Literal[16, 24] = 24, comments: Sequence[str] = ()
+        self,
+        path: Path,
+        info: StreamInfo,
+        bits: Literal[16, 24] = 24,
+        comments: Sequence[str] = (),
+        started: datetime | None = None,
     ) -> None:
         if not re.fullmatch(r"[-\w]+", path.name, re.ASCII):
             raise InputError(f"{path.name} cannot name a WFDB record; use only letters, digits, - and _")
@@ -23,7 +29,7 @@ class WfdbWriter:
         self._path, self._info, self._bits = path, info, bits
         self._comments = [*comments, *([f"highpass_hz={info.highpass_hz:g}"] if info.highpass_hz else [])]
         self._file = path.with_suffix(".dat").open("wb")
-        self._length = 0
+        self._length, self._started = 0, started
         self._first = np.zeros(len(info.leads), np.int64)
         self._sums = np.zeros(len(info.leads), np.int64)
 
@@ -41,6 +47,8 @@ class WfdbWriter:
         info, name = self._info, self._path.name
         unit = "mV" if info.calibrated else "NU"
         lines = [f"{name} {len(info.leads)} {info.rate_hz:.12g} {self._length}"]
+        if start := self._started:
+            lines[0] += f" {start:%H:%M:%S}.{start.microsecond // 1000:03} {start:%d/%m/%Y}"
         for lead, uv, first, total in zip(
             info.leads, info.uv_per_count, self._first, self._sums, strict=True
         ):

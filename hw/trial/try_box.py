@@ -21,6 +21,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from PIL import Image
+
 UNITS = Path("/etc/systemd/system")
 LOGS = Path("/var/log")
 PATIENCE_S = 600
@@ -80,6 +83,13 @@ def fetch(url: str, token: str = "", data: bytes | None = None) -> tuple[int, st
         return error.code, ""
 
 
+def shows_red(kiosk: dict[str, Any]) -> bool:
+    picture = "/var/lib/forebeat-kiosk/screen.png"
+    subprocess.run(["grim", picture], **kiosk | {"env": kiosk["env"] | {"WAYLAND_DISPLAY": "wayland-0"}})
+    red, green, _ = np.asarray(Image.open(picture).convert("RGB"), int).T
+    return bool(np.mean(red > green + 100) > 0.02)
+
+
 def main(emulated: bool, running: ExitStack) -> None:
     def start(name: str, command: list[str], **options: Any) -> subprocess.Popen[bytes]:
         log = running.enter_context((LOGS / f"{name}.log").open("w"))
@@ -115,6 +125,9 @@ def main(emulated: bool, running: ExitStack) -> None:
     check(refusals == (401, 403), "nothing is shown without a token, and the view token cannot act")
 
     command, kiosk = as_unit("forebeat-kiosk", WLR_BACKENDS="headless", WLR_RENDERER="pixman")
+    # A headless cage 0.1 loses all but the latest change from a screenshot, unless it must turn the picture.
+    if "-r" in subprocess.run(["cage", "-h"], capture_output=True, text=True).stdout.split():
+        command[1:1] = ["-r", "-r"]
     # qemu-user cannot make the namespaces of Chromium's sandbox, and there is no graphics processor.
     start("forebeat-kiosk", [*command, "--disable-gpu", *["--no-sandbox"] * emulated], **kiosk)
     is_viewed = wait_until(lambda: "forebeat_viewers 1" in fetch(f"{url}metrics", view)[1])
@@ -132,12 +145,7 @@ def main(emulated: bool, running: ExitStack) -> None:
     check(
         not {"model", "storage", "power"} & alarms(), "the model, the store and the battery pin raise nothing"
     )
-    time.sleep(15 if emulated else 2)
-    kiosk["env"]["WAYLAND_DISPLAY"] = "wayland-0"
-    check(
-        subprocess.run(["grim", "/var/lib/forebeat-kiosk/screen.png"], **kiosk).returncode == 0,
-        "a screenshot",
-    )
+    check(wait_until(lambda: shows_red(kiosk)), "the kiosk shows the red alarm")
     check(fetch(f"{url}api/acknowledge", control, b"")[0] == 200, "the control token acknowledges")
     box.terminate()
     check(box.wait(60) == 0, "the service stops cleanly")

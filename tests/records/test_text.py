@@ -160,7 +160,7 @@ def test_a_last_row_that_is_cut_short(tmp_path, caplog):
         (CLEAN.replace("\n4.000,", "\n4.000,1,"), {}, "row 1002.*4 cells"),
         (table("time,ABP (mmHg),Resp\n"), {}, "no ECG channel"),
         (CLEAN, {"leads": "V5"}, "no lead V5"),
-        ("1," * 100_000, {}, "over the limit"),
+        ("x" * 100_000, {}, "over the limit"),
         ("Dear all,\nsee you soon.\n", {}, "no rows of numbers"),
         ("", {}, "empty"),
         (b"PK\3\4\0\0\0\x14\x08", {}, "workbook"),

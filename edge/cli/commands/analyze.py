@@ -84,7 +84,8 @@ def command(
 ) -> int:
     """Run the box's pipeline over ECG files, and write its tables.
 
-    A RECORD is a WFDB record, an EDF or BDF file, or a CSV or text table. A bad one does not stop the rest.
+    A RECORD is a WFDB record; an EDF, BDF, ISHNE, aECG, DICOM, MATLAB or NumPy file; a table or log in text;
+    or a list of RR intervals. A bad one does not stop the rest.
     """
     analysis = Analysis(out, Reading(leads, fs, units), Settings(patient=Patient(paced)), annotator, rosc_s)
     paths = _distinct(analysis, records)
