@@ -36,7 +36,8 @@ def fit(rows: Floats, stamps: Floats) -> tuple[float, float, dict[int, int]]:
     for _ in range(4):
         n_lost = _losses(stamps / step - rows, sizes)
         is_whole = n_lost == 0
-        step = float(steps[is_whole].sum() / sizes[is_whole].sum()) if is_whole.any() else step
+        if steps[is_whole].sum() > 0:
+            step = float(steps[is_whole].sum() / sizes[is_whole].sum())
     places = rows + np.r_[0, np.cumsum(n_lost)]
     if len(rows) > 2:
         step = float(np.polyfit(places - places[0], stamps - stamps[0], 1)[0])

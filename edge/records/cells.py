@@ -68,6 +68,12 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     numbers = [plain for text in cells if _NUMBER.fullmatch(plain := _plain(text))]
     marked = [(marks[-1], number) for number in numbers if (marks := re.findall("[.,]", number))]
     clear = [mark for mark, number in marked if not _GROUPED[mark].fullmatch(number)]
+    # Only a thousands mark can come twice.
+    clear += [
+        ".,"[mark == "."]
+        for mark, number in marked
+        if number.count(mark) > 1 and _GROUPED[mark].fullmatch(number)
+    ]
     # 1,234 may be either, unless nearly all numbers look so: grouping leaves the small ones bare.
     if not clear and len(marked) > max(0.45 * len(numbers), 20):
         clear = [mark for mark, _ in marked]
@@ -128,6 +134,11 @@ def name_and_unit(title: str) -> tuple[str, str]:
     if _REMARK.search(match[2]):
         return title, ""
     return match[1], match[2].strip()
+
+
+def folded(name: str) -> str:
+    """A name without the differences that typing it twice brings."""
+    return unicodedata.normalize("NFKC", name).casefold().strip(" .")
 
 
 def key(title: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -59,12 +60,12 @@ def _bare(line: str) -> str:
 
 def _biopac(head: Sequence[str]) -> Export | None:
     """AcqKnowledge: the interval, the number of channels, two lines for each, and perhaps a time column."""
-    intervals = (re.match(r"([\d.,]*\d(?:e-?\d+)?) ?(\w+)/sample", _bare(line)) for line in head[:10])
+    intervals = (re.match(r"(\d*[.,]?\d+(?:e-?\d\d?)?) ?(\w+)/sample", _bare(line)) for line in head[:10])
     at, interval = next(((i, found) for i, found in enumerate(intervals) if found), (0, None))
     count = re.match(r"(\d{1,3}) channel", _bare("".join(head[at + 1 : at + 2])))
     if not (interval and count and (unit_s := seconds_per(interval[2]))):
         return None
-    n_channels, step = int(count[1]), cells.number(interval[1].replace(",", "."), ".")
+    n_channels, step = int(count[1]), float(interval[1].replace(",", "."))
     first = at + 2 + 2 * n_channels
     described = [_bare(line) for line in head[at + 2 : first]]
     if not step or len(head) <= first + 2:
@@ -161,14 +162,27 @@ def _labchart(head: Sequence[str]) -> Export | None:
 
 def _watch(head: Sequence[str]) -> Export | None:
     """An Apple Watch, in any language: `key,value` lines, the unit last, then one number a line."""
-    number = re.compile(r'"?[-−]?\d[\d.,\s]*"?\s*')
-    first = next((i for i, line in enumerate(head[:40]) if number.fullmatch(line)), 0)
-    notes = Notes(head[:first])
-    if len(notes.lines) < 5 or not Notes(notes.lines[-1:]).unit or "," not in notes.lines[-1]:
+    sample = re.compile(r"(-?[\d.]+)(?:[,;\t]([\d.]+))?[,;\t]*")
+    unadorned = str.maketrans("−", "-", '" \n\u00a0\u202f')
+
+    def number(line: str) -> str:
+        """A decimal comma is not quoted, so a spreadsheet may have taken it for a separator."""
+        if not (found := sample.fullmatch(line.translate(unadorned))):
+            return ""
+        whole, part = found.groups("")
+        return whole + part if "." in part or not part else f"{whole.replace('.', '')}.{part}"
+
+    first = next((i for i, line in enumerate(head[:40]) if number(line)), 0)
+    notes = Notes(line for line in head[:first] if _bare(line))
+    if len(notes.lines) < 5 or not Notes(notes.lines[-1:]).unit or not notes.lead:
         return None
-    if max(line.count(",") for line in head[first : first + 400]) > 1 or not notes.lead:
+    if sum(bool(number(line)) for line in head[first:]) < 0.9 * len(head[first:]):
         return None
-    return Export([(notes.lead, notes.unit)], layout=Layout(None, '"', first + 1))
+
+    def rewrite(lines: Iterable[str]) -> Iterator[str]:
+        return (f"{text}\n" if (text := number(line)) else line for line in lines)
+
+    return Export([(notes.lead, notes.unit)], None, rewrite, Layout(None, '"', first + 1))
 
 
 _LEAST_LOGGED = 0.05
@@ -220,14 +234,16 @@ def _packet_rows(head: Sequence[str]) -> Export | None:
     """A packet of one lead's samples on each line, perhaps after its time stamp."""
 
     def numbers_of(line: str) -> list[str]:
-        row = re.split(r'[\s,;"\[\]]+', line.strip(' \n,;"[]'))
+        row = re.split(r'[\s,;"\[\]]+', unicodedata.normalize("NFKC", line).strip(' \n,;"[]'))
         return row if all(re.fullmatch(_NUMBER, cell) for cell in row[1:]) and cells.is_value(row[0]) else []
 
     rows = [row for line in islice(head, 200) if len(row := numbers_of(line)) > 5]
     if len(rows) < max(0.8 * min(len(head), 200), 10):
         return None
     firsts = [row[0] for row in rows]
-    is_stamped = not all(map(cells.is_number, firsts)) or bool((np.diff(np.array(firsts, float)) > 0).all())
+    is_stamped = not all(re.fullmatch(_NUMBER, first) for first in firsts) or bool(
+        (np.diff(np.array(firsts, float)) > 0).all()
+    )
     width = min(map(len, rows))
     values = np.array([row[is_stamped:width] for row in rows], float)
     ends = np.array([row[-1] for row in rows], float)

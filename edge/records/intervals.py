@@ -69,7 +69,7 @@ def _is_meant(
     """Whether a file's one list of numbers is intervals. Raises InputError where they only look so."""
     if units in UNITS:
         return True
-    values = values[:_SAMPLE][~np.isnan(values[:_SAMPLE])]
+    values = values[:_SAMPLE][np.isfinite(values[:_SAMPLE])]
     if is_lead(title) or not _unit_s(values):
         return False
     if _NAMED.search(title) or cells.name_and_unit(title)[1] in UNITS:

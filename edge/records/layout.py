@@ -106,7 +106,8 @@ def numeric_layout(head: Sequence[str]) -> Layout | None:
         # Any line above a single column could pass for its title, so there a note ends the search.
         titled = [*titled, row] if not is_note(head[line - 1]) else titled if len(data) > 1 else []
     above = [_joined(row) if layout.delimiter == " " else row for row in titled]
-    if len(above) > 1 and len(above[-1]) == len(data) and any(map(cells.is_value, above[-1])):
+    n_values = sum(map(cells.is_value, above[-1])) if above and len(above[-1]) == len(data) else 0
+    if n_values and (len(above) > 1 or n_values > 0.7 * len(data)):
         layout.first_line = rows[first - 1][0]  # a first row with a bad cell is still data
         above.pop()
     if above and _is_units(above[-1]):
@@ -160,7 +161,7 @@ def _first_data(rows: list[Numbered]) -> int:
         and (labelled or cells.is_missing(row[0]) or cells.is_value(row[0]))
         for _, row in rows
     ]
-    return next((i for i in range(len(rows)) if all(fits[i : i + 3])), fits.index(True))
+    return next((i for i in range(len(rows)) if all(fits[i : i + 3])), fits.index(True) if any(fits) else 0)
 
 
 def _is_units(row: list[str]) -> bool:

@@ -17,7 +17,7 @@ _ECG_WORD = re.compile(f"{_LEAD_WORDS}|exg|ele[ck]tro[ck]ardio", re.I)
 _PREFIX = re.compile(rf"^(({_LEAD_WORDS})[\s_:.-]*)+", re.I)
 _AMONG_WORDS = re.compile(r"I{1,3}|AV[RLF]|V[1-9]R?|MLI{1,3}|MCL\d", re.I)
 _FILLER = re.compile(r"raw|filtered|clean|cal|signal|data|values?|ref|wct|ch(annel)?\d*|[muµμ]v", re.I)
-_ELECTRODES = re.compile(r"(?<![a-z])(RA|LA|LL|Vx|V\d?) ?[-–_/] ?(RA|LA|LL|RL|WCT)(?![a-z])", re.I)
+_ELECTRODES = re.compile(r"(?<![a-z])(RA|LA|LL|Vx|V\d?) ?[-–_/ ] ?(RA|LA|LL|RL|WCT)(?![a-z])", re.I)
 _BETWEEN = {"LA RA": "I", "LL RA": "II", "LA LL": "III"}
 _OTHER_SIGNAL = re.compile(
     r"(?<![a-z])(abp|art|n?i?bp|pap|cvp|icp|[lr]ap|pleth|ppg|bvp|re?sp|sp?a?o2|(et)?co2|e[emog]g|eda|gsr|temp|skt|"

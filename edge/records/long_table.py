@@ -15,6 +15,8 @@ from edge.records.text_source import TextSource
 from edge.samples import MISSING, Counts
 
 MAX_CHANNELS = 64
+_MOST_UNLABELLED = 3
+"""More rows to a stamp are a packet, in which a period of mains hum could pass for a round of channels."""
 _TITLE = re.compile(
     r"(e[ck]g.?)?(ch(an(nel)?)?|lead|signal|sensor|variable|parameter|kanal|ableitung|canal|d[ée]rivation)"
     r".?(id|no|nr|num(ber)?|index|name|label|type)?",
@@ -25,7 +27,7 @@ _TITLE = re.compile(
 def channel_column(table: Table) -> int | None:
     """The column that names each row's channel, if the table has one."""
     for column, (title, unit) in enumerate(table.columns if table.width > 1 else ()):
-        texts = columns.sampled(table.sample, column)
+        texts = [cells.folded(text).removesuffix(".0") for text in columns.sampled(table.sample, column)]
         names, is_titled = set(texts), bool(_TITLE.fullmatch(title)) and not unit
         if not 0 < len(names) <= min(MAX_CHANNELS, len(texts) / 4) or len(texts) < 0.9 * len(table.sample):
             continue
@@ -38,13 +40,27 @@ def channel_column(table: Table) -> int | None:
             continue
         takes_turns = len(names) > 1 and texts[len(names) :] == texts[: -len(names)]
         if not any(map(cells.is_value, names)):
-            if is_titled or takes_turns or (any(map(is_lead, names)) and "N" not in names):
+            if is_titled or takes_turns or (any(map(is_lead, names)) and "n" not in names):
                 return column
         elif all(map(str.isdecimal, names)) and (
             is_titled or (takes_turns and _interleaves(table, len(names)))
         ):
             return column
+    _refuse_unlabelled(table)
     return None
+
+
+def _refuse_unlabelled(table: Table) -> None:
+    """Channels that take turns with nothing to name them would read as one fast lead."""
+    stamps = [row[0] for row in table.sample]
+    n_channels = stamps.count(stamps[len(stamps) // 2])
+    if table.width == 2 and 1 < n_channels <= _MOST_UNLABELLED and len(set(stamps)) > 20:
+        is_timed = columns.kind_of(*table.columns[0], table.sample, 0, table.decimal) in ("time", "clock")
+        if is_timed and _interleaves(table, n_channels):
+            raise InputError(
+                f"{table.path}: {n_channels} signals seem to take turns in its rows; "
+                "add a column that names each row's channel"
+            )
 
 
 def _interleaves(table: Table, n_channels: int) -> bool:
@@ -54,10 +70,11 @@ def _interleaves(table: Table, n_channels: int) -> bool:
         for i in range(table.width)
         if columns.kind_of(*table.columns[i], table.sample, i, table.decimal) == "signal"
     ]
-    numbers = columns.numbers_in(columns.sampled(table.sample, values[-1]), table.decimal)
-    if len(values) > 2 or len(numbers) <= n_channels:
+    numbers = columns.numbers_in(columns.sampled(table.sample, max(values, default=0)), table.decimal)
+    if len(values) not in (1, 2) or len(numbers) <= n_channels:
         return False
-    return bool(np.abs(numbers[n_channels:] - numbers[:-n_channels]).mean() < np.abs(np.diff(numbers)).mean())
+    within, across = np.abs(numbers[n_channels:] - numbers[:-n_channels]), np.abs(np.diff(numbers))
+    return bool(np.median(within) < 0.5 * np.median(across))
 
 
 class LongTable:
@@ -67,12 +84,13 @@ class LongTable:
 
     def __init__(self, table: Table, column: int, fs: float | None) -> None:
         self.path = table.path
-        names: dict[str, None] = {}
+        spellings: dict[str, str] = {}
         for _, row in table.rows():
             if column < len(row) and row[column] and any(map(cells.is_value, row)):
-                names[row[column]] = None
-            if len(names) > MAX_CHANNELS:
+                spellings.setdefault(cells.folded(row[column]), row[column])
+            if len(spellings) > MAX_CHANNELS:
                 raise InputError(f"{self.path}: over {MAX_CHANNELS} channels; save one column a lead")
+        names = list(spellings.values())
         self._parts = [TextSource(self.path, fs, table.only(column, name)) for name in names]
         self.started = self._parts[0].started
         self.channels: Sequence[Channel] = [
@@ -82,7 +100,7 @@ class LongTable:
     @staticmethod
     def _channel(title: str, values: Channel) -> Channel:
         name, unit = cells.name_and_unit(title)
-        name = f"channel {name}" if name.isdecimal() else name
+        name = f"channel {name}" if cells.is_number(name) else name
         return msgspec.structs.replace(values, name=name, unit=unit or values.unit, file_column=None)
 
     def _offsets(self, chosen: Sequence[int]) -> list[int]:

@@ -111,12 +111,12 @@ class Table:
             for title in titles
         ]
         named += [("", "")] * (self.width - len(named))
-        return [(name, own or "".join(units[i : i + 1])) for i, (name, own) in enumerate(named)]
+        return [(name, own or "".join(units[i : i + 1]).strip("-")) for i, (name, own) in enumerate(named)]
 
     def only(self, column: int, text: str) -> "Table":
         """The rows that have this text in this column. The column itself then reads as a word."""
         part = copy.copy(self)
-        part._only, part.columns = (column, text), [*self.columns]
+        part._only, part.columns = (column, cells.folded(text)), [*self.columns]
         part.columns[column] = ("other", "?")
         part.sample = [row for _, row in islice(part.rows(), _SAMPLE_LINES)]
         return part
@@ -142,14 +142,16 @@ class Table:
         lines, (column, text) = self._file_lines(), self._only
         try:
             lines = islice(self.export.rewrite(lines) if self.export.rewrite else lines, skip, None)
-            for line in lines if text else ():
-                is_own = text in line and [
-                    cell.strip() for cell in next(self.layout.reader([line]), [])[column : column + 1]
-                ] == [text]
-                yield line if is_own else "\n"
+            if text:
+                lines = (line if self._cell_of(line, column) == text else "\n" for line in lines)
             yield from lines
         except InputError as error:
             raise InputError(f"{self.path}: {str(error).removeprefix(f'{self.path}: ')}") from error
+
+    def _cell_of(self, line: str, column: int) -> str:
+        is_plain = self.layout.delimiter != " " and self.layout.quote not in line
+        row = line.split(self.layout.delimiter) if is_plain else next(self.layout.reader([line]), [])
+        return cells.folded(row[column].strip()) if column < len(row) else ""
 
     def split(self, lines: Iterable[str], first_line: int) -> Iterator[Numbered]:
         """The rows that hold anything."""

@@ -71,7 +71,7 @@ class TextSource:
         self._warn_of_words()
         self.started = self._started(kinds)
         rate_hz = exact_rate(stated_hz or timed_hz or notes.likely_rate_hz)
-        unit, is_titled = self._unit_in_rows(kinds) or notes.unit, any(self._names)
+        unit, is_titled = self._unit_in_rows(kinds) or notes.unit, any(self._names[i] for i in self._places)
         self.channels: Sequence[Channel] = [
             Channel(
                 self._name(i, notes) or f"column {number}",

@@ -238,6 +238,21 @@ def test_a_long_table_with_no_times(tmp_path):
     assert_holds(opened(tmp_path, rows, fs=250, units="uV"), LEADS_UV[:, :2], ("I", "II"))
 
 
+def test_channels_that_take_turns_with_no_names_are_refused(tmp_path):
+    with pytest.raises(InputError, match="2 signals seem to take turns"):
+        opened(tmp_path, "time,value\n" + text(np.repeat(TIMES_S, 2), LEADS_UV[:, 1:].ravel()), units="uV")
+
+
+def test_thousands_marks_in_the_stamps_tell_how_to_read_the_samples(tmp_path):
+    rows = [f'"{1_700_000_000_000 + 4 * i:,}","{uv + 900:,}"\n' for i, uv in enumerate(UV)]
+    assert_holds(opened(tmp_path, ["time,ecg\n", "-,-\n", *rows], units="uV"), UV + 900)
+
+
+def test_a_watchs_file_after_a_spreadsheet_has_split_its_decimals(tmp_path):
+    head = "Name;A\nSymptome;\nGerät;Watch6,2\nMessrate;250 Hertz\n;\nAbleitung;Ableitung I\nEinheit;µV\n;\n"
+    assert_holds(opened(tmp_path, head + text(UV + 2000, ["25"] * N, delimiter=";")), UV + 2000.25, ("I",))
+
+
 def test_labels_of_beats_do_not_make_a_table_long(tmp_path):
     labels = np.where(np.arange(N) // 200 % 2, "N", "V")
     assert_holds(opened(tmp_path, "time,ECG (uV),label\n" + text(TIMES_S, UV, labels)), UV)
