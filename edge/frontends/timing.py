@@ -28,6 +28,8 @@ _ROUGHLY = 0.1
 _BREAK_S = 2.0
 _MEASURE_EVERY_S = (0.1, 1.0)
 """While samples wait, and afterwards."""
+_SLOWEST_HZ = 10.0
+"""Slower samples are stretched no further, which bounds the work that a sudden burst of them can make."""
 _FLOOD = 20.0
 _SPED_UP = 4.5
 """No board runs this many times faster than its known rate, or `_FLOOD` times a guessed one."""
@@ -189,9 +191,10 @@ class BoardClock:
         return [] if was_replay else [Notice(text)]
 
     def _pass(self, items: list[Item], heard_s: float) -> list[Item]:
-        step = (self._rate_hz or self._announced_hz) / self._announced_hz
+        step = max(self._rate_hz or self._announced_hz, _SLOWEST_HZ) / self._announced_hz
         words = [] if self._is_replay else [item for item in items if self._decoder.is_words(item)]
         # A sketch prints words at a pace of their own, so they last for the time that its samples leave over.
+        self._passed_s = max(self._passed_s, heard_s - _BREAK_S)
         n_spare = (heard_s - self._passed_s) * self._announced_hz
         n_spare -= sum(_length(item) for item in items if not self._decoder.is_words(item)) / step
         n_each = max(round(n_spare / len(words)), 1) if words else 0
