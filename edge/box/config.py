@@ -11,6 +11,7 @@ import msgspec
 from edge.alarms.table import ADVISORIES, ALARMS, ALWAYS_ON
 from edge.box.ward.settings import Ward
 from edge.errors import InputError, suggest
+from edge.records.text import read_text
 from edge.settings import Patient, Settings
 from edge.settings.advisories import Advisories
 from edge.settings.limits import Limits
@@ -123,8 +124,6 @@ def check_switches(limits: Limits) -> None:
 
 
 def _read_table(path: Path) -> dict[str, Any]:
-    from edge.records.text import read_text  # it brings the record readers, which a bare start can spare
-
     text = read_text(path, MAX_BYTES)
     try:
         return parse_toml(text)

@@ -23,6 +23,8 @@ from edge.records.text import UNPACKING_ERRORS, open_text
 
 MAX_LINE_CHARS = 65_536
 MAX_COLUMNS = 512
+UNUSED = ("other", "?")
+"""The name and unit of a column that is known to hold no samples."""
 _SAMPLE_LINES = 400
 _MOST_LINES_OFF = 1_000_000
 """How far the first samples are looked for, in a log that begins with an electrode off."""
@@ -102,7 +104,7 @@ class Table:
     def columns(self) -> list[tuple[str, str]]:
         """Of a table of numbers: each column's name and unit, which are empty where the file gives none."""
         if known := self.export.columns[: self.width]:
-            return known + [("other", "?")] * (self.width - len(known))
+            return known + [UNUSED] * (self.width - len(known))
         notes = Notes(self.notes)
         titles = self.titles or notes.listed("titles", self.width) or [""] * self.width
         units = self.layout.units or notes.listed("units", self.width)
@@ -114,10 +116,10 @@ class Table:
         return [(name, own or "".join(units[i : i + 1]).strip("-")) for i, (name, own) in enumerate(named)]
 
     def only(self, column: int, text: str) -> "Table":
-        """The rows that have this text in this column. The column itself then reads as a word."""
+        """The rows that have this text in this column. The column itself is then unused."""
         part = copy.copy(self)
         part._only, part.columns = (column, cells.folded(text)), [*self.columns]
-        part.columns[column] = ("other", "?")
+        part.columns[column] = UNUSED
         part.sample = [row for _, row in islice(part.rows(), _SAMPLE_LINES)]
         return part
 

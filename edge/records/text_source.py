@@ -16,7 +16,7 @@ from edge.records.layout import Numbered
 from edge.records.leads import is_lead, is_standard, lead_name
 from edge.records.notes import Notes
 from edge.records.source import Channel, Started, exact_rate, log, probe_step, to_counts, with_gaps
-from edge.records.table import MAX_COLUMNS, Table, is_words
+from edge.records.table import MAX_COLUMNS, UNUSED, Table, is_words
 from edge.samples import Counts
 
 _SHORTEST_EMPTY_RUN = 3
@@ -54,9 +54,7 @@ class TextSource:
             columns.kind_of(name, unit, table.sample, i, table.decimal)
             for i, (name, unit) in enumerate(table.columns)
         ]
-        self._places = [
-            i for i, kind in enumerate(kinds) if kind == "signal" and table.columns[i] != ("other", "?")
-        ]
+        self._places = [i for i, kind in enumerate(kinds) if kind == "signal" and table.columns[i] != UNUSED]
         if not self._places:
             raise InputError(f"{path}: no column of samples; give a table with a column for each ECG lead")
         self._n_needed = min(self._places[-1] + 1, *map(len, table.sample[:-1] or table.sample))
