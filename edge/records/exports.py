@@ -188,6 +188,8 @@ def _watch(head: Sequence[str]) -> Export | None:
 _LEAST_LOGGED = 0.05
 """The share of the first lines that must be readings."""
 _STAMP = re.compile(r"\s*(?:\[([-\d:. T]{8,30})\]|(\d\d:\d\d:\d\d[.:]\d{3}) ?->)\s*")
+_PYTHON_BYTES = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'\s*")
+"""How a script prints a line that it has read from the port and not decoded."""
 _READING = re.compile(
     rf"(?:>?([^\W\d][\w+-]*(?: [^\W\d]\w*){{0,2}}) ?[:=] *)?({_NUMBER})(?: ?([muµμ]?V)\b)?(?:[,;|\s]+|$)"
 )
@@ -195,6 +197,7 @@ _READING = re.compile(
 
 def _readings(line: str) -> tuple[str, list[tuple[str, str, str]]]:
     """A log line's time stamp, and the label, number and unit of each reading; none if it is words."""
+    line = printed[1] if (printed := _PYTHON_BYTES.fullmatch(line)) else line
     stamp = _STAMP.match(line)
     text, at, readings = line[stamp.end() if stamp else 0 :].strip(" \t\n\0"), 0, []
     while reading := _READING.match(text, at):
@@ -205,7 +208,7 @@ def _readings(line: str) -> tuple[str, list[tuple[str, str, str]]]:
 
 def _serial_log(head: Sequence[str]) -> Export | None:
     """A saved serial log with labels (`ECG:368`), or with the terminal's own time stamps."""
-    if sum(bool(re.search("[:=V]", line)) for line in head) < _LEAST_LOGGED * len(head):
+    if sum(bool(re.search("[:=V]|^b'", line)) for line in head) < _LEAST_LOGGED * len(head):
         return None
     lines = [_readings(line[:300]) for line in head]
     kinds = Counter(tuple((label, unit) for label, _, unit in row) for _, row in lines if row)
@@ -214,7 +217,9 @@ def _serial_log(head: Sequence[str]) -> Export | None:
         (kind for kind in common if re.search("e[ck]g", str(kind), re.I)), common[0] if common else ()
     )
     is_stamped = 2 * sum(bool(stamp) for stamp, _ in lines) > len(lines)
-    if not (kind and (is_stamped or any(map(any, kind)))) or kinds.total() < _LEAST_LOGGED * len(lines):
+    if not (
+        kind and (is_stamped or any(map(any, kind)) or _PYTHON_BYTES.fullmatch(head[-1]))
+    ) or kinds.total() < _LEAST_LOGGED * len(lines):
         return None
 
     def rewrite(lines: Iterable[str]) -> Iterator[str]:

@@ -19,7 +19,7 @@ UNITS = ("ms", "s")
 RATE_HZ = 1000.0
 """The resolution at which such beats are written as annotations."""
 _NAMED = re.compile(
-    r"(?<![a-z])(r[-_ ]?r(i|s|ms|_?intervals?)?|nni?|ibis?|ppi|hrv|inter.?beat)(?![a-z])", re.I
+    r"(?<![a-z])(r[-_ ]?r(i|s|ms|_?intervals?)?|nni?|ibis?|ppi|hrv|inter.?beat|^intervals?)(?![a-z])", re.I
 )
 _USUAL_S, _POSSIBLE_S = (0.3, 2.0), (0.2, 3.0)
 """Where the median lies, and where nearly all intervals do."""
@@ -148,7 +148,12 @@ def check_table(table: Table, fs: float | None, units: str | None) -> None:
     is_repeated = np.mean(np.diff(numbers[column]) == 0) > 0.9
     if is_sampled and (is_repeated or not (named or units in UNITS)):
         return
-    if _is_meant(table.path, titles[column], numbers[column], fs, units):
+    title = (
+        " ".join([titles[column], *filter(_NAMED.search, table.notes[-5:])]).strip()
+        if table.width == 1
+        else titles[column]
+    )
+    if _is_meant(table.path, title, numbers[column], fs, units):
         label = next(
             (i for i, each in enumerate(texts) if "N" in each and set(each) <= AAMI_CLASS.keys()), None
         )

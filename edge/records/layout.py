@@ -178,7 +178,7 @@ def _has_decimal_commas(rows: list[Numbered]) -> bool:
     if any(whole == "-0" or re.match(r"0\d", part) for whole, part in pairs):
         return True
     if len(pairs) < 3:
-        return bool(above)
+        return bool(above) and all(len(row) < 3 for _, row in rows[len(above) :])
     wholes, parts = np.array([(float(whole), float(f"0.{part}")) for whole, part in pairs]).T
     # A fraction leaps when it carries into the whole number. A second column takes no notice of the first.
     leaps = np.abs(np.diff(parts))[np.diff(wholes) != 0]

@@ -24,19 +24,23 @@ _TITLE = re.compile(
 )
 
 
+def _signal_columns(table: Table) -> list[int]:
+    kinds = (
+        columns.kind_of(name, unit, table.sample, i, table.decimal)
+        for i, (name, unit) in enumerate(table.columns)
+    )
+    return [i for i, kind in enumerate(kinds) if kind == "signal"]
+
+
 def channel_column(table: Table) -> int | None:
     """The column that names each row's channel, if the table has one."""
+    signals = set(_signal_columns(table))
     for column, (title, unit) in enumerate(table.columns if table.width > 1 else ()):
         texts = [cells.folded(text).removesuffix(".0") for text in columns.sampled(table.sample, column)]
         names, is_titled = set(texts), bool(_TITLE.fullmatch(title)) and not unit
         if not 0 < len(names) <= min(MAX_CHANNELS, len(texts) / 4) or len(texts) < 0.9 * len(table.sample):
             continue
-        others = (
-            columns.kind_of(*table.columns[i], table.sample, i, table.decimal)
-            for i in range(table.width)
-            if i != column
-        )
-        if "signal" not in others:
+        if not signals - {column}:
             continue
         takes_turns = len(names) > 1 and texts[len(names) :] == texts[: -len(names)]
         if not any(map(cells.is_value, names)):
@@ -65,16 +69,18 @@ def _refuse_unlabelled(table: Table) -> None:
 
 def _interleaves(table: Table, n_channels: int) -> bool:
     """A counter within a packet takes turns as well, but then each value is closest to the very next one."""
-    values = [
-        i
-        for i in range(table.width)
-        if columns.kind_of(*table.columns[i], table.sample, i, table.decimal) == "signal"
-    ]
+    values = _signal_columns(table)
     numbers = columns.numbers_in(columns.sampled(table.sample, max(values, default=0)), table.decimal)
     if len(values) not in (1, 2) or len(numbers) <= n_channels:
         return False
     within, across = np.abs(numbers[n_channels:] - numbers[:-n_channels]), np.abs(np.diff(numbers))
     return bool(np.median(within) < 0.5 * np.median(across))
+
+
+def _value_column(table: Table, channel: int) -> int:
+    """Beside the samples may stand other numbers, such as the patient's. The samples vary the most."""
+    signals = [i for i in _signal_columns(table) if i != channel]
+    return max(signals, key=lambda i: len(set(columns.sampled(table.sample, i))))
 
 
 class LongTable:
@@ -91,7 +97,8 @@ class LongTable:
             if len(spellings) > MAX_CHANNELS:
                 raise InputError(f"{self.path}: over {MAX_CHANNELS} channels; save one column a lead")
         names = list(spellings.values())
-        self._parts = [TextSource(self.path, fs, table.only(column, name)) for name in names]
+        unused = set(_signal_columns(table)) - {_value_column(table, column)}
+        self._parts = [TextSource(self.path, fs, table.only(column, name, unused)) for name in names]
         self.started = self._parts[0].started
         self.channels: Sequence[Channel] = [
             self._channel(name, part.channels[0]) for name, part in zip(names, self._parts, strict=True)

@@ -5,7 +5,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -97,8 +97,10 @@ class Table:
     @cached_property
     def width(self) -> int:
         """Of a table of numbers: how many cells a full row has."""
-        usual = Counter(map(len, self.sample)).most_common(1)[0][0]
-        return max(usual, len(self.titles))
+        widths = Counter(map(len, self.sample))
+        # With no titles, longer rows that recur hold cells that the others leave out.
+        recurring = [width for width, count in widths.items() if count > 1 and not self.titles]
+        return max(widths.most_common(1)[0][0], len(self.titles), *recurring)
 
     @cached_property
     def columns(self) -> list[tuple[str, str]]:
@@ -115,11 +117,12 @@ class Table:
         named += [("", "")] * (self.width - len(named))
         return [(name, own or "".join(units[i : i + 1]).strip("-")) for i, (name, own) in enumerate(named)]
 
-    def only(self, column: int, text: str) -> "Table":
-        """The rows that have this text in this column. The column itself is then unused."""
+    def only(self, column: int, text: str, unused: Collection[int] = ()) -> "Table":
+        """The rows that have this text in this column. It and the `unused` ones give no samples."""
         part = copy.copy(self)
         part._only, part.columns = (column, cells.folded(text)), [*self.columns]
-        part.columns[column] = UNUSED
+        for other in (column, *unused):
+            part.columns[other] = UNUSED
         part.sample = [row for _, row in islice(part.rows(), _SAMPLE_LINES)]
         return part
 

@@ -34,6 +34,7 @@ LOG_LINES = {
     "bare": lambda i, code: f"{code}\r\n",
     "label": lambda i, code: f"ECG:{code}\n",
     "spaced label": lambda i, code: f"ECG value = {code}\n",
+    "python": lambda i, code: f"b'{code}\\r\\n'\n",
     "teleplot": lambda i, code: f">ecg:{code}\n",
     "two labels": lambda i, code: f"Resp:{BREATH[i]},ECG:{code}\n",
     "millis": lambda i, code: f"{4 * i + 900},{code}\n",
@@ -75,9 +76,10 @@ def test_raw_counts_on_a_large_offset_are_not_clipped(tmp_path):
 
 def test_rows_may_leave_out_their_last_cells(tmp_path):
     rows = lines(TIMES_S, MV)
-    for at in range(200, N, 210):
+    for at in range(10, N, 200):
         rows[at] = rows[at].replace("\n", ",74,814,start\n" if at == 410 else ",74,814\n")
     assert_holds(opened(tmp_path, ["time,ecg,hr,rr,marker\n", *rows], units="mV"), UV, ("ecg",))
+    assert_holds(opened(tmp_path, [row.replace(",start", "") for row in rows], units="mV"), UV)
 
 
 @pytest.mark.parametrize("delimiter", ["\t", ","])
@@ -251,6 +253,16 @@ def test_thousands_marks_in_the_stamps_tell_how_to_read_the_samples(tmp_path):
 def test_a_watchs_file_after_a_spreadsheet_has_split_its_decimals(tmp_path):
     head = "Name;A\nSymptome;\nGerät;Watch6,2\nMessrate;250 Hertz\n;\nAbleitung;Ableitung I\nEinheit;µV\n;\n"
     assert_holds(opened(tmp_path, head + text(UV + 2000, ["25"] * N, delimiter=";")), UV + 2000.25, ("I",))
+
+
+def test_a_long_table_with_the_patients_number_in_each_row(tmp_path):
+    rows = [f"17,{row}" for row in long_rows(["II", "V"], LEADS_UV.T[1:])]
+    assert_holds(opened(tmp_path, ["patient,time,channel,value\n", *rows], units="uV"), LEADS_UV[:, 1:])
+
+
+def test_columns_of_three_digits_are_not_one_number_with_thousands_marks(tmp_path):
+    content = "'sample #','MLII','V5'\n" + text(range(N), CODES, CODES)
+    assert_holds(opened(tmp_path, content, fs=250, units="uV"), np.c_[CODES, CODES], ("MLII", "V5"))
 
 
 def test_labels_of_beats_do_not_make_a_table_long(tmp_path):
