@@ -64,3 +64,16 @@ METRICS = {
 }
 """In the order of minutes.csv."""
 TRENDED = tuple(name for name, metric in METRICS.items() if metric.trended)
+HEADLINE = (
+    "hr_bpm",
+    "qrs_ms",
+    "pr_ms",
+    "qtc_ms",
+    "st_ii_uv",
+    "st_v_uv",
+    "qrs_amp_uv",
+    "rr_ms",
+    "sdnn_ms",
+    "quality",
+)
+"""Those that a report charts, and that the screen's trends begin with."""

@@ -5,14 +5,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+import msgspec
+
 from edge import __version__
 from edge.errors import InputError
 from edge.events import Event
 from edge.events.beats import Beat
+from edge.events.wall_time import start_of
 from edge.monitor import Monitor
 from edge.records import Reading, open_record
-from edge.records.annotations import read_annotated, record_base
-from edge.records.record import locate
+from edge.records.annotations import read_annotated, record_base, started_of
+from edge.records.intervals import RATE_HZ as INTERVALS_RATE_HZ
+from edge.records.intervals import IntervalsOnlyError
+from edge.records.record import locate, record_name
 from edge.records.source import log
 from edge.records.tables import SOURCE_FILE, SOURCE_VERSION, TableWriter
 from edge.settings import Settings
@@ -33,24 +38,32 @@ class Analysis:
 
     def name_of(self, path: str) -> str:
         """The folder that a record's tables go in."""
-        return record_base(path).name if self.annotator else locate(path).stem
+        return record_base(path).name if self.annotator else record_name(path)
 
     def run(self, path: str, progress: Progress = float) -> str:
         """Returns a line that sums the record up."""
         name = self.name_of(path)
+        record = None
         if self.annotator:
             times_s, labels, rate_hz = read_annotated(path, self.annotator, self.reading.fs)
+            source, started, beats = record_base(path), started_of(path), self.annotator
+        else:
+            try:
+                record = open_record(path, **asdict(self.reading))
+                source, rate_hz, started, beats = record.path, record.info.rate_hz, record.started, ""
+            except IntervalsOnlyError as intervals:
+                log.warning(f"{path}: reading it as RR intervals; what needs the waveform stays empty")
+                times_s, labels, rate_hz = intervals.times_s, intervals.labels, INTERVALS_RATE_HZ
+                source, started, beats = locate(path), None, "rr"
+        if record:
+            monitor, length_s = Monitor(record.info, self.settings), record.duration_s
+            batches = (monitor.feed(block) for block in record.blocks())
+        else:
             monitor, length_s = Monitor(None, self.settings), float(times_s[-1])
-            source = record_base(path)
             batches = (
                 monitor.feed_beats(times_s[i : i + _BEATS_AT_ONCE], labels[i : i + _BEATS_AT_ONCE])
                 for i in range(0, len(labels), _BEATS_AT_ONCE)
             )
-        else:
-            record = open_record(path, **asdict(self.reading))
-            monitor, length_s = Monitor(record.info, self.settings), record.duration_s
-            source, rate_hz = record.path, record.info.rate_hz
-            batches = (monitor.feed(block) for block in record.blocks())
         if self.rosc_s is not None and not 0 <= self.rosc_s < length_s:
             raise InputError(
                 f"{path}: --rosc {self.rosc_s:g} lies outside its {length_s:.0f} s; count from its start"
@@ -65,7 +78,9 @@ class Analysis:
                 done_s = monitor.time_s
             tables.end_s = max(tables.end_s, done_s)
         described = {"version": SOURCE_VERSION, "forebeat": __version__, "record": str(source.absolute())}
-        described |= asdict(self.reading) | {"beats": self.annotator, "duration_s": done_s}
+        described |= asdict(self.reading) | {"beats": beats or None, "duration_s": done_s}
+        anchors, dated = start_of(started)
+        described |= {"clock": msgspec.to_builtins(anchors), "dated": dated}
         (self.out / name / SOURCE_FILE).write_text(json.dumps(described, indent=1) + "\n", encoding="utf-8")
         if not n_beats:
             log.warning(

@@ -124,7 +124,7 @@ class Service:
         if not self.is_alive:
             silent_s = snapshot.silent_s + now_s - snapshot.taken_s
             snapshot = replace(snapshot, receiving=False, silent_s=silent_s)
-        return status.of(snapshot, self.config, now_s)
+        return status.of(snapshot, self.config, now_s) | {"saved_id": self.recorder.stored_id}
 
     def run(self) -> None:
         self.console.start()
@@ -175,6 +175,8 @@ class Service:
             elif isinstance(item, Ended):
                 self._replay_ended = True
                 self._stopping |= self._once
+        if self.source.is_measuring:  # the first samples wait for their rate, and that is no silence
+            self._heard_s = now_s
         watch = self.bedside.watch
         real_time = 0 < watch.timeline.time_s - before_s < 2 * (now_s - heard_s)
         if real_time and self.source.paced and _is_calm(watch):
@@ -199,11 +201,15 @@ class Service:
         problems = {
             "storage": self.recorder.problem,
             "model": self.slow.problem,
-            "power": self._power.problem(bool(self._panel and self._panel.battery_low), now_s),
+            "power": self._power.problem(
+                bool(self._panel and self._panel.battery_low), now_s, self.source.cells_low
+            ),
         }
         faults: dict[str, Fault] = {name: (problem, None) for name, problem in problems.items() if problem}
         if silent_s >= SILENCE_S:
             faults["no_signal"] = self._explain_silence(silent_s)
+        elif rate_fault := self.source.rate_fault(now_s):
+            faults["sample_rate"] = rate_fault
         for name, (problem, _) in faults.items():
             # With --once the cause of a silence is the one line that the box exits with.
             unsaid = name == "no_signal" and (self._once or self._demo)

@@ -82,8 +82,9 @@ class SlowWorker:
     def configure(self, settings: Settings) -> None:
         self._put(lambda: self._stage.configure(settings) if self._stage else None)
 
-    def end(self, time_s: float) -> None:
-        self._put(partial(self._end, time_s))
+    def end(self, time_s: float, for_good: bool = True) -> None:
+        """Ends every alarm. Unless that is `for_good`, the stay may go on with all that was learned."""
+        self._put(partial(self._end, time_s, for_good))
 
     def swap_models(self) -> "Future[None]":
         """Takes up what was installed. It happens between two minutes, so each score has one model."""
@@ -148,12 +149,13 @@ class SlowWorker:
     def _feed(self, event: Strip | RoscWindow) -> None:
         if self._stage:
             self._swap_models()
-            self._hand_over(self._stage.feed(event))
+            for events in self._stage.steps(event):
+                self._hand_over(events)
             self._problems.pop("stage", None)
 
-    def _end(self, time_s: float) -> None:
+    def _end(self, time_s: float, for_good: bool) -> None:
         if stage := self._stage:
-            self._stage = None
+            self._stage = None if for_good else stage
             self._hand_over(stage.finish(time_s))
 
     def _hand_over(self, events: list[Event]) -> None:

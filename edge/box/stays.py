@@ -77,6 +77,7 @@ class Stays:
         self._link, self.watch.timeline.replay_ended = None, True
         self.watch.log("replay_ended", "box", now_s)
         self.watch.route(self.watch.timeline.stop(), now_s)
+        self._around.slow.end(self.watch.timeline.time_s, for_good=False)
 
     def replace(self, now_s: float, **fields: Any) -> None:
         """Closes the stay for good, and opens another on the same stream."""

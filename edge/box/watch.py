@@ -24,6 +24,7 @@ from edge.box.timeline import Timeline
 from edge.events import Event
 from edge.events.alarms import Action, AlarmChange
 from edge.events.beats import Beat, RoscWindow, Strip, Vitals
+from edge.events.minutes import Minute
 from edge.events.wall_time import duration_text
 from edge.events.warnings import Morphology, Risk, Trend
 from edge.settings import Settings
@@ -62,8 +63,9 @@ class Watch:
         self._timekeeper = Timekeeper()
         self._settled_s: float | None = None
         self._closed = False
-        for change in checkpoint.active:  # what was active when the box stopped ended then
-            end_s = max(change.time_s, self.timeline.time_s)
+        for change in checkpoint.active:  # these ended when the box stopped, but its silence went on
+            line = self.timeline
+            end_s = max(change.time_s, line.present_s(now_s) if change.alarm == "no_signal" else line.time_s)
             self._journal.add(msgspec.structs.replace(change, active=False, time_s=end_s))
         self._set_gate(now_s)
         self.save(now_s)
@@ -169,7 +171,7 @@ class Watch:
             self.save(now_s)
 
     def save(self, now_s: float) -> None:
-        events, chunks = self._journal.take(now_s), self.timeline.take_unsaved()
+        events, chunks = self._journal.take(now_s, self._closed), self.timeline.take_unsaved()
         if self.recorded:
             self._around.recorder.put(self.stay, self.checkpoint(), chunks, events, clock.wall_at(now_s))
 
@@ -209,8 +211,13 @@ class Watch:
         self._around.post(partial(self._take_slow, events))
 
     def _take_slow(self, events: list[Event], now_s: float) -> None:
-        self.route(events, now_s)
-        if self._closed and self._journal.events:
+        for event in events:
+            if isinstance(event, Minute):
+                self.readings.note(event)
+                self._journal.add_before_score(event)
+            else:
+                self.route([event], now_s)
+        if self._closed and not self._journal.is_empty:
             self.save(now_s)
 
     def _set_gate(self, now_s: float) -> None:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from datetime import datetime, timedelta, timezone
+from datetime import date, datetime, time, timedelta, timezone
 
 import msgspec
 
@@ -36,6 +36,15 @@ class Anchor(msgspec.Struct, frozen=True):
     def moment(self, wall_s: float) -> datetime:
         """A wall time in this anchor's zone."""
         return datetime.fromtimestamp(wall_s, timezone(timedelta(seconds=self.utc_offset_s)))
+
+
+def start_of(started: datetime | time | None) -> tuple[tuple[Anchor, ...], bool]:
+    """The anchors of a record whose header gives this start, and whether their date means anything."""
+    if started is None:
+        return (), False
+    if isinstance(started, datetime):
+        return (Anchor.of(0.0, started),), True
+    return (Anchor.of(0.0, datetime.combine(date(2000, 1, 1), started)),), False
 
 
 class WallClock:

@@ -18,10 +18,10 @@ SOURCE_FILE, SOURCE_VERSION = "source.json", 1
 """Beside the tables: where their waveform is, and whose it is."""
 _RISK_EXTRAS = ("reasons", "threshold", "logistic_score", "model", "model_note")
 COLUMNS: dict[str, tuple[str, ...]] = {
-    "beats": ("time_s", "label", "rr_ms"),
+    "beats": ("time_s", "label", "rr_ms", "paced", "noisy"),
     "minutes": Minute.__struct_fields__,
     "episodes": ("kind", "start_s", "end_s"),
-    "alarms": ("alarm", "priority", "start_s", "end_s", "text"),
+    "alarms": ("alarm", "priority", "start_s", "end_s", "text", "running_since_s"),
     "risk": ("minute", "state", "score", "alert", *FEATURES, *_RISK_EXTRAS),
     "trends": Trend.__struct_fields__,
     "morphology": Morphology.__struct_fields__,
@@ -105,7 +105,9 @@ class TableWriter:
     def _beat(self, beat: Beat) -> None:
         if self._annotations:
             rr_ms = "" if beat.rr_ms is None else f"{beat.rr_ms:.1f}"
-            self._tables["beats"].writerow((f"{beat.time_s:.4f}", beat.label, rr_ms))
+            self._tables["beats"].writerow(
+                (f"{beat.time_s:.4f}", beat.label, rr_ms, int(beat.paced), int(beat.noisy))
+            )
             self._annotations.add(beat.time_s, beat.label)
 
     def _risk(self, risk: Risk) -> None:
@@ -128,7 +130,9 @@ class TableWriter:
                 self._row("episodes", (episode.kind, episode.start_s, episode.end_s))
             self._alarms += [(began, self.end_s) for began in self._active.values()]
             for began, end_s in sorted(self._alarms, key=lambda row: (row[0].time_s, row[0].alarm)):
-                self._row("alarms", (began.alarm, began.priority, began.time_s, end_s, began.text))
+                # In a part of a stay, an alarm announced before the first sample has a negative time.
+                start_s, since_s = (began.time_s, None) if began.time_s >= 0 else (0.0, began.time_s)
+                self._row("alarms", (began.alarm, began.priority, start_s, end_s, began.text, since_s))
             if self._rearrests:
                 features = list(dict.fromkeys(name for event in self._rearrests for name in event.features))
                 self._tables["rearrest"] = self._open("rearrest", (*_REARREST_COLUMNS, *features))

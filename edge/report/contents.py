@@ -6,106 +6,41 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.alarms.actions import action_words
 from edge.alarms.table import ADVISORIES
+from edge.alarms.wording import words_of
 from edge.events import clock_text
 from edge.events.minutes import Minute
+from edge.events.wall_time import duration_text
+from edge.metrics import HEADLINE, METRICS
 from edge.report import charts
 from edge.report.folder import Folder, Span
-from edge.report.parts import INK, PRIORITY_COLOURS, Heading, Note, Part, Table
-from edge.report.strips import strip
+from edge.report.parts import INK, PRIORITY_COLOURS, Heading, Note, Part, Report, Table
+from edge.report.strips import strips
+from edge.report.summary import summary
+from edge.report.words import MORPHOLOGY, NOTHING, number
 from edge.risk.periods import compare_periods
+from edge.trends.marks import body_marks
 from edge.trends.view import block_view
 
 MOST_STRIPS, MOST_LISTED = 24, 200
 BEFORE_ALARM_S = 7.5
-NOTHING = "–"
-MORPHOLOGY_NAMES = {
-    "dtw_beat": "Whole beat, distance from the baseline",
-    "dtw_p": "P wave, distance",
-    "dtw_qrs": "QRS, distance",
-    "dtw_t": "T wave, distance",
-    "pr": "PR",
-    "qrs": "QRS",
-    "qtc": "QTc",
-    "p_amp": "P amplitude",
-    "r_amp": "R amplitude",
-    "t_amp": "T amplitude",
-}
+_UNLISTED_ACTIONS = ("acknowledge", "pause_audio", "resume_audio", "export", "model", "front_end")
+"""They are many, and change nothing that a reader must allow for."""
 
 
-def title_of(folder: Folder) -> str:
+def report_of(folder: Folder) -> Report:
     source = folder.source
-    who = " · ".join(filter(None, (source.name, source.patient_id)))
+    who = " · ".join(filter(None, (source.name, source.patient_id and f"id {source.patient_id}")))
     name = Path(source.record).stem if source.record and not source.started else folder.path.resolve().name
-    return (
-        f"ECG report: {who or ('unnamed patient' if source.started else name)}{' (REPLAY)' * source.replay}"
-    )
-
-
-def parts_of(folder: Folder) -> list[Part]:
-    sections = (_summary, _trends, _risk, _alarms, _matrix, _comparison)
-    return [part for section in sections for part in section(folder)]
+    who = who or (f"unnamed patient, stay {source.stay}".removesuffix(", stay ") if source.started else name)
+    sections = (summary, _trends, _risk, _alarms, _matrix, _comparison)
+    parts = [part for section in sections for part in section(folder)]
+    return Report(who + " (REPLAY)" * source.replay, folder.times.period, parts)
 
 
 def _values(minutes: Sequence[Minute], column: str) -> list[float]:
     return [value for minute in minutes if (value := getattr(minute, column)) is not None]
-
-
-def _number(value: float | None, digits: int = 0, sign: str = "") -> str:
-    return NOTHING if value is None else f"{round(value, digits) + 0.0:{sign}.{digits}f}"
-
-
-def _tally(spans: list[Span]) -> str:
-    totals = (
-        (name, [s.end_s - s.start_s for s in spans if s.name == name])
-        for name in dict.fromkeys(s.name for s in spans)
-    )
-    return "; ".join(f"{name} ×{len(each)} ({clock_text(sum(each))})" for name, each in totals) or "none"
-
-
-def _summary(folder: Folder) -> Iterator[Part]:
-    labels, rates = Counter(folder.labels.tolist()), _values(folder.minutes, "hr_bpm")
-    rows = [
-        (
-            "Length",
-            clock_text(folder.duration_s)
-            + (f", from {folder.source.started}" if folder.source.started else ""),
-        )
-    ]
-    if folder.record:
-        rows.append(("Leads", f"{', '.join(folder.record.info.leads)} at {folder.record.info.rate_hz:g} Hz"))
-    if labels:
-        rows.append(
-            (
-                "Beats",
-                f"{labels.total():,}: " + ", ".join(f"{n:,} {kind}" for kind, n in labels.most_common()),
-            )
-        )
-    if rates:
-        rows.append(
-            (
-                "Heart rate",
-                f"median {np.median(rates):.0f} bpm; {min(rates):.0f} to {max(rates):.0f} by the minute",
-            )
-        )
-    for priority in PRIORITY_COLOURS:
-        rows.append(
-            (f"{priority.title()} alarms", _tally([a for a in folder.alarms if a.priority == priority]))
-        )
-    rows.append(("Episodes", _tally(folder.episodes)))
-    if scored := [score for score in folder.scores if score.score is not None]:
-        last = scored[-1]
-        said = f"{_number(last.score, 2)} at {clock_text(60 * last.minute)}{', alerting' * last.alert}"
-        rows.append(("Last risk score", f"{said} ({last.model_note or 'not clinically validated'})"))
-    yield Heading("Summary")
-    yield Table((), rows, (40, 227))
-    if folder.alarms:
-        yield charts.timeline(folder, "Alarms (red: high, amber: medium, cyan: low)", folder.alarms)
-    if folder.episodes:
-        yield charts.timeline(folder, "Episodes", folder.episodes)
-    if folder.record and len(folder.beats_s):
-        start_s = folder.beats_s[min(20, len(folder.beats_s) // 2)] - 0.4
-        yield strip(folder, folder.record, start_s, None, "Near the start")
 
 
 def _trends(folder: Folder) -> Iterator[Part]:
@@ -113,14 +48,16 @@ def _trends(folder: Folder) -> Iterator[Part]:
     if not folder.minutes:
         yield Note("No whole minute was measured.")
         return
-    unreliable = any(not minute.st_reliable for minute in folder.minutes)
+    unreliable, marks = any(not minute.st_reliable for minute in folder.minutes), body_marks(folder.minutes)
     yield Note(
         "The two blocks behind the last score are shaded, with their dominant rises (orange) "
         "and falls (green). Grey points were dropped by the trend filters."
-        + " ST is unreliable: the signal is uncalibrated or was high-pass filtered."
-        * unreliable
+        + " ST is unreliable: the signal is uncalibrated or was high-pass filtered." * unreliable
+        + "".join(
+            f" {charts.MARK_KEYS[text]}: {text}." for text in dict.fromkeys(mark.text for mark in marks)
+        )
     )
-    yield charts.trends(folder, block_view(folder.minutes))
+    yield charts.trends(folder, block_view(folder.minutes), marks)
 
 
 def _risk(folder: Folder) -> Iterator[Part]:
@@ -140,51 +77,94 @@ def _risk(folder: Folder) -> Iterator[Part]:
         "Last": scored[-1],
     }
     rows = [
-        (name, clock_text(60 * at.minute), f"{_number(at.score, 2)}, {at.state}", at.reasons or NOTHING)
+        (
+            name,
+            folder.times.cell(60 * at.minute, False),
+            f"{number(at.score, 2)}, {at.state}",
+            at.reasons or NOTHING,
+        )
         for name, at in moments.items()
         if at
     ]
-    yield Table(("", "Time", "Score", "Reasons"), rows, (30, 25, 40, 172))
+    yield Table(("", folder.times.heading, "Score", "Reasons"), rows, (25, 35, 35, 172))
+
+
+def _by_turn(alarms: list[Span]) -> list[Span]:
+    """Where there are too many to show, the urgent ones come first, and each kind gets its turn."""
+    turns: Counter[str] = Counter()
+    ranked = []
+    for alarm in alarms:
+        turns[alarm.name] += 1
+        ranked.append((turns[alarm.name] > 1, alarm.priority != "high", turns[alarm.name], alarm.start_s))
+    return [alarms[place] for place in sorted(range(len(alarms)), key=ranked.__getitem__)]
+
+
+def _alarm_row(folder: Folder, alarm: Span) -> tuple[str, ...]:
+    times, (title, detail) = folder.times, words_of(alarm.name, alarm.text)
+    lasted = duration_text(alarm.length_s - (alarm.running_since_s or 0))
+    lasted += " or more" * (alarm.end_s >= folder.duration_s - 0.01)
+    when, elapsed = times.cell(alarm.start_s), clock_text(alarm.start_s)
+    if (since_s := alarm.running_since_s) is not None:
+        since = f"since {times.at(since_s)}" if times.known else f"for {duration_text(-since_s)}"
+        when, elapsed, detail = "already running", NOTHING, "; ".join(filter(None, (since, detail)))
+    elif alarm.end_s == 0:
+        when, elapsed, lasted = "before the ECG", NOTHING, NOTHING
+    return (when, *[elapsed] * times.known, lasted, alarm.priority, title, detail)
 
 
 def _alarms(folder: Folder) -> Iterator[Part]:
     yield Heading("Alarms")
-    if not folder.alarms:
-        yield Note("No alarm is recorded.")
-        return
-    # Where there are too many to show, the urgent ones come first, and each kind gets its turn.
-    turns: Counter[str] = Counter()
-    ranked = []
-    for alarm in folder.alarms:
-        turns[alarm.name] += 1
-        ranked.append((turns[alarm.name] > 1, alarm.priority != "high", turns[alarm.name], alarm))
-    chosen = [entry[-1] for entry in sorted(ranked)]
+    chosen, known = _by_turn(folder.alarms), folder.times.known
     listed = sorted(chosen[:MOST_LISTED], key=lambda alarm: alarm.start_s)
     if len(listed) < len(chosen):
-        yield Note(f"{len(listed)} of {len(chosen)} alarms are listed; alarms.csv has them all.")
-    rows = [
-        (clock_text(a.start_s), f"{a.end_s - a.start_s:.0f} s", a.priority, a.name, a.text) for a in listed
-    ]
-    yield Table(("Announced", "Lasted", "Priority", "Alarm", "Text"), rows, (28, 22, 22, 34, 161))
+        yield Note(f"{len(listed)} of {len(chosen):,} alarms are listed; alarms.csv has them all.")
+    if listed:
+        header = (*["Announced"] * known, "Elapsed", "Lasted", "Priority", "Alarm", "Detail")
+        widths_mm = (*[39] * known, 20 if known else 30, 34, 18, 48, 108 if known else 137)
+        yield Table(header, [_alarm_row(folder, alarm) for alarm in listed], widths_mm)
+    else:
+        yield Note("No alarm is recorded.")
+    yield from _actions(folder)
+    if listed:
+        yield from _alarm_strips(folder, chosen)
+
+
+def _actions(folder: Folder) -> Iterator[Part]:
+    actions = [action for action in folder.actions if action.action not in _UNLISTED_ACTIONS]
+    if actions:
+        yield Heading("What was done at the box", minor=True)
+        if len(actions) > MOST_LISTED:
+            yield Note(f"The last {MOST_LISTED} of {len(actions):,} are listed; actions.csv has them all.")
+        rows = [
+            (folder.times.cell(action.time_s) if action.time_s else "at the start", *action_words(action))
+            for action in actions[-MOST_LISTED:]
+        ]
+        yield Table((folder.times.heading, "What", "Detail", "By"), rows, (39, 72, 111, 45))
+
+
+def _alarm_strips(folder: Folder, chosen: list[Span]) -> Iterator[Part]:
     if not folder.record:
         yield Note(folder.no_waveform)
         return
-    drawable = [alarm for alarm in chosen if alarm.name not in ADVISORIES]
+    drawable = [alarm for alarm in chosen if alarm.name not in ADVISORIES and alarm.end_s > 0]
     if drawable:
         yield Heading("Alarm strips")
         yield Note(
-            f"{min(len(drawable), MOST_STRIPS)} of {len(drawable)} rhythm and technical alarms. "
+            f"{min(len(drawable), MOST_STRIPS)} of {len(drawable):,} rhythm and technical alarms. "
             "The dashed line is the moment of the alarm. Print at 100 % for true scale."
         )
     for alarm in sorted(drawable[:MOST_STRIPS], key=lambda alarm: alarm.start_s):
-        caption = f"{clock_text(alarm.start_s)} · {alarm.text or alarm.name} · {alarm.priority} priority"
-        colour = PRIORITY_COLOURS.get(alarm.priority, INK)
-        yield strip(folder, folder.record, alarm.start_s - BEFORE_ALARM_S, alarm.start_s, caption, colour)
+        running = alarm.running_since_s is not None
+        words = ": ".join(filter(None, words_of(alarm.name, alarm.text)))
+        when = "Already running" if running else folder.times.at(alarm.start_s)
+        caption = f"{when} · {words} · {alarm.priority} priority"
+        colour, mark_s = PRIORITY_COLOURS.get(alarm.priority, INK), None if running else alarm.start_s
+        yield from strips(folder, folder.record, alarm.start_s - BEFORE_ALARM_S, caption, colour, mark_s)
 
 
 def _matrix(folder: Folder) -> Iterator[Part]:
     yield Heading("Electrocardiomatrix")
-    if not folder.record or len(folder.beats_s) < 2:
+    if not folder.record or len(folder.beats.times_s) < 2:
         yield Note(folder.no_waveform or "There are too few beats.")
         return
     yield Note(
@@ -205,25 +185,32 @@ def _comparison(folder: Folder) -> Iterator[Part]:
     if len({minute.epoch for minute in (*early, *late)}) > 1 or not shapes.same_baseline:
         yield Note("Leads or electrodes changed in between, so a difference may not be the heart's.")
     rows = []
-    for column, name in list(charts.METRICS.items())[:-1]:
+    for metric in (METRICS[name] for name in HEADLINE if name != "quality"):
         first, last = (
-            float(np.median(v)) if (v := _values(part, column)) else None for part in (early, late)
+            float(np.median(v)) if (v := _values(part, metric.name)) else None for part in (early, late)
         )
-        change = None if first is None or last is None else last - first
-        rows.append((name, _number(first), _number(last), _number(change, 0, "+")))
-    yield Table(("Median", "First", "Last", "Change"), rows, (80, 30, 30, 127))
+        change = (
+            None
+            if first is None or last is None
+            else round(last, metric.digits) - round(first, metric.digits)
+        )
+        rows.append(
+            (
+                metric.title,
+                *(number(v, metric.digits) for v in (first, last)),
+                number(change, metric.digits, "+"),
+            )
+        )
+    yield Table(("Median", "First", "Last", "Change"), rows, (80, 25, 25, 45), numbers_from=1)
     if folder.morphology:
         effects = [
             (
-                MORPHOLOGY_NAMES[d.feature],
-                _number(d.first_mean, 2),
-                _number(d.second_mean, 2),
-                f"{_number(d.cohens_d, 1, '+')} {d.size}",
+                MORPHOLOGY.get(d.feature, d.feature),
+                number(d.first_mean, 2),
+                number(d.second_mean, 2),
+                f"{d.size} {number(d.cohens_d, 1, '+')}",
             )
             for d in shapes.differences
         ]
-        yield Table(
-            ("Beat shape against the baseline, mean", "First", "Last", "Effect size (Cohen's d)"),
-            effects,
-            (80, 30, 30, 127),
-        )
+        header = ("Beat shape against the baseline, mean", "First", "Last", "Effect size (Cohen's d)")
+        yield Table(header, effects, (80, 25, 25, 45), numbers_from=1)

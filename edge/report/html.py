@@ -2,7 +2,7 @@
 
 import io
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 
 from edge.report.parts import (
@@ -16,7 +16,9 @@ from edge.report.parts import (
     Heading,
     Note,
     Part,
+    Report,
     Table,
+    each_with_progress,
     paper,
 )
 
@@ -27,39 +29,54 @@ body {{ max-width: {WIDTH_MM}mm; margin: 2em auto; padding: 0 1em }}
 @media print {{ body {{ margin: 0; padding: 0 }} }}
 h1 {{ font-size: 18pt; margin: 0; overflow-wrap: anywhere }}
 h2 {{ font-size: 13pt; margin: 1.8em 0 .4em; break-after: avoid }}
+h3 {{ font-size: 11pt; margin: 1.4em 0 .4em; break-after: avoid }}
 p {{ color: {MUTED}; margin: .3em 0 .8em }}
 table {{ border-collapse: collapse; width: 100%; margin-bottom: 1.2em; font-variant-numeric: tabular-nums }}
 th, td {{ text-align: left; vertical-align: top; padding: .2em .8em .2em 0; border-bottom: 1px solid {RULE} }}
-figure {{ margin: 0 0 1em; overflow-x: auto; break-inside: avoid }}
+td {{ white-space: pre-line }}
+.number {{ text-align: right }}
+.total tr:last-child {{ font-weight: 600 }}
+figure, .table {{ margin: 0 0 1em; overflow-x: auto }}
+figure {{ break-inside: avoid }}
 figcaption {{ font-weight: 600; margin-bottom: .3em }}
 img {{ display: block; width: {WIDTH_MM}mm }}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def render(title: str, parts: Sequence[Part]) -> bytes:
+def render(report: Report, progress: Callable[[float], object]) -> bytes:
+    title = report.title
     head = (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1><p>{DISCLAIMER}</p>"
+        f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>"
+        f"<p>{escape(report.period)}<br>{DISCLAIMER}</p>"
     )
-    return "\n".join([head, *map(_part, parts), "</html>\n"]).encode()
+    return "\n".join([head, *map(_part, each_with_progress(report.parts, progress)), "</html>\n"]).encode()
 
 
 def _part(part: Part) -> str:
     if isinstance(part, Heading):
-        return f"<h2>{escape(part.text)}</h2>"
+        return f"<h{2 + part.minor}>{escape(part.text)}</h{2 + part.minor}>"
     if isinstance(part, Note):
         return f"<p>{escape(part.text)}</p>"
     return _table(part) if isinstance(part, Table) else _chart(part)
 
 
 def _table(table: Table) -> str:
-    columns = "".join(f'<col style="width:{100 * width_mm / WIDTH_MM:.0f}%">' for width_mm in table.widths_mm)
-    lines = [("th", table.header)] * bool(table.header) + [("td", row) for row in table.rows]
-    rows = ("".join(f"<{tag}>{escape(text)}</{tag}>" for text in cells) for tag, cells in lines)
-    return f"<table>{columns}{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+    whole_mm = sum(table.widths_mm)
+    columns = "".join(f'<col style="width:{100 * width_mm / whole_mm:.1f}%">' for width_mm in table.widths_mm)
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        kinds = (' class="number"' * table.is_numeric(column) for column in range(len(cells)))
+        each = (f"<{tag}{kind}>{escape(text)}</{tag}>" for kind, text in zip(kinds, cells, strict=True))
+        return f"<tr>{''.join(each)}</tr>"
+
+    head = f"<thead>{row('th', table.header)}</thead>" * bool(table.header)
+    rows = "".join(row("td", cells) for cells in table.rows)
+    body = f'<tbody class="{"total" * table.has_total}">{rows}</tbody>'
+    return f'<div class="table"><table style="max-width:{whole_mm:g}mm">{columns}{head}{body}</table></div>'
 
 
 def _chart(chart: Chart) -> str:

@@ -1,6 +1,6 @@
 """What a report is made of. Lengths are millimetres on paper."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from matplotlib.axes import Axes
@@ -54,6 +54,7 @@ class Canvas:
 @dataclass(frozen=True)
 class Heading:
     text: str
+    minor: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,13 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     widths_mm: Sequence[float]
+    numbers_from: int | None = None
+    """Columns from this one on are aligned to the right."""
+    has_total: bool = False
+    """Its last row sums the others up."""
+
+    def is_numeric(self, column: int) -> bool:
+        return self.numbers_from is not None and column >= self.numbers_from
 
 
 @dataclass(frozen=True)
@@ -77,6 +85,26 @@ class Chart:
 
 
 Part = Heading | Note | Table | Chart
+
+
+@dataclass(frozen=True)
+class Report:
+    who: str
+    period: str
+    parts: Sequence[Part]
+
+    @property
+    def title(self) -> str:
+        return f"ECG report: {self.who}"
+
+
+def each_with_progress(parts: Sequence[Part], progress: Callable[[float], object]) -> Iterator[Part]:
+    """Drawing the charts is nearly all of the work."""
+    n_charts = sum(isinstance(part, Chart) for part in parts)
+    for part in parts:
+        yield part
+        if isinstance(part, Chart):
+            progress(1 / n_charts)
 
 
 def paper(width_mm: float, height_mm: float) -> Figure:

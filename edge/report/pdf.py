@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib.backends.backend_pdf import PdfPages
@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from edge.report.parts import (
     DISCLAIMER,
+    INK,
     MUTED,
     RULE,
     WIDTH_MM,
@@ -18,81 +19,108 @@ from edge.report.parts import (
     Heading,
     Note,
     Part,
+    Report,
     Table,
+    each_with_progress,
     paper,
 )
 
-PAGE_MM, MARGIN_MM = (297.0, 210.0), 15.0
-HEIGHT_MM = 180.0
+PAGE_MM, MARGIN_MM, TOP_MM = (297.0, 210.0), 15.0, 10.0
+HEIGHT_MM = 187.0
 LINE_MM, LETTER_MM = 4.0, 1.6
 HEADING_MM, CAPTION_MM = 9.0, 5.0
+_GUTTER_MM = 2.0
+_WIDE_LETTER_MM_PER_PT = 0.27
+"""A name in bold capitals must fit too."""
 
 
 class _Pages:
-    def __init__(self, file: PdfPages, title: str) -> None:
-        self._file, self._title, self._number = file, textwrap.shorten(title, 70, placeholder="…"), 0
+    def __init__(self, file: PdfPages, report: Report) -> None:
+        self._file, self._report, self._number = file, report, 0
         self._begin()
-        self._write(0, self._title, size=17, weight="bold")
-        self._down_mm += 9
 
     def add(self, part: Part, following: Sequence[Part]) -> None:
         if isinstance(part, Heading):
             self._make_room(HEADING_MM + _least_mm(following))
             self._down_mm += 2
-            self._write(0, part.text, size=12, weight="bold")
-            self._down_mm += HEADING_MM - 2
+            self._write(0, part.text, size=10 if part.minor else 12, weight="bold")
+            self._down_mm += HEADING_MM - 2 - part.minor
         elif isinstance(part, Note):
-            self._row([part.text], [WIDTH_MM], ruled=False, color=MUTED)
+            self._row(Table((), [], [WIDTH_MM]), [part.text], ruled=False, color=MUTED)
         elif isinstance(part, Table):
             self._make_room(_least_mm([part]))
             if part.header:
-                self._row(part.header, part.widths_mm, weight="bold")
-            for row in part.rows:
-                self._row(row, part.widths_mm)
-            self._down_mm += 4
+                self._row(part, part.header, weight="bold")
+            for place, row in enumerate(part.rows, 1):
+                self._row(
+                    part, row, weight="bold" if part.has_total and place == len(part.rows) else "normal"
+                )
+            self._down_mm += 3
         else:
             self._make_room(_least_mm([part]))
-            self._write(0, part.caption, weight="bold", color=part.colour)
-            part.draw(Canvas(self._canvas.figure, MARGIN_MM, MARGIN_MM + self._down_mm + CAPTION_MM))
+            self._write(
+                0, textwrap.shorten(part.caption, 140, placeholder="…"), weight="bold", color=part.colour
+            )
+            part.draw(Canvas(self._canvas.figure, MARGIN_MM, TOP_MM + self._down_mm + CAPTION_MM))
             self._down_mm += CAPTION_MM + part.height_mm + 2
 
     def end_page(self) -> None:
-        self._down_mm = HEIGHT_MM + 4
+        self._down_mm = HEIGHT_MM + 3
         self._write(0, DISCLAIMER, color=MUTED, size=7)
-        self._write(WIDTH_MM, f"{self._title} · page {self._number}", color=MUTED, size=7, ha="right")
+        self._write(WIDTH_MM, f"page {self._number}", color=MUTED, size=7, ha="right")
         self._file.savefig(self._canvas.figure)
 
     def _begin(self) -> None:
-        self._canvas, self._down_mm = Canvas(paper(*PAGE_MM), MARGIN_MM, MARGIN_MM), 0.0
+        """Pages get parted, so each says in full whose it is, and of when."""
+        self._canvas, self._down_mm = Canvas(paper(*PAGE_MM), MARGIN_MM, TOP_MM), 0.0
         self._number += 1
+        report, size = self._report, 15 if self._number == 1 else 9
+        lines = textwrap.wrap(
+            report.title, int(WIDTH_MM / (size * _WIDE_LETTER_MM_PER_PT)), break_on_hyphens=False
+        )
+        beside = size * _WIDE_LETTER_MM_PER_PT * len(report.title) + LETTER_MM * len(report.period) < WIDTH_MM
+        if beside and self._number > 1:
+            self._write(WIDTH_MM, report.period, color=MUTED, ha="right")
+        for line in lines:
+            self._write(0, line, size=size, weight="bold")
+            self._down_mm += 0.5 * size
+        if not (beside and self._number > 1):
+            self._write(0, report.period, size=9 if self._number == 1 else 8, color=MUTED)
+            self._down_mm += 5
+        self._rule(WIDTH_MM, self._down_mm, INK)
+        self._down_mm = self._first_mm = self._down_mm + 2
 
-    def _make_room(self, height_mm: float) -> None:
-        if self._down_mm + height_mm > HEIGHT_MM:
+    def _make_room(self, height_mm: float) -> bool:
+        """Returns whether that took a new page."""
+        if turned := self._down_mm + height_mm > HEIGHT_MM and self._down_mm > self._first_mm:
             self.end_page()
             self._begin()
+        return turned
 
     def _write(self, left_mm: float, text: str, size: float = 8, **style: Any) -> None:
         for place, line in enumerate(text.splitlines()):
             baseline_mm = self._down_mm + 0.33 * size + place * LINE_MM
             self._canvas.figure.text(*self._canvas.fractions(left_mm, baseline_mm), line, size=size, **style)
 
-    def _row(
-        self, cells: Sequence[str], widths_mm: Sequence[float], ruled: bool = True, **style: Any
-    ) -> None:
+    def _row(self, table: Table, cells: Sequence[str], ruled: bool = True, **style: Any) -> None:
         wrapped = [
-            textwrap.wrap(text, int(width_mm / LETTER_MM))
-            for text, width_mm in zip(cells, widths_mm, strict=True)
+            [line for part in text.split("\n") for line in textwrap.wrap(part, int(width_mm / LETTER_MM))]
+            for text, width_mm in zip(cells, table.widths_mm, strict=True)
         ]
         height_mm = LINE_MM * max(map(len, wrapped)) + 1.2
-        self._make_room(height_mm)
+        if self._make_room(height_mm) and table.header and cells is not table.header:
+            self._row(table, table.header, weight="bold")
         for column, lines in enumerate(wrapped):
-            self._write(sum(widths_mm[:column]), "\n".join(lines), **style)
+            right = table.is_numeric(column)
+            left_mm = sum(table.widths_mm[: column + right]) - _GUTTER_MM * right
+            self._write(left_mm, "\n".join(lines), ha="right" if right else "left", **style)
         self._down_mm += height_mm
         if ruled:
-            (left, level), (right, _) = (
-                self._canvas.fractions(x, self._down_mm - 1.1) for x in (0, WIDTH_MM)
-            )
-            self._canvas.figure.add_artist(Line2D([left, right], [level, level], color=RULE, lw=0.5))
+            self._rule(sum(table.widths_mm), self._down_mm - 1.1, RULE)
+
+    def _rule(self, width_mm: float, down_mm: float, colour: str) -> None:
+        (left, level), (right, _) = (self._canvas.fractions(x, down_mm) for x in (0, width_mm))
+        self._canvas.figure.add_artist(Line2D([left, right], [level, level], color=colour, lw=0.5))
 
 
 def _least_mm(parts: Sequence[Part]) -> float:
@@ -106,11 +134,11 @@ def _least_mm(parts: Sequence[Part]) -> float:
     return 2 * LINE_MM + _least_mm(parts[1:])
 
 
-def render(title: str, parts: Sequence[Part]) -> bytes:
+def render(report: Report, progress: Callable[[float], object]) -> bytes:
     out = io.BytesIO()
-    with PdfPages(out, metadata={"Title": title, "Creator": "forebeat"}) as file:
-        pages = _Pages(file, title)
-        for place, part in enumerate(parts):
-            pages.add(part, parts[place + 1 :])
+    with PdfPages(out, metadata={"Title": report.title, "Creator": "forebeat"}) as file:
+        pages = _Pages(file, report)
+        for place, part in enumerate(each_with_progress(report.parts, progress)):
+            pages.add(part, report.parts[place + 1 :])
         pages.end_page()
     return out.getvalue()

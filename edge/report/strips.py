@@ -1,9 +1,12 @@
 """ECG strips on paper at true scale: 25 mm/s and 10 mm/mV."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
-from edge.events import clock_text
 from edge.records import Record
 from edge.report.folder import Folder
 from edge.report.parts import BLUE, INK, MUTED, Canvas, Chart
@@ -13,28 +16,61 @@ LENGTH_S = 10.0
 PULSE_MM = 10.0
 """The room before the trace, for the calibration pulse."""
 LABELS_MM = 5.0
-MOST_LEADS = 3
+MOST_HEIGHT_MM = 150.0
+"""Of the leads in one piece, so that it fits a page with its headings."""
 
 
-def strip(
-    folder: Folder, record: Record, start_s: float, mark_s: float | None, caption: str, colour: str = INK
-) -> Chart:
-    """An alarm, at `mark_s`, is shown in up to three leads; any other strip in one."""
+class _Lane(NamedTuple):
+    name: str
+    trace_mm: NDArray[np.floating]
+    """About its own baseline."""
+    above_mm: float
+    below_mm: float
+
+
+def _lane(name: str, trace_mm: NDArray[np.floating]) -> _Lane:
+    known_mm = trace_mm[np.isfinite(trace_mm)]
+    low_mm, base_mm, high_mm = np.percentile(known_mm, [0, 50, 100]) if len(known_mm) else (0, 0, 0)
+    above_mm, below_mm = (
+        5 * float(np.clip(np.ceil(reach_mm / 5), least, 5))
+        for reach_mm, least in ((high_mm - base_mm, 2), (base_mm - low_mm + 1, 1))
+    )
+    return _Lane(name, trace_mm - base_mm, above_mm, below_mm)
+
+
+def strips(
+    folder: Folder,
+    record: Record,
+    start_s: float,
+    caption: str,
+    colour: str = INK,
+    mark_s: float | None = None,
+    span_s: tuple[float, float] = (0, 0),
+) -> Iterator[Chart]:
+    """Every lead, in as many pieces as they need. A line marks `mark_s`, and a bar `span_s`."""
     start_s = float(np.clip(start_s, 0, max(record.duration_s - LENGTH_S, 0)))
-    roles = record.info.roles()
-    leads = sorted({*roles.values(), 0})[:MOST_LEADS] if mark_s is not None else [roles.get("II", 0)]
-    signal_mm = record.read_uv(start_s, start_s + LENGTH_S)[:, leads] * (MM_PER_MV / 1000)
-    across_mm = np.arange(len(signal_mm)) * MM_PER_S / record.info.rate_hz
-    traces, top_mm = [], -LABELS_MM
-    for lead, trace_mm in zip(leads, signal_mm.T, strict=True):
-        known_mm = trace_mm[np.isfinite(trace_mm)]
-        low_mm, base_mm, high_mm = np.percentile(known_mm, [0, 50, 100]) if len(known_mm) else (0, 0, 0)
-        above_mm, below_mm = (
-            5 * float(np.clip(np.ceil(reach_mm / 5), least, 5))
-            for reach_mm, least in ((high_mm - base_mm, 2), (base_mm - low_mm + 1, 1))
-        )
-        traces.append((record.info.leads[lead], top_mm - above_mm, trace_mm - base_mm))
-        top_mm -= above_mm + below_mm
+    signal_mm = record.read_uv(start_s, start_s + LENGTH_S) * (MM_PER_MV / 1000)
+    pieces: list[list[_Lane]] = [[]]
+    for lane in map(_lane, record.info.leads, signal_mm.T):
+        if sum(other.above_mm + other.below_mm for other in (*pieces[-1], lane)) > MOST_HEIGHT_MM:
+            pieces.append([])
+        pieces[-1].append(lane)
+    for place, lanes in enumerate(pieces):
+        title = caption + " (continued)" * bool(place)
+        yield _piece(folder, record, lanes, start_s, title, colour, mark_s, span_s)
+
+
+def _piece(
+    folder: Folder,
+    record: Record,
+    lanes: list[_Lane],
+    start_s: float,
+    caption: str,
+    colour: str,
+    mark_s: float | None,
+    span_s: tuple[float, float],
+) -> Chart:
+    top_mm = -LABELS_MM - sum(lane.above_mm + lane.below_mm for lane in lanes)
 
     def draw(canvas: Canvas) -> None:
         width_mm = PULSE_MM + LENGTH_S * MM_PER_S
@@ -42,27 +78,39 @@ def strip(
         axes.set(xlim=(-PULSE_MM, width_mm - PULSE_MM), ylim=(top_mm, 0))
         axes.set_axis_off()
         _rule(axes, width_mm, -top_mm)
-        for name, zero_mm, trace_mm in traces:
+        zero_mm = -LABELS_MM
+        for name, trace_mm, above_mm, below_mm in lanes:
+            zero_mm -= above_mm
             if record.info.calibrated:
-                axes.plot(
-                    [-9, -7.5, -7.5, -2.5, -2.5, -1],
-                    zero_mm + MM_PER_MV * np.array([0, 0, 1, 1, 0, 0]),
-                    color=INK,
-                    lw=0.6,
-                )
+                pulse_mm = zero_mm + MM_PER_MV * np.array([0, 0, 1, 1, 0, 0])
+                axes.plot([-9, -7.5, -7.5, -2.5, -2.5, -1], pulse_mm, color=INK, lw=0.6)
+            across_mm = np.arange(len(trace_mm)) * MM_PER_S / record.info.rate_hz
             axes.plot(across_mm, zero_mm + trace_mm, color=INK, lw=0.6)
             axes.text(-5, zero_mm - 1, name, ha="center", va="top", weight="bold", size=7)
             if not np.isfinite(trace_mm).any():
                 axes.text(5, zero_mm, "no signal", color=MUTED)
-        first, last = np.searchsorted(folder.beats_s, [start_s, start_s + LENGTH_S])
-        for time_s, label in zip(folder.beats_s[first:last], folder.labels[first:last], strict=True):
-            axes.text((time_s - start_s) * MM_PER_S, -1, label, ha="center", va="top", color=BLUE, size=7)
+            zero_mm -= below_mm
+        beats = folder.beats
+        for beat in range(*np.searchsorted(beats.times_s, [start_s, start_s + LENGTH_S])):
+            label = "P" if beats.paced is not None and beats.paced[beat] else beats.labels[beat]
+            axes.text(
+                (beats.times_s[beat] - start_s) * MM_PER_S,
+                -1.5,
+                label,
+                ha="center",
+                va="top",
+                color=BLUE,
+                size=7,
+            )
+        if span_s[1] > span_s[0]:
+            ends_mm = np.clip(np.subtract(span_s, start_s), 0, LENGTH_S) * MM_PER_S
+            axes.plot(ends_mm, [-0.5, -0.5], color=BLUE, lw=2, solid_capstyle="butt")
         if mark_s is not None:
             axes.axvline((mark_s - start_s) * MM_PER_S, color=colour, lw=1.2, ls="--")
         gain = "10 mm/mV" if record.info.calibrated else "amplitude not calibrated"
         canvas.figure.text(
             *canvas.fractions(0, 1 - top_mm),
-            f"From {clock_text(start_s)} · 25 mm/s · {gain}",
+            f"From {folder.times.at(start_s)} · 25 mm/s · {gain}",
             va="top",
             color=MUTED,
             size=7,

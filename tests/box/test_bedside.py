@@ -282,7 +282,7 @@ def test_shadow_mode_records_the_advisories_and_shows_none(rig):
 
 def test_a_slow_stage_that_fails_is_reported_and_rhythm_alarms_go_on(rig, monkeypatch):
     box = rig().plug().settle()
-    monkeypatch.setattr("edge.slow_stage.SlowStage.feed", lambda *_: 1 / 0)
+    monkeypatch.setattr("edge.slow_stage.SlowStage.steps", lambda *_: 1 / 0)
     assert box.feed(ecg(60)).feed(ARREST).alarms() == ["asystole"]
     assert "division" in box.slow.problem
     monkeypatch.undo()

@@ -42,7 +42,10 @@ def test_every_table_has_its_header_even_when_empty(tmp_path):
 
 def test_beats_go_to_the_table_and_the_annotation_file(tmp_path):
     rows = written(tmp_path, [Beat(0.5, "N", None), Beat(1.1, "V", 600.0)], "beats")
-    assert [tuple(row.values()) for row in rows] == [("0.5000", "N", ""), ("1.1000", "V", "600.0")]
+    assert [tuple(row.values()) for row in rows] == [
+        ("0.5000", "N", "", "0", "0"),
+        ("1.1000", "V", "600.0", "0", "0"),
+    ]
     times_s, labels = read_beats(tmp_path / "a", "fb")
     assert (times_s.tolist(), labels) == ([0.5, 1.1], ["N", "V"])
 

@@ -62,7 +62,7 @@ def test_the_pdf_has_ecg_paper_at_true_scale(tables, tmp_path):
 def test_a_record_that_has_moved_leaves_the_tables(tables, tmp_path):
     (tables / "source.json").write_text('{"record": "gone"}')
     page = report(tables, tmp_path / "r.html").read_text()
-    assert "is not where it was" in page and "asystole" in page
+    assert "is not where it was" in page and "Asystole" in page
 
 
 def test_the_tables_of_a_few_seconds_make_a_report(tmp_path):

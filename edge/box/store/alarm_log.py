@@ -4,7 +4,13 @@ from collections.abc import Iterable
 
 import msgspec
 
-from edge.events.alarms import AlarmChange, Priority
+from edge.alarms.table import ADVISORIES, ALARMS
+from edge.box.store.database import Reader, time_of
+from edge.box.store.stay import Entry
+from edge.events.alarms import Action, AlarmChange, Priority
+from edge.events.wall_time import WallClock
+
+_OF_THE_BOX = frozenset(name for name, alarm in ALARMS.items() if alarm.advice)
 
 
 class AlarmSpan(msgspec.Struct):
@@ -14,17 +20,43 @@ class AlarmSpan(msgspec.Struct):
     start_s: float
     end_s: float | None = None
     """None while it lasts."""
+    wall_s: float = 0.0
+    """When it was announced."""
+    lasted_s: float | None = None
 
 
-def alarm_spans(changes: Iterable[AlarmChange]) -> list[AlarmSpan]:
-    """By start. As in alarms.csv, a change of priority ends one span and begins another."""
+def wall_of(entry: Entry, clock: WallClock) -> float:
+    """Actions and the box's own faults go on while the sample clock stands still, so they keep their own."""
+    event, time_s = entry.event, time_of(entry.event)
+    if isinstance(event, Action) or (isinstance(event, AlarmChange) and event.alarm in _OF_THE_BOX):
+        return entry.wall_s + clock.anchor_at(time_s).corrected_s
+    return clock.wall_s(time_s)
+
+
+def read_alarms(reader: Reader, clock: WallClock, blind: bool) -> list[AlarmSpan]:
+    """By start. A `blind` list has no advisories."""
+    spans = _spans(reader.every_entry(AlarmChange), clock)
+    return [span for span in spans if not (blind and span.alarm in ADVISORIES)]
+
+
+def _spans(entries: Iterable[Entry], clock: WallClock) -> list[AlarmSpan]:
+    """As in alarms.csv, a change of priority ends one span and begins another."""
     spans: list[AlarmSpan] = []
     lasting: dict[str, AlarmSpan] = {}
-    for change in changes:
+    for entry in entries:
+        change, wall_s = entry.event, wall_of(entry, clock)
+        assert isinstance(change, AlarmChange)
         span = lasting.get(change.alarm)
         if span and not (change.active and change.priority == span.priority):
-            lasting.pop(change.alarm).end_s = max(change.time_s, span.start_s)
+            del lasting[change.alarm]
+            span.end_s = max(change.time_s, span.start_s)
+            # Before the first sample the stay's clock stands at 0.
+            span.lasted_s = (
+                span.end_s - span.start_s if span.start_s else max(wall_s - span.wall_s, span.end_s)
+            )
         if change.active and change.alarm not in lasting:
-            lasting[change.alarm] = AlarmSpan(change.alarm, change.priority, change.text, change.time_s)
+            lasting[change.alarm] = AlarmSpan(
+                change.alarm, change.priority, change.text, change.time_s, None, wall_s
+            )
             spans.append(lasting[change.alarm])
     return sorted(spans, key=lambda span: span.start_s)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.box.store.stay import VERSION, Checkpoint, Entry, NewerFormatError, Stay
 from edge.events import Event, alarms, beats, minutes, warnings
@@ -109,6 +110,11 @@ class Reader:
             yield from map(_beat, rows)
             after_s = rows[-1][0]
 
+    def beat_times(self, start_s: float, end_s: float) -> NDArray[np.float64]:
+        """A row for each beat: its time, its interval or NaN, and whether it was found in noise."""
+        query = "SELECT time_s, rr_ms, noisy FROM beats WHERE time_s >= ? AND time_s < ? ORDER BY time_s"
+        return np.array(self._rows(query, start_s, end_s), float).reshape(-1, 3)
+
     def spread_beats(self, start_s: float, end_s: float, most: int) -> list[Beat]:
         """All of the span's beats if they are few enough, else one from each of `most` equal parts."""
         if len(few := list(islice(self.beats(start_s, end_s), most + 1))) <= most:
@@ -128,6 +134,9 @@ class Reader:
         query = f"{_EVENTS} WHERE kind = ? AND time_s {side} LIMIT 1"
         found = _entries(self._rows(query, kind.__name__, time_s))
         return found[0].event if found else None  # type: ignore[return-value]
+
+    def every_entry(self, kind: type[Event]) -> list[Entry]:
+        return _entries(self._rows(f"{_EVENTS} WHERE kind = ? ORDER BY id", kind.__name__))
 
     def entries(self, kinds: Collection[type[Event]], after_id: int, limit: int = _PAGE_ROWS) -> list[Entry]:
         marks = ", ".join("?" * len(kinds))

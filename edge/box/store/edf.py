@@ -1,9 +1,10 @@
 """Writes EDF+ block by block. edfio wants a whole recording in memory, which a Pi has not got."""
 
 import math
-import time
+import unicodedata
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
@@ -16,6 +17,9 @@ GAP_TEXT = "gap"
 _DIGITAL_MIN, _DIGITAL_MAX = -32768, 32767
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _TIMEKEEPING_BYTES = 24
+_EARLIEST = datetime(1985, 1, 1)
+_CODE_LENGTH = 60
+"""The patient's field has 80 characters for the id and the name together."""
 
 Note = tuple[float, float, str]
 """Onset, duration and text."""
@@ -26,9 +30,13 @@ def write_edf(
     info: StreamInfo,
     blocks: Callable[[], Iterable[Counts]],
     notes: Iterable[Note],
-    start_wall_s: float,
+    started: datetime,
+    patient: tuple[str, str],
 ) -> list[float]:
-    """Reads the blocks twice. Returns each lead's step in µV; no sample is off by more than half of it."""
+    """Reads the blocks twice. Returns each lead's step in µV; no sample is off by more than half of it.
+
+    `patient` is the name and the id.
+    """
     per_record, duration = _record_shape(info)
     lows, highs, gaps, n_samples = _survey(_records(blocks(), info, per_record), info)
     n_records = n_samples // per_record
@@ -38,7 +46,7 @@ def write_edf(
     room += room % 2
     steps = (highs - lows) / (_DIGITAL_MAX - _DIGITAL_MIN)
     with path.open("wb") as file:
-        file.write(_header(info, lows, highs, per_record, duration, n_records, room, start_wall_s))
+        file.write(_header(info, lows, highs, per_record, duration, n_records, room, started, patient))
         number = 0
         for signal_uv in _records(blocks(), info, per_record):
             digital = np.nan_to_num(np.rint((signal_uv - lows) / steps)) + _DIGITAL_MIN
@@ -114,6 +122,12 @@ def _label(lead: str) -> str:
     return (lead if lead.upper().startswith("ECG") else f"ECG {lead}")[:16]
 
 
+def _subfield(text: str) -> str:
+    """The header allows only ASCII, and no space within a subfield."""
+    letters = (letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return "".join(letter if " " < letter <= "~" else "_" for letter in letters) or "X"
+
+
 def _annotation(onset_s: float, duration_s: float, text: str) -> bytes:
     duration = f"\x15{duration_s:.6f}" if duration_s else ""
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
@@ -128,19 +142,21 @@ def _header(
     duration: str,
     n_records: int,
     room: int,
-    wall_s: float,
+    started: datetime,
+    patient: tuple[str, str],
 ) -> bytes:
     def fields(width: int, *values: object) -> str:
         texts = ("".join(c if " " <= c <= "~" else "_" for c in str(value)) for value in values)
         return "".join(text[:width].ljust(width) for text in texts)
 
-    start, n_leads = time.localtime(max(wall_s, 5e8)), len(info.leads)  # EDF begins in 1985
-    date = f"{start.tm_mday:02}-{_MONTHS[start.tm_mon - 1]}-{start.tm_year}"
+    start, n_leads = max(started.replace(tzinfo=None), _EARLIEST), len(info.leads)
+    date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
+    name, code = map(_subfield, patient)
     prefilter = f"HP:{info.highpass_hz:g}Hz" if info.highpass_hz else ""
     return "".join([
         fields(8, 0),
-        fields(80, "X X X X", f"Startdate {date} X X forebeat"),
-        fields(8, time.strftime("%d.%m.%y", start), time.strftime("%H.%M.%S", start), 256 * (n_leads + 2)),
+        fields(80, f"{code[:_CODE_LENGTH]} X X {name}", f"Startdate {date} X X forebeat"),
+        fields(8, f"{start:%d.%m.%y}", f"{start:%H.%M.%S}", 256 * (n_leads + 2)),
         fields(44, "EDF+C"),
         fields(8, n_records, duration),
         fields(4, n_leads + 1),

@@ -4,7 +4,7 @@ import csv
 import logging
 import math
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from edge.alarms.table import ADVISORIES
+from edge.alarms.wording import words_of
 from edge.box.store import database, waveform
-from edge.box.store.alarm_log import AlarmSpan, alarm_spans
+from edge.box.store.alarm_log import AlarmSpan, read_alarms, wall_of
 from edge.box.store.edf import Note, write_edf
 from edge.box.store.folder import DataFolder
 from edge.box.store.stay import Stay
@@ -25,11 +25,22 @@ from edge.events.beats import Episode
 from edge.events.minutes import Minute
 from edge.events.warnings import Morphology, Rearrest, Risk, Trend
 from edge.records.annotations import AnnotationWriter
-from edge.records.tables import SOURCE_FILE, TableWriter, cell
+from edge.records.tables import SOURCE_FILE, SOURCE_VERSION, TableWriter, cell
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import Counts
 
 RECORD = "ecg"
+_ALARM_LOG = (
+    "wall_time",
+    "zone",
+    "clock_doubtful",
+    "alarm",
+    "priority",
+    "detail",
+    "lasted_s",
+    "already_running",
+    "start_s",
+)
 _WAVEFORM_FILES = (".hea", ".dat", ".alarms", ".edf")
 _SPAN_S = 6 * 3600
 """Tables are read this much at a time, so that a long stay needs no more memory than a short one."""
@@ -57,6 +68,11 @@ def wall_text(wall_s: float) -> str:
     return datetime.fromtimestamp(wall_s).astimezone().isoformat(timespec="seconds")
 
 
+def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *(map(cell, row) for row in rows)])
+
+
 class Export:
     """A part starts on a whole minute, and its tables count from there, so that they match its record."""
 
@@ -73,6 +89,9 @@ class Export:
             raise InputError(
                 f"stay {stay.id} has no ECG yet; wait for the front end, or choose another with --stay"
             )
+        stay = folder.with_clock(stay)
+        assert stay.info is not None
+        self._clock = stay.clock
         self._path, self._stay, self._info, self._blind = folder.of(stay), stay, stay.info, blind
         length_s = n_samples / stay.info.rate_hz
         if not 0 <= start_s < min(end_s, length_s):
@@ -81,6 +100,7 @@ class Export:
         self._start, self._stop = stay.info.index_at(self.start_s), round(self.end_s * stay.info.rate_hz)
         self._to_the_end = end_s >= length_s
         self._alarms: list[AlarmSpan] = []
+        """As the record's annotations have them."""
         self._notes: list[Note] = []
 
     def write(self, out: Path, as_edf: bool, progress: Callable[[float], object]) -> list[float]:
@@ -88,38 +108,52 @@ class Export:
         self._write_tables(out, as_edf)
         for suffix in _WAVEFORM_FILES:
             (out / f"{RECORD}{suffix}").unlink(missing_ok=True)
-        wall_s = self._stay.opened_wall_s + self.start_s
+        stay, started = self._stay, self._clock.moment(self.start_s)
         if as_edf:
-            notes = self._notes + [
-                (a.start_s, (a.end_s or 0) - a.start_s, f"{a.alarm} ({a.priority})") for a in self._alarms
-            ]
+            notes = [(0.0, 0.0, comment) for comment in self._comments()] + self._notes
+            notes += [(a.start_s, (a.end_s or 0) - a.start_s, a.text) for a in self._alarms]
             blocks = lambda: self._counts(lambda share: progress(share / 2))  # noqa: E731
-            steps_uv = write_edf(out / f"{RECORD}.edf", self._info, blocks, notes, wall_s)
+            steps_uv = write_edf(
+                out / f"{RECORD}.edf", self._info, blocks, notes, started, (stay.name, stay.patient_id)
+            )
         else:
             self._write_wfdb(out, progress)
             steps_uv = list(self._info.uv_per_count)
         source = {
+            "version": SOURCE_VERSION,
             "record": f"{RECORD}.edf" if as_edf else RECORD,
             "step_uv": steps_uv,
             "from_s": self.start_s,
-            "started": wall_text(wall_s),
+            "duration_s": self.end_s - self.start_s,
+            "started": started.isoformat(timespec="seconds"),
+            "clock": self._clock.part(self.start_s, self.end_s).anchors,
             "stay": self._stay.id,
             **{field: getattr(self._stay, field) for field in ("replay", "name", "patient_id")},
         }
         (out / SOURCE_FILE).write_bytes(msgspec.json.format(msgspec.json.encode(source)))
         return steps_uv
 
-    def _write_wfdb(self, out: Path, progress: Callable[[float], object]) -> None:
-        comments = [
-            f"forebeat stay {self._stay.id} from second {self.start_s}",
-            *["replayed data"] * self._stay.replay,
+    def _comments(self) -> list[str]:
+        """What the record's own header says of it. In EDF they are annotations, which may hold any script."""
+        stay, anchor = self._stay, self._clock.anchor_at(self.start_s)
+        started = f"{self._clock.moment(self.start_s).isoformat(timespec='seconds')} ({anchor.zone})"
+        return [
+            f"forebeat stay {stay.id} from second {self.start_s}",
+            *["replayed data"] * stay.replay,
+            *[f"patient: {stay.name}"] * bool(stay.name),
+            *[f"patient id: {stay.patient_id}"] * bool(stay.patient_id),
+            f"started: {started}" + ", by a clock that no time server had set" * anchor.doubtful,
         ]
-        with WfdbWriter(out / RECORD, self._info, comments=comments) as record:
+
+    def _write_wfdb(self, out: Path, progress: Callable[[float], object]) -> None:
+        started = self._clock.moment(self.start_s)
+        with WfdbWriter(out / RECORD, self._info, comments=self._comments(), started=started) as record:
             for counts in self._counts(progress):
                 record.write(counts)
         with closing(AnnotationWriter(out / f"{RECORD}.alarms", self._info.rate_hz)) as marks:
             for span in self._alarms:
-                marks.add(span.start_s, '"', f"{span.alarm} ({span.priority})")
+                # WFDB readers take a comment at sample 0 for a definition, and leave it out.
+                marks.add(max(span.start_s, 1 / self._info.rate_hz), '"', span.text)
 
     def _counts(self, progress: Callable[[float], object]) -> Iterator[Counts]:
         for counts in waveform.read_usable(self._path, self._info, self._start, self._stop):
@@ -130,7 +164,7 @@ class Export:
         with TableWriter(out, RECORD, self._info.rate_hz) as tables:
             try:
                 with database.reading(self._path) as reader:
-                    self._write_alarms(reader, tables)
+                    self._write_alarms(reader, tables, out / "alarm_log.csv")
                     self._write_actions(reader, out / "actions.csv")
                     for beat in map(self._shift, reader.beats(self.start_s, self.end_s)):
                         tables.write([beat])
@@ -152,29 +186,36 @@ class Export:
         )
         tables.write(Episode(e.kind, self._clip(e.start_s), self._clip(e.end_s)) for e in episodes)
 
-    def _write_alarms(self, reader: database.Reader, tables: TableWriter) -> None:
-        for span in alarm_spans(reader.events(AlarmChange)):
+    def _write_alarms(self, reader: database.Reader, tables: TableWriter, log: Path) -> None:
+        rows = []
+        for span in read_alarms(reader, self._clock, self._blind):
             end_s = math.inf if span.end_s is None else span.end_s
-            inside = end_s >= self.start_s and (span.start_s < self.end_s or self._to_the_end)
-            if inside and not (self._blind and span.alarm in ADVISORIES):
-                span.start_s, span.end_s = self._clip(span.start_s), self._clip(end_s)
-                self._alarms.append(span)
-                times = ((True, span.start_s), (False, span.end_s))
-                tables.write(
-                    AlarmChange(span.alarm, span.priority, active, at_s, span.text) for active, at_s in times
-                )
+            if end_s < self.start_s or (span.start_s >= self.end_s and not self._to_the_end):
+                continue
+            running, from_s = span.start_s < self.start_s, span.start_s - self.start_s
+            times = ((True, from_s if running else self._clip(span.start_s)), (False, self._clip(end_s)))
+            tables.write(AlarmChange(span.alarm, span.priority, on, at_s, span.text) for on, at_s in times)
+            note = f"{span.alarm} ({span.priority}{', already running' * running})"
+            self._alarms.append(
+                AlarmSpan(span.alarm, span.priority, note, self._clip(span.start_s), self._clip(end_s))
+            )
+            title, detail = words_of(span.alarm, span.text)
+            when = self._when(span.start_s, span.wall_s)
+            rows.append((*when, title, span.priority, detail, span.lasted_s, running, from_s))
+        _write_table(log, _ALARM_LOG, rows)
 
     def _write_actions(self, reader: database.Reader, path: Path) -> None:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            table = csv.writer(file, lineterminator="\n")
-            table.writerow((*Action.__struct_fields__, "wall_time"))
-            after_id = 0
-            while entries := reader.entries([Action], after_id):
-                after_id = entries[-1].id
-                for entry in entries:
-                    if self.start_s <= database.time_of(entry.event) <= self.end_s:
-                        values = msgspec.structs.astuple(self._shift(entry.event))
-                        table.writerow(map(cell, (*values, wall_text(entry.wall_s))))
+        rows = []
+        for entry in reader.every_entry(Action):
+            time_s = database.time_of(entry.event)
+            if self.start_s <= time_s and (time_s <= self.end_s or self._to_the_end):
+                when = self._when(time_s, wall_of(entry, self._clock))
+                rows.append((*msgspec.structs.astuple(self._shift(entry.event)), *when))
+        _write_table(path, (*Action.__struct_fields__, *_ALARM_LOG[:3]), rows)
+
+    def _when(self, time_s: float, wall_s: float) -> tuple[str, str, bool]:
+        anchor = self._clock.anchor_at(time_s)
+        return anchor.moment(wall_s).isoformat(timespec="seconds"), anchor.zone, anchor.doubtful
 
     def _clip(self, time_s: float) -> float:
         return float(min(max(time_s, self.start_s), self.end_s) - self.start_s)

@@ -36,27 +36,22 @@ class Access:
 
     def role_of(self, request: web.Request) -> Role:
         """Raises RefusedError for a request that may do nothing."""
-        host = self._check_site(request)
+        self._check_site(request)
         if token := token_of(request):
             for role, known in self._tokens.items():
                 if known and hmac.compare_digest(token.encode(errors="replace"), known.encode()):
                     return role
             if any(self._tokens.values()):
                 raise RefusedError(401, "that token is not this box's; use the one in its config")
-        peer, named = _address(request.remote), _address(host)
-        local = peer and peer.is_loopback and (host == "localhost" or (named and named.is_loopback))
-        if not local or any(header in request.headers for header in _PROXY_HEADERS):
+        if not is_local(request):
             raise RefusedError(
                 401, "a token is needed; add ?token=... to the address, or send it as a Bearer token"
             )
         return "control"
 
-    def _check_site(self, request: web.Request) -> str:
+    def _check_site(self, request: web.Request) -> None:
         """Another site's page must not reach the box, directly or under a name that it points here."""
-        try:
-            host = urlsplit(f"//{request.host}").hostname or ""
-        except ValueError:
-            host = ""
+        host = _host(request)
         if host not in self._names and not _address(host):
             raise RefusedError(403, "the box does not go by that name; add it to `hosts` under [http]")
         origin = request.headers.get("Origin")
@@ -67,7 +62,24 @@ class Access:
         )
         if foreign or embedded:
             raise RefusedError(403, "requests from other sites are refused; open the box's own screen")
-        return host
+
+
+ACCESS = web.AppKey("access", Access)
+
+
+def _host(request: web.Request) -> str:
+    try:
+        return urlsplit(f"//{request.host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def is_local(request: web.Request) -> bool:
+    """It comes from the box's own computer, and not through a proxy there."""
+    host = _host(request)
+    peer, named = _address(request.remote), _address(host)
+    loopback = peer and peer.is_loopback and (host == "localhost" or (named and named.is_loopback))
+    return bool(loopback) and not any(header in request.headers for header in _PROXY_HEADERS)
 
 
 def token_of(request: web.Request) -> str:

@@ -11,7 +11,7 @@ import msgspec
 from aiohttp import web
 from msgspec import UNSET, UnsetType
 
-from edge.box.bedside import Bedside
+from edge.box.bedside import Bedside, NotNowError
 from edge.box.config import parse
 from edge.box.web.common import SERVICE, check_query, read_body, reply
 from edge.errors import InputError
@@ -24,6 +24,8 @@ routes = web.RouteTableDef()
 class Body(msgspec.Struct, forbid_unknown_fields=True):
     stay: str | UnsetType | None = UNSET
     """The stay that the sender means, or null for an empty bed. Left out, it is whichever is current."""
+    before_s: float | None = None
+    """On the box's monotonic clock. A screen that has given up on a press must be sure that it is void."""
 
 
 class _Identity(Body):
@@ -86,6 +88,8 @@ async def act(
     service, who = request.app[SERVICE], request.remote or ""
 
     def job(now_s: float) -> None:
+        if body.before_s is not None and now_s > body.before_s:
+            raise NotNowError("the box was too slow to take that; try again")
         if body.stay is not UNSET:
             service.bedside.expect(body.stay)
         do(service.bedside, body, who, now_s)

@@ -1,84 +1,149 @@
-"""Exports and reports for the screen. A child process makes them, at low priority."""
+"""Exports and reports for the screen. A child process makes each, and ends when its client leaves."""
 
 import asyncio
+import re
 import shutil
 import sys
+import unicodedata
+from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from aiohttp import web
+from msgspec import UNSET
 
+from edge.box.config import parse
+from edge.box.store.stay import Stay
 from edge.box.web.access import RefusedError
-from edge.box.web.common import SERVICE, number
+from edge.box.web.common import SERVICE, check_query, number, read_body, reply
+from edge.box.web.controls import Body
+from edge.box.web.past import StayReview
 from edge.errors import InputError
 
-_FORMATS = {"wfdb": "zip", "edf": "zip", "html": "html", "pdf": "pdf"}
+_ENDINGS = {"wfdb": "_wfdb.zip", "edf": "_edf.zip", "html": ".html", "pdf": ".pdf"}
 _PIECE_BYTES = 1 << 18
+_LOOK_EVERY_S = 0.1
+_TURN_WAIT_S = 2.0
+"""An export that was cancelled a moment ago is still being cleared away."""
+_NAME_BYTES = 60
 
 routes = web.RouteTableDef()
-_one_at_a_time = asyncio.Lock()
 
 
-async def _python(*arguments: object) -> None:
-    child = await asyncio.create_subprocess_exec(
-        *("nice", sys.executable, "-m", *map(str, arguments)),
-        stdout=asyncio.subprocess.DEVNULL,
-        stderr=asyncio.subprocess.PIPE,
-    )
-    _, complaint = await child.communicate()
-    if child.returncode:
-        lines = complaint.decode(errors="replace").splitlines() or [
-            "the export was killed; try a shorter span"
-        ]
-        raise InputError(lines[-1].removeprefix("forebeat: "))
+class Exports:
+    """One at a time."""
+
+    def __init__(self) -> None:
+        self.turn = asyncio.Lock()
+        self.share = 0.0
+
+
+EXPORTS = web.AppKey("exports", Exports)
+
+
+def file_stem(stay: Stay, start_s: float, end_s: float) -> str:
+    """Such as Ada-Lovelace_MRN-7_stay12_2026-12-24-2200_to_2026-12-25-0600."""
+    who = (re.sub(r"[\W_]+", "-", text).strip("-") for text in (stay.name, stay.patient_id))
+    short = [text.encode()[:_NAME_BYTES].decode(errors="ignore") for text in who if text]
+    first, last = (f"{stay.clock.moment(time_s):%Y-%m-%d-%H%M}" for time_s in (start_s, end_s))
+    kind = "replay" if stay.replay else "stay"
+    return "_".join([*(short or ["unnamed"]), f"{kind}{int(stay.id.partition('-')[0])}", first, "to", last])
+
+
+@routes.get("/api/export")
+async def progress(request: web.Request) -> web.Response:
+    check_query(request)
+    exports = request.app[EXPORTS]
+    return reply({"running": exports.turn.locked(), "share": exports.share})
 
 
 @routes.post("/api/export")
 async def export(request: web.Request) -> web.StreamResponse:
-    service, kind = request.app[SERVICE], request.query.get("format", "wfdb")
-    box = service.snapshot
-    if kind not in _FORMATS:
-        raise InputError(f"that is no format; choose among {', '.join(_FORMATS)}")
-    if not box.recorded:
-        raise InputError("the bed is empty; `forebeat export` on the box writes earlier stays")
-    options = [
-        "--stay",
-        box.stay.id,
-        "--from",
-        number(request, "from", 0),
-        "--to",
-        number(request, "to", 1e9),
-    ]
-    options += [
-        "--format",
-        "edf" if kind == "edf" else "wfdb",
-        *["--blind"] * service.config.advisories.shadow,
-    ]
-    if _one_at_a_time.locked():
-        raise RefusedError(429, "an export is being made; wait for it")
-    async with _one_at_a_time:
-        await asyncio.wrap_future(
-            service.post(lambda now_s: service.bedside.watch.log("export", request.remote or "", now_s, kind))
-        )
+    check_query(request, "stay", "format", "from", "to")
+    service, exports, kind = request.app[SERVICE], request.app[EXPORTS], request.query.get("format", "wfdb")
+    body, box = parse(await read_body(request), Body), service.snapshot
+    if kind not in _ENDINGS:
+        raise InputError(f"that is no format; choose among {', '.join(_ENDINGS)}")
+    if body.stay not in (UNSET, box.stay_id):
+        raise RefusedError(409, "that stay is not the current one; name an earlier stay with ?stay=")
+    review = await asyncio.to_thread(StayReview, service, box, request.query.get("stay"))
+    if review.stay_id is None:
+        raise InputError("the bed is empty; name an earlier stay with ?stay=")
+    start_s, end_s = number(request, "from", 0), number(request, "to", 1e9)
+    stem = file_stem(review.stay, min(start_s // 60 * 60, review.end_s), min(end_s, review.end_s))
+    try:
+        await asyncio.wait_for(exports.turn.acquire(), _TURN_WAIT_S)
+    except TimeoutError:
+        raise RefusedError(429, "an export is being made; wait for it") from None
+    # Beside the stays: as private as they are, and not in a /tmp that may be made of memory.
+    scratch = service.folder.path / "export-scratch"
+    try:
+        exports.share = 0.0
+        await _log(request, kind, review.stay.id)
         await asyncio.to_thread(service.recorder.wait, 3.0)
-        # Beside the stays: as private as they are, and not in a /tmp that may be made of memory.
-        scratch = service.folder.path / "export-scratch"
-        await asyncio.to_thread(scratch.mkdir, 0o700, exist_ok=True)
-        try:
-            tables, result = scratch / box.stay.id, scratch / f"forebeat-{box.stay.id}.{_FORMATS[kind]}"
-            await _python("edge", "export", "--data", service.folder.path, "--out", tables, *options)
-            if result.suffix == ".zip":
-                await _python("zipfile", "-c", result, tables)
-            else:
-                await _python("edge", "report", tables, "--out", result)
-            return await _send(request, result)
-        finally:
-            await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)
+        await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)
+        await asyncio.to_thread(scratch.mkdir, 0o700)
+        result = scratch / "result"
+        arguments = (
+            service.folder.path,
+            review.stay.id,
+            start_s,
+            end_s,
+            kind,
+            int(review.blind),
+            result,
+            stem,
+        )
+        await _make(request, exports, arguments)
+        return await _send(request, result, stem + _ENDINGS[kind])
+    finally:
+        await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)
+        exports.turn.release()
 
 
-async def _send(request: web.Request, path: Path) -> web.StreamResponse:
+async def _log(request: web.Request, kind: str, stay_id: str) -> None:
+    service = request.app[SERVICE]
+
+    def log(now_s: float) -> None:
+        watch = service.bedside.watch
+        watch.log("export", request.remote or "", now_s, kind + f" of {stay_id}" * (stay_id != watch.stay.id))
+
+    await asyncio.wrap_future(service.post(log))
+
+
+async def _make(request: web.Request, exports: Exports, arguments: tuple[object, ...]) -> None:
+    child = await asyncio.create_subprocess_exec(
+        *("nice", sys.executable, "-m", "edge.box.web.export_job", *map(str, arguments)),
+        stdout=asyncio.subprocess.PIPE,
+        stderr=asyncio.subprocess.DEVNULL,
+    )
+    complaint = "the export was killed; try a shorter span"
+    try:
+        while child.stdout and not child.stdout.at_eof():
+            if request.transport is None or request.transport.is_closing():
+                raise RefusedError(400, "the export was cancelled")
+            with suppress(TimeoutError):
+                line = await asyncio.wait_for(child.stdout.readline(), _LOOK_EVERY_S)
+                word, _, rest = line.decode(errors="replace").strip().partition(" ")
+                if word == "share":
+                    exports.share = float(rest)
+                elif word == "error":
+                    complaint = rest
+        if await child.wait():
+            raise InputError(complaint)
+    finally:
+        if child.returncode is None:
+            child.kill()
+            await child.wait()
+
+
+async def _send(request: web.Request, path: Path, name: str) -> web.StreamResponse:
     """Leaves the response open. aiohttp ends it after the handler, when the next export may start."""
-    response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{path.name}"'})
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
+    response = web.StreamResponse(headers={"Content-Disposition": disposition})
     with await asyncio.to_thread(path.open, "rb") as file:
+        response.headers["X-File-Bytes"] = str(path.stat().st_size)
         await response.prepare(request)
         while piece := await asyncio.to_thread(file.read, _PIECE_BYTES):
             await asyncio.wait_for(response.write(piece), 30)

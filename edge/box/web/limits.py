@@ -25,6 +25,10 @@ class FieldError(InputError):
         self.problem = problem
 
 
+def _is_whole(key: str) -> bool:
+    return isinstance(getattr(Limits(), key), int)
+
+
 def alarm_table() -> list[dict[str, Any]]:
     """All that the screen knows of the alarms."""
     return [
@@ -34,7 +38,10 @@ def alarm_table() -> list[dict[str, Any]]:
             "kind": alarm.kind,
             "priority": alarm.priority,
             "always_on": name in ALWAYS_ON,
-            "limits": [{"key": key, **limit._asdict()} for key, limit in alarm.limits.items()],
+            "limits": [
+                {"key": key, "whole": _is_whole(key), **limit._asdict()}
+                for key, limit in alarm.limits.items()
+            ],
         }
         for name, alarm in ALARMS.items()
     ]
@@ -62,7 +69,7 @@ async def set_limits(request: web.Request) -> web.Response:
     """Any keys of [limits], and `paced`. The others keep their values."""
     check_query(request)
     changes = await read_body(request)
-    body = parse({"stay": changes.pop("stay")} if "stay" in changes else {}, Body)
+    body = parse({key: changes.pop(key) for key in Body.__struct_fields__ if key in changes}, Body)
     patient = parse({"paced": changes.pop("paced")}, Patient) if "paced" in changes else None
 
     def change(bedside: Bedside, body: Body, who: str, now_s: float) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from edge.box.service import Service
 from edge.box.snapshot import Snapshot
@@ -41,6 +42,14 @@ class StayReview:
             raise RefusedError(404, "the box has no stay with that id; /api/stays lists those that it has")
         self.path, self.info = service.folder.of(self.stay), self.stay.info
         self.blind = service.config.advisories.shadow
+        self.saved_s = self.end_s
+        """How far the tables reach. Beyond it, beats that are not there may only be unsaved."""
+
+    def note_saved(self, reader: database.Reader) -> None:
+        if self.is_live and self.info:
+            self.saved_s = min(
+                (reader.state(Checkpoint) or Checkpoint()).n_samples / self.info.rate_hz, self.end_s
+            )
 
     def signal_uv(self, start_s: float, end_s: float) -> tuple[float, Microvolts]:
         """With the time of its first sample."""
@@ -52,24 +61,28 @@ class StayReview:
         return start / self.info.rate_hz, self.info.to_uv(counts)
 
 
-Look = Callable[[StayReview, database.Reader], dict[str, Any]]
+Look = Callable[[StayReview, database.Reader, web.Request], dict[str, Any]]
 
 
-async def look_back(request: web.Request, look: Look, *parameters: str) -> web.Response:
-    """Answers for the stay of `?stay=`. Each answer names its stay, and has its length and its clock."""
-    check_query(request, "stay", *parameters)
-    service, stay_id = request.app[SERVICE], request.query.get("stay")
-    box = service.snapshot
+def looks_back(look: Look, *parameters: str) -> Handler:
+    """A route for the stay of `?stay=`. Each answer names its stay, and has its length and its clock."""
 
-    def read() -> dict[str, Any]:
-        review = StayReview(service, box, stay_id)
-        with database.reading_so_far(review.path) as reader:
-            found = look(review, reader)
-        stay = review.stay
-        about = {"stay": review.stay_id, "now_s": review.end_s, "replay": stay.replay}
-        return about | {"clock": stay.clock.anchors} | found
+    async def route(request: web.Request) -> web.Response:
+        check_query(request, "stay", *parameters)
+        service = request.app[SERVICE]
+        box = service.snapshot
 
-    return await _answer(read)
+        def read() -> dict[str, Any]:
+            review = StayReview(service, box, request.query.get("stay"))
+            with database.reading_so_far(review.path) as reader:
+                review.note_saved(reader)
+                found = look(review, reader, request)
+            about = {"stay": review.stay_id, "now_s": review.end_s, "replay": review.stay.replay}
+            return about | {"clock": review.stay.clock.anchors} | found
+
+        return await _answer(read)
+
+    return route
 
 
 async def _answer(read: Callable[[], dict[str, Any]]) -> web.Response:

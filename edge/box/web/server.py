@@ -7,7 +7,6 @@ import socket
 import sqlite3
 import ssl
 from collections.abc import Callable
-from pathlib import Path
 from typing import cast
 
 from aiohttp import web
@@ -16,19 +15,16 @@ from aiohttp.typedefs import Handler
 
 from edge.box.bedside import NotNowError, OtherStayError
 from edge.box.service import Service
-from edge.box.web import controls, download, limits, live, metrics, models, past, review
-from edge.box.web.access import COOKIE, Access, RefusedError
+from edge.box.web import controls, download, limits, live, metrics, models, past, review, screen
+from edge.box.web.access import ACCESS, Access, RefusedError
 from edge.box.web.common import SERVICE, check_query, reply
 from edge.box.web.connections import Connections, Doorway
 from edge.errors import InputError
 
 MAX_BODY_BYTES = 16_384
 IDLE_S = 20.0
-STATIC = Path(__file__).with_name("static")
-_ACCESS = web.AppKey("access", Access)
 _CONNECTIONS = web.AppKey("connections", Connections)
 _LOADED_S = 5
-_YEAR_S = 365 * 86400
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -40,7 +36,7 @@ _HEADERS = {
 @web.middleware
 async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
-        role = request.app[_ACCESS].role_of(request)
+        role = request.app[ACCESS].role_of(request)
         if role != "control" and request.method not in ("GET", "HEAD"):
             raise RefusedError(403, "that token only views; use the control token")
         if request.path != "/api/model" and (request.content_length or 0) > MAX_BODY_BYTES:
@@ -48,6 +44,8 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         with request.app[_CONNECTIONS].serving(request):
             return await handler(request)
     except RefusedError as error:
+        if request.path == "/" and "text/html" in request.headers.get("Accept", ""):
+            return screen.refused_page(request, error)
         return reply({"error": str(error)}, error.status)
     except OtherStayError as error:
         return reply({"error": str(error)}, 409)
@@ -66,16 +64,8 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)
-
-
-async def _screen(request: web.Request) -> web.StreamResponse:
-    response = web.FileResponse(STATIC / "index.html")
-    if token := request.query.get("token"):
-        response.set_cookie(
-            COOKIE, token, max_age=_YEAR_S, httponly=True, samesite="Strict", secure=request.secure
-        )
-    return response
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
 
 
 async def _status(request: web.Request) -> web.Response:
@@ -85,11 +75,12 @@ async def _status(request: web.Request) -> web.Response:
 
 def application(service: Service) -> web.Application:
     app = web.Application(middlewares=[_guard], client_max_size=MAX_BODY_BYTES)
-    app[SERVICE], app[_ACCESS] = service, Access(service.config.http)
+    app[SERVICE], app[ACCESS] = service, Access(service.config.http)
     app[_CONNECTIONS] = Connections()
+    app[download.EXPORTS] = download.Exports()
     app.on_response_prepare.append(_add_headers)
-    app.add_routes([web.get("/", _screen), web.get("/api/status", _status), web.static("/static", STATIC)])
-    for module in (controls, download, limits, live, metrics, models, past, review):
+    app.add_routes([web.get("/api/status", _status), web.static("/static", screen.STATIC)])
+    for module in (controls, download, limits, live, metrics, models, past, review, screen):
         app.add_routes(module.routes)
     app[live.AUDIENCE] = live.Audience(service)
     app[metrics.METRICS] = metrics.Metrics(service, app[live.AUDIENCE])

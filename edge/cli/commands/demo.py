@@ -8,7 +8,7 @@ import click
 
 from edge.bench.player import Speed, play
 from edge.bench.simulator import SimulatedPatient, simulate
-from edge.bench.tour import Tour
+from edge.bench.tour import Tour, without_end
 from edge.bench.wire import PseudoTerminal
 from edge.box.launch import launch
 from edge.box.service import Service
@@ -65,9 +65,11 @@ def command(
         service.post(partial(service.bedside.identify, name, "", "demo"))
         tour = Tour(played.duration_s, scenario, lambda: [shown.alarm for shown in service.view.alarms])
         speed_at = tour.speed_at if speed is None else lambda time_s: speed
-        threading.Thread(
-            target=feed, args=(service, played.blocks(), played.info, speed_at), daemon=True
-        ).start()
+        blocks = played.blocks()
+        if tour.ends_in_arrest and speed is None and not once:
+            words = "The replay is over. The arrest stays on the screen until Ctrl-C."
+            blocks = without_end(blocks, played.info.rate_hz, lambda: service.console.say(words))
+        threading.Thread(target=feed, args=(service, blocks, played.info, speed_at), daemon=True).start()
 
     with tempfile.TemporaryDirectory(prefix="forebeat-demo-") as scratch:
         link = Path(scratch) / "ecg.tty"

@@ -27,6 +27,7 @@ def running(tmp_path_factory):
     box = Rig(tmp_path_factory.mktemp("box") / "data").plug(INFO).feed(COUNTS[:20_000])
     box.bedside.take(Lost(750), box.now_s)
     box.feed(COUNTS[20_750:40_000]).feed(COUNTS[40_000:42_000], lead_off=Electrode.V).feed(COUNTS[42_000:])
+    box.bedside.identify("Zoë Öztürk 李", "MRN 7", "test", box.now_s)
     box.bedside.acknowledge("=cmd()", box.now_s)
     yield box.settle()
     box.crash()
@@ -48,7 +49,10 @@ def test_wfdb_has_the_same_samples_and_its_annotations(running, tmp_path):
     assert float(table(out / "alarms.csv")[-1]["end_s"]) == pytest.approx(
         len(COUNTS) / INFO.rate_hz, abs=0.01
     )
-    assert [(row["action"], row["who"]) for row in table(out / "actions.csv")] == [("acknowledge", "'=cmd()")]
+    assert [(row["action"], row["who"]) for row in table(out / "actions.csv")][-1] == (
+        "acknowledge",
+        "'=cmd()",
+    )
 
 
 def test_edf_is_within_its_stated_step_and_names_its_gaps(running, tmp_path):
@@ -86,6 +90,36 @@ def test_a_span_counts_from_its_own_first_minute(running, tmp_path):
     )[2:]
     assert 0 <= float(table(part / "beats.csv")[0]["time_s"]) < 1.2
     assert [row["alarm"] for row in table(part / "alarms.csv")] == ["lead_off"]
+
+
+def test_headers_say_whose_record_it_is_and_when_it_began(running, tmp_path):
+    started = running.watch.stay.clock.moment(60).replace(tzinfo=None)
+    wfdb_out, edf_out = (
+        export(running, tmp_path / kind, "--format", kind, "--from", "60") for kind in ("wfdb", "edf")
+    )
+    assert abs(wfdb.rdheader(str(wfdb_out / "ecg")).base_datetime - started).total_seconds() < 1
+    assert "# patient: Zoë Öztürk 李\n# patient id: MRN 7\n" in (wfdb_out / "ecg.hea").read_text(
+        encoding="utf-8"
+    )
+    with pyedflib.EdfReader(str(edf_out / "ecg.edf")) as edf:
+        assert (edf.getPatientName().strip(), edf.getPatientCode()) == ("Zoe Ozturk", "MRN 7")
+        assert abs(edf.getStartdatetime() - started).total_seconds() < 1
+        assert "patient: Zoë Öztürk 李" in edf.readAnnotations()[2]
+
+
+def test_an_alarm_that_was_already_running_is_marked_so(rig, tmp_path):
+    box = rig().plug().feed(ecg(90, then=(40, "asystole")))
+    out = export(box, tmp_path / "part", "--from", "60")
+    (row,), (logged,) = (
+        [row for row in table(out / name) if row["alarm"].lower() == "asystole"]
+        for name in ("alarms.csv", "alarm_log.csv")
+    )
+    since_s = float(row["running_since_s"])
+    assert (row["start_s"], since_s, logged["already_running"]) == ("0", pytest.approx(-16, abs=1.5), "1")
+    assert logged["wall_time"] == box.watch.stay.clock.moment(60 + since_s).isoformat(timespec="seconds")
+    assert "asystole (high, already running)" in wfdb.rdann(str(out / "ecg"), "alarms").aux_note
+    assert forebeat("report", out, "--out", tmp_path / "r.html").returncode == 0
+    assert "Already running · Asystole" in (tmp_path / "r.html").read_text()
 
 
 def test_stays_are_listed_and_bad_requests_get_one_line(running, tmp_path):

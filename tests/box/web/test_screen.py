@@ -4,50 +4,20 @@ import re
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from edge.bench.simulator import simulate
 from tests.box.support import ecg
-from tests.support import need
+from tests.box.web.support import SIZES, VIEWS, from_menu, ink, open_view, review_earlier
 from tools.benchmarks.harness import until
 
 BUZZER = 18
 HOUR = 250 * 3600
-VIEWS = ("trends", "beat", "matrix", "review", "live")
-INKED = """(canvas) => {
-  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  return data.reduce((sum, value, at) => sum + (at % 4 === 1 && value > 200 ? at : 0), 0);
-}"""
-"""A checksum of where the bright pixels are."""
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=need("chromium"))
-        yield chromium
-        chromium.close()
-
-
-@pytest.fixture
-def page(browser):
-    """It fails the test on any console error, and on any request that leaves the box."""
-    context = browser.new_context(viewport={"width": 800, "height": 480}, has_touch=True)
-    opened, faults = context.new_page(), []
-    opened.set_default_timeout(60_000)
-    opened.expected_errors = "^$"
-    opened.on("pageerror", lambda error: faults.append(str(error)))
-    opened.on("console", lambda line: line.type == "error" and faults.append(line.text))
-    opened.on("request", lambda request: "//127.0.0.1:" in request.url or faults.append(request.url))
-    yield opened
-    context.close()
-    assert [fault for fault in faults if not re.search(opened.expected_errors, fault)] == []
-
-
-def ink(page, selector):
-    return page.locator(selector).first.evaluate(INKED)
+_MISFITS = """(keys) => keys.filter((key) => {
+  const { left, right, bottom, width, height } = key.getBoundingClientRect();
+  const outside = left < 0 || right > innerWidth || bottom > innerHeight;
+  return outside || Math.min(width, height) < 40 || key.scrollWidth > width + 1;
+}).map((key) => key.outerHTML)"""
 
 
 def test_the_demo_patient_from_first_beat_to_arrest(start, front_end, page):
@@ -81,7 +51,7 @@ def test_the_demo_patient_from_first_beat_to_arrest(start, front_end, page):
     expect(page.locator("#banner-text")).to_have_text("Asystole")
     expect(page.locator("#banner")).to_have_css("background-color", "rgb(224, 0, 22)")
     expect(page.locator("#banner-marks")).to_have_text("★★★")
-    expect(page.locator(".row").first).to_contain_text("Asystole")
+    expect(page.locator("#log .row").first).to_contain_text("Asystole")
     until(lambda: box.pin(BUZZER)[-1][1])
     page.tap("#acknowledge")
     expect(page.locator("#sound-state")).to_contain_text("Audio paused")
@@ -108,42 +78,39 @@ def test_a_lost_box_is_noticed_and_found_again(start, front_end, page, signal_nu
 
 
 def test_controls_by_touch_and_names_as_text(start, front_end, page):
-    page.expected_errors = "status of 400"
     name, box = "<img src=x onerror=alert(1)>", start()
     front_end.send(ecg(900, hr_bpm=60, sdnn_ms=0), 2)
     page.goto(box.url)
     expect(page.locator("#hr")).to_have_text(re.compile(r"\d"))
-    page.tap("#who")
-    page.fill("[name=name]", name)
-    page.tap("text=Admit new patient")
+    from_menu(page, "Admit new patient")
+    page.fill("#admit-dialog [name=name]", name)
+    page.tap("#admit-dialog .primary")
     expect(page.locator("#patient-name")).to_have_text(name)
     assert page.locator("img").count() == 0
 
     page.tap("footer >> text=Menu")
     page.tap("#menu >> text=Alarm limits")
-    page.fill("[name=brady_bpm]", "30")
-    page.tap("text=Apply")
-    expect(page.locator("#limits-dialog .error")).to_contain_text("contradicts")
     page.fill("[name=brady_bpm]", "75")
     page.tap("text=Apply")
     expect(page.locator("#banner-text")).to_have_text("Heart rate low")
 
     page.tap("nav a[href='#review']")
     until(lambda: ink(page, "#strip"))
+    page.hover("#strip")
     frame = page.locator("#strip").bounding_box()
     page.mouse.move(frame["x"] + frame["width"] / 4, frame["y"] + 50)
     page.mouse.down()
     page.mouse.move(frame["x"] + frame["width"] / 2, frame["y"] + 50)
     assert int(page.inner_text("#calipers").split()[0]) == pytest.approx(2000, abs=20)
     page.mouse.up()
-    page.tap("#log-kind >> text=Actions")
-    expect(page.locator(".row").first).to_contain_text("brady_bpm 50.0 → 75.0")
+    page.select_option("#log-filter", "Actions")
+    expect(page.locator("#log .row").first).to_contain_text("Heart rate low 50 → 75 bpm")
 
     page.tap("footer >> text=Menu")
     page.tap("#menu >> text=Export")
     page.select_option("[name=format]", "wfdb")
     with page.expect_download() as download:
-        page.tap("text=Download")
+        page.tap("#export-dialog .primary")
     assert download.value.path().read_bytes()[:2] == b"PK"
 
     page.tap("footer >> text=Menu")
@@ -153,34 +120,16 @@ def test_controls_by_touch_and_names_as_text(start, front_end, page):
     expect(page.locator(".row")).to_have_count(0)
 
 
-@pytest.mark.parametrize("size", [(800, 480), (1920, 1080), (360, 740)], ids=str)
-def test_every_view_fits_and_every_key_is_big_enough_to_touch(start, front_end, page, size):
-    box = start()
-    front_end.send_all(ecg(130))
-    front_end.send(ecg(300, hr_bpm=180), 1)
-    page.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
-    page.goto(box.url)
+@pytest.mark.parametrize("size", SIZES, ids=str)
+def test_every_view_fits_and_every_key_is_big_enough_to_touch(bed, new_page, size):
+    bed.play(ecg(70), then=ecg(300, hr_bpm=180))
+    page = bed.show(new_page(size))
     expect(page.locator("#hr")).to_have_text(re.compile(r"\d\d\d"))
-    for view in VIEWS:
-        page.tap(f"nav a[href='#{view}']")
-        expect(page.locator(f"#{view}")).to_be_visible()
-        misfits = page.locator("button:visible:not(.row), nav a, select:visible, #hr:visible").evaluate_all(
-            """(keys) => keys.filter((key) => {
-              const { left, right, bottom, width, height } = key.getBoundingClientRect();
-              const outside = left < 0 || right > innerWidth || bottom > innerHeight;
-              return outside || Math.min(width, height) < 40 || key.scrollWidth > width + 1;
-            }).map((key) => key.outerHTML)"""
-        )
-        assert misfits == []
-
-
-def test_a_token_in_the_address_opens_the_screen_for_viewing_only(start, front_end, page, tmp_path):
-    page.expected_errors = "status of 403"
-    (tmp_path / "box.toml").write_text(f'[http]\nview_token = "{"v" * 20}"\ncontrol_token = "{"c" * 20}"\n')
-    box = start("--config", tmp_path / "box.toml")
-    front_end.send(ecg(300), 2)
-    page.goto(f"{box.url}/?token={'v' * 20}")
-    expect(page.locator("#hr")).to_have_text(re.compile(r"\d"))
-    assert "token" not in page.url
-    page.tap("#acknowledge")
-    expect(page.locator("#toast")).to_contain_text("only views")
+    for earlier in (False, True):
+        if earlier:
+            review_earlier(page, "Grace Hopper")
+        for view in VIEWS:
+            open_view(page, view)
+            expect(page.locator(f"#{view}")).to_be_visible()
+            keys = page.locator("button:visible:not(.row, .more), nav a, select:visible, #hr:visible")
+            assert keys.evaluate_all(_MISFITS) == []

@@ -1,8 +1,10 @@
 // The averaged beat with its landmarks, over the stay's first; and how its shape has moved.
 
-import { box, lookBack } from "./box.js";
+import { box } from "./box.js";
 import { chartRow, plot } from "./chart.js";
-import { $, colour, element, figure, label, polyline, setText, surface, timeText } from "./page.js";
+import { chooseLeads } from "./leads.js";
+import { $, colour, element, figure, label, polyline, setText, surface } from "./page.js";
+import { lookBack, subject } from "./subject.js";
 
 const FEATURES = Object.entries({
   dtw_beat: "Whole beat", dtw_p: "P shape", dtw_qrs: "QRS shape", dtw_t: "T shape", pr: "PR", qrs: "QRS", qtc: "QTc",
@@ -13,32 +15,53 @@ const FEATURES = Object.entries({
 });
 const INTERVALS = [["PR", "p_on_ms", "qrs_on_ms", 0], ["QRS", "qrs_on_ms", "qrs_off_ms", 1], ["QT", "qrs_on_ms", "t_off_ms", 0]];
 const LANDMARKS = ["p_on_ms", "p_off_ms", "qrs_on_ms", "qrs_off_ms", "t_off_ms"];
-const MOST_LEADS = 3;
+const COMPARED = ["hr_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms"];
 const read = lookBack("beat");
 
 const about = element("p", { className: "hint", textContent: "Distance from the baseline, each 100 beats" });
 $("#morphology").append(about, ...FEATURES.map((feature) => feature.row));
 
+let shown = {};
+$("#beat-leads").onchange = () => drawBeat(shown.latest, shown.baseline);
+
 async function refresh() {
   const data = await read();
-  if (!data) return;
+  if (data) show(data);
+}
+
+/** The baseline's intervals beside the latest. */
+function compare({ latest, baseline, latest_minute: now, baseline_minute: then }) {
+  const row = (tag, ...cells) => element("tr", {}, ...cells.map((text) => element(tag, {}, text)));
+  const metrics = latest ? COMPARED.map((column) => box.about.metrics.find(({ name }) => name === column)) : [];
+  const rows = metrics.map(({ name, label: title, unit }) => {
+    const [before, after] = [baseline && then?.[name], now?.[name]].map((value) => (typeof value === "number" ? Math.round(value) : null));
+    const change = before === null || after === null ? null : after - before;
+    return row("td", element("span", {}, `${title} `, element("small", {}, unit)), figure(before), figure(after), figure(change, 0, true));
+  });
+  $("#intervals").replaceChildren(...(latest ? [row("th", "", "Baseline", "Latest", "Change"), ...rows] : []));
+}
+
+function show(data) {
+  shown = data;
+  compare(data);
   drawBeat(data.latest, data.baseline);
   const times_s = data.morphology?.time_s ?? [];
   const [from_s, to_s] = [times_s[0] ?? 0, Math.max(times_s.at(-1) ?? 0, (times_s[0] ?? 0) + 1800)];
   for (const { column, isChange, canvas, value } of FEATURES) {
     const values = (data.morphology?.[column] ?? []).map((seen) => (isChange && seen ? 100 * seen : seen));
     const [digits, leastSpan] = isChange ? [0, 20] : [2, 0.5];
-    plot(canvas, { times_s, values, from_s, to_s, ink: colour("ecg"), gap_s: 600, leastSpan, digits, axis: true });
+    plot(canvas, { times_s, values, from_s, to_s, ink: colour("ecg"), gap_s: 600, leastSpan, digits, axis: true, blank: !times_s.length });
     setText(value, figure(values.at(-1), digits, isChange));
   }
 }
 
 function drawBeat(latest, baseline) {
+  const leads = chooseLeads($("#beat-leads"), latest?.leads ?? []).map((column) => latest.leads[column]);
+  const when = (beat) => `${subject.clock.text(beat.minute * 60, { day: true })}${subject.clock.elapsed ? " elapsed" : ""}`;
+  setText("#beat .now", latest ? `━ latest, ${when(latest)}` : "");
+  setText("#beat .baseline", latest && baseline ? `┅ baseline, ${when(baseline)}` : "");
   const { pen, width, height, rem } = surface($("#beat-canvas"));
-  const when = (beat) => timeText(beat.minute * 60, box.status);
-  setText("#beat .now", latest ? `━ ${when(latest)}, ${latest.beats} beats` : "");
-  setText("#beat .dropped", latest && baseline ? `┅ baseline, ${when(baseline)}` : "");
-  if (!latest) return label(pen, "The first averaged beat comes after a minute of clean ECG", width / 2, height / 2, colour("dim"), "center");
+  if (!latest) return label(pen, subject.stay ? "An averaged beat needs a minute of clean ECG" : "", width / 2, height / 2, colour("dim"), "center");
 
   const [from_ms, to_ms] = [(latest.p_on_ms ?? -200) - 60, (latest.t_off_ms ?? 400) + 80];
   const x = (ms) => 1.6 * rem + ((ms - from_ms) / (to_ms - from_ms)) * (width - 1.8 * rem);
@@ -48,7 +71,7 @@ function drawBeat(latest, baseline) {
     const samples = column < 0 ? [] : beat.signal_uv.map((row, i) => [beat.start_ms + (i * 1000) / beat.rate_hz, row[column]]);
     return samples.filter(([ms, uv]) => ms >= from_ms && ms <= to_ms && uv !== null);
   };
-  const lanes = latest.leads.filter((lead) => traceOf(latest, lead).length).slice(0, MOST_LEADS).map((lead) => {
+  const lanes = leads.map((lead) => {
     const traces = [traceOf(baseline, lead), traceOf(latest, lead)];
     const values = traces.flat().map(([, uv]) => uv);
     return { lead, traces, high: Math.max(...values, 200) + 40, low: Math.min(...values, -100) - 40 };
@@ -65,10 +88,10 @@ function drawBeat(latest, baseline) {
     polyline(pen, [[x(from_ms), zero], [x(to_ms), zero]], colour("line"));
     polyline(pen, points(traces[0]), colour("dim"), rem / 11, [rem / 4, rem / 5]);
     polyline(pen, points(traces[1]), colour("ecg"), rem / 8);
-    label(pen, lead, 0, zero, colour("ecg"));
+    label(pen, traces[1].length ? lead : `${lead}: not readable`, 0, zero, colour("ecg"));
     top += (high - low) * perUv;
   }
-  if (box.status?.stream.calibrated) {
+  if (subject.stream?.calibrated) {
     polyline(pen, [[width - 3, 2], [width - 3, 2 + 500 * perUv]], colour("dim"), 2);
     label(pen, "0.5 mV", width - 8, 2 + 250 * perUv, colour("dim"), "right");
   }
@@ -79,4 +102,4 @@ function drawBeat(latest, baseline) {
   }
 }
 
-export const view = { refresh, every_s: 60 };
+export const view = { refresh, reset: () => show({}), followsStore: true, every_s: 60 };

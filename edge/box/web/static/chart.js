@@ -1,26 +1,13 @@
 // One measurement over time.
 
-import { box } from "./box.js";
-import { clockOffset, colour, element, figure, label, polyline, surface, timeText } from "./page.js";
-
-const TICKS_S = [5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
+import { colour, element, figure, label, polyline, surface } from "./page.js";
+import { subject } from "./subject.js";
 
 /** A row with a name, a latest value and a canvas. */
 export function chartRow(name, unit) {
   const [value, note, canvas] = [element("b"), element("small"), element("canvas", { role: "img", ariaLabel: name })];
   const title = element("span", { className: "label" }, `${name} `, element("small", { textContent: unit }));
   return { row: element("div", { className: "chart" }, element("div", {}, title, value, note), canvas), value, note, canvas };
-}
-
-/** Round times of day, no more than `most`. */
-export function timeTicks(from_s, to_s, most) {
-  const step = TICKS_S.find((tick) => (to_s - from_s) / tick <= most) ?? TICKS_S.at(-1);
-  const offset = clockOffset(box.status);
-  const ticks = [];
-  for (let at = Math.ceil((from_s + offset) / step) * step - offset; at <= to_s; at += step) {
-    ticks.push({ at, text: timeText(at, box.status, step < 60) });
-  }
-  return ticks;
 }
 
 function rangeOf(values, leastSpan) {
@@ -50,12 +37,13 @@ function thinned(points) {
 
 /**
  * Draws `values` at `times_s` between `from_s` and `to_s`; points over `gap_s` apart are not joined.
- * `shades` are spans to tint. Returns the pen and both scales, for drawing on top.
+ * `shades` are spans to tint, and each of `bands` is a start, an end, a low and a high value.
+ * A `blank` chart has no time axis. Returns the pen and both scales, for drawing on top.
  */
 export function plot(canvas, { times_s, values, from_s, to_s, ink, ...options }) {
-  const { leastSpan = 1, digits = 0, gap_s = 150, shades = [], axis = false, bare = false, alsoFit = [] } = options;
+  const { leastSpan = 1, digits = 0, gap_s = 150, shades = [], bands = [], axis = false, bare = false, blank = false } = options;
   const { pen, width, height, rem } = surface(canvas);
-  const [low, high] = options.range ?? rangeOf([...values, ...alsoFit], leastSpan);
+  const [low, high] = options.range ?? rangeOf([...values, ...bands.flatMap((band) => band.slice(2))], leastSpan);
   const [left, right] = bare ? [1, width - 3] : [2.7 * rem, width - 0.4 * rem];
   const [top, bottom] = [0.5 * rem, height - (axis ? 1.1 : 0.5) * rem];
   const x = (time_s) => left + ((time_s - from_s) / (to_s - from_s)) * (right - left);
@@ -67,11 +55,16 @@ export function plot(canvas, { times_s, values, from_s, to_s, ink, ...options })
     pen.fillRect(start, 0, x(shade.to_s) - start, axis ? bottom : height);
     if (shade.text && x(shade.to_s) - start > pen.measureText(shade.text).width + 8) label(pen, shade.text, start + 4, top, dim);
   }
-  for (const tick of timeTicks(from_s, to_s, (right - left) / ((bare ? 2 : 4) * rem))) {
+  for (const tick of blank ? [] : subject.clock.ticks(from_s, to_s, (right - left) / (4 * rem))) {
     if (!bare) polyline(pen, [[x(tick.at), 0], [x(tick.at), axis ? bottom : height]], line);
     if (axis && !bare && x(tick.at) < width - rem) label(pen, tick.text, x(tick.at), height - 0.5 * rem, dim, "center");
   }
-  if (!bare && values.some((value) => value !== null)) {
+  pen.fillStyle = colour("band");
+  for (const [start_s, end_s, lowest, highest] of bands) {
+    const start = Math.floor(Math.max(x(start_s), left));
+    pen.fillRect(start, y(highest), Math.max(Math.ceil(x(end_s)) - start, 1), Math.max(y(lowest) - y(highest), 1));
+  }
+  if (!bare && (bands.length || values.some((value) => value !== null))) {
     for (const value of [low, high]) label(pen, figure(value, digits), left - 4, y(value), dim, "right");
   }
   const points = [];
@@ -84,7 +77,8 @@ export function plot(canvas, { times_s, values, from_s, to_s, ink, ...options })
   });
   pen.lineCap = "round";
   polyline(pen, thinned(points), ink, Math.max(1.4, rem / 14));
-  return { pen, x, y, rem, left, right, height };
+  const timeAt = (across) => from_s + ((across - left) / (right - left)) * (to_s - from_s);
+  return { pen, x, y, timeAt, rem, left, right, height, floor: axis ? bottom : height };
 }
 
 /** The risk score, with its threshold dashed and its alerts tinted. */

@@ -1,102 +1,111 @@
-// The controls. No dialog is modal: the banner and Acknowledge stay within reach.
+// How dialogs open, close and act. None is modal: the alarms and Acknowledge stay within reach.
+//
+// A dialog belongs to the stay that was live when it opened. It names that patient, acts on no other,
+// and closes when the stay changes.
 
-import { box, get, post } from "./box.js";
-import { $, element, sentence, setText, toast } from "./page.js";
-import { display, redraw } from "./sweep.js";
+import { act, wordsOf } from "./box.js";
+import { $, setText, toast } from "./page.js";
+import { identity, subject } from "./subject.js";
 
-const closeAll = () => document.querySelectorAll("dialog[open]").forEach((dialog) => dialog.close());
-const complain = (error) => toast(sentence(error.message));
+const SECOND_TAP_MS = 450;
 
-const openers = {
-  "patient-dialog"({ elements }) {
-    const stay = box.status?.stay.confirmed ? box.status.stay : {};
-    [elements.name.value, elements.patient_id.value, elements.paced.checked] = [stay.name ?? "", stay.patient_id ?? "", stay.paced];
-    $("[value=same]").hidden = !stay.id;
-  },
-  async "limits-dialog"() {
-    const { limits, defaults, alarms } = await get("limits");
-    fillLimits(limits, alarms);
-    $("#limit-defaults").onclick = () => fillLimits(defaults, alarms);
-  },
-  "display-dialog"(form) {
-    for (const name of Object.keys(display)) form.elements[name].value = display[name];
-    form.oninput = () => {
-      for (const name of Object.keys(display)) display[name] = Number(form.elements[name].value);
-      localStorage.setItem("display", JSON.stringify(display));
-      showRuler();
-      redraw();
-    };
-    showRuler();
-  },
-};
+const definitions = {};
+let openings = 0;
+let stay = { id: undefined };
+let settleTimer;
 
-const showRuler = () => ($("#ruler").style.width = `${50 * display.pixelsPerMm}px`);
+/** `open(form, key)` fills it, given the key that was pressed. `submit(form, stayId)` acts. */
+export const defineDialog = (id, definition) => (definitions[id] = definition);
 
-function fillLimits(limits, alarms) {
-  $("#limit-rows").replaceChildren(...alarms.flatMap((alarm) => alarm.limits).map(({ key: name, label, unit, low: min, high: max, step }) => {
-    const title = `${label}, ${unit}`;
-    const input = element("input", { type: "number", name, min, max, step: "any", required: true, value: limits[name], ariaLabel: title });
-    const key = (sign, textContent) => element("button", {
-      type: "button", textContent, onclick: () => (input.value = Math.min(Math.max(Number(input.value) + sign * step, min), max)),
-    });
-    return element("div", {}, title, key(-1, "−"), input, key(1, "+"));
-  }));
-  const switches = alarms.filter((alarm) => !alarm.always_on).map(({ alarm: value, title }) => (
-    element("label", { className: "check" }, element("input", { type: "checkbox", value, checked: !limits.off.includes(value) }), title)
-  ));
-  $("#limit-switches").replaceChildren(element("h3", { textContent: "Alarms that are on. Asystole, VF and VT always are." }), ...switches);
+/** The second half of a double tap must not land on whatever the first half brought up. */
+function ignoreSecondTap() {
+  $("#stage").classList.add("settling");
+  clearTimeout(settleTimer);
+  settleTimer = setTimeout(() => $("#stage").classList.remove("settling"), SECOND_TAP_MS);
 }
 
-const submitters = {
-  async "patient-dialog"({ elements }, choice) {
-    const [identity, paced] = [{ name: elements.name.value, patient_id: elements.patient_id.value }, elements.paced.checked];
-    if (choice === "new") return post("admit", { ...identity, paced });
-    await post("patient", identity);
-    if (paced !== box.status.stay.paced) await post("limits", { paced });
-  },
-  "limits-dialog"(form) {
-    const off = [...form.querySelectorAll("[type=checkbox]:not(:checked)")].map((input) => input.value);
-    return post("limits", { ...Object.fromEntries([...form.querySelectorAll("[type=number]")].map(({ name, value }) => [name, Number(value)])), off });
-  },
-  async "export-dialog"({ elements }) {
-    const from = elements.hours.value ? Math.max(box.status.time_s - elements.hours.value * 3600, 0) : 0;
-    toast("Making the file…");
-    const response = await post(`export?${new URLSearchParams({ format: elements.format.value, from })}`);
-    const download = response.headers.get("Content-Disposition").match(/"(.*)"/)[1];
-    const href = URL.createObjectURL(await response.blob());
-    element("a", { href, download }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60000);
-  },
-};
+export function closeDialogs() {
+  openings++;
+  for (const dialog of document.querySelectorAll("dialog[open]")) {
+    dialog.close();
+    ignoreSecondTap();
+  }
+}
 
-async function open(dialog) {
+export function followStay(now) {
+  const [before, dialog] = [stay, $("dialog[open]")];
+  stay = now;
+  if (now.id !== before.id) {
+    // Beats in an empty bed open an unnamed stay. Whoever is typing that patient's name may go on.
+    const admitsToEmptyBed = dialog?.id === "admit-dialog" && before.id === null && !now.name && !now.patient_id;
+    if (!admitsToEmptyBed) {
+      if (dialog && !dialog.ariaBusy) toast("The patient has changed, so the dialog was closed.");
+      closeDialogs();
+      for (const form of document.querySelectorAll(".typing form")) form.reset();
+    }
+  }
+  for (const place of document.querySelectorAll(".whose")) {
+    setText(place, now.id ? `${place.dataset.before ?? ""}${identity(now)}` : "The bed is empty");
+  }
+  for (const place of document.querySelectorAll(".naming")) setText(place, now.name || now.patient_id ? "Correct name or id" : "Name this patient");
+  for (const key of document.querySelectorAll(".needs-patient")) key.disabled = !now.id;
+  $("#menu [data-dialog=export-dialog]").disabled = !subject.stay.id;
+}
+
+async function open(dialog, key) {
   const wasOpen = dialog.open;
-  closeAll();
+  closeDialogs();
   if (wasOpen) return;
+  const opening = openings;
   for (const error of dialog.querySelectorAll(".error")) setText(error, "");
-  await openers[dialog.id]?.($("form", dialog));
+  ignoreSecondTap();
+  await definitions[dialog.id]?.open?.($("form", dialog), key);
+  if (opening !== openings) return;
+  dialog.ariaBusy = null;
   dialog.show();
-  document.activeElement.blur(); // or a touch screen's keyboard would cover the dialog
+  dialog.scrollTop = 0;
+  ignoreSecondTap();
+  document.activeElement.blur(); // or a phone's keyboard would cover the dialog
+  definitions[dialog.id]?.shown?.($("form", dialog));
+}
+
+/** The key shows that it waits, and a press that the box has not taken is told of until it is read. */
+async function press(key) {
+  const { post: route, done } = key.dataset;
+  const name = key.textContent;
+  if (key.closest("dialog")) closeDialogs();
+  key.ariaBusy = "true";
+  try {
+    await act(route, stay.id);
+    toast(done);
+  } catch (error) {
+    const cure = route === "acknowledge" && error.code !== 409 ? " Use the button on the box." : "";
+    toast(`“${name}” was not taken. ${wordsOf(error)}${cure}`, true);
+  }
+  key.ariaBusy = null;
 }
 
 addEventListener("click", ({ target }) => {
-  const { dialog, close, post: route, done } = target.closest("button")?.dataset ?? {};
-  if (dialog) open($(`#${dialog}`)).catch(complain);
-  if (close !== undefined || (route && target.closest("dialog"))) closeAll();
-  if (route) post(route).then(() => done && toast(done), complain);
+  const key = target.closest("button");
+  const { dialog, close, post } = key?.dataset ?? {};
+  if (dialog) open($(`#${dialog}`), key).catch((error) => toast(wordsOf(error), true));
+  else if (post) press(key);
+  else if (close !== undefined) closeDialogs();
 });
-addEventListener("keydown", ({ key }) => key === "Escape" && closeAll());
-addEventListener("hashchange", closeAll);
+addEventListener("keydown", ({ key }) => key === "Escape" && closeDialogs());
+addEventListener("hashchange", closeDialogs);
 addEventListener("submit", async (event) => {
   event.preventDefault();
-  const { target: form, submitter } = event;
-  submitter.disabled = true;
+  const [form, dialog, opening] = [event.target, event.target.closest("dialog"), openings];
+  if (dialog.ariaBusy || !definitions[dialog.id]?.submit) return;
+  dialog.ariaBusy = "true";
   try {
-    await submitters[form.closest("dialog").id](form, submitter.value);
-    closeAll();
+    const done = (await definitions[dialog.id].submit(form, stay.id)) !== false;
+    if (done && opening === openings) closeDialogs();
   } catch (error) {
-    setText($(".error", form), sentence(error.message));
+    const words = `Not done. ${wordsOf(error)}`;
+    if (dialog.open && $(".error", form)) setText($(".error", form), words);
+    else toast(words, true);
   }
-  submitter.disabled = false;
+  dialog.ariaBusy = null;
 });
-$("#pause").onclick = () => post(box.status?.audio_paused_s ? "resume-audio" : "pause-audio").catch(complain);

@@ -1,9 +1,10 @@
-// The banner, the numbers and the risk: all that one status message says.
+// The live view's numbers and risk: what one status message says beneath the header.
 
-import { box, lookBack } from "./box.js";
+import { box } from "./box.js";
 import { plotRisk } from "./chart.js";
-import { $, MARKS, NO_VALUE, colour, countdown, element, figure, label, polyline, sentence, setText, surface, timeText } from "./page.js";
-import { isMuted } from "./tones.js";
+import { duration } from "./clock.js";
+import { $, NO_VALUE, colour, element, figure, label, polyline, sentence, setText, surface } from "./page.js";
+import { lookBack, subject } from "./subject.js";
 
 const MEASURES = [
   ["PR", "pr_ms"], ["QRS", "qrs_ms"], ["QTc", "qtc_ms", "qtc"], ["ST II", "st_ii_uv", "st"], ["ST V", "st_v_uv", "st"],
@@ -19,87 +20,44 @@ const ELECTRODES = Object.entries(LIMBS).map(
   ([name, title]) => ({ name, chip: $("#electrodes").appendChild(element("span", { title })) }),
 );
 const RATE_ALARMS = ["asystole", "vf", "vt", "extreme_brady", "extreme_tachy", "brady", "tachy"];
-const ADVISORIES = { rearrest_risk: "rearrest risk", trend: "sustained trend", low_hrv: "low HRV" };
 const RISK_HOURS = 6;
+const OLD_AFTER_S = 90;
 const readRisk = lookBack("risk");
 
-const timeOfDay = (date) => date.toTimeString().slice(0, 5);
-
-export function show(status, speed) {
-  showHeader(status, speed);
-  showBanner(status);
-  showNumbers(status);
-  showRisk(status);
-  $("#question").hidden = status?.stay.confirmed ?? true;
+export function showLive(status, speed) {
+  showNumbers(status, speed);
+  showRisk(status, speed);
+  $("#question").hidden = (status?.stay.confirmed ?? true) || Boolean(subject.earlier);
   const silence = status?.alarms.find(({ alarm }) => alarm === "no_signal");
-  setText("#silence", silence ? silence.text : "");
+  setText("#silence", silence ? sentence(silence.detail) : "");
   $("#standby").hidden = !status?.stay.standby;
+  $("#admit-to-empty-bed").hidden = Boolean(status?.stay.id);
   setText("#standby b", status?.stay.id ? "Standby" : "Bed empty");
   $("#acknowledge").classList.toggle("wanted", Boolean(status?.alarms.some((alarm) => !alarm.acknowledged)));
   setText("#pause", status?.audio_paused_s ? "Resume audio" : "Pause audio");
+  $("#pause").dataset.post = status?.audio_paused_s ? "resume-audio" : "pause-audio";
 }
 
-function showHeader(status, speed) {
-  const paused = status?.audio_paused_s;
-  setText("#sound-state", paused ? `Audio paused ${countdown(paused)}` : isMuted() ? "Tap for sound" : "");
-  setText("#clock", status?.replay ? timeText(status.time_s, status, true) : timeOfDay(new Date()));
-  if (!status) return;
-  const { name, patient_id, paced, id } = status.stay;
-  const off = status.limits.off.length;
-  setText("#patient-name", name || (id ? "Unnamed" : "No patient"));
-  const details = [speed > 2 && "▶▶ fast", off && `${off} off`, status.bed, patient_id, paced && "paced"];
-  setText("#patient-details", details.filter(Boolean).join(" · "));
-  $("#replay").hidden = !status.replay;
+/** A minute's result is replaced each minute. One that is not says how old it is. */
+function age(time_s, status, speed) {
+  const age_s = status.clock.time_s - time_s;
+  return age_s > OLD_AFTER_S && speed <= 2 ? `${duration(Math.round(age_s / 60) * 60)} old` : "";
 }
 
-function showBanner(status) {
-  const [first, ...others] = status?.alarms ?? [];
-  let [text, notes] = [status?.stay.standby ? "Standby" : "No alarms", []];
-  if (!status) {
-    [text, notes] = ["Box not responding", [`Since ${timeOfDay(box.lostSince)}. Check the patient.`]];
-  } else if (first) {
-    // Electrodes are named in words: their colours and letters differ between countries.
-    const inWords = first.text.replace(/\b(RA|LA|LL|RL|V)(?=,|$)/g, (name) => `${LIMBS[name].toLowerCase()} (${name})`);
-    const plainly = { lead_off: inWords, no_signal: !status.replay && "No signal: check the patient and the cable" };
-    if (status.risk.reasons.length) plainly.arrest_risk = `Arrest risk: ${status.risk.reasons.join("; ")}`;
-    const [headline, ...detail] = (plainly[first.alarm] || first.text).split(": ");
-    text = headline;
-    notes = [
-      first.acknowledged && "✓ acknowledged",
-      !first.active && `${first.priority === "high" ? "latched" : "over"}; began ${timeText(first.start_s, status, true)}`,
-      // A patient alarm's figure is that of the moment when it was announced.
-      first.kind === "patient" && detail.length ? `${detail} at ${timeText(first.stated_s, status)}` : detail.join(": "),
-      ...first.also.map((name) => `+ ${ADVISORIES[name]}`),
-      ...others.map((other) => `${MARKS[other.priority]} ${other.text.split(": ")[0]}`),
-    ];
-  } else if (!status.receiving && !status.stay.standby) {
-    text = "Waiting for the ECG";
-  } else if (status.limits.off.length) {
-    notes = [`switched off: ${status.limits.off.join(", ").replaceAll("_", " ")}`];
-  }
-  const banner = $("#banner");
-  banner.dataset.priority = status ? (first?.priority ?? "none") : "lost";
-  banner.classList.toggle("advisory", first?.kind === "advisory");
-  banner.classList.toggle("flashes", !status || Boolean(first && !first.acknowledged));
-  setText("#banner-marks", MARKS[first?.priority] ?? "");
-  setText("#banner-text", text);
-  const note = sentence(notes.filter(Boolean).join(" · "));
-  setText("#banner-note", note);
-  banner.onclick = () => (location.hash = "review");
-  banner.title = note;
-}
-
-function showNumbers(status) {
+function showNumbers(status, speed) {
   const active = status?.alarms.filter((shown) => shown.active) ?? [];
-  for (const place of ["#hr", "#small-hr b"]) setText(place, figure(status?.hr_bpm));
+  setText("#hr", figure(status?.hr_bpm));
   setText("#hr-limits", status ? `${status.limits.brady_bpm}–${status.limits.tachy_bpm}` : "");
   $("#hr-tile").dataset.priority = active.find(({ alarm }) => RATE_ALARMS.includes(alarm))?.priority ?? "none";
   const minute = status?.minute;
+  const old = minute ? age(60 * minute.minute, status, speed) : "";
+  setText("#measures-age", old && `▼ ${old}`);
   for (const { column, alarm, tile, unit, value } of MEASURES) {
-    const doubtful = alarm === "st" && minute && !minute.st_reliable;
+    const known = (minute?.[column] ?? null) !== null;
+    const doubtful = alarm === "st" && known && !minute.st_reliable;
     setText(unit, alarm === "st" ? (doubtful ? "unreliable" : "µV") : "ms");
-    setText(value, figure(minute?.[column], 0, alarm === "st") + (doubtful && minute[column] !== null ? "?" : ""));
-    tile.classList.toggle("alarms", active.some((shown) => shown.alarm === alarm));
+    setText(value, figure(minute?.[column], 0, alarm === "st") + (doubtful ? "?" : ""));
+    tile.classList.toggle("alarms", known && active.some((shown) => shown.alarm === alarm));
   }
   for (const { name, chip } of ELECTRODES) {
     const off = Boolean(status?.electrodes_off.includes(name));
@@ -108,15 +66,18 @@ function showNumbers(status) {
   }
 }
 
-function showRisk(status) {
+function showRisk(status, speed) {
   const risk = status?.risk;
   const scored = (risk?.score ?? null) !== null;
-  $("#risk").classList.toggle("alert", Boolean(risk?.alert));
+  const old = scored && (status.receiving ? age(60 * risk.minute, status, speed) : "at replay’s end");
+  $("#risk").classList.toggle("alert", Boolean(risk?.alert) && !old);
+  $("#risk").classList.toggle("old", Boolean(old));
   setText("#risk-score", scored ? figure(risk.score, 2) : NO_VALUE);
-  setText("#risk-level", !scored ? "\u00a0" : risk.alert ? "▲ ALERT" : `alerts at ${figure(risk.threshold, 2)}`);
+  setText("#risk-level", !scored ? "\u00a0" : old || (risk.alert ? "▲ ALERT" : `alerts at ${figure(risk.threshold, 2)}`));
   const words = !risk ? "" : scored ? risk.reasons.join("; ") || "No adverse trend" : risk.state;
   const again = status?.rearrest;
-  const rearrest = again && `Rearrest: ${again.score === null ? again.state : figure(again.score, 2)}${again.alert ? " ▲ ALERT" : ""}`;
+  const since = again && age(again.time_s, status, speed);
+  const rearrest = again && `Rearrest: ${again.score === null ? again.state : figure(again.score, 2)}${again.alert ? " ▲ ALERT" : ""}${since && `, ${since}`}`;
   setText("#risk-reasons", [rearrest, sentence(words)].filter(Boolean).join("\n"));
   const notes = [
     risk?.state === "provisional" && "Provisional",
@@ -128,11 +89,11 @@ function showRisk(status) {
 }
 
 async function drawRiskLine() {
-  const data = await readRisk({ hours: RISK_HOURS });
+  const data = subject.earlier ? null : await readRisk({ hours: RISK_HOURS });
   if (!data) return;
   if (data.empty || data.risk.score.every((score) => score === null)) return surface($("#risk-line"));
-  const span = [data.now_s - RISK_HOURS * 3600, data.now_s];
-  const { pen, left, right, height, rem, y } = plotRisk($("#risk-line"), data.risk, ...span, { bare: true, axis: true });
+  const now_s = box.status.clock.time_s;
+  const { pen, left, right, height, rem, y } = plotRisk($("#risk-line"), data.risk, now_s - RISK_HOURS * 3600, now_s, { bare: true, axis: true });
   polyline(pen, [[left, y(0)], [right, y(0)]], colour("faint"));
   label(pen, `−${RISK_HOURS} h`, left, height - rem / 2, colour("dim"));
   label(pen, "now", right, height - rem / 2, colour("dim"), "right");

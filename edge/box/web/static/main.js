@@ -1,36 +1,61 @@
 // Joins the live feed to the views.
 
 import { view as beat } from "./beat.js";
-import { box, connect } from "./box.js";
-import "./dialogs.js";
-import { show, view as live } from "./live.js";
+import { Refusal, box, connect, wordsOf } from "./box.js";
+import { followStay } from "./dialogs.js";
+import { restoreDisplay } from "./display.js";
+import { backToLive } from "./earlier.js";
+import "./export.js";
+import { showHeader } from "./header.js";
+import "./limits.js";
+import { showLive, view as live } from "./live.js";
 import { view as matrix } from "./matrix.js";
-import { sentence, toast } from "./page.js";
+import { $, surface, toast } from "./page.js";
+import "./patient.js";
 import { view as review } from "./review.js";
+import { subject } from "./subject.js";
 import { clear, take } from "./sweep.js";
 import { setRhythms, sound } from "./tones.js";
 import { view as trends } from "./trends.js";
 
-// A view has `refresh`, which is due each `every_s` of the stay; and may have `open` and `reset`.
+// A view has `refresh(opening)`, which is due each `every_s` of the stay; and may have `reset`.
+// One that `followsStore` is also due whenever the box has saved a minute, an alarm or an action.
 const VIEWS = { live, trends, beat, matrix, review };
 const LEAST_WAIT_MS = 2000;
 const SPEED_OVER_S = 0.7;
 
 let view = live;
-let refreshed = { at_ms: 0, time_s: 0 };
+let refreshed = { at_ms: 0, time_s: 0, saved_id: 0 };
 let refreshing = false;
-let stay;
+let drawnKey;
+let liveStay;
 let pace = { sent_s: 0, time_s: Infinity, speed: 1 };
 
 async function refresh(opening) {
-  refreshed = { at_ms: performance.now(), time_s: box.status?.time_s ?? 0 };
+  refreshed = { at_ms: performance.now(), time_s: subject.end_s, saved_id: box.status?.saved_id };
   refreshing = true;
   try {
-    await Promise.all([opening && view.open?.(), view.refresh()]);
+    await view.refresh(opening);
   } catch (error) {
-    if (opening) toast(sentence(error.message));
+    if (!(error instanceof Refusal)) reportError(error);
+    if (opening && box.status) toast(wordsOf(error));
   }
   refreshing = false;
+}
+
+function isDue() {
+  if (subject.earlier || refreshing || performance.now() - refreshed.at_ms < LEAST_WAIT_MS) return false;
+  return subject.end_s - refreshed.time_s >= view.every_s || (view.followsStore && box.status.saved_id !== refreshed.saved_id);
+}
+
+/** Nothing of one patient stays on the screen for the next, not even in a view that is hidden. */
+function followSubject() {
+  if (subject.key === drawnKey) return false;
+  drawnKey = subject.key;
+  document.querySelectorAll("main canvas:not(#sweep)").forEach(surface);
+  Object.values(VIEWS).forEach((each) => each.reset?.());
+  refresh(true);
+  return true;
 }
 
 function openView() {
@@ -38,6 +63,7 @@ function openView() {
   view = VIEWS[name];
   document.body.dataset.view = name;
   for (const tab of document.querySelectorAll("nav a")) tab.ariaCurrent = tab.hash === `#${name}` ? "page" : null;
+  if (view === live) backToLive();
   refresh(true);
 }
 
@@ -51,28 +77,36 @@ function speedOf({ sent_s, status: { time_s, replay } }) {
 function onMessage(message) {
   const { status, tones } = message;
   const speed = speedOf(message);
-  if (tones) setRhythms(tones);
-  show(status, speed);
+  if (tones) { // only the first message on a connection has them
+    setRhythms(tones);
+    restoreDisplay();
+    document.body.dataset.role = box.about.role;
+  }
+  showHeader(status, speed);
+  showLive(status, speed);
   take(message, speed > 2);
   sound(status.buzzer);
-  // Nothing of one patient stays on the screen for the next.
-  const current = JSON.stringify([status.stay.id, Boolean(status.stream)]);
-  if (current !== stay) Object.values(VIEWS).forEach((each) => each.reset?.());
-  const due = status.time_s - refreshed.time_s >= view.every_s && performance.now() - refreshed.at_ms > LEAST_WAIT_MS;
-  if (current !== stay || tones) refresh(true);
-  else if (due && !refreshing) refresh(false);
-  stay = current;
+  followStay(status.stay);
+  if (status.stay.id !== liveStay) backToLive();
+  liveStay = status.stay.id;
+  if (!followSubject() && isDue()) refresh(false);
 }
 
 function onLost() {
-  show(null);
+  showHeader(null);
+  showLive(null);
   clear();
   sound("medium");
-  refresh(true);
+  followSubject();
 }
 
 history.replaceState(null, "", `/${location.hash}`); // the token is in a cookie now, and must not stay in sight
 addEventListener("hashchange", openView);
-addEventListener("resize", () => refresh(true));
+subject.events.addEventListener("change", followSubject);
+$("#banner").onclick = $("#other-alarms").onclick = () => {
+  subject.choose(null);
+  location.hash = "review";
+};
 openView();
+new ResizeObserver(() => refresh(true)).observe($("main"));
 connect(onMessage, onLost);

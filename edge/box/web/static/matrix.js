@@ -1,9 +1,11 @@
 // The electrocardiomatrix: one column a beat, its R peak at 0, warm for positive and cool for negative.
+// Columns stand at their true times, so that time without beats takes its room.
 
-import { box, lookBack } from "./box.js";
-import { timeTicks } from "./chart.js";
+import { duration } from "./clock.js";
+import { chooseLeads } from "./leads.js";
 import { $, choices, colour, element, label, polyline, setText, surface } from "./page.js";
 import { openStrip } from "./review.js";
+import { lookBack, movingWindow, subject } from "./subject.js";
 
 const MISSING = -128;
 const WARM = [[0, 0, 0], [150, 30, 20], [245, 130, 20], [255, 245, 170]];
@@ -11,28 +13,21 @@ const COOL = [[0, 0, 0], [20, 60, 150], [30, 160, 235], [200, 245, 255]];
 const read = lookBack("matrix");
 const canvas = $("#matrix-canvas");
 let span_s = 600;
-let end_s = null; // null follows the present
 let drawn = null;
 
+const redraw = () => refresh().catch(() => draw({}));
+const moving = movingWindow(["#matrix-back", "#matrix-on", "#matrix-now"].map((id) => $(id)), () => span_s, redraw);
 choices("#matrix-span", { "2 min": 120, "10 min": 600, "1 h": 3600, "6 h": 21600, "24 h": 86400 }, span_s, (chosen) => {
   span_s = chosen;
-  refresh();
+  redraw();
 });
-$("#matrix-lead").onchange = refresh;
-$("#matrix-back").onclick = () => move(-0.75);
-$("#matrix-on").onclick = () => move(0.75);
-$("#matrix-now").onclick = () => move(Infinity);
+$("#matrix-lead").onchange = redraw;
 canvas.onclick = ({ offsetX }) => {
-  const time_s = drawn?.times_s[Math.floor(((offsetX - drawn.left) / drawn.width) * drawn.times_s.length)];
-  if (time_s !== undefined) openStrip(time_s);
+  if (!drawn || offsetX < drawn.left) return;
+  const time_s = drawn.timeAt(offsetX);
+  const inGap = drawn.beatless.some(([from_s, to_s]) => from_s < time_s && time_s < to_s);
+  openStrip(inGap ? time_s : (drawn.times_s.findLast((at) => at <= time_s) ?? time_s));
 };
-
-function move(spans) {
-  const now_s = box.status?.time_s ?? 0;
-  end_s = Math.max((end_s ?? now_s) + spans * span_s, span_s);
-  if (end_s >= now_s) end_s = null;
-  refresh();
-}
 
 function shade(level) {
   if (level === MISSING) return [60, 66, 72];
@@ -43,45 +38,67 @@ function shade(level) {
 }
 const PALETTE = Array.from({ length: 256 }, (_, byte) => [...shade((byte << 24) >> 24), 255]);
 
-function offerLeads(leads) {
-  const menu = $("#matrix-lead");
-  if (menu.dataset.leads === String(leads)) return;
-  menu.dataset.leads = leads;
-  menu.replaceChildren(...leads.map((name, value) => element("option", { value, textContent: name, selected: /^(ML)?II$/i.test(name) })));
+async function refresh() {
+  const [lead = 0] = chooseLeads($("#matrix-lead"), subject.stream?.leads ?? [], true);
+  const to = moving.place();
+  const columns = Math.max(100, Math.min(Math.round(canvas.clientWidth), span_s > 3600 ? 600 : 1500));
+  const data = await read({ from: Math.max(to - span_s, 0), to, lead, columns });
+  if (data) draw(data);
 }
 
-async function refresh() {
-  offerLeads(box.status?.stream?.leads ?? []);
-  $("#matrix-now").ariaPressed = String(end_s === null);
-  const to = end_s ?? box.status?.time_s ?? 0;
-  const columns = Math.max(100, Math.min(Math.round(canvas.clientWidth), span_s > 3600 ? 600 : 1500));
-  const data = await read({ from: Math.max(to - span_s, 0), to, lead: $("#matrix-lead").value || 0, columns });
-  if (!data) return;
+function draw(data) {
   const { pen, width, height, rem } = surface(canvas);
+  const { times_s, offsets_s, from_s, to_s, beatless } = data;
   drawn = null;
-  if (!data.times_s?.length) {
-    setText("#matrix-note", "");
-    return label(pen, "No beats in this span", width / 2, height / 2, colour("dim"), "center");
-  }
-  const { times_s, offsets_s } = data;
+  setText("#matrix-note", "");
+  if (!(to_s > from_s)) return label(pen, subject.stay ? "No ECG has been recorded" : "", width / 2, height / 2, colour("dim"), "center");
   const frame = { left: 3 * rem, width: width - 3.4 * rem, height: height - 1.2 * rem };
-  pen.imageSmoothingEnabled = false;
-  pen.drawImage(picture(data), frame.left, 0, frame.width, frame.height);
+  const x = (time_s) => frame.left + ((time_s - from_s) / (to_s - from_s)) * frame.width;
+  if (times_s.length) {
+    const sheet = picture(data);
+    pen.imageSmoothingEnabled = false;
+    times_s.forEach((time_s, beat) => {
+      const [start, end] = [Math.floor(x(beat ? time_s : from_s)), Math.ceil(x(times_s[beat + 1] ?? to_s))];
+      pen.drawImage(sheet, beat, 0, 1, sheet.height, start, 0, end - start, frame.height);
+    });
+  }
+  for (const gap of beatless) drawGap(pen, gap, data.alarms, x, frame, rem);
   for (let offset = 0; offset < offsets_s.at(-1) - 0.05; offset += offsets_s.at(-1) > 1.6 ? 0.5 : 0.25) {
     const y = frame.height * (1 - (offset - offsets_s[0]) / (offsets_s.at(-1) - offsets_s[0]));
     label(pen, offset ? `${offset.toFixed(2)} s` : "R", frame.left - 5, y, colour("dim"), "right");
   }
-  let free = 0;
-  for (const tick of timeTicks(times_s[0], times_s.at(-1), frame.width / (5 * rem))) {
-    const x = frame.left + (times_s.findIndex((time_s) => time_s >= tick.at) / times_s.length) * frame.width;
-    if (x < free || x > width - 1.5 * rem) continue;
-    polyline(pen, [[x, frame.height], [x, frame.height + 3]], colour("dim"));
-    label(pen, tick.text, x, height - 0.45 * rem, colour("dim"), "center");
-    free = x + 3.6 * rem;
+  for (const { at, text } of subject.clock.ticks(from_s, to_s, frame.width / (5 * rem)).filter((tick) => x(tick.at) < width - 1.5 * rem)) {
+    polyline(pen, [[x(at), frame.height], [x(at), frame.height + 3]], colour("dim"));
+    label(pen, text, x(at), height - 0.45 * rem, colour("dim"), "center");
   }
-  drawn = { ...frame, times_s };
-  const scale = `warm is positive, cool negative, up to ${(data.full_uv / 1000).toFixed(1)} mV`;
-  setText("#matrix-note", `${times_s.length} beats, one a column; ${scale}. Tap a beat for its strip.`);
+  drawn = { left: frame.left, times_s, beatless, timeAt: (across) => from_s + ((across - frame.left) / frame.width) * (to_s - from_s) };
+  const without_s = beatless.reduce((sum, [start_s, end_s]) => sum + end_s - start_s, 0);
+  const scale = times_s.length && `Warm is positive, cool negative${subject.stream.calibrated ? `, up to ${(data.full_uv / 1000).toFixed(1)} mV` : ""}`;
+  const notes = [`From ${subject.clock.fullText(from_s, false)}`, scale, without_s && `Grey: ${duration(without_s)} without beats`, "Tap for the strip."];
+  setText("#matrix-note", notes.filter(Boolean).join(". "));
+}
+
+/** Never too thin to see. It is named after the high alarm that covered most of it, if there is room. */
+function drawGap(pen, [from_s, to_s], alarms, x, frame, rem) {
+  const start = x(from_s) > frame.left ? x(from_s + 0.5) : frame.left; // the beat before it keeps a column
+  const width = Math.max(x(to_s) - start, 2);
+  const left = Math.min(start, frame.left + frame.width - width);
+  const covered_s = (alarm) => Math.min(alarm.end_s ?? Infinity, to_s) - Math.max(alarm.start_s, from_s);
+  const [alarm] = alarms.filter((each) => each.priority === "high" && covered_s(each) > 0).sort((a, b) => covered_s(b) - covered_s(a));
+  pen.fillStyle = "#3c4248";
+  pen.fillRect(left, 0, width, frame.height);
+  if (alarm) {
+    pen.fillStyle = colour("high");
+    pen.fillRect(left, 0, width, 0.35 * rem);
+  }
+  if (width < rem) return;
+  const text = `No beats for ${duration(to_s - from_s)}`;
+  const lines = alarm && width > 2 * rem ? [text, `Alarm: ${alarm.title.toLowerCase()}`] : [text];
+  pen.save();
+  pen.translate(left + width / 2, frame.height / 2);
+  if (lines.some((line) => pen.measureText(line).width > width - 6)) pen.rotate(-Math.PI / 2);
+  lines.forEach((line, row) => label(pen, line, 0, (row - (lines.length - 1) / 2) * 0.9 * rem, colour("ink"), "center"));
+  pen.restore();
 }
 
 function picture({ levels, times_s, offsets_s }) {
@@ -98,8 +115,11 @@ function picture({ levels, times_s, offsets_s }) {
 
 export const view = {
   refresh,
-  reset: () => (end_s = null),
+  reset() {
+    moving.reset();
+    draw({});
+  },
   get every_s() {
-    return end_s === null ? Math.max(3, span_s / 100) : Infinity;
+    return moving.follows ? Math.max(3, span_s / 100) : Infinity;
   },
 };

@@ -27,10 +27,12 @@ export function choices(selector, options, chosen, onChoice) {
 }
 
 let toastTimer;
-export function toast(text) {
-  Object.assign($("#toast"), { textContent: text, hidden: false });
+/** A `failure` stays for half a minute, or until it is touched. With no text, any toast goes. */
+export function toast(text, failure = false) {
+  const hide = () => ($("#toast").hidden = true);
+  Object.assign($("#toast"), { textContent: text ?? "", hidden: !text, className: failure ? "failure" : "", onclick: hide });
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => ($("#toast").hidden = true), 4000);
+  toastTimer = setTimeout(hide, failure ? 30000 : 4000);
 }
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
@@ -77,23 +79,3 @@ export function figure(value, digits = 0, signed = false) {
 }
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-const two = (number) => String(Math.floor(number)).padStart(2, "0");
-export const countdown = (seconds) => `${Math.floor(seconds / 60)}:${two(seconds % 60)}`;
-
-export function duration(seconds) {
-  if (seconds < 90) return `${Math.round(seconds)} s`;
-  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
-}
-
-/** Seconds from local midnight to the stay's first sample. A replay has no time of day, and counts from 0. */
-export function clockOffset(status) {
-  if (!status || status.replay) return 0;
-  const localNow = Date.now() / 1000 - new Date().getTimezoneOffset() * 60;
-  return Math.round(localNow - status.silent_s - status.time_s);
-}
-
-export function timeText(time_s, status, withSeconds = false) {
-  const at = time_s + clockOffset(status) + 1e-6;
-  const hours = status?.replay ? Math.floor(at / 3600) : two((at / 3600) % 24);
-  return `${hours}:${two((at / 60) % 60)}${withSeconds ? `:${two(at % 60)}` : ""}`;
-}

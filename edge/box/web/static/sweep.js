@@ -1,6 +1,7 @@
 // The live leads: an erase bar sweeps at 25 mm/s over a still trace. Only the strip at the bar is repainted.
 
 import { monitorFilter } from "./filter.js";
+import { leadRank } from "./leads.js";
 import { $, colour, label, polyline, setText, surface } from "./page.js";
 
 const MM_PER_S = 25;
@@ -70,7 +71,7 @@ const sampleAt = (place) => shown[place - nShown + shown.length];
 
 /** II, V and I first; but where not all fit, a lead with signal goes before one without. */
 function chooseLeads(most) {
-  const rank = (lead) => [/^(ML)?II$/i, /^V2?$/i, /^I$/i, /./].findIndex((name) => name.test(stream.leads[lead]));
+  const rank = (lead) => leadRank(stream.leads[lead]);
   const isDead = (lead) => shown.slice(-Math.round(stream.rate_hz)).every(({ values }) => values[lead] === null);
   const inOrder = (a, b) => rank(a) - rank(b);
   return [...stream.leads.keys()].sort((a, b) => isDead(a) - isDead(b) || inOrder(a, b)).slice(0, most).sort(inOrder);

@@ -1,67 +1,154 @@
-// Every metric over time, with what the early warning made of it, and the risk beneath.
+// Every metric over time, with the alarms above, the risk beneath, and what the early warning made of it.
 
-import { box, lookBack } from "./box.js";
+import { box, isAdvisory } from "./box.js";
 import { chartRow, plot, plotRisk } from "./chart.js";
-import { $, choices, colour, figure, label, polyline, setText } from "./page.js";
+import { $, MARKS, choices, colour, figure, label, polyline, setText } from "./page.js";
+import { openStrip } from "./review.js";
+import { lookBack, movingWindow, subject } from "./subject.js";
 
-// Column, name, unit, the least span of its axis (so that noise does not look like change), digits.
-const METRICS = [
-  ["hr_bpm", "HR", "bpm", 20], ["qrs_ms", "QRS", "ms", 20], ["pr_ms", "PR", "ms", 30], ["qtc_ms", "QTc", "ms", 40],
-  ["st_ii_uv", "ST II", "µV", 100], ["st_v_uv", "ST V", "µV", 100], ["st_i_uv", "ST I", "µV", 100],
-  ["qrs_amp_uv", "QRS size", "µV", 300], ["rr_ms", "RR", "ms", 200], ["p_ms", "P wave", "ms", 20], ["qt_ms", "QT", "ms", 40],
-  ["t_complexity", "T complexity", "", 0.1, 2], ["potassium_index", "Potassium index", "", 0.1, 2],
-  ["sdnn_ms", "SDNN", "ms", 20], ["hrv_total_ms2", "HRV total", "ms²", 100], ["hrv_vlf_ms2", "HRV VLF", "ms²", 100],
-  ["hrv_lf_ms2", "HRV LF", "ms²", 100], ["hrv_hf_ms2", "HRV HF", "ms²", 100], ["hrv_nlf_pct", "LF share", "%", 20],
-  ["hrv_nhf_pct", "HF share", "%", 20], ["quality", "Quality", "", 1, 2],
-].map(([column, name, unit, leastSpan, digits = 0]) => ({ column, leastSpan, digits, ...chartRow(name, unit) }));
+const ALARMS = chartRow("Alarms", "");
 const RISK = chartRow("Arrest risk", "");
 const BLOCKS = [["this block", "#ffffff1c"], ["the block before", "#ffffff0e"]];
+const PRIORITIES = ["low", "medium", "high"];
+const RATE = "hr_bpm";
+const FRESH_S = 180;
+const FINGER_PX = 10;
 const read = lookBack("trends");
+
+let metrics = [];
 let hours = 6;
+let data = null;
+let span = [0, 1];
+let scale = null; // of the last chart drawn: all share one time axis
+let touched = null; // { minute, time_s, alarm }
 
-$("#trend-charts").append(...METRICS.map((metric) => metric.row));
+const moving = movingWindow(["#trend-back", "#trend-on", "#trend-now"].map((id) => $(id)), () => hours * 3600, onMove);
+$("#trend-alarms").append(ALARMS.row);
 $("#trend-risk").append(RISK.row);
-const spans = Object.fromEntries([1, 3, 6, 12, 24, 72].map((count) => [`${count} h`, count]));
-choices("#trend-hours", spans, hours, (chosen) => {
+choices("#trend-hours", Object.fromEntries([1, 3, 6, 12, 24, 72].map((count) => [`${count} h`, count])), hours, (chosen) => {
   hours = chosen;
-  refresh();
+  onMove();
 });
+$("#trend-strip").onclick = () => openStrip(touched.time_s, Boolean(touched.alarm));
+$("#trends").onclick = ({ target, offsetX }) => target.tagName === "CANVAS" && data && touch(target, offsetX);
 
-const NOTHING = { now_s: 0, minutes: [], metrics: {}, blocks: [], dropped: {}, dominant: {}, sustained: [], risk: { minute: [], score: [], threshold: [], alert: [] } };
+function onMove() {
+  touched = null;
+  refresh().catch(() => show(null));
+}
 
 async function refresh() {
-  let data = await read({ hours });
-  if (!data) return;
-  if (data.empty) data = NOTHING;
-  const from_s = Math.max(data.now_s - hours * 3600, 0);
-  const to_s = from_s + hours * 3600;
-  METRICS.forEach((metric, row) => drawMetric(metric, data, from_s, to_s, row === 0));
-  plotRisk(RISK.canvas, data.risk, from_s, to_s, { axis: true });
-  const risk = box.status?.risk;
-  setText(RISK.value, figure(risk?.score, 2));
-  setText(RISK.note, risk?.caveat ? `${risk.model.trained_on === "simulated" ? "simulated, " : ""}not validated` : "");
+  const to = moving.place();
+  const answer = await read(moving.follows ? { hours } : { hours, to });
+  if (answer) show(answer.empty ? null : answer);
+}
+
+function show(answer) {
+  data = answer;
+  if (!metrics.length && box.about) {
+    metrics = box.about.metrics.map((metric) => ({ ...metric, ...chartRow(metric.label, metric.unit) }));
+    $("#trend-charts").prepend(...metrics.map((metric) => metric.row));
+  }
+  const from_s = Math.max((data?.to_s ?? 0) - hours * 3600, 0);
+  span = [from_s, subject.earlier && data?.to_s ? data.to_s : from_s + hours * 3600];
+  draw();
   $("#trends").dataset.hours = hours;
 }
 
-function drawMetric({ column, leastSpan, digits, canvas, value, note }, data, from_s, to_s, namesBlocks) {
-  const all = data.metrics[column] ?? [];
-  const dropped = new Set(data.dropped[column]);
-  const times_s = data.minutes.map((minute) => minute * 60);
-  const values = all.map((measured, i) => (dropped.has(data.minutes[i]) ? null : measured));
-  const shades = data.blocks.map(([first, last], i) => (
-    { from_s: (first - 1) * 60, to_s: last * 60, fill: BLOCKS[i][1], text: namesBlocks && BLOCKS[i][0] }
-  ));
-  const chart = plot(canvas, { times_s, values, from_s, to_s, ink: colour("ecg"), leastSpan, digits, shades });
-  const { pen, x, y, left } = chart;
-  pen.fillStyle = colour("dim");
-  all.forEach((measured, i) => dropped.has(data.minutes[i]) && pen.fillRect(x(times_s[i]) - 1.5, y(measured) - 1.5, 3, 3));
+/** A finger covers many minutes, so it takes an alarm beneath it, or on the rate's chart the farthest extreme. */
+function touch(canvas, x) {
+  const time_s = Math.min(Math.max(scale.timeAt(x), span[0]), data.to_s);
+  const reach_s = scale.timeAt(x + FINGER_PX) - scale.timeAt(x);
+  const near = data.alarms.filter(({ start_s }) => Math.abs(start_s - time_s) < reach_s);
+  const under = canvas === ALARMS.canvas ? data.alarms.filter((each) => each.start_s <= time_s && (each.end_s ?? Infinity) >= time_s) : [];
+  const urgency = (each) => PRIORITIES.indexOf(each.priority) - Math.abs(each.start_s - time_s) / (span[1] - span[0]) / 2;
+  const onRate = canvas === metrics.find(({ name }) => name === RATE).canvas;
+  const candidates = canvas === ALARMS.canvas ? (near.length ? near : under) : onRate ? near.filter((each) => each.priority === "high") : [];
+  const alarm = candidates.sort((a, b) => urgency(b) - urgency(a))[0];
+  const at_s = alarm?.start_s ?? (onRate ? farthestRate(time_s, reach_s / 2) : null) ?? time_s;
+  touched = { alarm, time_s: at_s, minute: Math.max(Math.ceil(at_s / 60), 1) };
+  draw();
+}
+
+function farthestRate(time_s, reach_s) {
+  const { low_bpm, low_s, high_bpm, high_s } = data.rates;
+  const all = [...low_s.map((at, i) => [at, low_bpm[i]]), ...high_s.map((at, i) => [at, high_bpm[i]])];
+  const usual = all.map(([, bpm]) => bpm).sort((a, b) => a - b)[all.length >> 1];
+  const near = all.filter(([at]) => Math.abs(at - time_s) <= Math.max(reach_s, 30));
+  return near.sort((a, b) => Math.abs(b[1] - usual) - Math.abs(a[1] - usual))[0]?.[0];
+}
+
+/** The minute whose values are read out: the one touched, or else the latest, if it is still true. */
+function minuteRead() {
+  if (touched) return touched.minute;
+  const last = data?.minutes.at(-1);
+  const isLive = moving.follows && !subject.earlier;
+  return data && data.to_s - 60 * last < FRESH_S && (!isLive || box.status?.minute) ? last : null;
+}
+
+function draw() {
+  const minute = minuteRead();
+  const risk = data?.risk ?? { minute: [], score: [], threshold: [], alert: [] };
+  metrics.forEach((metric, row) => drawMetric(metric, minute, row === 0));
+  scale = plotRisk(RISK.canvas, risk, ...span, { axis: Boolean(data), blank: !data });
+  drawCursor(scale);
+  drawAlarms();
+  setText(RISK.value, figure(risk.score[risk.minute.indexOf(minute)], 2));
+  setText(RISK.note, data?.caveat ? `${data.trained_on ? `${data.trained_on}, ` : ""}not validated` : "");
+  $("#trend-strip").hidden = !touched;
+  $("#trend-readout").classList.toggle("touched", Boolean(touched));
+  const alarm = touched?.alarm ? `\n${MARKS[touched.alarm.priority]} ${touched.alarm.title}` : "";
+  const idle = minute ? `Values at ${subject.clock.fullText(60 * minute, false)}\n` : "";
+  setText("#trend-readout", !data ? "" : touched ? subject.clock.fullText(touched.time_s) + alarm : `${idle}Touch a chart to read it`);
+}
+
+function drawCursor({ pen, x, floor }) {
+  if (touched) polyline(pen, [[x(touched.time_s), 0], [x(touched.time_s), floor]], colour("ink"), 1.5);
+}
+
+function drawAlarms() {
+  const chart = plot(ALARMS.canvas, { times_s: [], values: [], from_s: span[0], to_s: span[1], blank: !data });
+  const { pen, x, left, height } = chart;
+  // One lane for each priority, so that an hour of a low alarm cannot hide a few seconds of a high one.
+  for (const { alarm, priority, start_s, end_s } of data?.alarms ?? []) {
+    const [from, lane] = [Math.max(x(start_s), left), (height - 2) / 3];
+    pen.fillStyle = colour(isAdvisory(alarm) ? "risk" : priority);
+    pen.fillRect(from - 1, 1 + (2 - PRIORITIES.indexOf(priority)) * lane, Math.max(x(Math.min(end_s ?? Infinity, data.to_s)) - from, 3), lane - 1);
+  }
+  drawCursor(chart);
+}
+
+function drawMetric({ name, least_span: leastSpan, digits, canvas, value, note }, minute, namesBlocks) {
+  const [minutes, all] = [data?.minutes ?? [], data?.metrics[name] ?? []];
+  const dropped = new Set(data?.dropped[name]);
+  const times_s = minutes.map((each) => each * 60);
+  const values = all.map((measured, i) => (dropped.has(minutes[i]) ? null : measured));
+  const marks = (data?.marks ?? []).filter((mark) => (mark.metric ?? name) === name);
+  const shades = [
+    ...(data?.blocks ?? []).map(([first, last], i) => ({ from_s: (first - 1) * 60, to_s: last * 60, fill: BLOCKS[i][1], text: namesBlocks && BLOCKS[i][0] })),
+    ...marks.filter((mark) => mark.end_s > mark.start_s).map((mark) => ({ from_s: mark.start_s, to_s: mark.end_s, fill: "#ff9f4530", text: mark.text })),
+  ];
+  const rates = name === RATE && data?.rates;
+  const bands = rates ? rates.minute.map((each, i) => [60 * each - 60, Math.min(60 * each, data.to_s), rates.low_bpm[i], rates.high_bpm[i]]) : [];
+  const chart = plot(canvas, { times_s, values, from_s: span[0], to_s: span[1], ink: colour("ecg"), leastSpan, digits, shades, bands, blank: !data });
+  const { pen, x, y, left, height } = chart;
   pen.beginPath();
-  pen.rect(left, 0, canvas.clientWidth, chart.height);
+  pen.rect(left - 1, 0, canvas.clientWidth, height);
   pen.clip();
-  for (const trend of data.dominant[column] ?? []) drawTrend(chart, trend, leastSpan);
-  setText(value, figure(data.now_s - times_s.at(-1) < 180 ? all.at(-1) : null, digits));
-  const sustained = data.sustained.find((trend) => trend.metric === column);
-  setText(note, sustained ? `${figure(sustained.slope_per_h, digits + 1, true)}/h for ${sustained.duration_h.toFixed(1)} h` : "");
+  pen.fillStyle = colour("dim");
+  all.forEach((measured, i) => dropped.has(minutes[i]) && pen.fillRect(x(times_s[i]) - 1.5, y(measured) - 1.5, 3, 3));
+  for (const { start_s, text } of marks.filter((mark) => mark.end_s === mark.start_s)) {
+    polyline(pen, [[x(start_s), 0], [x(start_s), height]], colour("dim"), 1, text.startsWith("new") ? [6, 4] : [1, 4]);
+  }
+  for (const trend of data?.dominant[name] ?? []) drawTrend(chart, trend, leastSpan);
+  drawCursor(chart);
+
+  setText(value, figure(all[minutes.indexOf(minute)], digits));
+  const at = rates ? rates.minute.indexOf(minute) : -1;
+  const sustained = !touched && data?.sustained.find((trend) => trend.metric === name);
+  const mark = touched && marks.find((each) => each.start_s - 60 <= touched.time_s && touched.time_s <= each.end_s + 60);
+  if (at >= 0) setText(note, `${figure(rates.low_bpm[at])} to ${figure(rates.high_bpm[at])}`);
+  else setText(note, mark ? mark.text : sustained ? `${figure(sustained.slope_per_h, digits + 1, true)}/h for ${sustained.duration_h.toFixed(1)} h` : "");
 }
 
 function drawTrend({ pen, x, y, rem, height }, trend, leastSpan) {
@@ -74,4 +161,13 @@ function drawTrend({ pen, x, y, rem, height }, trend, leastSpan) {
   label(pen, text, middleX, middleY + (middleY > height / 3 ? -1.1 : 1.1) * rem, ink, "center");
 }
 
-export const view = { refresh, every_s: 60 };
+export const view = {
+  refresh,
+  reset() {
+    touched = null;
+    moving.reset();
+    show(null);
+  },
+  followsStore: true,
+  every_s: 60,
+};

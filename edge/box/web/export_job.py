@@ -1,0 +1,65 @@
+"""The child process behind a download. Each line that it prints is `share 0.25` or `error why`."""
+
+import os
+import sys
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+from edge.errors import InputError
+
+_PIECE_BYTES = 1 << 22
+
+
+class _Meter:
+    def __init__(self) -> None:
+        self._share = self._told = 0.0
+
+    def stage(self, weight: float) -> Callable[[float], None]:
+        """For a stage that is this share of the whole work, and reports each further share of itself."""
+
+        def advance(share: float) -> None:
+            self._share += weight * share
+            if self._share >= self._told + 0.01:
+                self._told = self._share
+                print(f"share {min(self._share, 1):.3f}", flush=True)
+
+        return advance
+
+
+def _zip(folder: Path, stem: str, result: Path, progress: Callable[[float], None]) -> None:
+    files = sorted(folder.iterdir())
+    n_bytes = sum(path.stat().st_size for path in files)
+    with zipfile.ZipFile(result, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in files:
+            entry = zipfile.ZipInfo.from_file(path, f"{stem}/{path.name}", strict_timestamps=False)
+            entry.compress_type = zipfile.ZIP_DEFLATED
+            with path.open("rb") as source, archive.open(entry, "w") as target:
+                while piece := source.read(_PIECE_BYTES):
+                    target.write(piece)
+                    progress(len(piece) / n_bytes)
+
+
+def make(data: str, stay: str, start: str, end: str, kind: str, blind: str, result: str, stem: str) -> None:
+    from edge.box.store.export import Export, find_stay
+    from edge.box.store.folder import DataFolder
+
+    folder, tables, meter = DataFolder(Path(data)), Path(result).with_name("tables"), _Meter()
+    export = Export(folder, find_stay(folder, stay), float(start), float(end), blind == "1")
+    if kind in ("wfdb", "edf"):
+        export.write(tables, kind == "edf", meter.stage(0.6))
+        _zip(tables, stem, Path(result), meter.stage(0.4))
+    else:
+        from edge.report import make_report
+
+        export.write(tables, False, meter.stage(0.3))
+        Path(result).write_bytes(make_report(tables, kind == "pdf", meter.stage(0.7)))
+
+
+if __name__ == "__main__":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
+    try:
+        make(*sys.argv[1:])
+    except (InputError, OSError) as error:
+        print("error", *str(error).splitlines())
+        sys.exit(2)

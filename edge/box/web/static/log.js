@@ -1,0 +1,140 @@
+// Every alarm of a stay with its strip, and who did what.
+
+import { get, isAdvisory } from "./box.js";
+import { duration } from "./clock.js";
+import { $, MARKS, element, sentence, surface } from "./page.js";
+import { drawThumbnail } from "./strip.js";
+import { lookBack, subject } from "./subject.js";
+
+const STRIP_AFTER_S = 2;
+const SAVED_AFTER_S = 4;
+const PAGE_ROWS = 40;
+const read = lookBack("alarms");
+const [filter, list] = [$("#log-filter"), $("#log-rows")];
+
+let data = null;
+let rows = new Map(); // by what each shows, so that a refresh keeps the rows and strips that have not changed
+let page = [0, PAGE_ROWS]; // the rows that are in the page, of a list that may have thousands
+let chosen = null;
+let onChoice = () => {};
+
+export const whenChosen = (callback) => (onChoice = callback);
+export const chosenAlarm = () => (chosen?.alarm ? chosen : null);
+const timeOf = (item) => item.start_s ?? item.time_s;
+const isSame = (a, b) => a && b && timeOf(a) === timeOf(b) && a.title === b.title && a.wall_s === b.wall_s;
+
+/** Each filter's name and its items. */
+function groups() {
+  const alarms = data?.alarms ?? [];
+  const titles = [...new Set(alarms.map((alarm) => alarm.title))].sort();
+  return new Map([
+    ["All alarms", alarms],
+    ["High priority", alarms.filter((alarm) => alarm.priority === "high")],
+    ...titles.map((title) => [title, alarms.filter((alarm) => alarm.title === title)]),
+    ["Actions", data?.actions ?? []],
+  ]);
+}
+
+// Each strip is fetched as it scrolls into sight.
+const thumbnails = new IntersectionObserver((entries) => {
+  for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
+    thumbnails.unobserve(target);
+    const canvas = target.appendChild(element("canvas"));
+    get("waveform", { stay: target.stay, from: Math.max(target.time_s - 7, 0), seconds: 7 + STRIP_AFTER_S }).then(
+      (strip) => drawThumbnail(canvas, strip, target.time_s),
+      () => surface(canvas),
+    );
+  }
+});
+
+function extendBy(newer, older) {
+  const [first, top] = [$(".row", list), $(".row", list).offsetTop];
+  page = [Math.max(page[0] - newer, 0), page[1] + older];
+  draw();
+  if (newer) list.scrollTop += first.offsetTop - top;
+}
+const newerKey = element("button", { className: "more", onclick: () => extendBy(PAGE_ROWS, 0) });
+const olderKey = element("button", { className: "more", onclick: () => extendBy(0, PAGE_ROWS) });
+list.onscroll = () => olderKey.isConnected && list.scrollHeight - list.scrollTop < 2 * list.clientHeight && olderKey.click();
+
+function makeRow(item) {
+  const when = subject.clock.text(timeOf(item), { seconds: true, day: true, wall_s: item.wall_s });
+  const [title, notes] = item.alarm
+    ? [`${MARKS[item.priority]} ${item.title}`, [when, item.end_s !== null ? duration(item.lasted_s) : subject.earlier ? "to the end" : "still active", item.detail]]
+    : [item.title, [when, item.words, `by ${item.by}`]];
+  const row = element("button", { className: "row", item }, element("span", {}, title), element("small", {}, sentence(notes.filter(Boolean).join(" · "))));
+  row.onclick = () => {
+    choose(row.item);
+    onChoice(timeOf(item));
+  };
+  if (item.alarm) {
+    row.dataset.priority = item.priority;
+    row.classList.toggle("advisory", isAdvisory(item.alarm));
+    thumbnails.observe(row.appendChild(element("div", { className: "thumbnail", stay: data.stay, time_s: item.start_s })));
+  }
+  return row;
+}
+
+function choose(item) {
+  chosen = item;
+  for (const row of rows.values()) row.ariaCurrent = isSame(row.item, item) ? "true" : null;
+}
+
+function draw() {
+  const [all, wanted] = [groups(), filter.value];
+  const options = [...all].map(([name, items]) => [`${name} (${items.length})`, name]);
+  if (`${options.map(([text]) => text)}` !== `${[...filter.options].map((option) => option.text)}`) {
+    filter.replaceChildren(...options.map(([text, name]) => new Option(text, name, false, name === wanted)));
+  }
+  const [before, items] = [rows, all.get(filter.value)];
+  rows = new Map();
+  for (const item of items.slice(...page)) {
+    let key = JSON.stringify([item, isUnsaved(item), list.clientWidth, subject.clock.wall(timeOf(item))]);
+    while (rows.has(key)) key += " again";
+    rows.set(key, before.get(key) ?? makeRow(item));
+  }
+  for (const [key, row] of before) if (!rows.has(key)) thumbnails.unobserve(row.lastChild);
+  [newerKey.textContent, olderKey.textContent] = [`▲ ${page[0]} later`, `▼ ${items.length - page[1]} earlier`];
+  const shown = [page[0] > 0 && newerKey, ...rows.values(), page[1] < items.length && olderKey].filter(Boolean);
+  const nothing = !data ? "" : filter.value === "Actions" ? "Nothing was done in this stay" : filter.selectedIndex ? "No such alarm in this stay" : "No alarms in this stay";
+  if (!shown.length) list.replaceChildren(element("p", { className: "empty" }, nothing));
+  else if (shown.length !== list.children.length || shown.some((row, place) => row !== list.children[place])) list.replaceChildren(...shown);
+  choose(items.find((item) => isSame(item, chosen)) ?? chosen);
+}
+
+/** The end of its strip has yet to reach the disk. */
+const isUnsaved = (item) => !subject.earlier && Boolean(item.alarm) && Math.abs(data.now_s - item.start_s) < STRIP_AFTER_S + SAVED_AFTER_S;
+export const awaitsDisk = () => Boolean(data?.alarms.some(isUnsaved));
+
+export async function refreshLog() {
+  const answer = await read();
+  if (!answer) return;
+  data = answer.empty ? null : answer;
+  draw();
+}
+
+/** Scrolls to the row nearest in time, and chooses it if it is of that very moment. False if no log has come yet. */
+export function showInLog(time_s) {
+  const distance = (item) => Math.abs(timeOf(item) - time_s);
+  const items = groups().get(filter.value);
+  if (!items.length) return Boolean(data);
+  const place = items.reduce((best, item, at) => (distance(item) < distance(items[best]) ? at : best), 0);
+  page = [Math.max(place - PAGE_ROWS / 2, 0), place + PAGE_ROWS / 2];
+  chosen = distance(items[place]) < 0.01 ? items[place] : null;
+  draw();
+  [...rows.values()][place - page[0]].scrollIntoView({ block: "nearest" });
+  return true;
+}
+
+export const forgetChoice = () => choose(null);
+
+export function resetLog() {
+  [data, chosen, page, filter.value] = [null, null, [0, PAGE_ROWS], "All alarms"];
+  draw();
+}
+
+filter.onchange = () => {
+  page = [0, PAGE_ROWS];
+  draw();
+  list.scrollTop = 0;
+};

@@ -1,0 +1,26 @@
+// Admitting a patient, and correcting a name. They are two acts, in two dialogs, so that Enter cannot mistake them.
+
+import { act, box } from "./box.js";
+import { defineDialog } from "./dialogs.js";
+import { offerKeyboard } from "./keyboard.js";
+
+const typed = ({ elements }) => ({ name: elements.name.value, patient_id: elements.patient_id.value });
+
+defineDialog("admit-dialog", {
+  open: (form) => form.reset(),
+  shown: offerKeyboard,
+  submit: (form, stay) => act("admit", stay, { ...typed(form), paced: form.elements.paced.checked }),
+});
+
+defineDialog("name-dialog", {
+  open({ elements }) {
+    const { name, patient_id, paced } = box.last.stay;
+    [elements.name.value, elements.patient_id.value, elements.paced.checked] = [name, patient_id, paced];
+  },
+  shown: offerKeyboard,
+  async submit(form, stay) {
+    const [before, now, paced] = [box.last.stay, typed(form), form.elements.paced.checked];
+    if (now.name !== before.name || now.patient_id !== before.patient_id) await act("patient", stay, now);
+    if (paced !== before.paced) await act("limits", stay, { paced });
+  },
+});

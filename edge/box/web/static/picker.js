@@ -1,0 +1,41 @@
+// Chooses a minute of a stay from two lists, which needs no keyboard.
+
+import { dayText, two } from "./clock.js";
+import { element } from "./page.js";
+
+/** Fills `holder`. Returns `set`, and `get`, which gives a second of the stay. */
+export function timePicker(holder, clock, end_s, onChange = () => {}) {
+  const minutes_s = [0, ...clock.roundTimes(1e-3, end_s, 60), end_s];
+  const hours = new Map();
+  for (const at of minutes_s) {
+    const anchor = clock.anchorAt(at);
+    const [hour, minute] = clock.text(at).split(":");
+    const name = clock.elapsed ? `${hour} h elapsed` : `${dayText(clock.wall(at), anchor)}, ${hour} h ${anchor.zone}`;
+    if (!hours.has(name)) hours.set(name, new Map());
+    // The stay's very end stands for its last minute, so that a span can reach it.
+    if (!hours.get(name).has(minute) || at === end_s) hours.get(name).set(minute, at);
+  }
+  const hourList = element("select", { ariaLabel: "Hour" }, ...[...hours.keys()].map((name) => new Option(name)));
+  const minuteList = element("select", { ariaLabel: "Minute" });
+  const fill = (wanted) => {
+    const options = [...hours.get(hourList.value)].map(([minute, at]) => new Option(`${two(parseInt(minute))} min`, at));
+    minuteList.replaceChildren(...options);
+    (options.find((option) => option.text === wanted) ?? options[0]).selected = true;
+  };
+  hourList.onchange = () => {
+    fill(minuteList.selectedOptions[0].text);
+    onChange();
+  };
+  minuteList.onchange = onChange;
+  holder.replaceChildren(hourList, minuteList);
+  fill();
+  return {
+    get: () => Number(minuteList.value),
+    set(time_s) {
+      const reached = ([, at]) => at <= Math.max(time_s, 0) + 1e-3;
+      const [name, minutes] = [...hours].findLast(([, own]) => [...own].some(reached)) ?? [...hours][0];
+      hourList.value = name;
+      fill(`${two(parseInt(([...minutes].findLast(reached) ?? [...minutes][0])[0]))} min`);
+    },
+  };
+}
