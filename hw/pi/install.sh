@@ -54,20 +54,20 @@ fi
 packages=(build-essential python3-dev python3-venv libffi-dev gcc-avr avr-libc avrdude)
 # Bookworm's cage exits at once without xwayland, and nothing else pulls that in.
 [ "$kiosk" = no ] || packages+=(cage xwayland chromium fonts-dejavu-core libpam-systemd)
-from_pip=("${project}[report,ward]")
 run apt-get update
 # Raspberry Pi OS has an lgpio that knows every Pi. Plain Debian has none.
-if apt-cache show python3-lgpio >/dev/null 2>&1; then
-  packages+=(python3-lgpio)
-else
-  from_pip+=("lgpio>=0.2.2")
-fi
+! apt-cache show python3-lgpio >/dev/null 2>&1 || packages+=(python3-lgpio)
 run apt-get install --yes --no-install-recommends "${packages[@]}"
 
 run python3 -m venv --system-site-packages /opt/forebeat
 # From Trixie on, /tmp is kept in memory, and a Zero has too little of that for pip.
 run env TMPDIR=/var/tmp /opt/forebeat/bin/pip install --no-cache-dir \
-  --constraint "$project/requirements.lock" "${from_pip[@]}"
+  --constraint "$project/requirements.lock" "${project}[report,ward]"
+if ! dpkg --status python3-lgpio >/dev/null 2>&1 &&
+  ! run /opt/forebeat/bin/pip install --no-cache-dir --only-binary :all: "lgpio>=0.2.2"; then
+  [ ! -e /dev/gpiochip0 ] || fail "this system has no lgpio, which drives the buzzer; use Raspberry Pi OS"
+  echo "install.sh: this system has no lgpio, so the box will not be able to drive a buzzer" >&2
+fi
 run ln -sf /opt/forebeat/bin/forebeat /usr/local/bin/forebeat
 
 run groupadd --system --force gpio
