@@ -65,7 +65,9 @@ def _limit(change: str) -> str:
     key, _, values = change.partition(" ")
     before, _, after = values.partition(" → ")
     if key in LIMITS:
-        return f"{LIMITS[key].label} {float(before):g} → {float(after):g} {LIMITS[key].unit}"
+        return (
+            f"{LIMITS[key].label} {before.removesuffix('.0')} → {after.removesuffix('.0')} {LIMITS[key].unit}"
+        )
     if key == "off":
         return f"switched off: {_alarms(before)} → {_alarms(after)}"
     if key == "paced":

@@ -130,14 +130,16 @@ def _alarms(folder: Folder) -> Iterator[Part]:
 
 
 def _actions(folder: Folder) -> Iterator[Part]:
-    actions = [action for action in folder.actions if action.action not in _UNLISTED_ACTIONS]
+    actions = [
+        (action, moment) for action, moment in folder.actions if action.action not in _UNLISTED_ACTIONS
+    ]
     if actions:
         yield Heading("What was done at the box", minor=True)
         if len(actions) > MOST_LISTED:
             yield Note(f"The last {MOST_LISTED} of {len(actions):,} are listed; actions.csv has them all.")
         rows = [
-            (folder.times.cell(action.time_s) if action.time_s else "at the start", *action_words(action))
-            for action in actions[-MOST_LISTED:]
+            (folder.times.cell_of(action.time_s, moment), *action_words(action))
+            for action, moment in actions[-MOST_LISTED:]
         ]
         yield Table((folder.times.heading, "What", "Detail", "By"), rows, (39, 72, 111, 45))
 

@@ -142,10 +142,16 @@ class Folder:
             return start_of(datetime.fromisoformat(source.started or ""))
         return start_of(self.record.started if self.record else None)
 
-    def _actions(self) -> list[Action]:
-        file, columns = self.path / "actions.csv", Action.__struct_fields__
-        rows = read_rows(file, columns, columns[:2]) if file.is_file() else ()
-        return [Action(_needed(row, "time_s"), *map(row.text, columns[1:4])) for row in rows]
+    def _actions(self) -> list[tuple[Action, datetime | None]]:
+        """Each with the time when it was done. A replay's times go by its samples instead."""
+        file, columns = self.path / "actions.csv", ("time_s", "action", "who", "detail", "wall_time")
+        found = []
+        for row in read_rows(file, columns, columns[:2]) if file.is_file() else ():
+            moment = None
+            with suppress(ValueError):
+                moment = None if self.source.replay else datetime.fromisoformat(row.text("wall_time"))
+            found.append((Action(_needed(row, "time_s"), *map(row.text, columns[1:4])), moment))
+        return found
 
     def _unfinished_episodes(self) -> list[Span]:
         """The box stores an episode as it ends. One that was still running is known by its alarm alone."""

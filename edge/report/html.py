@@ -33,6 +33,7 @@ h3 {{ font-size: 11pt; margin: 1.4em 0 .4em; break-after: avoid }}
 p {{ color: {MUTED}; margin: .3em 0 .8em }}
 table {{ border-collapse: collapse; width: 100%; margin-bottom: 1.2em; font-variant-numeric: tabular-nums }}
 th, td {{ text-align: left; vertical-align: top; padding: .2em .8em .2em 0; border-bottom: 1px solid {RULE} }}
+th {{ white-space: nowrap }}
 td {{ white-space: pre-line }}
 .number {{ text-align: right }}
 .total tr:last-child {{ font-weight: 600 }}

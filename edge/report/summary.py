@@ -1,9 +1,10 @@
 """The part of a report that a cardiologist reads first: findings, hours, and a strip of each finding."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
+from edge.alarms.table import ALARMS
 from edge.alarms.wording import title_of
 from edge.events.wall_time import duration_text
 from edge.report import charts
@@ -34,7 +35,8 @@ def summary(folder: Folder) -> Iterator[Part]:
     if len(found.rate[0]):
         yield charts.heart_rate(folder, found)
     if folder.alarms:
-        yield charts.timeline(folder, "Alarms (red: high, amber: medium, cyan: low)", folder.alarms, title_of)
+        caption = "Alarms (red: high, amber: medium, cyan: low)"
+        yield charts.timeline(folder, caption, _in_order(folder.alarms, ALARMS), title_of)
     if folder.episodes:
         yield charts.timeline(folder, "Episodes", _in_order(folder.episodes), episode_title)
     if len(found.times_s):
@@ -48,9 +50,9 @@ def summary(folder: Folder) -> Iterator[Part]:
             yield from strips(folder, folder.record, from_s, caption, span_s=(start_s, end_s))
 
 
-def _in_order(episodes: list[Span]) -> list[Span]:
-    places = {kind: place for place, kind in enumerate(EPISODES)}
-    return sorted(episodes, key=lambda episode: places.get(episode.name, len(places)))
+def _in_order(spans: list[Span], names: Iterable[str] = EPISODES) -> list[Span]:
+    places = {name: place for place, name in enumerate(names)}
+    return sorted(spans, key=lambda span: places.get(span.name, len(places)))
 
 
 def _recording(folder: Folder, found: Findings) -> Iterator[Row]:
@@ -72,12 +74,10 @@ def _lethal(folder: Folder) -> Row:
     lines = []
     for kind in _LETHAL:
         if own := [episode for episode in folder.episodes if episode.name == kind]:
-            total, first = (
-                duration_text(sum(e.length_s for e in own)),
-                folder.times.at(min(e.start_s for e in own)),
-            )
+            total = duration_text(sum(episode.length_s for episode in own))
+            several = f" in {len(own):,} episodes, the first" * (len(own) > 1)
             lines.append(
-                f"{episode_title(kind)}: {total} in {count(len(own), 'episode')}, the first at {first}"
+                f"{episode_title(kind)}: {total}{several} at {folder.times.at(min(e.start_s for e in own))}"
             )
     return "Asystole, VF and VT", "\n".join(lines) or "none found"
 
@@ -95,7 +95,7 @@ def _rhythm(folder: Folder, found: Findings) -> Iterator[Row]:
             pause.name == "asystole"
         )
         many = (
-            f"{len(found.pauses):,} of {PAUSE_S:g} s or more; longest"
+            f"{count(len(found.pauses), 'pause')} of {PAUSE_S:g} s or more; longest"
             if found.pauses
             else f"none of {PAUSE_S:g} s or more; longest interval"
         )

@@ -53,8 +53,14 @@ class Times:
         """For a column under `heading`."""
         return self.at(time_s, seconds) if self.known else clock_text(max(time_s, 0))
 
-    def short(self, time_s: float, seconds: bool, day: bool = False) -> str:
-        anchor, moment = self._clock.anchor_at(time_s), self._clock.moment(time_s + 1e-3)
+    def cell_of(self, time_s: float, moment: datetime | None) -> str:
+        """For an event that has a `moment` of its own, because the sample clock may have stood still."""
+        if not (self.known and moment and moment.tzinfo):
+            return self.cell(time_s)
+        return self.short(time_s, True, True, self._clock.anchor_at(time_s).moment(moment.timestamp()))
+
+    def short(self, time_s: float, seconds: bool, day: bool = False, moment: datetime | None = None) -> str:
+        anchor, moment = self._clock.anchor_at(time_s), moment or self._clock.moment(time_s + 1e-3)
         if not self.known:
             return clock_text(time_s)
         text = f"{self._day(moment)} " * day + moment.strftime("%H:%M:%S" if seconds else "%H:%M")

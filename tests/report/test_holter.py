@@ -60,7 +60,7 @@ def test_the_summary_has_what_a_holter_reports(two_hours):
     summary, hours, alarms = tables_of(two_hours)
     said = dict(summary.rows)
     assert re.search(r"lowest 40 at 16 Jan 00:10:\d\d; highest 160 at 16 Jan 00:20:\d\d", said["Heart rate"])
-    assert said["Pauses"] == "1 of 2 s or more; longest 4.0 s at 16 Jan 00:00:00"
+    assert said["Pauses"] == "1 pause of 2 s or more; longest 4.0 s at 16 Jan 00:00:00"
     assert said["Ventricular ectopy"].split("\n") == [
         "13 beats (0.2 %): 0 single, 1 couplet, 2 runs of 3 or more",
         "longest run 8 beats at 120 bpm, 15 Jan 23:50:00; fastest run 3 beats at 200 bpm, 15 Jan 23:40:00",
@@ -124,6 +124,18 @@ def test_times_after_a_reboot_are_marked_as_doubtful(tmp_path):
     page = make_report(write(tmp_path, alarms, clock=clock), as_pdf=False).decode()
     assert re.findall(r"<td>15 Jan (\S+?)<", page) == ["08:00:50", "10:00:50?"]
     assert "Times marked ? are by the box's own clock" in unescape(page)
+
+
+def test_an_action_has_the_time_when_it_was_done_and_a_nurses_words(tmp_path):
+    write(tmp_path, [], **NIGHT)
+    (tmp_path / "actions.csv").write_text(
+        "time_s,action,who,detail,wall_time\n"
+        "0,limits,::1,tachy_bpm 120.0 → 130.0,2025-01-15T22:12:05+00:00\n",
+        encoding="utf-8",
+    )
+    assert tables_of(tmp_path)[-1].rows == [
+        ("15 Jan 23:12:05", "Limits changed", "Heart rate high 120 → 130 bpm", "the bedside screen")
+    ]
 
 
 def test_a_rhythm_that_was_still_running_at_an_export_counts(tmp_path):

@@ -33,7 +33,8 @@ defineDialog("export-dialog", {
     const data = await readClock({ hours: 1 });
     if (!data?.now_s) throw new Refusal(400, { text: "this stay has no ECG to export" });
     const spans = spansOffered(data.now_s, key.id === "strip-export");
-    const picker = (id) => timePicker($(id), subject.clock, data.now_s, () => (elements.span.value = "own"));
+    const onChange = () => (elements.span.value = "own");
+    const picker = (id) => timePicker($(id), subject.clock, data.now_s, { onChange, endsSpan: id === "#export-to" });
     chosen = { stay: data.stay, end_s: data.now_s, from: picker("#export-from"), to: picker("#export-to") };
     elements.span.replaceChildren(...spans.map(([name], place) => new Option(name, place)), new Option("The times below", "own"));
     elements.span.onchange = () => {
@@ -48,10 +49,8 @@ defineDialog("export-dialog", {
   submit({ elements }) {
     const [from, to] = [chosen.from.get(), chosen.to.get()];
     if (!$("#job").hidden) throw new Refusal(429);
-    // A stay that began in this very minute has only its end to choose.
-    const whole = elements.span.selectedOptions[0].text === "The whole stay";
-    if (!whole && from >= to) throw new Refusal(400, { text: "the end must come after the start" });
-    const span = whole ? {} : to < chosen.end_s ? { from, to } : { from };
+    if (from >= to) throw new Refusal(400, { text: "the end must come after the start" });
+    const span = to < chosen.end_s ? { from, to } : { from };
     download({ stay: chosen.stay, format: elements.format.value, ...span });
   },
 });

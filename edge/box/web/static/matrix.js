@@ -1,6 +1,7 @@
 // The electrocardiomatrix: one column a beat, its R peak at 0, warm for positive and cool for negative.
 // Columns stand at their true times, so that time without beats takes its room.
 
+import { box } from "./box.js";
 import { duration } from "./clock.js";
 import { chooseLeads } from "./leads.js";
 import { $, choices, colour, element, label, polyline, setText, surface } from "./page.js";
@@ -78,13 +79,15 @@ function draw(data) {
   setText("#matrix-note", notes.filter(Boolean).join(". "));
 }
 
-/** Never too thin to see. It is named after the high alarm that covered most of it, if there is room. */
+/** Never too thin to see. It is named after the gravest high alarm that covered much of it, if there is room. */
 function drawGap(pen, [from_s, to_s], alarms, x, frame, rem) {
   const start = x(from_s) > frame.left ? x(from_s + 0.5) : frame.left; // the beat before it keeps a column
   const width = Math.max(x(to_s) - start, 2);
   const left = Math.min(start, frame.left + frame.width - width);
   const covered_s = (alarm) => Math.min(alarm.end_s ?? Infinity, to_s) - Math.max(alarm.start_s, from_s);
-  const [alarm] = alarms.filter((each) => each.priority === "high" && covered_s(each) > 0).sort((a, b) => covered_s(b) - covered_s(a));
+  const during = alarms.filter((each) => each.priority === "high" && covered_s(each) > 0);
+  const most_s = Math.max(...during.map(covered_s));
+  const alarm = box.about.alarms.find((kind) => during.some((each) => each.alarm === kind.alarm && covered_s(each) > most_s / 2));
   pen.fillStyle = "#3c4248";
   pen.fillRect(left, 0, width, frame.height);
   if (alarm) {
@@ -92,8 +95,8 @@ function drawGap(pen, [from_s, to_s], alarms, x, frame, rem) {
     pen.fillRect(left, 0, width, 0.35 * rem);
   }
   if (width < rem) return;
-  const text = `No beats for ${duration(to_s - from_s)}`;
-  const lines = alarm && width > 2 * rem ? [text, `Alarm: ${alarm.title.toLowerCase()}`] : [text];
+  const text = `No ${alarm?.kind === "technical" ? "readable ECG" : "beats"} for ${duration(to_s - from_s)}`;
+  const lines = alarm && width > 2 * rem ? [text, `Alarm: ${alarm.title}`] : [text];
   pen.save();
   pen.translate(left + width / 2, frame.height / 2);
   if (lines.some((line) => pen.measureText(line).width > width - 6)) pen.rotate(-Math.PI / 2);

@@ -3,8 +3,8 @@
 import { dayText, two } from "./clock.js";
 import { element } from "./page.js";
 
-/** Fills `holder`. Returns `set`, and `get`, which gives a second of the stay. */
-export function timePicker(holder, clock, end_s, onChange = () => {}) {
+/** Fills `holder`. Returns `set`, and `get`, which gives a second of the stay. One that `endsSpan` can reach the very end. */
+export function timePicker(holder, clock, end_s, { onChange = () => {}, endsSpan = false } = {}) {
   const minutes_s = [0, ...clock.roundTimes(1e-3, end_s, 60), end_s];
   const hours = new Map();
   for (const at of minutes_s) {
@@ -12,8 +12,7 @@ export function timePicker(holder, clock, end_s, onChange = () => {}) {
     const [hour, minute] = clock.text(at).split(":");
     const name = clock.elapsed ? `${hour} h elapsed` : `${dayText(clock.wall(at), anchor)}, ${hour} h ${anchor.zone}`;
     if (!hours.has(name)) hours.set(name, new Map());
-    // The stay's very end stands for its last minute, so that a span can reach it.
-    if (!hours.get(name).has(minute) || at === end_s) hours.get(name).set(minute, at);
+    if (!hours.get(name).has(minute) || (endsSpan && at === end_s)) hours.get(name).set(minute, at);
   }
   const hourList = element("select", { ariaLabel: "Hour" }, ...[...hours.keys()].map((name) => new Option(name)));
   const minuteList = element("select", { ariaLabel: "Minute" });

@@ -78,12 +78,13 @@ function farthestRate(time_s, reach_s) {
   return near.sort((a, b) => Math.abs(b[1] - usual) - Math.abs(a[1] - usual))[0]?.[0];
 }
 
+const showsNow = () => !touched && moving.follows && !subject.earlier;
+
 /** The minute whose values are read out: the one touched, or else the latest, if it is still true. */
 function minuteRead() {
   if (touched) return touched.minute;
   const last = data?.minutes.at(-1);
-  const isLive = moving.follows && !subject.earlier;
-  return data && data.to_s - 60 * last < FRESH_S && (!isLive || box.status?.minute) ? last : null;
+  return data && data.to_s - 60 * last < FRESH_S && (!showsNow() || box.status?.minute) ? last : null;
 }
 
 function draw() {
@@ -93,7 +94,7 @@ function draw() {
   scale = plotRisk(RISK.canvas, risk, ...span, { axis: Boolean(data), blank: !data });
   drawCursor(scale);
   drawAlarms();
-  setText(RISK.value, figure(risk.score[risk.minute.indexOf(minute)], 2));
+  setText(RISK.value, figure(showsNow() ? box.status?.risk.score : risk.score[risk.minute.indexOf(minute)], 2));
   setText(RISK.note, data?.caveat ? `${data.trained_on ? `${data.trained_on}, ` : ""}not validated` : "");
   $("#trend-strip").hidden = !touched;
   $("#trend-readout").classList.toggle("touched", Boolean(touched));
@@ -148,7 +149,7 @@ function drawMetric({ name, least_span: leastSpan, digits, canvas, value, note }
   const sustained = !touched && data?.sustained.find((trend) => trend.metric === name);
   const mark = touched && marks.find((each) => each.start_s - 60 <= touched.time_s && touched.time_s <= each.end_s + 60);
   if (at >= 0) setText(note, `${figure(rates.low_bpm[at])} to ${figure(rates.high_bpm[at])}`);
-  else setText(note, mark ? mark.text : sustained ? `${figure(sustained.slope_per_h, digits + 1, true)}/h for ${sustained.duration_h.toFixed(1)} h` : "");
+  else setText(note, mark ? mark.text : sustained ? `${figure(sustained.slope_per_h, digits + (Math.abs(sustained.slope_per_h) < 100), true)}/h for ${sustained.duration_h.toFixed(1)}\u00a0h` : "");
 }
 
 function drawTrend({ pen, x, y, rem, height }, trend, leastSpan) {
