@@ -16,6 +16,7 @@ import serial
 from edge.errors import InputError
 
 _LOOK_EVERY_S = 0.02
+_EMPTY_LOOKS = 3
 _SETTLE_S = 0.2
 """Most serial libraries discard what is waiting just after they open a port."""
 
@@ -79,7 +80,11 @@ class PseudoTerminal:
                 rest = rest[os.write(self._master, rest) :]
 
     def drain(self, spare_bytes: int = 0) -> None:
-        while self._unread_bytes() > (spare_bytes if self._events(0) & select.POLLHUP else 0):
+        # A busy reader empties the terminal for an instant while the kernel still holds more for it.
+        n_empty = 0
+        while n_empty < _EMPTY_LOOKS:
+            unread = self._unread_bytes() > (spare_bytes if self._events(0) & select.POLLHUP else 0)
+            n_empty = 0 if unread else n_empty + 1
             time.sleep(_LOOK_EVERY_S)
 
     def _unread_bytes(self) -> int:

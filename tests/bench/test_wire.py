@@ -17,3 +17,11 @@ def test_a_replay_ends_once_its_reader_has_left_with_only_the_spare_ending_unrea
         os.close(reader)
         draining.join(60)
         assert not draining.is_alive()
+
+
+def test_a_terminal_that_is_empty_for_an_instant_is_not_drained(tmp_path, monkeypatch):
+    wire, looks = PseudoTerminal(tmp_path / "ecg.tty"), [4096, 0, 900, 0, 0, 0]
+    monkeypatch.setattr(wire, "_unread_bytes", lambda: looks.pop(0))
+    wire.drain()
+    wire.close()
+    assert looks == []
