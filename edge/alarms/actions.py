@@ -4,6 +4,7 @@ import re
 
 from edge.alarms.wording import title_of
 from edge.events.alarms import Action
+from edge.events.labels import KINDS
 from edge.settings.limits import LIMITS
 
 TITLES = {
@@ -16,6 +17,7 @@ TITLES = {
     "export": "Exported",
     "front_end": "The front end left a note for the technician",
     "identify": "Name or id changed",
+    "label": "Label added",
     "limits": "Limits changed",
     "model": "Early-warning model changed",
     "new_leads": "Other leads; the patient's last stay goes on here",
@@ -48,6 +50,8 @@ def action_words(action: Action) -> tuple[str, str, str]:
         detail = _alarms(detail) if detail else "no alarm was showing"
     elif action.action == "limits":
         detail = "; ".join(map(_limit, detail.split("; "))) if detail else "to the same values"
+    elif action.action == "label":
+        detail = KINDS[detail].title.lower() if detail in KINDS else detail
     elif action.action == "export":
         kind, _, other = detail.partition(" ")
         detail = _EXPORTS.get(kind, kind) + " of an earlier stay" * bool(other)

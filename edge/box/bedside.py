@@ -12,6 +12,9 @@ from edge.samples import Block
 from edge.settings import Patient
 from edge.settings.limits import Limits
 
+_ROSC_BACKDATED_S = 120.0
+"""The fast stage keeps a little more of the ECG than this."""
+
 
 class NotNowError(InputError):
     """The act makes no sense in the box's present state. The message is fit for a nurse to read."""
@@ -93,7 +96,14 @@ class Bedside:
         self.watch.log("relearn", who, now_s)
 
     def mark_rosc(self, who: str, now_s: float) -> None:
-        self._stage().mark_rosc()
+        self._stage()
+        self.note_rosc(None, who, now_s)
+
+    def note_rosc(self, time_s: float | None, who: str, now_s: float) -> None:
+        """Starts the rearrest score, if the ECG since `time_s` is still at hand. None means now."""
+        line = self.watch.timeline
+        if line.stage and (time_s is None or time_s >= max(line.time_s - _ROSC_BACKDATED_S, line.joined_s)):
+            line.stage.mark_rosc(time_s)
         self.watch.log("rosc", who, now_s)
 
     def confirm(self, who: str, now_s: float) -> None:

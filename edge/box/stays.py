@@ -97,8 +97,9 @@ class Stays:
             msgspec.structs.replace(change, time_s=change.time_s - present_s)
             for change in left.annunciator.latched
         )
+        follows = left.stay.id if left.recorded else ""
         kept = {name: getattr(left.stay, name) for name in _KEPT_FOR_NEW_LEADS}
-        self.watch = self._open(now_s, recorded=left.recorded, latched=latched, **kept)
+        self.watch = self._open(now_s, recorded=left.recorded, latched=latched, follows=follows, **kept)
         self.watch.log("new_leads", "box", now_s, f"goes on from stay {left.stay.id}")
         self.watch.doubt_after(left.presence.away_s(present_s), now_s)
 

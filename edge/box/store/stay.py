@@ -44,6 +44,8 @@ class Stay(msgspec.Struct, frozen=True):
     discharged: bool = False
     anchors: tuple[Anchor, ...] = ()
     """Its times of day. Empty before the first sample; `DataFolder.with_clock` recovers an older stay's."""
+    follows: str = ""
+    """The id of this patient's stay before, if other leads or another rate opened this one."""
 
     @property
     def clock(self) -> WallClock:

@@ -4,8 +4,9 @@ A control is a row of `CONTROLS`: the fields that its body may have, and what is
 """
 
 import asyncio
+import sqlite3
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 from aiohttp import web
@@ -13,12 +14,23 @@ from msgspec import UNSET, UnsetType
 
 from edge.box.bedside import Bedside, NotNowError
 from edge.box.config import parse
+from edge.box.store.labels import add_label
+from edge.box.store.stay import Stay
+from edge.box.web.access import RefusedError
 from edge.box.web.common import SERVICE, check_query, read_body, reply
 from edge.errors import InputError
+from edge.events.labels import MAX_NAME_LENGTH, PATIENT_FIELDS, Label, Statement
 from edge.settings import Patient
 
-MAX_NAME_LENGTH = 80
+_STORE_WAIT_S = 3.0
 routes = web.RouteTableDef()
+
+T = TypeVar("T")
+ToLabel = tuple[Stay, Statement] | None
+
+
+class UnsavedLabelError(RefusedError):
+    """The act was done, but the disk did not take the label that came with it."""
 
 
 class Body(msgspec.Struct, forbid_unknown_fields=True):
@@ -28,9 +40,24 @@ class Body(msgspec.Struct, forbid_unknown_fields=True):
     """On the box's monotonic clock. A screen that has given up on a press must be sure that it is void."""
 
 
+def take_body(fields: dict[str, Any]) -> Body:
+    """Takes the fields that every control has out of a request's body."""
+    return parse({key: fields.pop(key) for key in Body.__struct_fields__ if key in fields}, Body)
+
+
 class _Identity(Body):
     name: str | UnsetType = UNSET
     patient_id: str | UnsetType = UNSET
+    age_years: float | None = None
+    sex: str | None = None
+    dnr: bool | None = None
+
+    def label_for(self, stay: Stay) -> ToLabel:
+        return (stay, statement) if (statement := self._statement()) else None
+
+    def _statement(self) -> Statement | None:
+        said = {field: value for field in PATIENT_FIELDS if (value := getattr(self, field)) is not None}
+        return Statement("patient", **said) if said else None
 
     def __post_init__(self) -> None:
         for field in ("name", "patient_id"):
@@ -38,28 +65,57 @@ class _Identity(Body):
                 if len(text) > MAX_NAME_LENGTH:
                     raise InputError(f"{field} is too long; keep it to {MAX_NAME_LENGTH} characters")
                 setattr(self, field, " ".join(text.split()))
+        if statement := self._statement():
+            statement.check()
 
 
 class _Admission(_Identity):
     paced: bool | None = None
 
 
-def _admit(bedside: Bedside, body: _Admission, who: str, now_s: float) -> None:
+class _Discharge(Body):
+    outcome: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.outcome is not None:
+            Statement("outcome", outcome=self.outcome).check()
+
+
+def _admit(bedside: Bedside, body: _Admission, who: str, now_s: float) -> ToLabel:
     patient = None if body.paced is None else Patient(paced=body.paced)
     bedside.admit(body.name or "", body.patient_id or "", patient, who, now_s)
+    return body.label_for(bedside.watch.stay)
 
 
-def _identify(bedside: Bedside, body: _Identity, who: str, now_s: float) -> None:
+def _identify(bedside: Bedside, body: _Identity, who: str, now_s: float) -> ToLabel:
     stay = bedside.watch.stay
     name = stay.name if body.name is UNSET else body.name
     patient_id = stay.patient_id if body.patient_id is UNSET else body.patient_id
-    bedside.identify(name, patient_id, who, now_s)
+    label = body.label_for(stay)
+    if not (label and bedside.watch.recorded and (name, patient_id) == (stay.name, stay.patient_id)):
+        bedside.identify(name, patient_id, who, now_s)
+    return label
+
+
+def _discharge(bedside: Bedside, body: _Discharge, who: str, now_s: float) -> ToLabel:
+    stay = bedside.watch.stay
+    if body.outcome and not bedside.watch.recorded:
+        raise NotNowError("the bed is empty; give the outcome to an earlier stay")
+    bedside.discharge(who, now_s)
+    return (stay, Statement("outcome", outcome=body.outcome)) if body.outcome else None
+
+
+def _rosc(bedside: Bedside, body: Body, who: str, now_s: float) -> ToLabel:
+    bedside.mark_rosc(who, now_s)
+    watch = bedside.watch
+    mark = Statement("rosc", round(watch.timeline.present_s(now_s), 3))
+    return (watch.stay, mark) if watch.recorded else None
 
 
 class Control(NamedTuple):
     body: type[Body]
-    do: Callable[[Bedside, Any, str, float], None]
-    """Called on the alarm path with the body, who asked and the monotonic time."""
+    do: Callable[[Bedside, Any, str, float], ToLabel]
+    """Called on the alarm path with the body, who asked and the monotonic time. It may return a label."""
 
 
 def _plain(act: Callable[[Bedside, str, float], None]) -> Control:
@@ -71,31 +127,57 @@ CONTROLS = {
     "pause-audio": _plain(Bedside.pause_audio),
     "resume-audio": _plain(Bedside.resume_audio),
     "relearn": _plain(Bedside.relearn),
-    "rosc": _plain(Bedside.mark_rosc),
+    "rosc": Control(Body, _rosc),
     "confirm": _plain(Bedside.confirm),
     "standby": _plain(Bedside.standby),
     "resume": _plain(Bedside.resume),
-    "discharge": _plain(Bedside.discharge),
+    "discharge": Control(_Discharge, _discharge),
     "admit": Control(_Admission, _admit),
     "patient": Control(_Identity, _identify),
 }
 
 
-async def act(
-    request: web.Request, body: Body, do: Callable[[Bedside, Any, str, float], None]
-) -> web.Response:
+async def on_alarm_path(request: web.Request, body: Body, do: Callable[[Bedside, Any, str, float], T]) -> T:
     """The stay is checked on the alarm path, in one step with the act, so that none can slip in between."""
     service, who = request.app[SERVICE], request.remote or ""
 
-    def job(now_s: float) -> None:
+    def job(now_s: float) -> T:
         if body.before_s is not None and now_s > body.before_s:
             raise NotNowError("the box was too slow to take that; try again")
         if body.stay is not UNSET:
             service.bedside.expect(body.stay)
-        do(service.bedside, body, who, now_s)
+        return do(service.bedside, body, who, now_s)
 
-    await asyncio.wrap_future(service.post(job))
-    return reply(service.status())
+    return await asyncio.wrap_future(service.post(job))
+
+
+async def keep_label(request: web.Request, stay: Stay, statement: Statement) -> Label:
+    service, who = request.app[SERVICE], request.remote or ""
+
+    def write() -> Label:
+        service.recorder.wait(_STORE_WAIT_S)  # The stay's folder, or the alarm judged, may be on its way.
+        return add_label(service.folder, stay, statement, who)
+
+    def log(now_s: float) -> None:
+        if service.bedside.watch.stay.id == stay.id and statement.kind != "rosc":
+            service.bedside.watch.log("label", who, now_s, statement.kind)
+
+    try:
+        label = await asyncio.to_thread(write)
+    except (sqlite3.Error, OSError) as error:
+        raise UnsavedLabelError(
+            503, f"the {statement.kind} label was not saved ({error}), but all else was done; mark it again"
+        ) from error
+    service.post(log)
+    return label
+
+
+async def act(
+    request: web.Request, body: Body, do: Callable[[Bedside, Any, str, float], ToLabel]
+) -> web.Response:
+    if to_label := await on_alarm_path(request, body, do):
+        await keep_label(request, *to_label)
+    return reply(request.app[SERVICE].status())
 
 
 @routes.post(f"/api/{{control:{'|'.join(CONTROLS)}}}")

@@ -12,11 +12,12 @@ from urllib.parse import quote
 from aiohttp import web
 from msgspec import UNSET
 
+from edge.box.bedside import Bedside
 from edge.box.config import parse
 from edge.box.store.stay import Stay
 from edge.box.web.access import RefusedError
 from edge.box.web.common import SERVICE, check_query, number, read_body, reply
-from edge.box.web.controls import Body
+from edge.box.web.controls import Body, on_alarm_path
 from edge.box.web.past import StayReview
 from edge.errors import InputError
 
@@ -79,7 +80,7 @@ async def export(request: web.Request) -> web.StreamResponse:
     scratch = service.folder.path / "export-scratch"
     try:
         exports.share = 0.0
-        await _log(request, kind, review.stay.id)
+        await _log(request, body, kind, review.stay.id)
         await asyncio.to_thread(service.recorder.wait, 3.0)
         await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)
         await asyncio.to_thread(scratch.mkdir, 0o700)
@@ -101,14 +102,12 @@ async def export(request: web.Request) -> web.StreamResponse:
         exports.turn.release()
 
 
-async def _log(request: web.Request, kind: str, stay_id: str) -> None:
-    service = request.app[SERVICE]
+async def _log(request: web.Request, body: Body, kind: str, stay_id: str) -> None:
+    def log(bedside: Bedside, body: Body, who: str, now_s: float) -> None:
+        watch = bedside.watch
+        watch.log("export", who, now_s, kind + f" of {stay_id}" * (stay_id != watch.stay.id))
 
-    def log(now_s: float) -> None:
-        watch = service.bedside.watch
-        watch.log("export", request.remote or "", now_s, kind + f" of {stay_id}" * (stay_id != watch.stay.id))
-
-    await asyncio.wrap_future(service.post(log))
+    await on_alarm_path(request, body, log)
 
 
 async def _make(request: web.Request, exports: Exports, arguments: tuple[object, ...]) -> None:

@@ -9,7 +9,7 @@ from edge.alarms.table import ALARMS, ALWAYS_ON
 from edge.box.bedside import Bedside
 from edge.box.config import check_switches, parse
 from edge.box.web.common import SERVICE, check_query, read_body, reply
-from edge.box.web.controls import Body, act
+from edge.box.web.controls import Body, act, take_body
 from edge.errors import InputError
 from edge.settings import Patient
 from edge.settings.limits import LIMITS, SAFE_RANGES, LimitError, Limits, make_room
@@ -69,7 +69,7 @@ async def set_limits(request: web.Request) -> web.Response:
     """Any keys of [limits], and `paced`. The others keep their values."""
     check_query(request)
     changes = await read_body(request)
-    body = parse({key: changes.pop(key) for key in Body.__struct_fields__ if key in changes}, Body)
+    body = take_body(changes)
     patient = parse({"paced": changes.pop("paced")}, Patient) if "paced" in changes else None
 
     def change(bedside: Bedside, body: Body, who: str, now_s: float) -> None:

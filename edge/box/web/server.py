@@ -15,7 +15,7 @@ from aiohttp.typedefs import Handler
 
 from edge.box.bedside import NotNowError, OtherStayError
 from edge.box.service import Service
-from edge.box.web import controls, download, limits, live, metrics, models, past, review, screen
+from edge.box.web import controls, download, labels, limits, live, metrics, models, past, review, screen
 from edge.box.web.access import ACCESS, Access, RefusedError
 from edge.box.web.common import SERVICE, check_query, reply
 from edge.box.web.connections import Connections, Doorway
@@ -43,6 +43,9 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
             raise RefusedError(413, f"the request is over {MAX_BODY_BYTES} bytes; send less")
         with request.app[_CONNECTIONS].serving(request):
             return await handler(request)
+    except controls.UnsavedLabelError as error:
+        text = "The box could not save the label. Mark it again when the box records"
+        return reply({"error": str(error), "problem": {"text": text}}, error.status)
     except RefusedError as error:
         if request.path == "/" and "text/html" in request.headers.get("Accept", ""):
             return screen.refused_page(request, error)
@@ -80,7 +83,7 @@ def application(service: Service) -> web.Application:
     app[download.EXPORTS] = download.Exports()
     app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/api/status", _status), web.static("/static", screen.STATIC)])
-    for module in (controls, download, limits, live, metrics, models, past, review, screen):
+    for module in (controls, download, labels, limits, live, metrics, models, past, review, screen):
         app.add_routes(module.routes)
     app[live.AUDIENCE] = live.Audience(service)
     app[metrics.METRICS] = metrics.Metrics(service, app[live.AUDIENCE])

@@ -47,6 +47,7 @@ WRITES = [
     "admit",
     "patient",
     "limits",
+    "mark",
     "model",
     "export",
 ]
