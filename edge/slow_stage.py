@@ -72,7 +72,7 @@ class SlowStage:
         self._minute = number = minute.minute
         risk, trends, conditions = Risk(number, NO_MODEL), list[Trend](), []
         with self._faults.contained("arrest_risk", number):
-            risk, condition = self._arrest.feed(minute, self._settings.patient.paced)
+            risk, condition = self._arrest.feed(minute, self._settings.patient.paced, self._settings.person)
             conditions.append(condition)
         with self._faults.contained("trend", number):
             trends, condition = self._trends.feed(minute)
@@ -124,6 +124,10 @@ class SlowStage:
     def swap_model(self, model: Model) -> None:
         """It replaces the model of its own kind, from the next score on."""
         self._models.swap(model)
+
+    def swap_candidate(self, model: Model | None) -> None:
+        """An arrest model that is scored and recorded beside the live one, and never alarms."""
+        self._arrest.candidate.model = model
 
     def _after_rosc(self, window: RoscWindow) -> list[Event]:
         time_s, found, conditions = window.rosc_s + window.length_s, [], list[Condition]()

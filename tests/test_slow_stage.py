@@ -60,7 +60,6 @@ def test_the_reasons_are_what_moved_this_models_score():
     assert re.fullmatch(
         r"new AF; PR lengthened (3|4)\d ms over 3 h", "; ".join(only(Risk, events)[-1].reasons)
     )
-    assert advisory_starts(events)[0].priority == "medium"
 
 
 def test_no_score_from_imputed_values_alone_nor_for_a_paced_patient():

@@ -22,15 +22,19 @@ TITLES = {
     "model": "Early-warning model changed",
     "new_leads": "Other leads; the patient's last stay goes on here",
     "pause_audio": "Audio paused",
+    "promote_model": "The model on trial became the live one",
+    "push_candidate": "A model was sent to the box for a silent trial",
     "push_model": "A model was sent to the box",
     "relearn": "Beats relearned",
     "replay_ended": "The replay ended",
     "resume": "Monitoring resumed",
     "resume_audio": "Audio resumed",
+    "rollback_model": "The last model was taken back",
     "rosc": "Return of circulation",
     "standby": "Standby",
+    "withdraw_model": "The silent trial of a model ended",
 }
-_FOR_THE_TECHNICIAN = ("front_end", "model", "new_leads", "push_model")
+_FOR_THE_TECHNICIAN = ("front_end", "new_leads", "push_candidate", *(key for key in TITLES if "model" in key))
 """Their details hold ports, flags and digests."""
 _WHO = {
     "button": "the button",

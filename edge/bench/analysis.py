@@ -20,6 +20,7 @@ from edge.records.intervals import IntervalsOnlyError
 from edge.records.record import locate, record_name
 from edge.records.source import log
 from edge.records.tables import SOURCE_FILE, SOURCE_VERSION, TableWriter
+from edge.risk.model import Model
 from edge.settings import Settings
 
 _BEATS_AT_ONCE = 5000
@@ -35,6 +36,8 @@ class Analysis:
     settings: Settings = field(default_factory=Settings)
     annotator: str | None = None
     rosc_s: float | None = None
+    bundle: bytes | None = None
+    """A model in place of the shipped one of its kind. As bytes, it can go to a worker."""
 
     def name_of(self, path: str) -> str:
         """The folder that a record's tables go in."""
@@ -55,11 +58,12 @@ class Analysis:
                 log.warning(f"{path}: reading it as RR intervals; what needs the waveform stays empty")
                 times_s, labels, rate_hz = intervals.times_s, intervals.labels, INTERVALS_RATE_HZ
                 source, started, beats = locate(path), None, "rr"
+        model = Model(self.bundle, None) if self.bundle else None
         if record:
-            monitor, length_s = Monitor(record.info, self.settings), record.duration_s
+            monitor, length_s = Monitor(record.info, self.settings, model), record.duration_s
             batches = (monitor.feed(block) for block in record.blocks())
         else:
-            monitor, length_s = Monitor(None, self.settings), float(times_s[-1])
+            monitor, length_s = Monitor(None, self.settings, model), float(times_s[-1])
             batches = (
                 monitor.feed_beats(times_s[i : i + _BEATS_AT_ONCE], labels[i : i + _BEATS_AT_ONCE])
                 for i in range(0, len(labels), _BEATS_AT_ONCE)

@@ -172,6 +172,7 @@ class SlowWorker:
     def _swap_models(self) -> None:
         if not self._stage or not self._store:
             return
+        self._stage.swap_candidate(self._store.working_candidate())
         try:
             models = self._store.changed()
         except (ValueError, OSError) as error:

@@ -43,6 +43,10 @@ class Minute(Event, frozen=True):
     turns or an electrode is moved. The values are as measured; the trends and alarms leave the step out."""
     fading: bool = False
     """The whole beat is slowly shrinking with its shape unchanged, as under a drying electrode."""
+    v_beats: int | None = None
+    """Ventricular beats in this minute, outside noise. None if under half of it was readable."""
+    s_beats: int | None = None
+    """Early supraventricular beats, likewise."""
 
 
 class AveragedBeat(Event, frozen=True, eq=False):

@@ -2,6 +2,8 @@
 
 from itertools import product
 
+import msgspec
+
 from edge.events import Event
 
 PARAMETERS = {
@@ -24,6 +26,7 @@ FEATURES = (
 """The 62 feature columns of risk.csv, in the order of `Risk.features`."""
 
 SCORED, PROVISIONAL = "scored", "provisional"
+PASSED, UNPROVEN, USELESS = "passed", "unproven", "useless"
 
 
 class ModelId(Event, frozen=True):
@@ -34,6 +37,8 @@ class ModelId(Event, frozen=True):
     """The first 12 hex digits of the bundle's SHA-256."""
     trained_on: str
     """`simulated`, `published` (weights from a paper) or `patients`."""
+    grade: str = UNPROVEN
+    """What its test showed. Only a model that `passed` sounds at medium priority."""
 
     @property
     def caveat(self) -> str:
@@ -42,7 +47,17 @@ class ModelId(Event, frozen=True):
             "simulated": "trained on simulated patients",
             "published": "weights from a published study",
         }.get(self.trained_on, "trained on a research cohort")
-        return f"{origin}, not clinically validated"
+        return f"{origin}, {'failed its own test, ' * (self.grade == USELESS)}not clinically validated"
+
+
+class CandidateScore(msgspec.Struct, frozen=True):
+    """What a model on silent trial made of one minute."""
+
+    model: ModelId
+    score: float | None = None
+    threshold: float | None = None
+    alert: bool = False
+    """It would have been alerting."""
 
 
 class Risk(Event, frozen=True):
@@ -63,6 +78,7 @@ class Risk(Event, frozen=True):
     logistic_score: float | None = None
     """The thesis's published logistic model, to be shown beside the score."""
     logistic_threshold: float | None = None
+    candidate: CandidateScore | None = None
 
 
 class Trend(Event, frozen=True):

@@ -15,6 +15,7 @@ MAX_MINUTE = 1_000_000
 _FIELDS = msgspec.structs.fields(Minute)
 _MEASURES = tuple(field.name for field in _FIELDS if field.type == float | None)
 _FLAGS = tuple(field.name for field in _FIELDS if field.type in (bool, bool | None))
+_COUNTS = tuple(field.name for field in _FIELDS if field.type == int | None)
 _USUAL_MS = {"rr_ms": 150, "pr_ms": 20, "p_ms": 10, "qrs_ms": 10, "qt_ms": 50, "qtc_ms": 50}
 """No heart has intervals below these, so a column that is mostly below them is in another unit."""
 
@@ -37,6 +38,7 @@ def _minutes(path: str | PathLike[str]) -> Iterator[tuple[Row, Minute]]:
         if not row.has("rr_ms") and (values.get("hr_bpm") or 0) > 0:
             values["rr_ms"] = 60_000 / values["hr_bpm"]
         values |= {name: flag for name in _FLAGS if row.has(name) and (flag := row.flag(name)) is not None}
+        values |= {name: _whole(row, name) for name in _COUNTS if row.has(name)}
         epoch = epoch if (stated := _whole(row, "epoch")) is None else stated
         yield row, Minute(minute, epoch=epoch, **values)
 

@@ -17,12 +17,13 @@ from edge.records.annotations import AnnotationWriter
 SOURCE_FILE, SOURCE_VERSION = "source.json", 1
 """Beside the tables: where their waveform is, and whose it is."""
 _RISK_EXTRAS = ("reasons", "threshold", "logistic_score", "model", "model_note")
+_CANDIDATE = ("candidate", "candidate_score", "candidate_threshold", "candidate_alert")
 COLUMNS: dict[str, tuple[str, ...]] = {
     "beats": ("time_s", "label", "rr_ms", "paced", "noisy"),
     "minutes": Minute.__struct_fields__,
     "episodes": ("kind", "start_s", "end_s"),
     "alarms": ("alarm", "priority", "start_s", "end_s", "text", "running_since_s"),
-    "risk": ("minute", "state", "score", "alert", *FEATURES, *_RISK_EXTRAS),
+    "risk": ("minute", "state", "score", "alert", *FEATURES, *_RISK_EXTRAS, *_CANDIDATE),
     "trends": Trend.__struct_fields__,
     "morphology": Morphology.__struct_fields__,
 }
@@ -113,7 +114,10 @@ class TableWriter:
     def _risk(self, risk: Risk) -> None:
         model = (f"{risk.model.name} {risk.model.digest}", risk.model.caveat) if risk.model else (None, None)
         extras = ("; ".join(risk.reasons), risk.threshold, risk.logistic_score, *model)
-        self._row("risk", (risk.minute, risk.state, risk.score, risk.alert, *risk.features, *extras))
+        silent: tuple[object, ...] = (None,) * len(_CANDIDATE)
+        if other := risk.candidate:
+            silent = (f"{other.model.name} {other.model.digest}", other.score, other.threshold, other.alert)
+        self._row("risk", (risk.minute, risk.state, risk.score, risk.alert, *risk.features, *extras, *silent))
 
     def _alarm(self, change: AlarmChange) -> None:
         """An alarm that changes priority ends its row and begins another."""

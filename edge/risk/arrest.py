@@ -6,12 +6,15 @@ import msgspec
 
 from edge.events.alarms import Condition
 from edge.events.minutes import Minute
-from edge.events.warnings import Risk
+from edge.events.warnings import FEATURES, PASSED, Risk
+from edge.risk.candidate import Candidate
+from edge.risk.features import FeatureTracker
 from edge.risk.model import LOGISTIC, Model, shipped
 from edge.risk.persistence import risk_alert
 from edge.risk.reasons import score_with_reasons
 from edge.risk.roster import Roster
-from edge.trends.blocks import PACED, Assessment, BlockTrends
+from edge.settings import Person
+from edge.trends.blocks import PACED, Assessment
 from edge.trends.series import optional
 
 NO_MODEL = "the model is not working"
@@ -21,7 +24,8 @@ NOTHING_SEEN = "too little data: none of this model's features is measurable"
 class ArrestRisk:
     def __init__(self, models: Roster) -> None:
         self._models = models
-        self._blocks = BlockTrends()
+        self._blocks = FeatureTracker()
+        self.candidate = Candidate()
         self._alert = risk_alert()
         self._announced = Condition("arrest_risk", False, 0)
 
@@ -30,13 +34,20 @@ class ArrestRisk:
             self._blocks.push(minute)
         for risk in risks:
             self._judge(risk)
+            self.candidate.restore(risk)
 
-    def feed(self, minute: Minute, pacemaker: bool) -> tuple[Risk, Condition]:
+    def feed(self, minute: Minute, pacemaker: bool, person: Person | None = None) -> tuple[Risk, Condition]:
         self._blocks.push(minute)
-        assessment = self._blocks.assess()
+        assessment = self._blocks.assess(person or Person())
         state = PACED if pacemaker else assessment.state
-        risk = Risk(minute.minute, state, features=tuple(map(optional, assessment.features.tolist())))
-        if assessment.scorable and not pacemaker:
+        scorable = assessment.scorable and not pacemaker
+        risk = Risk(
+            minute.minute,
+            state,
+            features=tuple(map(optional, assessment.features[: len(FEATURES)].tolist())),
+            candidate=self.candidate.feed(minute.minute, assessment if scorable else None),
+        )
+        if scorable:
             scored = self._models.run("arrest", lambda model: _score(model, risk, assessment))
             risk = scored or msgspec.structs.replace(risk, state=NO_MODEL)
         condition = self._judge(risk)
@@ -49,7 +60,7 @@ class ArrestRisk:
             self._announced = msgspec.structs.replace(
                 self._announced,
                 detail=f"{'; '.join(risk.reasons) or 'several small changes'} ({risk.model.caveat})",
-                priority="low" if risk.model.trained_on == "simulated" else "medium",
+                priority="medium" if risk.model.grade == PASSED else "low",
             )
         return msgspec.structs.replace(
             self._announced, present=active, time_s=60.0 * risk.minute, severity=self._alert.peak

@@ -17,7 +17,8 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from edge.errors import InputError
 
 MAGIC = b"FOREBEAT-MODEL"
-VERSION = 1
+VERSION = 2
+"""Format 1 states no test. Its readers sound any model of real patients at medium, so must refuse 2."""
 MAX_BUNDLE_BYTES = 16_000_000
 MAX_UNPACKED_BYTES = 48_000_000
 _KEY_AT, _SIGNATURE_AT, _BODY_AT = 16, 48, 112
@@ -27,6 +28,26 @@ Kind = Literal["arrest", "rearrest_60", "rearrest_120"]
 Origin = Literal["simulated", "published", "patients"]
 Name = Annotated[str, msgspec.Meta(pattern=r"^[^\x00-\x1f\x7f]{1,64}\Z")]
 Threshold = Annotated[float, msgspec.Meta(ge=0, le=1)]
+
+
+class Trial(msgspec.Struct, frozen=True, kw_only=True):
+    """How a model did on patients that it was not fitted to."""
+
+    real_patients: bool
+    cases: int
+    controls: int
+    auc: float
+    auc_low: float
+    """The lower end of its 95 % interval."""
+    caught: int
+    """Cases with the alert on in their last 3 h."""
+    thresholds: tuple[float, float]
+    """The threshold and the provisional one, as tested."""
+    alerts_per_day: float = 0.0
+    alerted_share: float = 0.0
+    """Like the rate, of the time for which controls were scored."""
+    confounded: str = ""
+    """How cases and controls were recorded differently, if they were."""
 
 
 class Description(msgspec.Struct, frozen=True, kw_only=True):
@@ -43,6 +64,9 @@ class Description(msgspec.Struct, frozen=True, kw_only=True):
     provisional_threshold: Threshold
     card: str
     """Markdown."""
+    trial: Trial | None = None
+    fitted_to: tuple[str, ...] = ()
+    """Short digests of its training records, so that no later test counts them."""
 
 
 class Bundle(msgspec.Struct, frozen=True):

@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
-from edge.events.warnings import FEATURES, PROVISIONAL, ModelId
-from edge.risk import rearrest_features
+from edge.events.warnings import PROVISIONAL, ModelId
+from edge.risk import features, rearrest_features
 from edge.risk.bundle import Bundle, Description, Kind, unpack
+from edge.risk.fitness import fitness_of
 from edge.trends.blocks import FEATURE_VERSION
 from edge.trends.series import Floats
 
 FEATURE_SETS: dict[Kind, tuple[int, tuple[str, ...]]] = {
-    "arrest": (FEATURE_VERSION, FEATURES),
+    "arrest": (FEATURE_VERSION, features.NAMES),
     "rearrest_60": (rearrest_features.VERSION, rearrest_features.NAMES),
     "rearrest_120": (rearrest_features.VERSION, rearrest_features.NAMES),
 }
@@ -38,12 +39,14 @@ class Model:
     def __init__(self, data: bytes, trusted: Collection[bytes] | None) -> None:
         bundle = unpack(data, trusted)
         self.description = about = bundle.description
-        self.id = ModelId(about.name, digest_of(data), about.trained_on)
+        self.fitness = fitness_of(about)
+        self.id = ModelId(about.name, digest_of(data), about.trained_on, self.fitness.grade)
         self.columns = _columns(about)
         """Where this model's features lie among all those of its kind."""
+        self._of_ecg = np.array([name not in features.GROUPS["person"] for name in about.features])
         self._imputation = np.array(about.imputation)
         try:
-            self._session = _session(bundle.onnx)
+            self._session = session_of(bundle.onnx)
             self._input = self._session.get_inputs()[0].name
             self._output = self._session.get_outputs()[-1].name
             passed = self._passes(bundle)
@@ -64,15 +67,22 @@ class Model:
 
     def _run(self, rows: Floats) -> Floats:
         (output,) = self._session.run([self._output], {self._input: imputed(rows, self._imputation)})
-        return np.clip(output[:, -1].astype(np.float64), 0, 1)
+        if np.isnan(scores := output[:, -1].astype(np.float64)).any():
+            raise ValueError("the model gave a score that is not a number")
+        return np.clip(scores, 0, 1)
 
     def score(self, rows: Floats) -> Floats:
-        """Rows of all the features of this model's kind, NaN where missing."""
-        return self._run(rows[:, self.columns])
+        """Rows of all the features of this model's kind, NaN where missing. A row may end early."""
+        return self._run(self._own(rows))
+
+    def _own(self, rows: Floats) -> Floats:
+        if (lacking := self.columns.max() + 1 - rows.shape[1]) > 0:
+            rows = np.pad(rows, ((0, 0), (0, lacking)), constant_values=np.nan)
+        return rows[:, self.columns]
 
     def sees(self, row: Floats) -> bool:
-        """Would a score rest on anything but imputed values?"""
-        return not np.isnan(row[self.columns]).all()
+        """Would a score rest on anything but imputed values, age and sex?"""
+        return not np.isnan(self._own(row[None])[0, self._of_ecg]).all()
 
     def threshold(self, state: str) -> float:
         return self.description.provisional_threshold if state == PROVISIONAL else self.description.threshold
@@ -98,7 +108,7 @@ def _columns(about: Description) -> NDArray[np.intp]:
     return np.array([names.index(name) for name in about.features])
 
 
-def _session(onnx: bytes) -> Any:
+def session_of(onnx: bytes) -> Any:
     import onnxruntime  # slow to import, and not needed until the first score
 
     options = onnxruntime.SessionOptions()

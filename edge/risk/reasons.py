@@ -3,6 +3,7 @@
 import numpy as np
 
 from edge.events.warnings import FEATURES, FLAGS, PARAMETERS
+from edge.risk.features import NAMES, REGISTRY
 from edge.risk.model import Model
 from edge.trends.blocks import Assessment
 
@@ -17,8 +18,18 @@ _WORDS = {
 }
 """For up and for down; the unit; and the smallest change that is worth a clinician's attention."""
 _RHYTHMS = {"af": "AF", "block": "2° block", "pause": "pauses"}
-_FINDINGS = (*((name, way) for name in PARAMETERS for way in ("up", "down")), *((flag, "") for flag in FLAGS))
-_MEMBERS = np.array([[f.startswith(f"{name}_{way}") for f in FEATURES] for name, way in _FINDINGS])
+_LEVEL = "level"
+_FINDINGS = (
+    *((name, way) for name in PARAMETERS for way in ("up", "down")),
+    *((flag, "") for flag in FLAGS),
+    *((name, _LEVEL) for name in NAMES[len(FEATURES) :]),
+)
+_MEMBERS = np.array(
+    [
+        [f == name if way == _LEVEL else f.startswith(f"{name}_{way}") for f in NAMES]
+        for name, way in _FINDINGS
+    ]
+)
 """Findings by features: a trend's change, slope and two comparisons count as one finding."""
 MOST_REASONS = 3
 LEAST_EFFECT = 0.01
@@ -32,23 +43,30 @@ def score_with_reasons(model: Model, assessment: Assessment) -> tuple[float, tup
     count together. A feature that is taken out is imputed, which makes it a typical control's.
     """
     row = assessment.features
+    used = np.flatnonzero(_MEMBERS[:, model.columns].any(axis=1))
+    members = _MEMBERS[used, : len(row)]
     rows = [
         row[None],
         np.full((1, len(row)), np.nan),
-        np.where(_MEMBERS, np.nan, row),
-        np.where(_MEMBERS, row, np.nan),
+        np.where(members, np.nan, row),
+        np.where(members, row, np.nan),
     ]
     scores = model.score(np.concatenate(rows))
     (score, typical), (without, alone) = scores[:2], scores[2:].reshape(2, -1)
     effects = (score - without + alone - typical) / 2
     least = max(LEAST_EFFECT, LEAST_SHARE * effects.max())
     ranked = [i for i in np.argsort(-effects, kind="stable").tolist() if effects[i] >= least]
-    phrases = [phrase for i in ranked if (phrase := _phrase(_FINDINGS[i], assessment))]
+    phrases = [phrase for i in ranked if (phrase := _phrase(_FINDINGS[used[i]], assessment))]
     return float(score), tuple(phrases[:MOST_REASONS])
 
 
 def _phrase(finding: tuple[str, str], assessment: Assessment) -> str | None:
     name, way = finding
+    if way == _LEVEL:
+        value, feature = assessment.features[NAMES.index(name)], REGISTRY[name]
+        if name == "male":
+            return "male" if value else "female"
+        return f"{feature.signal} {value:.{int(abs(value) < 10)}f} {feature.unit}"
     if name in _RHYTHMS:
         present, new = (assessment.features[FEATURES.index(f"{name}_{when}")] == 1 for when in ("any", "new"))
         return f"new {_RHYTHMS[name]}" if new else f"{_RHYTHMS[name]} in the last 3 h" if present else None

@@ -3,7 +3,7 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgspec
@@ -27,6 +27,20 @@ class Index(msgspec.Struct):
     keys: list[str] = []
     installed: list[Installed] = []
     """Oldest first. The last of each kind runs."""
+    candidate: str | None = None
+    """The digest of the arrest model on silent trial."""
+
+    def digests(self) -> set[str]:
+        return {entry.digest for entry in self.installed} | set(filter(None, [self.candidate]))
+
+    def add(self, entry: Installed) -> None:
+        if self.running(entry.kind) != entry.digest:
+            self.installed.append(entry)
+        if self.candidate == entry.digest:
+            self.candidate = None
+        same_kind = [other for other in self.installed if other.kind == entry.kind]
+        if len(same_kind) > KEPT:
+            self.installed.remove(same_kind[0])
 
     def running(self, kind: Kind) -> str | None:
         return next((entry.digest for entry in reversed(self.installed) if entry.kind == kind), None)
@@ -43,6 +57,7 @@ class ModelStore:
         self._folder = Path(data_dir) / "models"
         self._index_path = self._folder / "index.json"
         self._reported: dict[Kind, str | None] = dict.fromkeys(DEFAULTS)
+        self._candidate: Model | None = None
 
     def index(self) -> Index:
         try:
@@ -74,25 +89,61 @@ class ModelStore:
 
     def install(self, data: bytes) -> Model:
         """Nothing changes unless the bundle passes every check."""
-        own = any(data == shipped_bytes(name) for name in (*DEFAULTS.values(), LOGISTIC))
-        model = Model(data, None if own else [parse_key(key) for key in self.index().keys])
-        entry = Installed(model.description.kind, model.id.digest)
+        model = self._checked(data)
         with self._changing() as index:
-            _replace(self._path(entry.digest), data)
-            if index.running(entry.kind) != entry.digest:
-                index.installed.append(entry)
-            same_kind = [other for other in index.installed if other.kind == entry.kind]
-            if len(same_kind) > KEPT:
-                index.installed.remove(same_kind[0])
+            _replace(self._path(model.id.digest), data)
+            index.add(Installed(model.description.kind, model.id.digest))
         return model
 
-    def rollback(self) -> Model:
-        """Undoes the latest install, and returns the model that runs in its place."""
-        if not self.index().installed:
-            raise InputError("no model was installed here, so the shipped ones already run")
+    def propose(self, data: bytes) -> Model:
+        """Makes it the candidate, in place of any other."""
+        model = self._checked(data)
+        if model.description.kind != "arrest":
+            raise InputError(
+                f"only an arrest model can be a candidate; install a {model.description.kind} one"
+            )
         with self._changing() as index:
-            kind = index.installed.pop().kind
+            _replace(self._path(model.id.digest), data)
+            index.candidate = model.id.digest
+        return model
+
+    def promote(self, expected: str | None = None) -> Model:
+        """Installs the candidate. Here and below, nothing is done to a model of another digest."""
+        with self._changing() as index:
+            model = self._load("arrest", _candidate_of(index, expected))
+            index.add(Installed("arrest", model.id.digest))
+        return model
+
+    def withdraw(self, expected: str | None = None) -> Model:
+        """Ends the candidate's trial, and returns the live model."""
+        with self._changing() as index:
+            _candidate_of(index, expected)
+            index.candidate = None
+        return self.current()
+
+    def rollback(self, expected: str | None = None) -> Model:
+        """Undoes the latest install, and returns the model that runs in its place."""
+        _latest_of(self.index(), expected)  # so that a refusal makes no folder
+        with self._changing() as index:
+            kind = _latest_of(index, expected).kind
+            index.installed.pop()
         return self.current(kind)
+
+    def candidate(self) -> Model | None:
+        digest = self.index().candidate
+        if digest != (self._candidate and self._candidate.id.digest):
+            self._candidate = self._load("arrest", digest) if digest else None
+        return self._candidate
+
+    def working_candidate(self) -> Model | None:
+        """None too if it is damaged, which must not alarm a ward. `candidate` says why."""
+        with suppress(InputError):
+            return self.candidate()
+        return None
+
+    def _checked(self, data: bytes) -> Model:
+        own = any(data == shipped_bytes(name) for name in (*DEFAULTS.values(), LOGISTIC))
+        return Model(data, None if own else [parse_key(key) for key in self.index().keys])
 
     def current(self, kind: Kind = "arrest") -> Model:
         return self._load(kind, self.index().running(kind))
@@ -130,14 +181,30 @@ class ModelStore:
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)
             index = self.index()
-            before = {entry.digest for entry in index.installed}
+            before = index.digests()
             yield index
             _replace(self._index_path, msgspec.json.format(msgspec.json.encode(index)))
             os.fsync(folder)
-            for digest in before - {entry.digest for entry in index.installed}:
+            for digest in before - index.digests():
                 self._path(digest).unlink(missing_ok=True)
         finally:
             os.close(folder)
+
+
+def _candidate_of(index: Index, expected: str | None) -> str:
+    if not index.candidate:
+        raise InputError("there is no candidate here; install or push one with --candidate")
+    if expected not in (None, index.candidate):
+        raise InputError(f"the candidate here is {index.candidate}, so nothing was done")
+    return index.candidate
+
+
+def _latest_of(index: Index, expected: str | None) -> Installed:
+    if not index.installed:
+        raise InputError("no model was installed here, so the shipped ones already run")
+    if expected not in (None, index.installed[-1].digest):
+        raise InputError(f"the latest install here is {index.installed[-1].digest}, so nothing was done")
+    return index.installed[-1]
 
 
 def _replace(path: Path, data: bytes) -> None:

@@ -1,4 +1,4 @@
-"""The thesis's three arrhythmia flags, for each minute."""
+"""The thesis's three arrhythmia flags and the counts of ectopic beats, for each minute."""
 
 import msgspec
 import numpy as np
@@ -51,8 +51,11 @@ class Flagger:
         """The minute with its flags. Nothing seen in a mostly unreadable minute is "unknown", not "no"."""
         af = self._af.feed([None if beat.noisy else beat.rr_ms for beat in strip.beats])
         absent = False if strip.readable.any(axis=1).sum() >= 30 else None
+        labels = [beat.label for beat in strip.beats if not beat.noisy]
         return msgspec.structs.replace(
             minute,
+            v_beats=None if absent is None else labels.count("V"),
+            s_beats=None if absent is None else labels.count("S"),
             af=af or absent,
             block="block" in strip.rhythms or absent,
             pause=bool(strip.rhythms & {"pause", "asystole"}) or absent,

@@ -76,6 +76,8 @@ def test_every_column_is_near_the_truth(start):
         "af",
         "block",
         "pause",
+        "v_beats",
+        "s_beats",
     ]
 
 

@@ -3,11 +3,17 @@ import numpy as np
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from onnx import TensorProto, helper
 
-from edge.risk.bundle import Bundle, Description, key_text, pack
+from edge.risk.bundle import Bundle, Description, Trial, key_text, pack
 from edge.risk.model import Model
 
 KEY = Ed25519PrivateKey.from_private_bytes(bytes(range(32)))
 PUBLIC = key_text(KEY.public_key().public_bytes_raw())
+GOOD = {"cases": 20, "controls": 200, "auc": 0.85, "auc_low": 0.75, "caught": 8, "alerts_per_day": 0.1}
+
+
+def trial(**figures):
+    """A test that passes, unless these figures spoil it."""
+    return Trial(**GOOD | {"real_patients": True, "thresholds": (0.5, 0.5)} | figures)
 
 
 def bundle(weights=None, key=KEY, contents=None, **about):

@@ -36,7 +36,7 @@ BAD = {
     "unpacks past": lambda: signed(zlib.compress(bytes(bundles.MAX_UNPACKED_BYTES + 1000), 1)),
     "malformed": lambda: signed(b"junk"),
     "threshold": lambda: bundle(threshold=float("nan")),
-    "newer": lambda: bundles.MAGIC + b"\0\2" + bundle()[16:],
+    "newer": lambda: bundles.MAGIC + b"\0\3" + bundle()[16:],
     "feature version 2": lambda: bundle(feature_version=2),
     "lacks, such as 'lactate'": lambda: bundle({"lactate": 1.0}),
     "test vectors": lambda: bundle(contents={"test_scores": (0.001,)}),

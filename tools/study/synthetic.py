@@ -185,4 +185,4 @@ def _as_minutes(
         "calibrated": np.ones(DAY_MIN, bool),
         **dict.fromkeys(("paced", "moved", "fading"), np.zeros(DAY_MIN, bool)),
     }
-    return list(map(Minute, *(cells[name].tolist() for name in Minute.__struct_fields__)))
+    return list(map(Minute, *(cells[name].tolist() for name in Minute.__struct_fields__ if name in cells)))

@@ -39,7 +39,7 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         role = request.app[ACCESS].role_of(request)
         if role != "control" and request.method not in ("GET", "HEAD"):
             raise RefusedError(403, "that token only views; use the control token")
-        if request.path != "/api/model" and (request.content_length or 0) > MAX_BODY_BYTES:
+        if request.path not in models.BUNDLE_ROUTES and (request.content_length or 0) > MAX_BODY_BYTES:
             raise RefusedError(413, f"the request is over {MAX_BODY_BYTES} bytes; send less")
         with request.app[_CONNECTIONS].serving(request):
             return await handler(request)

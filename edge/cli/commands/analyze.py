@@ -6,16 +6,21 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
+from typing import Literal
 
 import click
+from msgspec.structs import replace
 
 from edge.bench.analysis import Analysis, Progress
+from edge.box.config import load_config
 from edge.cli.progress import progress_bar
 from edge.cli.reading import one_line, reading_options
 from edge.errors import InputError
 from edge.records import Reading
 from edge.records.annotations import record_base
-from edge.settings import Patient, Settings
+from edge.risk.bundle import read_bundle_file
+from edge.risk.model import Model
+from edge.settings import Person
 
 Outcome = tuple[bool, str]
 
@@ -41,6 +46,14 @@ def _distinct(analysis: Analysis, records: tuple[str, ...]) -> list[str]:
                 f"{taken[name]} and {path} would both write {analysis.out / name}; give each its own --out"
             )
     return paths
+
+
+def _checked_bundle(path: Path) -> bytes:
+    try:
+        Model(bundle := read_bundle_file(path), None)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return bundle
 
 
 def _in_parallel(analysis: Analysis, paths: list[str], jobs: int, progress: Progress) -> Iterator[Outcome]:
@@ -70,6 +83,10 @@ def _in_parallel(analysis: Analysis, paths: list[str], jobs: int, progress: Prog
 )
 @click.option("--rosc", "rosc_s", type=float, metavar="SECONDS", help="When circulation returned.")
 @click.option("--paced", is_flag=True, help="The patient has a pacemaker.")
+@click.option("--config", type=Path, metavar="FILE", help="A box's config, for its limits and advisories.")
+@click.option("--model", type=Path, metavar="BUNDLE", help="In place of the shipped model of its kind.")
+@click.option("--age", type=click.FloatRange(0, 130), metavar="YEARS", help="For a model that uses it.")
+@click.option("--sex", type=click.Choice(["female", "male"], case_sensitive=False), help="Likewise.")
 @click.option("--jobs", type=click.IntRange(min=1), default=1, help="How many records to run at once.")
 def command(
     records: tuple[str, ...],
@@ -80,6 +97,10 @@ def command(
     annotator: str | None,
     rosc_s: float | None,
     paced: bool,
+    config: Path | None,
+    model: Path | None,
+    age: float | None,
+    sex: Literal["female", "male"] | None,
     jobs: int,
 ) -> int:
     """Run the box's pipeline over ECG files, and write its tables.
@@ -87,7 +108,11 @@ def command(
     A RECORD is a WFDB record; an EDF, BDF, ISHNE, aECG, DICOM, MATLAB or NumPy file; a table or log in text;
     or a list of RR intervals. A bad one does not stop the rest.
     """
-    analysis = Analysis(out, Reading(leads, fs, units), Settings(patient=Patient(paced)), annotator, rosc_s)
+    settings = load_config(config).settings
+    patient = replace(settings.patient, paced=paced or settings.patient.paced)
+    settings = replace(settings, patient=patient, person=Person(age, sex))
+    bundle = _checked_bundle(model) if model else None
+    analysis = Analysis(out, Reading(leads, fs, units), settings, annotator, rosc_s, bundle)
     paths = _distinct(analysis, records)
     status = 0
     with progress_bar(len(paths), "analyze") as bar:

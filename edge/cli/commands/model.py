@@ -25,7 +25,7 @@ def _line(model: Model) -> str:
     thresholds = f"threshold {about.threshold:.3f}"
     if about.kind == "arrest":
         thresholds += f", provisional {about.provisional_threshold:.3f}"
-    return f"{about.name} {model.id.digest}; {thresholds}; {model.id.caveat}"
+    return f"{about.name} {model.id.digest}; {thresholds}; {model.id.caveat}; {model.fitness.text}"
 
 
 @command.command()
@@ -51,6 +51,11 @@ def info(bundle: Path | None, card: bool, data: Path) -> None:
         click.echo(f"{kind} ({'installed' if index.running(kind) else 'shipped'}): {_line(model)}")
         if card:
             click.echo(f"\n{model.description.card}")
+    try:
+        if candidate := store.candidate():
+            click.echo(f"candidate, silent: {_line(candidate)}")
+    except InputError as error:
+        click.echo(f"candidate: {error}")
     click.echo(f"beside the arrest score: {_line(shipped(LOGISTIC))}")
     click.echo(f"installs that can be rolled back: {len(index.installed)}")
     click.echo(f"trusted keys: {', '.join(index.keys) or 'none'}")
@@ -58,11 +63,27 @@ def info(bundle: Path | None, card: bool, data: Path) -> None:
 
 @command.command()
 @click.argument("bundle", type=_BUNDLE)
+@click.option("--candidate", is_flag=True, help="Only score and record it, beside the live model.")
 @data_option
-def install(bundle: Path, data: Path) -> None:
+def install(bundle: Path, candidate: bool, data: Path) -> None:
     """Check BUNDLE and make it this box's model."""
-    model = ModelStore(data).install(read_bundle_file(bundle))
-    click.echo(f"Installed {_line(model)}.\n{_TAKES_EFFECT}")
+    store = ModelStore(data)
+    model = (store.propose if candidate else store.install)(read_bundle_file(bundle))
+    click.echo(f"Installed {'the silent candidate ' * candidate}{_line(model)}.\n{_TAKES_EFFECT}")
+
+
+@command.command()
+@data_option
+def promote(data: Path) -> None:
+    """Make the candidate the live model."""
+    click.echo(f"Promoted {_line(ModelStore(data).promote())}.\n{_TAKES_EFFECT}")
+
+
+@command.command()
+@data_option
+def withdraw(data: Path) -> None:
+    """End the candidate's trial."""
+    click.echo(f"Withdrawn. The live model is still {_line(ModelStore(data).withdraw())}.")
 
 
 @command.command()
