@@ -5,6 +5,24 @@ import re
 from edge.alarms.table import ALARMS
 
 REPLAY_ENDED = "the replay has ended"
+RHYTHM_WORDS = {
+    "sinus": "Sinus rhythm",
+    "asystole": "Asystole",
+    "vf": "Ventricular fibrillation",
+    "vt": "Ventricular tachycardia",
+    "v_run": "Short ventricular run",
+    "idioventricular": "Idioventricular rhythm",
+    "couplet": "Ventricular couplet",
+    "bigeminy": "Ventricular bigeminy",
+    "trigeminy": "Ventricular trigeminy",
+    "svt": "Supraventricular tachycardia",
+    "af": "Atrial fibrillation",
+    "block": "Second-degree block",
+    "pause": "Pause",
+    "paced": "Paced rhythm",
+    "unreadable": "Unreadable ECG",
+}
+"""Each kind of episode, and the rhythm between them."""
 _ELECTRODES = {"RA": "right arm", "LA": "left arm", "LL": "left leg", "RL": "right leg", "V": "chest"}
 """Their colours and letters differ between countries."""
 
@@ -12,6 +30,10 @@ _ELECTRODES = {"RA": "right arm", "LA": "left arm", "LL": "left leg", "RL": "rig
 def title_of(name: str) -> str:
     """Also for an alarm that only another version of the program knows."""
     return ALARMS[name].text if name in ALARMS else name.replace("_", " ").capitalize()
+
+
+def rhythm_title(kind: str) -> str:
+    return RHYTHM_WORDS.get(kind) or title_of(kind)
 
 
 def words_of(name: str, text: str) -> tuple[str, str]:

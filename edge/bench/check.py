@@ -82,7 +82,8 @@ class Checker:
         self._ends: list[tuple[float, str]] = []
         self._shown: set[str] | None = None
         self._rates: dict[int, list[tuple[float, float | None]]] = {}
-        self._offset_s = 0.0
+        self._rhythms: list[tuple[float, str]] = []
+        self._offset_s = self._looked_s = 0.0
 
     def watch(self, blocks: Iterable[Block], rate_hz: float, length_s: float) -> Iterator[Block]:
         """Passes the blocks on in short pieces, and looks at the box after each has been sent."""
@@ -122,9 +123,11 @@ class Checker:
             for name in (alarm["alarm"], *alarm.get("also", ()))
             if alarm.get("active", True)
         }
+        shown |= dict.fromkeys(shown.values(), "")  # A priority counts as one more alarm.
         self._onsets += [(time_s, name, shown[name]) for name in shown if name not in (self._shown or ())]
         self._ends += [(time_s, name) for name in self._shown or () if name not in shown]
-        self._shown = set(shown)
+        self._shown, self._looked_s = set(shown), time_s
+        self._rhythms.append((time_s, status.get("rhythm") or "none"))
         for number, expect in enumerate(self._scenario.expect):
             if expect.hr_bpm and seconds(expect.after) <= time_s <= seconds(expect.by):
                 self._rates.setdefault(number, []).append((time_s, status["hr_bpm"]))
@@ -139,6 +142,10 @@ class Checker:
             else "never began"
         )
         name = f"{expect.alarm} from {after_s:g} to {by_s:g} s"
+        if expect.held_until is not None:
+            name += f", held until {seconds(expect.held_until):g} s"
+            if timely and (lapse := self._lapse(expect, timely[-1])):
+                return Verdict(name, False, f"{seen}, but {lapse}")
         if expect.ended_by is None or not timely:
             return Verdict(name, bool(timely), seen)
         end_s = next((t for t, ended in self._ends if ended == expect.alarm and t > timely[0]), math.inf)
@@ -146,6 +153,24 @@ class Checker:
         return Verdict(
             f"{name}, over by {seconds(expect.ended_by):g} s", end_s <= seconds(expect.ended_by), seen
         )
+
+    def _lapse(self, expect: Expect, began_s: float) -> str:
+        until_s = seconds(expect.held_until or 0)
+        for time_s, name in self._ends:
+            if name == expect.alarm and began_s < time_s <= until_s:
+                return f"lapsed at {time_s:.2f} s"
+        return "the replay was over too soon" if self._looked_s < until_s - _LONG_LOOK_EVERY_S else ""
+
+    def _rhythm_verdict(self, expect: Expect) -> Verdict:
+        after_s, by_s = seconds(expect.after), seconds(expect.by)
+        named = dict.fromkeys(rhythm for time_s, rhythm in self._rhythms if after_s <= time_s <= by_s)
+        name = f"rhythm {expect.rhythm} from {after_s:g} to {by_s:g} s"
+        return Verdict(name, expect.rhythm in named, f"named {', '.join(named) or 'nothing'}")
+
+    def _verdict(self, number: int, expect: Expect) -> Verdict:
+        if expect.alarm:
+            return self._alarm_verdict(expect)
+        return self._rhythm_verdict(expect) if expect.rhythm else self._rate_verdict(number, expect)
 
     def _rate_verdict(self, number: int, expect: Expect) -> Verdict:
         wanted = expect.hr_bpm or 0
@@ -159,16 +184,14 @@ class Checker:
 
     def verdicts(self) -> list[Verdict]:
         expects = self._scenario.expect
-        found = [
-            self._alarm_verdict(e) if e.alarm else self._rate_verdict(i, e) for i, e in enumerate(expects)
-        ]
+        found = [self._verdict(number, expect) for number, expect in enumerate(expects)]
         # Once the first expected alarm is due, others of its priority may follow from the same event.
         due_s = min((seconds(e.after) for e in expects if e.alarm), default=math.inf)
         for word in self._scenario.forbid:
             hits = [
                 f"{name} at {time_s:.2f} s"
                 for time_s, name, priority in self._onsets
-                if name == word or (priority == word and time_s < due_s)
+                if (priority and name == word) or (priority == word and time_s < due_s)
             ]
             found.append(Verdict(f"no {word} alarm", not hits, ", ".join(hits[:5]) or "none"))
         return [

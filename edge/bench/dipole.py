@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
-Shape = Literal["p", "normal", "ventricular", "paced", "spike", "triangle"]
+Shape = Literal["p", "normal", "ventricular", "paced", "spike", "triangle", "flutter", "twisting"]
 
 LEADS = ("I", "II", "V")
 _ELECTRODES = np.array([[-0.5, -0.289, 0], [0.5, -0.289, 0], [0, 0.577, 0], [0.1, 0, 1.1]])
@@ -32,8 +32,15 @@ _DIRECTIONS = {
 }
 _SPIKE_MS, _SPIKE_UV = 5.0, 2500.0
 _ST_POINT_MS = 60
+_TWIST_S = 5.0
+"""One whole turn of the axis, so that the QRS changes its sign about every ten beats."""
 R_PEAK_SHARE = 0.44
 """How far into a normal QRS its R peak lies."""
+
+
+def flutter_waves(hr_bpm: float) -> int:
+    """How many come to each beat, so that the atria run at about 300 a minute."""
+    return max(round(300 / hr_bpm), 1)
 
 
 def rotation(angles: Floats) -> Floats:
@@ -75,6 +82,10 @@ class Heart:
         qt = p["qtc_ms"] * (60 / p["hr_bpm"]) ** (1 / 3)
         if shape in ("p", "spike"):
             return Timing(0, 0, p["p_ms"] if shape == "p" else _SPIKE_MS)
+        if shape == "flutter":
+            return Timing(0, 0, 60_000 / p["hr_bpm"] / flutter_waves(p["hr_bpm"]))
+        if shape == "twisting":
+            return Timing(70, 160, 300)
         if shape == "triangle":
             return Timing(p["qrs_ms"] / 2, p["qrs_ms"], max(min(qt, 54_000 / p["hr_bpm"]), p["qrs_ms"] + 20))
         if shape == "normal":
@@ -89,6 +100,14 @@ class Heart:
             waves = [
                 (_bump(ms, 0, 0.7 * end, 1.2), 0.85 * p["p_uv"] * toward["right_atrium"]),
                 (_bump(ms, 0.3 * end, end, 1.2), 0.85 * p["p_uv"] * toward["left_atrium"]),
+            ]
+        elif shape == "flutter":  # A sawtooth that points away from the feet: slowly down, and quickly back.
+            waves = [(_bump(ms, 0, end, 1, 2), -1.8 * p["p_uv"] * toward["right_atrium"])]
+        elif shape == "twisting":
+            main = p["r_uv"] * toward["ectopic"]
+            waves = [
+                (_bump(ms, 0, qrs, 1.5, 0.85), 0.8 * main),
+                (_bump(ms, 0.7 * qrs, end, 1.5), -0.6 * main),
             ]
         elif shape == "spike":
             waves = [((ms < end).astype(ms.dtype), _SPIKE_UV * toward["paced"])]
@@ -119,6 +138,14 @@ class Heart:
             ]
         courses, vectors = zip(*waves, strict=True)
         return np.stack(courses, axis=-1) @ np.array(vectors, np.float32)
+
+    def twist(self, time_s: Floats) -> Floats:
+        """For each time, the matrix that turns the ventricular axis as far as torsades has twisted it."""
+        pivot = np.cross(self._toward["ectopic"], (1, 0, 0))
+        pivot /= np.linalg.norm(pivot)
+        angle = 2 * np.pi * (time_s / _TWIST_S % 1)[:, None, None]
+        along = np.outer(pivot, pivot)
+        return along + np.cos(angle) * (np.eye(3) - along) + np.sin(angle) * np.cross(pivot, np.eye(3))
 
     def truth(self, view: Floats) -> dict[str, float]:
         """What a perfect meter would read from a normal beat, through these lead vectors."""

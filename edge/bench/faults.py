@@ -1,5 +1,7 @@
-"""Seeded faults at set times, on the signal and on the wire. A spec is KIND@START[+LENGTH][:VALUE]."""
+"""Seeded faults at set times, on the signal and on the wire. A spec is KIND@START+LENGTH/EVERY:VALUE."""
 
+import heapq
+import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -30,9 +32,10 @@ KINDS: dict[str, tuple[float, float, float, str]] = {
 }
 OUTAGES = ("stall", "unplug")
 _OUTAGE_S = 5.0
+_LEAST_EVERY_S = 0.01
 _MAX_NOISE_S = 1800
 _RAIL_UV = 400_000
-_SPEC = re.compile(r"([a-z_-]+)(?:@([^+:]+))?(?:\+([^:]+))?(?::(.*))?", re.I)
+_SPEC = re.compile(r"([a-z_-]+)(?:@([^+:]+))?(?:\+([^:/]+)(?:/([^:]+))?)?(?::(.*))?", re.I)
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,19 @@ class Fault:
     end_s: float
     size: float = 0.0
     words: tuple[str, ...] = ()
+    every_s: float | None = None
+    """It recurs at this interval, to the end."""
 
     def holds(self, time_s: float) -> bool:
-        return self.start_s <= time_s + 1e-9 < self.end_s
+        time_s += 1e-9
+        if self.every_s and time_s > self.start_s:
+            time_s = self.start_s + (time_s - self.start_s) % self.every_s
+        return self.start_s <= time_s < self.end_s
+
+    def edges_s(self) -> Iterator[float]:
+        """Each time at which it begins or ends, in order."""
+        for later_s in itertools.count(0, self.every_s) if self.every_s else (0,):
+            yield from (time_s + later_s for time_s in (self.start_s, self.end_s) if time_s < math.inf)
 
 
 def _size(text: str, kind: str) -> float:
@@ -69,7 +82,12 @@ def parse_fault(spec: str) -> Fault:
         )
     start_s = seconds(match[2] or 0)
     length_s = seconds(match[3]) if match[3] else _OUTAGE_S if kind in OUTAGES else math.inf
-    words = tuple(word.strip() for word in (match[4] or "").split(",") if word.strip())
+    words = tuple(word.strip() for word in (match[5] or "").split(",") if word.strip())
+    every_s = seconds(match[4]) if match[4] else None
+    if every_s is not None and kind in (*OUTAGES, "reset", "clock"):
+        raise InputError(f"the fault {kind} cannot recur; give it once for each time")
+    if every_s is not None and not _LEAST_EVERY_S <= every_s > length_s:
+        raise InputError(f"{spec!r} recurs before it ends; write it like lead_off@20+0.2/3:RL")
     size = 0.0
     if kind == "lead_off":
         words = tuple(word.upper() for word in words) or ("RL",)
@@ -83,7 +101,7 @@ def parse_fault(spec: str) -> Fault:
         size = _size("".join(words[:1]), kind)
         if kind == "mains" and words[1:] not in ((), ("50",), ("60",)):
             raise InputError("mains is at 50 or 60 Hz; write it like mains@10+20:500,60")
-    return Fault(kind, start_s, start_s + length_s, size, words)
+    return Fault(kind, start_s, start_s + length_s, size, words, every_s)
 
 
 def cut_at(blocks: Iterable[Block], edges: Iterable[int]) -> Iterator[tuple[int, Block]]:
@@ -130,8 +148,8 @@ class SignalFaults:
     def apply(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """The blocks that come out span no fault's start or end, be it a fault of the wire."""
         rate_hz = self._info.rate_hz
-        times_s = sorted(time_s for fault in self._faults for time_s in (fault.start_s, fault.end_s))
-        for at, block in cut_at(blocks, [math.ceil(t * rate_hz - 1e-6) for t in times_s if t < math.inf]):
+        times_s = heapq.merge(*(fault.edges_s() for fault in self._faults))
+        for at, block in cut_at(blocks, (math.ceil(time_s * rate_hz - 1e-6) for time_s in times_s)):
             for fault in self._faults:
                 if fault.holds(at / rate_hz):
                     block = self._spoil(block, fault, at + np.arange(len(block.counts)))

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 import msgspec
 
 from edge.alarms.table import ALARMS, RANK
+from edge.alarms.wording import RHYTHM_WORDS
 from edge.errors import InputError, suggest
 from edge.records.text import read_text
 from edge.toml_text import parse_toml
@@ -22,6 +23,7 @@ SHIPPED = Path(__file__).with_name("patients")
 Rhythm = Literal[
     "sinus", "af", "bigeminy", "wenckebach", "mobitz2", "block_2to1", "paced",
     "vt", "vf", "asystole", "p_waves_only", "spikes_only", "triangle",
+    "couplets", "trigeminy", "v_runs", "idioventricular", "svt", "flutter", "complete_block", "torsades",
 ]  # fmt: skip
 CareKind = Literal["turn", "motion", "electrode_change", "lead_off"]
 ElectrodeName = Literal["RA", "LA", "LL", "RL", "V"]
@@ -121,18 +123,29 @@ class Care(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Expect(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """An alarm that must begin between two times, or a heart rate that must show all that while."""
+    """An alarm that must begin or a rhythm that must be named between two times, or a rate that must show."""
 
     by: Time
     after: Time = 0.0
     alarm: str | None = None
+    """An alarm's name, or a priority for any alarm that has it."""
     ended_by: Time | None = None
     hr_bpm: float | None = None
     within_bpm: float = 5.0
+    held_until: Time | None = None
+    """The alarm must be active without a break from `by` to this time."""
+    rhythm: str | None = None
+    """As the screen's rhythm line has it."""
 
     def __post_init__(self) -> None:
-        if (self.alarm is None) == (self.hr_bpm is None):
-            raise InputError("give each [[expect]] either an alarm or an hr_bpm")
+        if [self.alarm, self.hr_bpm, self.rhythm].count(None) != 2:
+            raise InputError("give each [[expect]] either an alarm or an hr_bpm or a rhythm")
+        if self.held_until is not None and not (self.alarm and seconds(self.held_until) > seconds(self.by)):
+            raise InputError("`held_until` goes with an alarm, and must come after `by`")
+        if self.rhythm is not None and self.rhythm not in RHYTHM_WORDS:
+            raise InputError(
+                f"{self.rhythm} is no rhythm that the box names; {_choices(self.rhythm, RHYTHM_WORDS)}"
+            )
         seconds(self.ended_by or 0)
         if seconds(self.after) >= seconds(self.by):
             raise InputError("`after` must come before `by`")
@@ -158,7 +171,7 @@ class Scenario(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         seconds(self.length or 0)
         for name in (*self.forbid, *(expect.alarm for expect in self.expect if expect.alarm)):
-            if name not in ALARMS and not (name in self.forbid and name in RANK):
+            if name not in ALARMS and name not in RANK:
                 raise InputError(f"{name} is no alarm; {_choices(name, ALARMS)}")
         _check_parameters(self.start, absolute=True)
 

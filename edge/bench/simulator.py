@@ -21,7 +21,10 @@ _TAIL_S = 7
 """The longest that a cycle's waves can outlast the stretch in which it began."""
 _NOISE_BANK_S = 200
 _ALL_ELECTRODES = ~NO_ELECTRODE
-_WITH_NORMAL_BEATS = {"sinus", "bigeminy", "af", "wenckebach", "mobitz2", "block_2to1"}
+_WITH_NORMAL_BEATS = {
+    "sinus", "bigeminy", "trigeminy", "couplets", "v_runs", "af", "flutter", "svt",
+    "wenckebach", "mobitz2", "block_2to1",
+}  # fmt: skip
 
 
 class Stretch(NamedTuple):
@@ -113,6 +116,8 @@ class _Body:
             views = (
                 np.eye(3) + swing * np.array([[0.03, 0.04, 0], [-0.04, 0.03, 0], [0, 0, 0.05]])
             ) @ self.view
+            if shape == "twisting":
+                views = self.heart.twist(start_s + since_s) @ views
             drawn = table[-ticks % phases] @ views.astype(np.float32)
             for at, wave in zip((-(-ticks // phases)).tolist(), drawn, strict=True):
                 signal[at : at + length] += wave
@@ -204,7 +209,9 @@ class SimulatedPatient:
 def _truth(body: _Body, rhythm: Rhythm, p: Mapping[str, float]) -> dict[str, float]:
     if rhythm not in _WITH_NORMAL_BEATS:
         return {}
-    atrial = {} if rhythm in ("af", "wenckebach") else {"pr_ms": p["pr_ms"], "p_ms": p["p_ms"]}
+    atrial = (
+        {} if rhythm in ("af", "flutter", "svt", "wenckebach") else {"pr_ms": p["pr_ms"], "p_ms": p["p_ms"]}
+    )
     return atrial | body.heart.truth(body.view)
 
 

@@ -14,6 +14,8 @@ _MEASURES = ("pr_ms", "p_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_amp_uv", "st_i_u
 _RHYTHM_NOTES = {
     "af": "AFIB", "bigeminy": "B", "wenckebach": "BII", "mobitz2": "BII", "block_2to1": "BII", "paced": "P",
     "vt": "VT", "vf": "VF", "asystole": "ASYS", "p_waves_only": "ASYS", "spikes_only": "ASYS",
+    "trigeminy": "T", "idioventricular": "IVR", "svt": "SVTA", "flutter": "AFL", "complete_block": "B3",
+    "torsades": "VT",
 }  # fmt: skip
 
 

@@ -148,6 +148,15 @@ def test_faults_of_the_signal(played, tmp_path):
     assert added[2500:].std(axis=0) == pytest.approx([100] * 3, rel=0.3)
 
 
+def test_a_fault_can_recur(played):
+    counts = counts_of(played("lead_off@20+0.2/3:RL", speed=math.inf).items)
+    expected = [at for first in range(5000, len(CLEAN), 750) for at in range(first, first + 50)]
+    assert np.flatnonzero(counts[:, 0] == MISSING).tolist() == expected
+    for spec in ("lead_off@1+3/2", "unplug@1+1/9"):
+        with pytest.raises(InputError, match="recur"):
+            parse_fault(spec)
+
+
 def findings(items):
     stage = FastStage(items[0].info, Settings())
     events = []
@@ -195,6 +204,14 @@ def test_a_miss_exits_1_and_shows_in_the_junit_file(tmp_path):
     suite = ElementTree.parse(tmp_path / "j.xml").find("testsuite")
     assert (suite.get("tests"), suite.get("failures")) == ("3", "2")
     assert suite.find("testcase/failure").get("message") == "never began"
+
+
+def test_an_alarm_that_must_be_held_may_not_lapse(tmp_path):
+    expect = '[[expect]]\nalarm = "high"\nafter = 10\nby = 20\nheld_until = {}\n'
+    changes = '[[change]]\nat = 10\nrhythm = "asystole"\n[[change]]\nat = 30\nrhythm = "sinus"\n'
+    (tmp_path / "a.toml").write_text(f"length = 70\n{changes}{expect.format(29)}{expect.format(69)}")
+    held, lapsed, *_ = forebeat("bench", tmp_path / "a.toml").stdout.splitlines()
+    assert (held.startswith("pass"), lapsed.startswith("pass"), "lapsed at" in lapsed) == (True, False, True)
 
 
 def test_a_real_port_gets_the_same_bytes():

@@ -1,4 +1,5 @@
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import wfdb
 
 from edge.bench.scenario import Change, Scenario, load_scenario, seconds, shipped
 from edge.bench.simulator import simulate
+from edge.bench.truth import write_patient
 from edge.errors import InputError
 from edge.events.alarms import AlarmChange
 from edge.monitor import Monitor
@@ -51,6 +53,27 @@ def test_changes_ramp_and_hrv_is_as_asked():
     assert [stretches[m].truth["qrs_ms"] for m in (9, 19, 35)] == pytest.approx([90, 109, 130])
     rr_ms = 1000 * np.diff([time_s for stretch in stretches for time_s, _ in stretch.beats])
     assert (rr_ms.mean(), rr_ms.std()) == pytest.approx((857, 40), abs=5)
+
+
+@pytest.mark.parametrize(
+    ("rhythm", "bpm", "pattern", "ventricular_bpm"),
+    [
+        ("trigeminy", 72, "N*(NNV)+N*", 72),
+        ("couplets", 72, "(N+VV)+N*", 75),
+        ("v_runs", 72, "(N+VVVV)+N*", 78),
+        ("idioventricular", 60, "V+", 60),
+        ("svt", 180, "S+", 180),
+        ("flutter", 150, "N+", 150),
+        ("complete_block", 72, "V+", 35),
+        ("torsades", 240, "V+", 240),
+    ],
+)
+def test_each_rhythm_has_its_beats(tmp_path, rhythm, bpm, pattern, ventricular_bpm):
+    start = {"hr_bpm": bpm, "drift": 0, "pac_per_min": 0}
+    write_patient(simulate(Scenario(rhythm=rhythm, start=start, length="2min")), tmp_path / "a")
+    beats = "".join(wfdb.rdann(str(tmp_path / "a"), "atr").symbol[1:])
+    assert re.fullmatch(pattern + "V*", beats), beats
+    assert len(beats) / 2 == pytest.approx(ventricular_bpm, rel=0.04)
 
 
 def test_a_stable_day_has_turns_new_electrodes_and_hours_without_the_chest_lead():
