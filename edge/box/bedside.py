@@ -41,11 +41,7 @@ class Bedside:
     def take(self, item: Item, now_s: float) -> None:
         watch = self.watch
         if isinstance(item, Block):
-            watch.route(watch.timeline.feed(item, now_s), now_s)
-            if watch.stay.standby and watch.presence.ends_standby(
-                list(watch.readings.beats), watch.gate.raised, watch.timeline.time_s
-            ):
-                self.resume("box", now_s)
+            self._take_samples(item, now_s)
         elif isinstance(item, Started):
             self._stays.start(item, now_s)
         elif isinstance(item, Lost):
@@ -54,6 +50,18 @@ class Bedside:
             self._stays.end_replay(now_s)
         else:
             watch.log("front_end", "box", now_s, item.text)
+
+    def _take_samples(self, block: Block, now_s: float) -> None:
+        watch = self.watch
+        line, presence = watch.timeline, watch.presence
+        info, off = line.info, block.lead_off
+        no_lead_left = bool(off and info and len(info.spoiled_by(off)) == len(info.leads))
+        presence.note_contact(bool(off), no_lead_left, line.time_s)
+        watch.route(line.feed(block, now_s), now_s)
+        if watch.stay.standby and presence.ends_standby(
+            list(watch.readings.beats), watch.gate.raised, line.time_s, not watch.recorded
+        ):
+            self.resume("box", now_s)
 
     def press_button(self, who: str, now_s: float) -> None:
         self._pressed_in_quiet = self.watch.annunciator.view(now_s).buzzer is None

@@ -149,6 +149,8 @@ class Stays:
         if watch.stay.info:
             finest = tuple(map(min, watch.stay.info.uv_per_count, info.uv_per_count))
             info = msgspec.structs.replace(info, uv_per_count=finest)
+        # Only the native link numbers its streams, and its front end senses contact. A record does not.
+        watch.presence.reports_contact = started.stream is not None and not started.replay
         watch.bridge(watch.timeline.join(started, now_s), now_s)
         watch.change(now_s, info=info, replay=started.replay)
         watch.keep_time(now_s, joined=True)

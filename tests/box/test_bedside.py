@@ -133,6 +133,46 @@ def test_standby_ends_for_a_patient_who_is_still_wired_up(rig, counts, alarms):
     assert set(alarms) <= set(box.alarms())
 
 
+FLAT = ecg(60, rhythm="asystole")
+RAILED = np.full((250 * 20, 3), 400_000, np.int32)
+
+
+@pytest.mark.parametrize("stream", [1, None], ids=["reports contact", "has only the signal"])
+@pytest.mark.parametrize(
+    ("rhythm", "bpm"), [("asystole", 70), ("p_waves_only", 70), ("vt", 170), ("sinus", 25)]
+)
+def test_a_lethal_rhythm_in_the_first_30_s_of_a_standby_sounds(rig, stream, rhythm, bpm):
+    box = rig().plug(stream=stream).feed(ecg(20)).do("standby").feed(ecg(5))
+    shown = box.feed(ecg(20, rhythm=rhythm, hr_bpm=bpm)).status()
+    assert (shown["stay"]["standby"], shown["buzzer"]) == (False, "high")
+
+
+@pytest.mark.parametrize("stream", [1, None], ids=["reports contact", "has only the signal"])
+def test_a_standby_begun_in_asystole_ends_after_30_s_with_the_electrodes_on(rig, stream):
+    box = rig().plug(stream=stream).feed(ARREST).do("standby").feed(FLAT[: 250 * 28])
+    assert (box.watch.stay.standby, box.status()["buzzer"]) == (True, None)
+    assert (box.feed(FLAT[: 250 * 4]).alarms(), box.status()["buzzer"]) == (["asystole"], "high")
+
+
+@pytest.mark.parametrize("act", ["standby", "discharge"])
+def test_a_patient_who_is_wired_up_again_in_asystole_ends_the_standby(rig, act):
+    box = rig().plug().feed(ecg(20)).do(act).feed(unwired(100), lead_off=ALL_OFF)
+    assert box.watch.stay.standby
+    assert box.feed(FLAT[: 250 * 20]).status()["buzzer"] == "high"
+
+
+def test_reported_contact_ends_a_standby_whatever_the_signal(rig):
+    noise = np.random.default_rng(1).normal(0, 300, (250 * 33, 3)).astype(np.int32)
+    assert not rig().plug().feed(ecg(20)).do("standby").feed(noise).watch.stay.standby
+
+
+def test_leads_seen_to_come_off_and_a_discharge_after_death_stay_quiet(rig):
+    box = rig().plug(stream=None).feed(ecg(20)).do("standby").feed(RAILED).feed(FLAT)
+    assert (box.watch.stay.standby, box.alarms()) == (True, [])
+    box.plug().do("resume").feed(ARREST).do("discharge").feed(FLAT)
+    assert (box.watch.recorded, box.alarms()) == (False, [])
+
+
 def test_discharge_keeps_the_stay_and_the_next_beats_open_another(rig):
     box = (
         rig()

@@ -3,6 +3,7 @@
 import csv
 import os
 import random
+import select
 import signal
 import socket
 import subprocess
@@ -183,6 +184,39 @@ def test_the_watchdog_and_the_keep_alive_are_fed_by_the_alarm_path(start, front_
         assert [manager.recv(64) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
     until(lambda: front_end.heard.count(KEEP_ALIVE) >= 2)
     assert box.stop() == 0
+
+
+STALL_ON_SIGNAL = """
+import signal, threading
+from edge.cli import main
+signal.signal(signal.SIGUSR2, lambda *_: (print("stalled", flush=True), threading.Event().wait()))
+main()
+"""
+
+
+def test_a_stalled_alarm_loop_feeds_neither_the_watchdog_nor_the_dead_man(front_end, tmp_path):
+    """Python runs a signal's handler on the alarm loop's thread, so every other thread goes on."""
+    flags = ["run", "--port", front_end.link, "--data", tmp_path / "data", "--http", "127.0.0.1:0"]
+    env = os.environ | {"NOTIFY_SOCKET": str(tmp_path / "notify"), "WATCHDOG_USEC": "300000"}
+    with closing(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)) as manager:
+        manager.bind(str(tmp_path / "notify"))
+        manager.settimeout(60)
+        command = [sys.executable, "-c", STALL_ON_SIGNAL, *flags]
+        with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True) as box:
+            try:
+                front_end.send(ARREST, 1)
+                while KEEP_ALIVE not in front_end.heard or manager.recv(64) != b"WATCHDOG=1":
+                    manager.recv(64)
+                box.send_signal(signal.SIGUSR2)
+                assert any("stalled" in line for line in box.stdout)
+                while select.select([manager], [], [], 0)[0]:
+                    manager.recv(64)
+                n_sent = front_end.n_sent
+                until(lambda: front_end.n_sent > n_sent + 50)  # It has read all that the box wrote before.
+                heard = front_end.heard
+                assert (select.select([manager], [], [], 2.5)[0], front_end.heard) == ([], heard)
+            finally:
+                box.kill()
 
 
 def test_with_a_disk_that_cannot_be_written_asystole_sounds_and_recording_resumes(start, front_end, tmp_path):
