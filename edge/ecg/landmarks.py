@@ -37,6 +37,9 @@ _IRREGULAR, _IRREGULAR_P_ODDS = 0.08, 12.0
 its change moves no landmark."""
 _LOYALTY = 4.0
 """How many times likelier another candidate must be before a landmark leaves the one that it had."""
+_T_LOYALTY, _T_BUMP_MS = 100.0, 20.0
+"""The same for the T end, against this patient's usual QT. A T wave with two phases, or one that runs into a
+U wave, offers two ends some 60 ms apart, and a hop between them would pass for a change of QTc."""
 
 
 class Landmarks(NamedTuple):
@@ -101,7 +104,13 @@ def log_odds_of(weights: Weights, inputs: Floats) -> Floats:
 
 
 def _place(
-    odds: Floats, low_ms: float, high_ms: float, bump_ms: float, before_ms: float | None
+    odds: Floats,
+    low_ms: float,
+    high_ms: float,
+    bump_ms: float,
+    before_ms: float | None,
+    loyalty: float = _LOYALTY,
+    reach_ms: float | None = None,
 ) -> float | None:
     first, stop = TIMES_MS.searchsorted(np.array([low_ms, high_ms + 1e-3], np.float32)).tolist()
     if stop <= first:
@@ -109,16 +118,20 @@ def _place(
     ms, odds = _TIMES_MS[first:stop], odds[first:stop]
     best = int(odds.argmax())
     if before_ms is not None and abs(ms[best] - before_ms) > bump_ms / 2:
-        best = int((odds * (1 + (_LOYALTY - 1) * np.exp(-0.5 * ((ms - before_ms) / bump_ms) ** 2))).argmax())
+        best = int((odds * (1 + (loyalty - 1) * np.exp(-0.5 * ((ms - before_ms) / bump_ms) ** 2))).argmax())
     centre = float(ms[best])
     for _ in range(3):
-        near = odds * np.exp((ms - centre) ** 2 * (-0.5 / (1.5 * bump_ms) ** 2))
+        near = odds * np.exp((ms - centre) ** 2 * (-0.5 / (reach_ms or 1.5 * bump_ms) ** 2))
         centre = float(near @ ms) / float(near.sum())
     return centre
 
 
 def locate(
-    log_odds: Floats, rr_ms: float, irregularity: float = 0.0, before: Landmarks | None = None
+    log_odds: Floats,
+    rr_ms: float,
+    irregularity: float = 0.0,
+    before: Landmarks | None = None,
+    usual_qt_ms: float | None = None,
 ) -> Landmarks:
     """Pools the networks' outputs. `before` is the last minute's result, on this minute's grid."""
     odds = np.exp(np.ascontiguousarray(log_odds.transpose(0, 2, 1)).clip(-60, 60))
@@ -135,7 +148,13 @@ def locate(
 
     p_odds = _P_ODDS * _IRREGULAR_P_ODDS ** min(max(irregularity / _IRREGULAR - 1, 0), 1)
     qrs_on, qrs_off = place(2, -200, -4) or 0.0, place(3, 4, 240) or 0.0
-    t_off = place(4, qrs_off + 60, qrs_on + rr_ms) if present(4, 1) else None
+    t_span_ms = qrs_off + 60, qrs_on + rr_ms
+    if not present(4, 1):
+        t_off = None
+    elif usual_qt_ms:
+        t_off = _place(odds[4], *t_span_ms, _T_BUMP_MS, qrs_on + usual_qt_ms, _T_LOYALTY, _T_BUMP_MS)
+    else:
+        t_off = place(4, *t_span_ms)
     p_on = place(0, qrs_off + 60 - rr_ms, qrs_on - 50) if present(0, p_odds) else None
     p_off = None if p_on is None else place(1, p_on + 30, min(p_on + 220, qrs_on))
     return Landmarks(p_on, p_off, qrs_on, qrs_off, t_off)
@@ -147,11 +166,12 @@ def delineate(
     irregularity: float = 0.0,
     before: Landmarks | None = None,
     weights: Weights | None = None,
+    usual_qt_ms: float | None = None,
 ) -> Landmarks:
     """The landmarks of an averaged beat, given as leads by GRID_MS."""
     inputs = curves(signal_uv, rr_ms)
     log_odds = log_odds_of(shipped_weights() if weights is None else weights, inputs)
-    marks = locate(log_odds, rr_ms, irregularity, before)
+    marks = locate(log_odds, rr_ms, irregularity, before, usual_qt_ms)
     if marks.t_off:
         st_t = signal_uv[:, span(marks.qrs_off + 30, marks.t_off)]
         chord = st_t[:, :1] + (st_t[:, -1:] - st_t[:, :1]) * np.arange(st_t.shape[1]) / st_t.shape[1]

@@ -3,9 +3,12 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress
+from statistics import median
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.ecg import hrv, waves
 from edge.ecg.average import (
@@ -22,17 +25,22 @@ from edge.ecg.average import (
     well_spaced,
 )
 from edge.ecg.landmarks import Landmarks, Weights, delineate, irregularity_of
+from edge.ecg.lost_beats import hide_a_beat
+from edge.ecg.posture import Fading, Steps, same_conduction
 from edge.ecg.repolarisation import Repolarisation
 from edge.events import Event
 from edge.events.beats import Beat, Strip
 from edge.events.minutes import AveragedBeat, Minute
 from edge.samples import StreamInfo
 from edge.settings import Settings
+from edge.trends.level import ST_COLUMNS
 
 WINDOW_MIN = 5
 MIN_QUALITY = 0.25
 _SAME_SHAPE = 0.85
 """Below this correlation with the last minutes' QRS, the average starts afresh."""
+_USUAL_QT_MIN = 15
+_FEW_SHARE, _MOST_SHARE = 0.25, 0.75
 _WAIT_S = 1.0
 """A beat this near the end of a strip is averaged with the next, which holds its T wave."""
 _LEAD_IN_S = 0.65
@@ -41,6 +49,9 @@ _MAX_NOISE_SHARE = 0.08
 """A lead whose average is noisier than this share of its QRS is not measured."""
 _MIN_QRS_UV = 40.0
 """A lead with less is dead: its ST level would be a zero that was never measured."""
+
+_OF_CONDUCTED_BEATS = frozenset({*ST_COLUMNS, "qt_ms", "qtc_ms", "t_complexity", "potassium_index"})
+"""In a ventricular rhythm these follow from the odd QRS, and say nothing of ischaemia or repolarisation."""
 
 
 @dataclass
@@ -69,6 +80,9 @@ class MinuteMeter:
         self._paced = False
         self._marks: Landmarks | None = None
         self._most_leads = 0
+        self._steps, self._fading = Steps(), Fading()
+        self._qtcs_ms: deque[float] = deque(maxlen=_USUAL_QT_MIN)
+        self._qrs_ms: float | None = None
 
     def configure(self, settings: Settings) -> None:
         self._repolarisation.limits = settings.limits
@@ -85,22 +99,37 @@ class MinuteMeter:
         new_source = self._source not in (None, (strip.epoch, strip.info))
         if self._source and self._source[1] != strip.info:
             self._repolarisation.forget_baselines()
+            self._steps, self._fading = Steps(), Fading()
+            self._qtcs_ms.clear()
         self._source = (strip.epoch, strip.info)
         if new_source or strip.relearned:
             self._forget_shape()
         beats = (*self._recent, *strip.beats)
-        part = _intervals(strip.minute, beats, len(self._recent))
-        self._parts.append(part)
-        self._recent = beats[-8:]
-
+        first_new, self._recent = len(self._recent), beats[-8:]
         quality = float(strip.readable.any(axis=1).mean()) if len(strip.readable) else 0.0
         paced = 2 * sum(beat.paced for beat in strip.beats) > len(strip.beats)
+        alike = _to_average(strip, beats, paced)
+        latest = self._average(strip, beats, alike) if strip.info and quality >= MIN_QUALITY else None
+        lost = _after_lost_beats(strip, beats, latest)
+        part = _intervals(strip.minute, beats, first_new, lost)
+        self._parts.append(part)
+        lost_s = sum(beats[i].time_s - beats[i - 1].time_s for i in np.flatnonzero(lost) if i >= first_new)
+        quality = max(quality - lost_s / max(len(strip.readable), 1), 0.0)
+
         values: dict[str, Any] = {}
         shown: list[Event] = []
         if quality >= MIN_QUALITY and len(part.rr_ms):
             values = self._rhythm()
-            if strip.info and (average := self._add_average(strip, beats, paced)):
-                shown = self._measure_beat(strip.minute, strip.info, average, values)
+            if strip.info and latest:
+                step = self._steps.feed(strip.minute, latest, 60_000 / part.rr_ms.mean() / values["hr_bpm"])
+                by_body = step == "body" and paced == self._paced
+                average = self._add_average(strip, latest, paced, step is not None)
+                shown = self._measure_beat(strip, average, values)
+                if any(beat.label == "V" for beat in compress(beats, alike)) and not paced:
+                    values = {
+                        name: value for name, value in values.items() if name not in _OF_CONDUCTED_BEATS
+                    }
+                values |= self._body(strip.minute, average, by_body, values)
         if new_source:  # the minute of a change may hold leads from either side of it
             self._most_leads = 0
         if strip.info:
@@ -123,11 +152,20 @@ class MinuteMeter:
         rates = {"hr_bpm": 60_000 / float(rr_ms.mean()), "rr_ms": float(usual_ms.mean())}
         return rates | hrv.variability(times_s[kept], nn_ms[kept])
 
-    def _add_average(self, strip: Strip, beats: tuple[Beat, ...], paced: bool) -> Average | None:
-        """Adds this minute's average to the window, and returns the window's."""
+    def _body(self, minute: int, average: Average, stepped: bool, values: dict[str, Any]) -> dict[str, bool]:
+        """What the patient's position and the electrodes did to this minute's beat."""
+        qrs_ms, amplitude_uv = values.get("qrs_ms"), values.get("qrs_amp_uv")
+        moved = stepped and same_conduction(self._qrs_ms, qrs_ms)
+        self._qrs_ms = qrs_ms or self._qrs_ms
+        fading = bool(
+            qrs_ms and amplitude_uv and self._fading.feed(minute, average, amplitude_uv, qrs_ms, moved)
+        )
+        return {"moved": moved, "fading": fading}
+
+    def _average(self, strip: Strip, beats: tuple[Beat, ...], alike: NDArray[np.bool_]) -> Average | None:
+        """Of this minute alone."""
         assert strip.info and strip.signal_uv is not None
         times_s = np.array([beat.time_s for beat in beats])
-        alike = np.array([beat.paced if paced else beat.label == "N" and beat.dominant for beat in beats])
         until_s = strip.start_s + len(strip.signal_uv) / strip.info.rate_hz - _WAIT_S
         whole = (times_s > max(self._averaged_until_s, strip.start_s + _LEAD_IN_S)) & (times_s <= until_s)
         times_s = times_s[well_spaced(times_s, alike & whole)]
@@ -135,14 +173,16 @@ class MinuteMeter:
         if len(times_s) < MIN_BEATS:
             return None
         second = np.clip(times_s - 60 * (strip.minute - 1), 0, len(strip.readable) - 1).astype(int)
-        latest = average_beats(
+        return average_beats(
             strip.signal_uv, strip.info.rate_hz, times_s - strip.start_s, strip.readable[second]
         )
-        if latest is None:
-            return None
+
+    def _add_average(self, strip: Strip, latest: Average, paced: bool, stepped: bool) -> Average:
+        """Adds this minute's average to the window, and returns the window's."""
+        assert strip.signal_uv is not None
         if earlier := [part.average for part in self._parts if part.average]:
             later_ms, likeness = match(pool(earlier), latest)
-            if likeness < _SAME_SHAPE or paced != self._paced:
+            if stepped or likeness < _SAME_SHAPE or paced != self._paced:
                 self._forget_shape()
             else:
                 delay(earlier, later_ms)
@@ -150,16 +190,18 @@ class MinuteMeter:
                     self._marks = self._marks.later(later_ms)
         else:
             self._marks = None
+        if paced != self._paced:
+            self._qtcs_ms.clear()
         self._paced = paced
         self._parts[-1].average = latest
         window = pool([part.average for part in self._parts if part.average])
         window.weight[np.isnan(strip.signal_uv[::50]).all(axis=0)] = 0
         return window
 
-    def _measure_beat(
-        self, minute: int, info: StreamInfo, average: Average, values: dict[str, Any]
-    ) -> list[Event]:
+    def _measure_beat(self, strip: Strip, average: Average, values: dict[str, Any]) -> list[Event]:
         """Adds the beat's measurements to `values`."""
+        assert strip.info and strip.signal_uv is not None
+        minute, info = strip.minute, strip.info
         size_uv = np.ptp(average.signal_uv[:, span(-80, 80)], axis=1)
         quiet = average.noise_uv < np.maximum(_MAX_NOISE_SHARE * size_uv, _NOISY_UV / 2)
         usable = quiet & (size_uv > _MIN_QRS_UV)
@@ -174,9 +216,13 @@ class MinuteMeter:
             irregularity,
             self._marks,
             self._weights,
+            median(self._qtcs_ms) / waves.fridericia(1, values["rr_ms"]) if self._qtcs_ms else None,
         )
         signal_uv = np.where(usable[:, None], waves.zeroed(average.signal_uv, marks), np.nan)
-        values |= waves.intervals(marks, values["rr_ms"]) | waves.st_levels(signal_uv, marks, info)
+        values |= waves.intervals(marks, values["rr_ms"])
+        values |= waves.st_levels(signal_uv, marks, info, waves.resolution(strip.signal_uv))
+        if "qtc_ms" in values:
+            self._qtcs_ms.append(values["qtc_ms"])
         self._most_leads = max(self._most_leads, int(usable.sum()))
         # Over fewer leads, these would show a step that the heart never made.
         if usable.sum() == self._most_leads:
@@ -199,11 +245,32 @@ class MinuteMeter:
         ]
 
 
-def _intervals(minute: int, beats: tuple[Beat, ...], first_new: int) -> _Part:
+def _to_average(strip: Strip, beats: tuple[Beat, ...], paced: bool) -> NDArray[np.bool_]:
+    """The beats of the usual shape; or, when a new shape has taken over, those: it may be the news."""
+    usual = np.array([beat.paced if paced else beat.label == "N" and beat.dominant for beat in beats], bool)
+    if paced or usual.sum() >= _FEW_SHARE * len(beats) or strip.rhythms & {"vt", "vf"}:
+        return usual
+    for label, share in (("N", _FEW_SHARE), ("V", _MOST_SHARE)):
+        others = np.array([beat.label == label for beat in beats], bool)
+        if others.sum() >= share * len(beats):
+            return others
+    return usual
+
+
+def _after_lost_beats(strip: Strip, beats: tuple[Beat, ...], average: Average | None) -> NDArray[np.bool_]:
+    """For each beat, whether the detector missed one just before it."""
+    lost = np.zeros(len(beats), bool)
+    if average and strip.info and strip.signal_uv is not None:
+        times_s = np.array([beat.time_s for beat in beats]) - strip.start_s
+        lost[1:] = hide_a_beat(strip.signal_uv, strip.info.rate_hz, times_s, average)
+    return lost
+
+
+def _intervals(minute: int, beats: tuple[Beat, ...], first_new: int, lost: NDArray[np.bool_]) -> _Part:
     timed = [
         (beat.rr_ms, beat.time_s, i > 0 and beat.label == beats[i - 1].label == "N")
         for i, beat in enumerate(beats[first_new:], first_new)
-        if beat.rr_ms
+        if beat.rr_ms and not lost[i]
     ]
     rr_ms, times_s, normal = np.array(timed, float).reshape(-1, 3).T
     return _Part(minute, rr_ms, rr_ms[normal > 0], times_s[normal > 0])

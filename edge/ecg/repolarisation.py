@@ -5,6 +5,7 @@ from statistics import median
 from edge.events.alarms import Condition
 from edge.events.minutes import Minute
 from edge.settings.limits import Limits
+from edge.trends.level import Leveller
 
 _ST_LEADS = {"st_i_uv": "I", "st_ii_uv": "II", "st_v_uv": "V"}
 _BASELINE_MINUTES = 5
@@ -14,40 +15,56 @@ _HELD_MINUTES = 10
 _ST_RELEASE_SHARE, _QTC_RELEASE_MS = 0.2, 10.0
 _MAX_QTC_RATE_BPM = 150
 _NARROW_QRS_MS = 120
+_FORGIVEN_SHARE = 1 / 120
+"""Each step is levelled with a small error, and over days the errors would add up to an alarm. So where the
+levelled value lies further from the baseline than the measured one, it gives up this share a minute."""
 
 Excess = tuple[float, str]
 """How far past its limit a value lies (negative when within it), and the words for that."""
+
+
+def _judged(minute: Minute) -> dict[str, float]:
+    """The minute's values that are good enough to raise an alarm."""
+    if minute.paced or (minute.quality or 0) < _MIN_QUALITY:
+        return {}
+    columns = list(_ST_LEADS) if minute.st_reliable else []
+    if (minute.hr_bpm or 0) <= _MAX_QTC_RATE_BPM:
+        columns.append("qtc_ms")
+    values = {column: value for column in columns if (value := getattr(minute, column)) is not None}
+    if "qtc_ms" in values:  # what a wide QRS adds to QT is conduction, not repolarisation
+        values["qtc_ms"] -= max((minute.qrs_ms or 0) - _NARROW_QRS_MS, 0)
+    return values
 
 
 class Repolarisation:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self._first: dict[str, list[float]] = {}
+        self._leveller = Leveller()
+        self._forgiven: dict[str, float] = {}
         self._seen_minute: dict[str, int] = {}
         """For each present condition, when it was last measured."""
 
     def forget_baselines(self) -> None:
         """For another front end or other leads. New electrodes keep them, lest they hide a change."""
         self._first.clear()
+        self._forgiven.clear()
+        self._leveller = Leveller()
 
     def learn(self, minute: Minute) -> dict[str, float]:
-        """Adds to the baselines while they are short. Returns the minute's values that may be judged."""
-        if minute.paced or (minute.quality or 0) < _MIN_QUALITY:
-            return {}
-        columns = list(_ST_LEADS) if minute.st_reliable else []
-        if (minute.hr_bpm or 0) <= _MAX_QTC_RATE_BPM:
-            columns.append("qtc_ms")
-        values = {column: value for column in columns if (value := getattr(minute, column)) is not None}
-        if "qtc_ms" in values:  # what a wide QRS adds to QT is conduction, not repolarisation
-            values["qtc_ms"] -= max((minute.qrs_ms or 0) - _NARROW_QRS_MS, 0)
-        for column, value in values.items():
+        """Adds to the baselines while they are short. Returns each change from them that may be judged."""
+        measured, changes = _judged(minute), {}
+        for column, value in _judged(self._leveller.level(minute)).items():
             if len(first := self._first.setdefault(column, [])) < _BASELINE_MINUTES:
                 first.append(value)
-        return values
+            baseline, forgiven = median(first), self._forgiven.get(column, 0.0)
+            changes[column] = change = value - forgiven - baseline
+            nearest = median((change, measured[column] - baseline, 0.0))
+            self._forgiven[column] = forgiven + _FORGIVEN_SHARE * (change - nearest)
+        return changes
 
     def judge(self, minute: Minute) -> list[Condition]:
-        values = self.learn(minute)
-        changes = {column: value - median(self._first[column]) for column, value in values.items()}
+        changes = self.learn(minute)
         limits = self.limits
         st = [
             (abs(changes[column]) - limits.st_change_uv, f"{changes[column]:+.0f} µV in {lead}")
@@ -55,12 +72,15 @@ class Repolarisation:
             if column in changes
         ]
         qtc = []
-        if "qtc_ms" in values:
+        if "qtc_ms" in changes:
+            shown, rise_ms = f"{minute.qtc_ms:.0f} ms", changes["qtc_ms"]
+            over_ms = _judged(minute)["qtc_ms"] - limits.qtc_ms
+            by_value = f"{shown}, {'over' if over_ms >= 0 else 'near'} the limit of {limits.qtc_ms:.0f}"
             qtc = [
-                (values["qtc_ms"] - limits.qtc_ms, f"{minute.qtc_ms:.0f} ms"),
+                (over_ms, by_value),
                 (
-                    changes["qtc_ms"] - limits.qtc_change_ms,
-                    f"{minute.qtc_ms:.0f} ms, up {changes['qtc_ms']:.0f}",
+                    rise_ms - limits.qtc_change_ms,
+                    f"up {rise_ms:.0f} ms from this patient's baseline, to {shown}",
                 ),
             ]
         return [

@@ -14,6 +14,8 @@ _ISOELECTRIC_MS = 8
 _LEVEL_SD_MS = 5
 _SLOPE_STEP = 10
 _SMALLEST_T_UV = 40
+_COARSE_UV = 20
+"""A converter with finer steps than this resolves any ST level that matters."""
 
 
 def level(signal_uv: Floats, at_ms: float) -> Floats:
@@ -48,9 +50,28 @@ def qrs_amplitude(signal_uv: Floats, marks: Landmarks) -> float:
     return float(np.ptp(signal_uv[:, span(marks.qrs_on, marks.qrs_off)], axis=1).mean())
 
 
-def st_levels(signal_uv: Floats, marks: Landmarks, info: StreamInfo) -> dict[str, float]:
-    """Of a zeroed beat with all the stream's leads, NaN in those not usable."""
+def resolution(strip_uv: Floats) -> Floats:
+    """For each lead of a strip, the least level that its average can tell from zero.
+
+    Noise lets an average see between a converter's steps. A lead that mostly rests on one step has none.
+    """
+    least_uv = np.zeros(strip_uv.shape[1])
+    for lead, steps_uv in enumerate(np.abs(np.diff(strip_uv[-4000:], axis=0)).T):
+        moving_uv = steps_uv[steps_uv > 0]
+        if 0 < len(moving_uv) < np.count_nonzero(steps_uv == 0) and moving_uv.min() >= _COARSE_UV:
+            least_uv[lead] = moving_uv.min() / 2
+    return least_uv
+
+
+def st_levels(
+    signal_uv: Floats, marks: Landmarks, info: StreamInfo, least_uv: Floats | float = 0.0
+) -> dict[str, float]:
+    """Of a zeroed beat with all the stream's leads, NaN in those not usable.
+
+    `least_uv` is each lead's resolution.
+    """
     levels = level(signal_uv, marks.qrs_off + ST_POINT_MS)
+    levels[np.abs(levels) < least_uv] = np.nan
     st = {role: levels[column] for role, column in info.roles().items()}
     names = [lead.upper() for lead in info.leads]
     if "III" in names:  # Einthoven: II = I + III

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from edge.events.minutes import Minute
 from edge.metrics import METRICS
 from edge.trends._core import DAY_MIN
+from edge.trends.level import Leveller
 
 Floats = NDArray[np.float64]
 """NaN where missing."""
@@ -39,11 +40,12 @@ def optional(value: float) -> float | None:
 
 
 class Timeline:
-    """Fills in skipped minutes, and tells where leads, electrodes or front end changed."""
+    """Fills in skipped minutes, levels the body's steps, and tells where leads or front end changed."""
 
     def __init__(self) -> None:
         self.minute: int | None = None
         self._epoch: int | None = None
+        self._leveller = Leveller()
 
     def steps_to(self, minute: Minute) -> Iterator[tuple[Minute, bool]]:
         """Each minute up to this one, and whether a break lies before it."""
@@ -54,4 +56,4 @@ class Timeline:
                 yield Minute(skipped), False
         after_break = self._epoch is not None and minute.epoch != self._epoch
         self.minute, self._epoch = minute.minute, minute.epoch
-        yield minute, after_break
+        yield self._leveller.level(minute), after_break

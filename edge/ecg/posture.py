@@ -1,0 +1,180 @@
+"""Tells a change of the body or the electrodes from a change of the heart, by the QRS of single minutes.
+
+A turn or a moved electrode changes the QRS's axis and size within a minute, and a drying electrode shrinks it
+over hours. Neither changes how long it lasts.
+"""
+
+from collections import deque
+from dataclasses import replace
+from statistics import median
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from edge.ecg.average import GRID_MS, STEP_MS, Average, Floats, match, span
+
+Step = Literal["body", "heart"]
+
+_QRS = span(-70, 70)
+_STEP_SHARE = 0.15
+"""Breathing and the autonomic nerves move a minute's QRS by less than this share of its size."""
+_STEP_OVER_USUAL = 3.5
+"""A step must also stand this far above the patient's recent changes, so that a steep decline is none."""
+_SMALL_LEAD_SHARE = 0.5
+"""A lead is taken to be at least this share of the largest, lest a small one's wobble count as a step."""
+_USUAL_MINUTES = 9
+_LONGEST_GAP_MIN = 15
+_MOST_WIDER_MS, _MOST_NARROWER_MS = 14.0, 25.0
+"""Another axis hides or shows the QRS's first and last forces. More than this is conduction."""
+
+_PQ, _ST = span(-90, -70), span(90, 130)
+_OWN_ST_UV, _OWN_ST_SHARE = 30.0, 0.06
+"""Ischaemia can change the QRS within a minute too, but it moves ST by more than a new view would:
+by more than this, and this share of the QRS's change."""
+_RESIZED_SHARE = 0.65
+"""No heart changes the size of its whole QRS by this much in a minute."""
+_MIXED_SHARE, _UNEXPLAINED_SHARE = 0.25, 0.4
+"""A change this large, with this little left once the leads are mixed anew, is the body's at any rate."""
+_SURGE = 1.2
+"""A rate that leaps by this much changes the beat by itself."""
+_HEARTS_MIN = 4
+"""After a step of the heart's, the next ones are its course or its recovery."""
+
+_FADE_SPANS_MIN = {16: 0.15, 40: 0.4, 80: 0.7}
+"""Spans, and how far the fall in each part may stray from the mean: a quiet patient shows it sooner."""
+_FADE_PARTS = 4
+_FADE_PER_H = (0.17, 0.75)
+"""In natural logarithms. Less is ordinary drift; more, a halving within the hour, is a collapse."""
+_FADE_SHAPE, _FADE_WIDER_MS = 0.97, 5.0
+_FADE_HELD_MIN = 15
+
+
+def _qrs(average: Average, later_ms: float = 0.0) -> Floats:
+    """Leads by instants, each lead about its own mean."""
+    qrs = np.array([np.interp(GRID_MS[_QRS] - later_ms, GRID_MS, lead) for lead in average.signal_uv])
+    return qrs - qrs.mean(axis=1, keepdims=True)
+
+
+def _distance(earlier: Average, later: Average) -> float:
+    """The largest change of any lead's QRS as a share of its size, less what noise or widening explains."""
+    both = (earlier.weight > 0) & (later.weight > 0)
+    if not both.any():
+        return 0.0
+    old, new = _qrs(earlier, match(earlier, later)[0])[both], _qrs(later)[both]
+    slope = np.gradient(old + new, STEP_MS, axis=1)
+    shift_and_stretch = np.stack([slope.ravel(), (slope * GRID_MS[_QRS]).ravel()], axis=1)
+    change = (new - old).ravel()
+    change -= shift_and_stretch @ np.linalg.lstsq(shift_and_stretch, change, rcond=None)[0]
+    power = (change.reshape(old.shape) ** 2).mean(axis=1) - (earlier.noise_uv**2 + later.noise_uv**2)[both]
+    size = (old.std(axis=1) + new.std(axis=1)) / 2
+    return float((np.sqrt(power.clip(0)) / np.maximum(size, _SMALL_LEAD_SHARE * size.max() + 1)).max())
+
+
+class _View(NamedTuple):
+    """How well a step is explained as a new mix of the same leads."""
+
+    resized: bool
+    plainly_mixed: bool
+    st_moved_by_itself: bool
+
+
+def _new_view(earlier: Average, later: Average) -> _View:
+    both = (earlier.weight > 0) & (later.weight > 0)
+    if not both.any():
+        return _View(False, False, False)
+    old, new = _qrs(earlier, match(earlier, later)[0])[both], _qrs(later)[both]
+    old_st, new_st = (
+        a.signal_uv[both, _ST].mean(axis=1) - a.signal_uv[both, _PQ].mean(axis=1) for a in (earlier, later)
+    )
+    # Leads that are nearly alike do not say how they were mixed, so the fit leans to no mixing.
+    products, change = old @ old.T, new - old
+    mixing = np.linalg.solve(products + (1e-3 * products.trace() + 1) * np.eye(len(old)), old @ change.T).T
+    old_size, new_size, changed, left = map(np.linalg.norm, (old, new, change, change - mixing @ old))
+    own_st_uv = np.abs(new_st - old_st - mixing @ old_st).max()
+    return _View(
+        bool(min(old_size, new_size) < _RESIZED_SHARE * max(old_size, new_size)),
+        bool(changed > _MIXED_SHARE * old_size and left < _UNEXPLAINED_SHARE * changed),
+        bool(own_st_uv > _OWN_ST_UV + _OWN_ST_SHARE * np.ptp(change, axis=1).max()),
+    )
+
+
+def same_conduction(before_ms: float | None, after_ms: float | None) -> bool:
+    """Of the QRS's widths on either side of a step. What cannot be measured is given to the body."""
+    return not before_ms or not after_ms or -_MOST_NARROWER_MS <= after_ms - before_ms <= _MOST_WIDER_MS
+
+
+class Steps:
+    """Finds the minutes in which the QRS took a new shape or size at once."""
+
+    def __init__(self) -> None:
+        self._before: deque[Average] = deque(maxlen=2)
+        self._distances: deque[float] = deque(maxlen=_USUAL_MINUTES)
+        self._minute = 0
+        self._just_stepped = False
+        self._hearts_until = 0
+
+    def feed(self, minute: int, average: Average, rate_share: float) -> Step | None:
+        """`rate_share` is this minute's heart rate over that of the last five."""
+        if minute - self._minute > _LONGEST_GAP_MIN:
+            self._before.clear()
+        self._minute = minute
+        # The minute of a turn mixes both shapes, so the step may show in two halves.
+        distances = [_distance(earlier, average) for earlier in self._before]
+        least = max(_STEP_SHARE, _STEP_OVER_USUAL * median(self._distances or [0.0]))
+        second_half = self._just_stepped and max(distances, default=0) > least / 2
+        stepped = second_half or max(distances, default=0) > least
+        self._distances.extend(distances[-1:])
+        if stepped:
+            view = _new_view(self._before[int(np.argmax(distances))], average)
+            if view.resized or (view.plainly_mixed and not view.st_moved_by_itself):
+                self._hearts_until = 0
+            elif view.st_moved_by_itself or rate_share > _SURGE:
+                self._hearts_until = minute + _HEARTS_MIN
+        hearts = stepped and minute <= self._hearts_until
+        self._just_stepped = stepped and not second_half and not hearts
+        if stepped:
+            self._before.clear()
+        self._before.append(replace(average, weight=average.weight.copy()))
+        return "heart" if hearts else "body" if stepped else None
+
+
+class Fading:
+    """Finds the minutes in which the beat is shrinking slowly and evenly, and keeps its shape and width."""
+
+    def __init__(self) -> None:
+        self._seen: deque[tuple[int, float, float]] = deque(maxlen=max(_FADE_SPANS_MIN))
+        self._shapes: deque[Floats] = deque(maxlen=min(_FADE_SPANS_MIN))
+        self._stepped = 0.0
+        self._found_minute = -_FADE_HELD_MIN
+
+    def feed(self, minute: int, average: Average, amplitude_uv: float, qrs_ms: float, step: bool) -> bool:
+        size = float(np.log(amplitude_uv))
+        if step and self._seen:
+            self._stepped = size - self._seen[-1][1]
+            self._shapes.clear()
+        self._seen.append((minute, size - self._stepped, qrs_ms))
+        self._shapes.append(_qrs(average))
+        seen = np.array(self._seen)
+        for span_min, stray in _FADE_SPANS_MIN.items():
+            if len(seen) < span_min:
+                break
+            parts = np.sort(seen[-span_min:].reshape(_FADE_PARTS, -1, 3), axis=1)
+            minutes, sizes, widths_ms = parts[:, parts.shape[1] // 2].T
+            falls_per_h = -60 * np.diff(sizes) / np.diff(minutes)
+            fall_per_h = falls_per_h.mean()
+            if falls_per_h.min() > _FADE_PER_H[1] or np.diff(widths_ms).min() > _FADE_WIDER_MS / 3:
+                self._found_minute = -_FADE_HELD_MIN
+                break
+            if (
+                _FADE_PER_H[0] < fall_per_h < _FADE_PER_H[1]
+                and np.abs(falls_per_h - fall_per_h).max() < stray * fall_per_h
+                and widths_ms[-1] - widths_ms[0] < _FADE_WIDER_MS
+                and self._keeps_shape()
+            ):
+                self._found_minute = minute
+        return minute - self._found_minute < _FADE_HELD_MIN
+
+    def _keeps_shape(self) -> bool:
+        old, new = self._shapes[0], self._shapes[-1]
+        sizes = np.linalg.norm(old, axis=1) * np.linalg.norm(new, axis=1)
+        return bool((old * new).sum() >= _FADE_SHAPE * sizes.sum())
