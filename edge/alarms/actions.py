@@ -30,6 +30,7 @@ TITLES = {
     "resume": "Monitoring resumed",
     "resume_audio": "Audio resumed",
     "rollback_model": "The last model was taken back",
+    "resuscitation": "Resuscitation",
     "rosc": "Return of circulation",
     "standby": "Standby",
     "withdraw_model": "The silent trial of a model ended",
@@ -59,9 +60,13 @@ def action_words(action: Action) -> tuple[str, str, str]:
     elif action.action == "export":
         kind, _, other = detail.partition(" ")
         detail = _EXPORTS.get(kind, kind) + " of an earlier stay" * bool(other)
-    is_address = bool(re.fullmatch(r"[\da-f]*[.:][\da-f.:]+", action.who))
-    who = _WHO.get(action.who) or (f"the screen at {action.who}" if is_address else f"the {action.who}")
-    return TITLES.get(action.action, action.action.replace("_", " ").capitalize()), detail, who
+    title = TITLES.get(action.action, action.action.replace("_", " ").capitalize())
+    return title, detail, who_words(action.who)
+
+
+def who_words(who: str) -> str:
+    is_address = bool(re.fullmatch(r"[\da-f]*[.:][\da-f.:]+", who))
+    return _WHO.get(who) or (f"the screen at {who}" if is_address else f"the {who}")
 
 
 def _alarms(names: str) -> str:

@@ -10,7 +10,7 @@ RHYTHM_WORDS = {
     "asystole": "Asystole",
     "vf": "Ventricular fibrillation",
     "vt": "Ventricular tachycardia",
-    "v_run": "Short ventricular run",
+    "v_run": "Ventricular run",
     "idioventricular": "Idioventricular rhythm",
     "couplet": "Ventricular couplet",
     "bigeminy": "Ventricular bigeminy",
@@ -20,9 +20,9 @@ RHYTHM_WORDS = {
     "block": "Second-degree block",
     "pause": "Pause",
     "paced": "Paced rhythm",
-    "unreadable": "Unreadable ECG",
+    "unreadable": "ECG unreadable",
 }
-"""Each kind of episode, and the rhythm between them."""
+"""Each kind of episode, and the rhythm between them. A report lists them in this order."""
 _ELECTRODES = {"RA": "right arm", "LA": "left arm", "LL": "left leg", "RL": "right leg", "V": "chest"}
 """Their colours and letters differ between countries."""
 

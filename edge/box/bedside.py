@@ -104,7 +104,8 @@ class Bedside:
         self.watch.log("relearn", who, now_s)
 
     def mark_rosc(self, who: str, now_s: float) -> None:
-        self._stage()
+        if not self.watch.resuscitation.attempt:
+            self._stage()
         self.note_rosc(None, who, now_s)
 
     def note_rosc(self, time_s: float | None, who: str, now_s: float) -> None:
@@ -112,7 +113,30 @@ class Bedside:
         line = self.watch.timeline
         if line.stage and (time_s is None or time_s >= max(line.time_s - _ROSC_BACKDATED_S, line.joined_s)):
             line.stage.mark_rosc(time_s)
+        attempt = self.watch.resuscitation.attempt
+        if attempt is None or time_s is None or time_s >= attempt.start_s:
+            self._end_resuscitation("ended with the return of circulation", who, now_s)
         self.watch.log("rosc", who, now_s)
+
+    def resuscitate(self, on: bool, who: str, now_s: float) -> bool:
+        """Starts, renews or stops a resuscitation. Returns whether a new one began."""
+        if not on:
+            self._end_resuscitation("stopped", who, now_s)
+            return False
+        if self.watch.stay.standby:
+            self.resume(who, now_s)
+        watch = self.watch
+        is_new = watch.resuscitation.start(watch.timeline.present_s(now_s), now_s)
+        watch.log("resuscitation", who, now_s, "started" if is_new else "renewed")
+        return is_new
+
+    def _end_resuscitation(self, how: str, who: str, now_s: float) -> None:
+        """The team has seen the alarms that are over. One that goes on sounds at once."""
+        watch = self.watch
+        if watch.resuscitation.stop():
+            watch.annunciator.acknowledge(now_s)
+            watch.annunciator.resume_audio(now_s)
+            watch.log("resuscitation", who, now_s, how)
 
     def confirm(self, who: str, now_s: float) -> None:
         self.watch.change(now_s, confirmed=True)
@@ -132,10 +156,12 @@ class Bedside:
         self.watch.log("admit", who, now_s)
 
     def discharge(self, who: str, now_s: float) -> None:
+        self._end_resuscitation("stopped", who, now_s)
         self.watch.log("discharge", who, now_s)
         self._stays.replace(now_s, recorded=False, standby=True)
 
     def standby(self, who: str, now_s: float) -> None:
+        self._end_resuscitation("stopped", who, now_s)
         self.watch.presence.standby_s = self.watch.timeline.time_s
         self.watch.log("standby", who, now_s)
         self.watch.change(now_s, standby=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from edge.box.store.history import History
 from edge.events import Event
-from edge.events.beats import Beat, Vitals
+from edge.events.beats import Beat, PaceSpike, Vitals
 from edge.events.minutes import AveragedBeat, Minute
 from edge.events.warnings import Rearrest, Risk
 
@@ -18,12 +18,15 @@ class Readings:
         self.latest: dict[type[Event], Any] = {}
         """By kind of event."""
         self.beats: deque[Beat] = deque(maxlen=_RECENT_BEATS)
+        self.spikes_s: deque[float] = deque(maxlen=_RECENT_BEATS)
         self.n_beats = 0
 
     def note(self, event: Event) -> None:
         if isinstance(event, Beat):
             self.beats.append(event)
             self.n_beats += 1
+        elif isinstance(event, PaceSpike):
+            self.spikes_s.append(event.time_s)
         elif isinstance(event, _SHOWN):
             self.latest[type(event)] = event
         elif isinstance(event, History):

@@ -230,7 +230,7 @@ class Service:
     def _annunciate(self, now_s: float) -> float:
         """Sets the pins, and then publishes the snapshot. Returns when a pin must next change."""
         watch, before, next_s = self.bedside.watch, self.snapshot, math.inf
-        view = watch.annunciator.view(now_s)
+        view = watch.view(now_s)
         if self._panel:
             next_s = self._panel.show(view, watch.readings.n_beats, not watch.stay.confirmed, now_s)
         changed = view is not before.view

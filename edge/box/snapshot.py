@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from edge.alarms.annunciator import Annunciation
+from edge.box.resuscitation import Attempt
 from edge.box.store.stay import Stay
 from edge.box.store.waveform import Chunk
 from edge.events import Event
@@ -43,6 +44,9 @@ class Snapshot(msgspec.Struct, frozen=True, eq=False):
     """The latest of each kind in `readings.py`."""
     beats: tuple[Beat, ...]
     chunks: tuple[Chunk, ...]
+    spikes_s: tuple[float, ...] = ()
+    """The times of the latest pacemaker spikes."""
+    resuscitation: Attempt | None = None
 
     @property
     def stay_id(self) -> str | None:

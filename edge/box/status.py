@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from edge.alarms.annunciator import Annunciation, Shown
-from edge.alarms.wording import words_of
+from edge.alarms.wording import rhythm_title, words_of
 from edge.box import clock
 from edge.box.config import Config
 from edge.box.snapshot import Snapshot
@@ -40,9 +40,12 @@ def of(box: Snapshot, config: Config, now_s: float) -> dict[str, Any]:
         "time_s": round(box.time_s, 3),
         "clock": _clock(box, now_s),
         "hr_bpm": _heart_rate(box, vitals) if live else None,
+        "rhythm": vitals and (vitals.rhythm or None),
+        "rhythm_title": vitals and (rhythm_title(vitals.rhythm) or None),
         "alarms": [_alarm(box, shown) for shown in view.alarms],
         "buzzer": view.buzzer,
         "audio_paused_s": math.ceil(max(view.pause_ends_s - now_s, 0)) if view.pause_ends_s else 0,
+        "resuscitation": _resuscitation(box, now_s),
         "risk": _risk(box, config),
         "rearrest": _rearrest(box, config),
         "minute": msgspec.structs.asdict(minute) if minute else None,
@@ -77,6 +80,16 @@ def describe(
 def _clock(box: Snapshot, now_s: float) -> dict[str, Any]:
     now = Anchor.local(box.time_s + box.silent_s, round(clock.wall_at(now_s), 3), not clock.is_set())
     return {name: getattr(now, name) for name in ("time_s", "wall_s", "utc_offset_s", "zone", "doubtful")}
+
+
+def _resuscitation(box: Snapshot, now_s: float) -> dict[str, float] | None:
+    if (attempt := box.resuscitation) is None:
+        return None
+    return {
+        "start_s": round(attempt.start_s, 3),
+        "elapsed_s": round(max(box.time_s + box.silent_s - attempt.start_s, 0), 1),
+        "expires_in_s": math.ceil(max(attempt.expires_s - now_s, 0)),
+    }
 
 
 def _alarm(box: Snapshot, shown: Shown) -> dict[str, Any]:

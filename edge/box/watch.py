@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from edge.alarms.annunciator import Annunciator
+from edge.alarms.annunciator import Annunciation, Annunciator
 from edge.box import clock
 from edge.box.config import Config
 from edge.box.faults import Fault, FaultAlarms
@@ -14,6 +14,7 @@ from edge.box.gate import AlarmGate, held_during
 from edge.box.journal import SAVE_EVERY_S, Journal
 from edge.box.presence import Presence
 from edge.box.readings import Readings
+from edge.box.resuscitation import Resuscitation
 from edge.box.slow_worker import SlowWorker
 from edge.box.snapshot import Snapshot
 from edge.box.store.history import History, read_history
@@ -23,7 +24,7 @@ from edge.box.timekeeper import Timekeeper
 from edge.box.timeline import Timeline
 from edge.events import Event
 from edge.events.alarms import Action, AlarmChange
-from edge.events.beats import Beat, RoscWindow, Strip, Vitals
+from edge.events.beats import Beat, PaceSpike, RoscWindow, Strip, Vitals
 from edge.events.minutes import Minute
 from edge.events.wall_time import duration_text
 from edge.events.warnings import Morphology, Risk, Trend
@@ -55,6 +56,7 @@ class Watch:
         self.settings = self._settings()
         self.timeline = Timeline(checkpoint, self.settings)
         self.annunciator = Annunciator(around.config.advisories, checkpoint.latched)
+        self.resuscitation = Resuscitation()
         self.gate = AlarmGate()
         self.readings = Readings()
         self.presence = Presence(checkpoint.readable_s, self.timeline.time_s)
@@ -98,7 +100,7 @@ class Watch:
                 self._announce(self.gate.offer(event), now_s)
             elif isinstance(event, (Strip, RoscWindow)):
                 self._around.slow.feed(event)
-            elif isinstance(event, History):
+            elif isinstance(event, (History, PaceSpike)):  # These are shown, and not stored.
                 self.readings.note(event)
             else:
                 self._take_finding(event)
@@ -137,6 +139,13 @@ class Watch:
             if anchors != stay.anchors:
                 self.change(now_s, anchors=anchors, opened_wall_s=anchors[0].wall_s - anchors[0].time_s)
 
+    def view(self, now_s: float) -> Annunciation:
+        """What is shown and sounded. It is the same object for as long as nothing changes."""
+        if self.resuscitation.expire(now_s):
+            self.annunciator.resume_audio(now_s)
+            self.log("resuscitation", "box", now_s, "expired")
+        return self.resuscitation.quieted(self.annunciator.view(now_s))
+
     def snapshot(self, now_s: float, receiving: bool) -> Snapshot:
         line = self.timeline
         return Snapshot(
@@ -144,7 +153,7 @@ class Watch:
             stay=self.stay,
             recorded=self.recorded,
             settings=self.settings,
-            view=self.annunciator.view(now_s),
+            view=self.view(now_s),
             receiving=receiving,
             replay_ended=line.replay_ended,
             faults=frozenset(self._faults.present),
@@ -156,6 +165,8 @@ class Watch:
             events=dict(self.readings.latest),
             beats=tuple(self.readings.beats),
             chunks=tuple(line.recent),
+            spikes_s=tuple(self.readings.spikes_s),
+            resuscitation=self.resuscitation.attempt,
         )
 
     def checkpoint(self) -> Checkpoint:

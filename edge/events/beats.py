@@ -32,6 +32,14 @@ class Vitals(Event, frozen=True):
     readable: tuple[bool, ...]
     """For each lead."""
     lead_off: Electrode = NO_ELECTRODE
+    rhythm: str = ""
+    """The kind of episode that is running, `sinus`, or empty if the rhythm cannot be named."""
+
+
+class PaceSpike(Event, frozen=True):
+    """A pacemaker's pulse, whether or not a beat followed it."""
+
+    time_s: float
 
 
 class Episode(Event, frozen=True):

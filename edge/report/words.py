@@ -1,21 +1,8 @@
 """A clinician's words for the names in the tables, and for numbers."""
 
-EPISODES = {
-    "asystole": "Asystole",
-    "vf": "Ventricular fibrillation",
-    "vt": "Ventricular tachycardia",
-    "v_run": "Ventricular run",
-    "idioventricular": "Idioventricular rhythm",
-    "couplet": "Ventricular couplet",
-    "bigeminy": "Ventricular bigeminy",
-    "trigeminy": "Ventricular trigeminy",
-    "svt": "Supraventricular tachycardia",
-    "af": "Atrial fibrillation",
-    "block": "Second-degree block",
-    "pause": "Pause",
-    "paced": "Paced rhythm",
-    "unreadable": "ECG unreadable",
-}
+from edge.alarms.wording import RHYTHM_WORDS, rhythm_title
+
+EPISODES = {kind: title for kind, title in RHYTHM_WORDS.items() if kind != "sinus"}
 """In the order in which a report lists them."""
 BEATS = {
     "N": "normal",
@@ -40,7 +27,7 @@ NOTHING = "–"
 
 
 def episode_title(kind: str) -> str:
-    return EPISODES.get(kind, kind.replace("_", " ").capitalize())
+    return rhythm_title(kind)
 
 
 def number(value: float | None, digits: int = 0, sign: str = "") -> str:

@@ -73,9 +73,7 @@ class Rig:
         return self
 
     def status(self):
-        return status.describe(
-            self.watch, self.watch.annunciator.view(self.now_s), self.config, True, self.now_s
-        )
+        return status.describe(self.watch, self.watch.view(self.now_s), self.config, True, self.now_s)
 
     def alarms(self):
         return [alarm["alarm"] for alarm in self.status()["alarms"]]

@@ -8,6 +8,7 @@ import pytest
 
 from edge.box import clock, status
 from edge.box.config import Config
+from edge.box.resuscitation import QUIET_S
 from edge.box.watch import UNCONFIRMED
 from edge.events.alarms import Action, AlarmChange
 from edge.events.minutes import Minute
@@ -346,3 +347,26 @@ def test_the_heart_rate_is_back_within_3_s_of_a_replug(rig, seed):
     box.now_s += 4
     assert box.plug(stream=2).status()["hr_bpm"] is None
     assert 55 < box.feed(counts[6000:6750]).status()["hr_bpm"] < 100
+
+
+def test_a_resuscitation_is_quiet_only_for_as_long_as_it_is_renewed(rig):
+    box = rig().plug().feed(ARREST).do("resuscitate", True).feed(ecg(20, rhythm="vf")).do("acknowledge")
+    for _ in range(2):
+        box.now_s += QUIET_S - 40
+        shown = box.feed(FLAT[:2500]).status()
+        assert (shown["buzzer"], shown["alarms"][0]["priority"]) == (None, "high")
+        box.do("resuscitate", True)
+    box.now_s += QUIET_S - 5
+    shown = box.do("acknowledge").feed(FLAT[:2500]).status()
+    assert (shown["buzzer"], shown["resuscitation"]) == ("high", None)
+    assert box.do("resuscitate", True).status()["resuscitation"]["start_s"] == 30, "the timer goes on"
+    assert box.do("resuscitate", False).status()["buzzer"] == "high"
+    details = [action.detail for action in stored(box.data, Action) if action.action == "resuscitation"]
+    assert details == ["started", "renewed", "renewed", "expired", "renewed", "stopped"]
+
+
+def test_the_return_of_circulation_ends_a_resuscitation_and_a_new_arrest_sounds(rig):
+    box = rig().plug().feed(ARREST).do("resuscitate", True).feed(ecg(40)).do("mark_rosc").feed(ecg(65))
+    shown = box.status()
+    assert (shown["resuscitation"], shown["buzzer"], shown["rearrest"]["rosc_s"]) == (None, None, 70)
+    assert box.feed(ARREST).status()["buzzer"] == "high"

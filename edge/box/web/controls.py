@@ -81,6 +81,17 @@ class _Discharge(Body):
             Statement("outcome", outcome=self.outcome).check()
 
 
+class _Switch(Body, kw_only=True):
+    on: bool
+
+
+def _resuscitate(bedside: Bedside, body: _Switch, who: str, now_s: float) -> ToLabel:
+    """A resuscitation that left no mark of its arrest would enter a cohort as a control."""
+    if bedside.resuscitate(body.on, who, now_s) and (attempt := bedside.watch.resuscitation.attempt):
+        return bedside.watch.stay, Statement("arrest", round(attempt.start_s, 3))
+    return None
+
+
 def _admit(bedside: Bedside, body: _Admission, who: str, now_s: float) -> ToLabel:
     patient = None if body.paced is None else Patient(paced=body.paced)
     bedside.admit(body.name or "", body.patient_id or "", patient, who, now_s)
@@ -128,6 +139,7 @@ CONTROLS = {
     "resume-audio": _plain(Bedside.resume_audio),
     "relearn": _plain(Bedside.relearn),
     "rosc": Control(Body, _rosc),
+    "resuscitation": Control(_Switch, _resuscitate),
     "confirm": _plain(Bedside.confirm),
     "standby": _plain(Bedside.standby),
     "resume": _plain(Bedside.resume),

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
+from edge.alarms.actions import who_words
 from edge.alarms.wording import title_of
 from edge.box.bedside import Bedside, NotNowError
 from edge.box.config import parse
@@ -23,7 +24,8 @@ routes = web.RouteTableDef()
 def in_words(label: Label) -> dict[str, Any]:
     title = KINDS[label.kind].title if label.kind in KINDS else label.kind
     words = ", ".join(filter(None, [label.alarm and title_of(label.alarm), label.words]))
-    return msgspec.structs.asdict(label) | {"title": title, "words": words}
+    maker = ", on ".join(filter(None, [label.by, who_words(label.who)]))
+    return msgspec.structs.asdict(label) | {"title": title, "words": words, "maker": maker}
 
 
 @routes.post("/api/mark")
@@ -50,6 +52,8 @@ async def mark(request: web.Request) -> web.Response:
         timed = placed(statement, watch.timeline.present_s(now_s), is_over=False)
         if timed.kind == "rosc" and timed.replaces is None:
             bedside.note_rosc(statement.time_s, who, now_s)
+        elif timed.kind in ("shock", "adrenaline") and watch.resuscitation.attempt:
+            bedside.resuscitate(True, who, now_s)  # The team is evidently still at work.
         return watch.stay, timed
 
     label = await keep_label(request, *await on_alarm_path(request, body, place))

@@ -91,6 +91,7 @@ class Audience:
             "status": self._service.status(snapshot),
             "wave": wave,
             "beats": beats,
+            "spikes_s": [time_s for time_s in snapshot.spikes_s if time_s > snapshot.time_s - most_s],
             "sent_s": time.monotonic(),
         }
 

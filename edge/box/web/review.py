@@ -11,7 +11,7 @@ import numpy as np
 from aiohttp import web
 
 from edge.alarms.actions import action_words
-from edge.alarms.wording import words_of
+from edge.alarms.wording import rhythm_title, words_of
 from edge.box.store.alarm_log import AlarmSpan, read_alarms, wall_of
 from edge.box.store.database import Reader
 from edge.box.web import beat_times
@@ -19,7 +19,7 @@ from edge.box.web.common import number
 from edge.box.web.past import StayReview, looks_back
 from edge.events import Event
 from edge.events.alarms import Action
-from edge.events.beats import Beat
+from edge.events.beats import Beat, Episode
 from edge.events.minutes import AveragedBeat, Minute
 from edge.events.warnings import Morphology, Risk, Trend
 from edge.metrics import METRICS
@@ -134,6 +134,14 @@ def _alarms(review: StayReview, reader: Reader, request: web.Request) -> Answer:
     return {"alarms": _alarms_within(review, reader, start_s, end_s)[::-1], "actions": actions[::-1]}
 
 
+def _episodes(review: StayReview, reader: Reader, request: web.Request) -> Answer:
+    start_s, end_s = number(request, "from", 0), number(request, "to", 1e9)
+    found = sorted(
+        (e for e in reader.events(Episode, start_s) if e.start_s <= end_s), key=lambda e: -e.start_s
+    )
+    return {"episodes": [msgspec.structs.asdict(e) | {"title": rhythm_title(e.kind)} for e in found]}
+
+
 def _runs(beats: list[Beat]) -> Iterator[list[float]]:
     """Beat times that lie close enough to be read from the disk together."""
     run: list[float] = []
@@ -179,4 +187,5 @@ routes.get("/api/trends")(looks_back(_trends, "hours", "to"))
 routes.get("/api/beat")(looks_back(_beat))
 routes.get("/api/waveform")(looks_back(_waveform, "from", "seconds"))
 routes.get("/api/alarms")(looks_back(_alarms, "from", "to"))
+routes.get("/api/episodes")(looks_back(_episodes, "from", "to"))
 routes.get("/api/matrix")(looks_back(_matrix, "from", "to", "lead", "columns"))

@@ -15,7 +15,19 @@ from aiohttp.typedefs import Handler
 
 from edge.box.bedside import NotNowError, OtherStayError
 from edge.box.service import Service
-from edge.box.web import controls, download, labels, limits, live, metrics, models, past, review, screen
+from edge.box.web import (
+    controls,
+    download,
+    fitted_limits,
+    labels,
+    limits,
+    live,
+    metrics,
+    models,
+    past,
+    review,
+    screen,
+)
 from edge.box.web.access import ACCESS, Access, RefusedError
 from edge.box.web.common import SERVICE, check_query, reply
 from edge.box.web.connections import Connections, Doorway
@@ -83,7 +95,19 @@ def application(service: Service) -> web.Application:
     app[download.EXPORTS] = download.Exports()
     app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/api/status", _status), web.static("/static", screen.STATIC)])
-    for module in (controls, download, labels, limits, live, metrics, models, past, review, screen):
+    for module in (
+        controls,
+        download,
+        fitted_limits,
+        labels,
+        limits,
+        live,
+        metrics,
+        models,
+        past,
+        review,
+        screen,
+    ):
         app.add_routes(module.routes)
     app[live.AUDIENCE] = live.Audience(service)
     app[metrics.METRICS] = metrics.Metrics(service, app[live.AUDIENCE])

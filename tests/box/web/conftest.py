@@ -1,3 +1,4 @@
+import os
 import re
 
 import pytest
@@ -48,6 +49,18 @@ def new_page(browser):
 @pytest.fixture
 def page(new_page):
     return new_page()
+
+
+@pytest.fixture
+def shot():
+    """Saves a picture of the page, for a person to look at, if FOREBEAT_SHOTS names a folder."""
+
+    def save(page, name):
+        if folder := os.environ.get("FOREBEAT_SHOTS"):
+            page.wait_for_timeout(500)
+            page.screenshot(path=f"{folder}/{name}-{page.viewport_size['width']}.png")
+
+    return save
 
 
 @pytest.fixture(scope="session")

@@ -48,6 +48,7 @@ WRITES = [
     "patient",
     "limits",
     "mark",
+    "resuscitation",
     "model",
     "export",
 ]

@@ -14,7 +14,7 @@ let openings = 0;
 let stay = { id: undefined };
 let settleTimer;
 
-/** `open(form, key)` fills it, given the key that was pressed. `submit(form, stayId)` acts. */
+/** `open(form, key)` fills it, given the key that was pressed. `submit(form, stayId, key)` acts. */
 export const defineDialog = (id, definition) => (definitions[id] = definition);
 
 /** The second half of a double tap must not land on whatever the first half brought up. */
@@ -49,7 +49,7 @@ export function followStay(now) {
   }
   for (const place of document.querySelectorAll(".naming")) setText(place, now.name || now.patient_id ? "Correct name or id" : "Name this patient");
   for (const key of document.querySelectorAll(".needs-patient")) key.disabled = !now.id;
-  $("#menu [data-dialog=export-dialog]").disabled = !subject.stay.id;
+  for (const key of document.querySelectorAll("#menu :is([data-dialog=export-dialog], [data-dialog=label-dialog])")) key.disabled = !subject.stay.id;
 }
 
 async function open(dialog, key) {
@@ -71,12 +71,15 @@ async function open(dialog, key) {
 
 /** The key shows that it waits, and a press that the box has not taken is told of until it is read. */
 async function press(key) {
-  const { post: route, done } = key.dataset;
-  const name = key.textContent;
+  const { post: route, done, body, opens } = key.dataset;
+  const name = key.firstChild.textContent;
+  if (route === "mark" && performance.now() - key.pressed_ms < SECOND_TAP_MS) return; // or it would log two shocks
+  key.pressed_ms = performance.now();
   if (key.closest("dialog")) closeDialogs();
   key.ariaBusy = "true";
   try {
-    await act(route, stay.id);
+    await act(route, stay.id, JSON.parse(body ?? "{}"));
+    if (opens) location.hash = opens;
     toast(done);
   } catch (error) {
     const cure = route === "acknowledge" && error.code !== 409 ? " Use the button on the box." : "";
@@ -100,7 +103,7 @@ addEventListener("submit", async (event) => {
   if (dialog.ariaBusy || !definitions[dialog.id]?.submit) return;
   dialog.ariaBusy = "true";
   try {
-    const done = (await definitions[dialog.id].submit(form, stay.id)) !== false;
+    const done = (await definitions[dialog.id].submit(form, stay.id, event.submitter)) !== false;
     if (done && opening === openings) closeDialogs();
   } catch (error) {
     const words = `Not done. ${wordsOf(error)}`;

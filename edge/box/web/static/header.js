@@ -25,7 +25,8 @@ export function showHeader(status, speed) {
   showBanner(status);
   showOthers(status);
   const paused = status?.audio_paused_s;
-  setText("#sound-state", paused ? `Audio paused ${countdown(paused)}` : isMuted() ? "Tap for sound" : "");
+  const attempt = status?.resuscitation;
+  setText("#sound-state", attempt ? `Buzzer off ${countdown(attempt.expires_in_s)}` : paused ? `Audio paused ${countdown(paused)}` : isMuted() ? "Tap for sound" : "");
   setText("#small-hr b", figure(status?.hr_bpm));
 }
 

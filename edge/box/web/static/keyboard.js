@@ -14,9 +14,9 @@ let field = null;
 let layer = 0;
 let capital = true;
 
-/** A name's words begin with capitals, and an id is all capitals. */
+/** A name's words and a note's sentences begin with capitals, and an id is all capitals. */
 function guessCase() {
-  capital = field.name !== "name" || /(^|[ '-])$/.test(field.value.slice(0, field.selectionStart));
+  capital = ({ name: /(^|[ '-])$/, text: /(^|\. )$/ }[field.name] ?? /$/).test(field.value.slice(0, field.selectionStart));
   draw();
 }
 
@@ -46,9 +46,8 @@ function type(name) {
 
 keyboard.onmousedown = (event) => event.preventDefault(); // the field keeps its caret
 
-export function offerKeyboard(form) {
+export function offerKeyboard(form, fields = [...form.querySelectorAll(".fields input")]) {
   if (!box.about.local) return;
-  const fields = [...form.querySelectorAll(".fields input")];
   for (const each of fields) {
     each.inputMode = "none";
     each.onfocus = () => {
@@ -56,7 +55,7 @@ export function offerKeyboard(form) {
       guessCase();
     };
   }
-  $(".fields", form).after(keyboard);
+  $(".error", form).before(keyboard);
   [field, layer] = [fields[0], 0];
   field.focus();
   field.setSelectionRange(field.value.length, field.value.length);

@@ -1,8 +1,8 @@
 // The limits form. Its rows, ranges and switches all come from the box's alarm table.
 
-import { act, box, get } from "./box.js";
+import { act, box, get, wordsOf } from "./box.js";
 import { defineDialog } from "./dialogs.js";
-import { $, element } from "./page.js";
+import { $, element, setText } from "./page.js";
 
 let loaded = null;
 
@@ -24,6 +24,7 @@ function limitRow({ key, label, unit, low, high, step, whole }, value) {
 }
 
 function fill(limits) {
+  setText("#limit-offer", "");
   // The rate limits are changed most often, so they come first: the milder before the extreme.
   const rank = ([alarm, limit]) => (limit.unit === "bpm" && !alarm.always_on ? Number(alarm.priority === "high") : 2);
   const rows = loaded.alarms.flatMap((alarm) => alarm.limits.map((limit) => [alarm, limit])).sort((a, b) => rank(a) - rank(b));
@@ -55,12 +56,28 @@ function showProblem(form, { field, text, offer }) {
   return false;
 }
 
+/** Only fills the form. Nothing changes until someone presses Apply. */
+async function offerFitted(form) {
+  clearProblem();
+  try {
+    const { limits, usual_bpm: [low, high], minutes } = await get("fitted-limits", loaded.stay ? { stay: loaded.stay } : {});
+    for (const [key, value] of Object.entries(limits)) {
+      form.elements[key].value = value;
+      form.elements[key].classList.toggle("offered", value !== loaded.limits[key]);
+    }
+    setText("#limit-offer", `The rate was ${low}–${high} in the last ${minutes} min. Check the marked limits, then Apply.`);
+  } catch (error) {
+    setText("#limit-offer", wordsOf(error));
+  }
+}
+
 defineDialog("limits-dialog", {
   async open(form) {
     loaded = await get("limits");
     fill(loaded.limits);
     $("fieldset", form).disabled = box.about.role !== "control";
     $("#limit-defaults").onclick = () => fill(loaded.defaults);
+    $("#limit-fit").onclick = () => offerFitted(form);
   },
   shown: (form) => ($(".scrolls", form).scrollTop = 0),
   /** Only what was changed is sent, so that it undoes nothing that another screen did meanwhile. */

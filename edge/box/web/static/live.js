@@ -4,6 +4,7 @@ import { box } from "./box.js";
 import { plotRisk } from "./chart.js";
 import { duration } from "./clock.js";
 import { $, NO_VALUE, colour, element, figure, label, polyline, sentence, setText, surface } from "./page.js";
+import { showResuscitation } from "./resuscitation.js";
 import { lookBack, subject } from "./subject.js";
 
 const MEASURES = [
@@ -27,6 +28,7 @@ const readRisk = lookBack("risk");
 export function showLive(status, speed) {
   showNumbers(status, speed);
   showRisk(status, speed);
+  showResuscitation(status);
   $("#question").hidden = (status?.stay.confirmed ?? true) || Boolean(subject.earlier);
   const silence = status?.alarms.find(({ alarm }) => alarm === "no_signal");
   setText("#silence", silence ? sentence(silence.detail) : "");
@@ -47,6 +49,7 @@ function age(time_s, status, speed) {
 function showNumbers(status, speed) {
   const active = status?.alarms.filter((shown) => shown.active) ?? [];
   setText("#hr", figure(status?.hr_bpm));
+  setText("#rhythm", status?.rhythm_title ?? "");
   setText("#hr-limits", status ? `${status.limits.brady_bpm}–${status.limits.tachy_bpm}` : "");
   $("#hr-tile").dataset.priority = active.find(({ alarm }) => RATE_ALARMS.includes(alarm))?.priority ?? "none";
   const minute = status?.minute;

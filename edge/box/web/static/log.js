@@ -1,4 +1,4 @@
-// Every alarm of a stay with its strip, and who did what.
+// Every alarm and rhythm of a stay with its strip, its labels, and who did what.
 
 import { get, isAdvisory } from "./box.js";
 import { duration } from "./clock.js";
@@ -9,7 +9,14 @@ import { lookBack, subject } from "./subject.js";
 const STRIP_AFTER_S = 2;
 const SAVED_AFTER_S = 4;
 const PAGE_ROWS = 40;
-const read = lookBack("alarms");
+const EPISODE_SHOWN_S = 4;
+const NOTHING = {
+  "All alarms": "No alarms in this stay",
+  Rhythms: "No other rhythm has come and gone in this stay",
+  Labels: "No labels in this stay",
+  Actions: "Nothing was done in this stay",
+};
+const readers = ["alarms", "labels", "episodes"].map(lookBack);
 const [filter, list] = [$("#log-filter"), $("#log-rows")];
 
 let data = null;
@@ -17,20 +24,30 @@ let rows = new Map(); // by what each shows, so that a refresh keeps the rows an
 let page = [0, PAGE_ROWS]; // the rows that are in the page, of a list that may have thousands
 let chosen = null;
 let onChoice = () => {};
+let onDrawn = () => {};
 
 export const whenChosen = (callback) => (onChoice = callback);
-export const chosenAlarm = () => (chosen?.alarm ? chosen : null);
-const timeOf = (item) => item.start_s ?? item.time_s;
+export const whenDrawn = (callback) => (onDrawn = callback);
+export const chosenAlarm = () => (chosen?.priority ? chosen : null);
+export const chosenLabel = () => (chosen?.maker && chosen.kind !== "verdict" ? chosen : null);
+export const verdictOn = ({ alarm, start_s }) => data?.labels.find((label) => label.alarm === alarm && label.time_s === start_s);
+const timeOf = (item) => item.start_s ?? item.time_s ?? 0;
 const isSame = (a, b) => a && b && timeOf(a) === timeOf(b) && a.title === b.title && a.wall_s === b.wall_s;
 
 /** Each filter's name and its items. */
 function groups() {
   const alarms = data?.alarms ?? [];
-  const titles = [...new Set(alarms.map((alarm) => alarm.title))].sort();
+  const episodes = data?.episodes ?? [];
+  const byTitle = (items, prefix = "") => (
+    [...new Set(items.map((item) => item.title))].sort().map((title) => [prefix + title, items.filter((item) => item.title === title)])
+  );
   return new Map([
     ["All alarms", alarms],
     ["High priority", alarms.filter((alarm) => alarm.priority === "high")],
-    ...titles.map((title) => [title, alarms.filter((alarm) => alarm.title === title)]),
+    ...byTitle(alarms),
+    ["Rhythms", episodes],
+    ...byTitle(episodes, "Rhythm: "),
+    ["Labels", (data?.labels ?? []).toReversed()],
     ["Actions", data?.actions ?? []],
   ]);
 }
@@ -40,7 +57,7 @@ const thumbnails = new IntersectionObserver((entries) => {
   for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
     thumbnails.unobserve(target);
     const canvas = target.appendChild(element("canvas"));
-    get("waveform", { stay: target.stay, from: Math.max(target.time_s - 7, 0), seconds: 7 + STRIP_AFTER_S }).then(
+    get("waveform", { stay: target.stay, from: Math.max(target.time_s - 7 + target.later_s, 0), seconds: 7 + STRIP_AFTER_S }).then(
       (strip) => drawThumbnail(canvas, strip, target.time_s),
       () => surface(canvas),
     );
@@ -57,20 +74,35 @@ const newerKey = element("button", { className: "more", onclick: () => extendBy(
 const olderKey = element("button", { className: "more", onclick: () => extendBy(0, PAGE_ROWS) });
 list.onscroll = () => olderKey.isConnected && list.scrollHeight - list.scrollTop < 2 * list.clientHeight && olderKey.click();
 
+/** A row's title, and the notes beneath it. */
+function describe(item) {
+  const at = (time_s, wall_s) => subject.clock.text(time_s, { seconds: true, day: true, wall_s });
+  if (item.maker) {
+    const times = [item.time_s, item.end_s].filter((time_s) => time_s !== null).map((time_s) => at(time_s));
+    return [item.title, [times.join(" to "), item.words, `by ${item.maker}`]];
+  }
+  const when = at(timeOf(item), item.wall_s);
+  if (item.action) return [item.title, [when, item.words, `by ${item.by}`]];
+  if (!item.priority) return [item.title, [when, duration(item.end_s - item.start_s)]];
+  const lasted = item.end_s !== null ? duration(item.lasted_s) : subject.earlier ? "to the end" : "still active";
+  const verdict = verdictOn(item);
+  return [`${MARKS[item.priority]} ${item.title}`, [when, lasted, item.detail, verdict && `judged ${verdict.true_alarm}`]];
+}
+
 function makeRow(item) {
-  const when = subject.clock.text(timeOf(item), { seconds: true, day: true, wall_s: item.wall_s });
-  const [title, notes] = item.alarm
-    ? [`${MARKS[item.priority]} ${item.title}`, [when, item.end_s !== null ? duration(item.lasted_s) : subject.earlier ? "to the end" : "still active", item.detail]]
-    : [item.title, [when, item.words, `by ${item.by}`]];
+  const [title, notes] = describe(item);
   const row = element("button", { className: "row", item }, element("span", {}, title), element("small", {}, sentence(notes.filter(Boolean).join(" · "))));
   row.onclick = () => {
     choose(row.item);
-    onChoice(timeOf(item));
+    if ((item.start_s ?? item.time_s) !== null) onChoice(timeOf(item), !item.priority && "start_s" in item);
   };
-  if (item.alarm) {
+  if (item.priority) {
     row.dataset.priority = item.priority;
     row.classList.toggle("advisory", isAdvisory(item.alarm));
-    thumbnails.observe(row.appendChild(element("div", { className: "thumbnail", stay: data.stay, time_s: item.start_s })));
+  }
+  if ("start_s" in item) {
+    const later_s = item.priority ? 0 : EPISODE_SHOWN_S; // an alarm comes after what raised it, and a rhythm starts at its mark
+    thumbnails.observe(row.appendChild(element("div", { className: "thumbnail", stay: data.stay, time_s: item.start_s, later_s })));
   }
   return row;
 }
@@ -78,6 +110,7 @@ function makeRow(item) {
 function choose(item) {
   chosen = item;
   for (const row of rows.values()) row.ariaCurrent = isSame(row.item, item) ? "true" : null;
+  onDrawn();
 }
 
 function draw() {
@@ -89,27 +122,28 @@ function draw() {
   const [before, items] = [rows, all.get(filter.value)];
   rows = new Map();
   for (const item of items.slice(...page)) {
-    let key = JSON.stringify([item, isUnsaved(item), list.clientWidth, subject.clock.wall(timeOf(item))]);
+    let key = JSON.stringify([item, isUnsaved(item), item.priority && verdictOn(item)?.words, list.clientWidth, subject.clock.wall(timeOf(item))]);
     while (rows.has(key)) key += " again";
     rows.set(key, before.get(key) ?? makeRow(item));
   }
   for (const [key, row] of before) if (!rows.has(key)) thumbnails.unobserve(row.lastChild);
   [newerKey.textContent, olderKey.textContent] = [`▲ ${page[0]} later`, `▼ ${items.length - page[1]} earlier`];
   const shown = [page[0] > 0 && newerKey, ...rows.values(), page[1] < items.length && olderKey].filter(Boolean);
-  const nothing = !data ? "" : filter.value === "Actions" ? "Nothing was done in this stay" : filter.selectedIndex ? "No such alarm in this stay" : "No alarms in this stay";
+  const nothing = !data ? "" : (NOTHING[filter.value] ?? "No such alarm in this stay");
   if (!shown.length) list.replaceChildren(element("p", { className: "empty" }, nothing));
   else if (shown.length !== list.children.length || shown.some((row, place) => row !== list.children[place])) list.replaceChildren(...shown);
   choose(items.find((item) => isSame(item, chosen)) ?? chosen);
 }
 
 /** The end of its strip has yet to reach the disk. */
-const isUnsaved = (item) => !subject.earlier && Boolean(item.alarm) && Math.abs(data.now_s - item.start_s) < STRIP_AFTER_S + SAVED_AFTER_S;
+const isUnsaved = (item) => !subject.earlier && Boolean(item.priority) && Math.abs(data.now_s - item.start_s) < STRIP_AFTER_S + SAVED_AFTER_S;
 export const awaitsDisk = () => Boolean(data?.alarms.some(isUnsaved));
 
 export async function refreshLog() {
-  const answer = await read();
-  if (!answer) return;
-  data = answer.empty ? null : answer;
+  const answers = await Promise.all(readers.map((read) => read()));
+  if (answers.includes(null)) return;
+  data = answers[0].empty ? null : Object.assign({}, ...answers);
+  if (chosen?.maker && !data?.labels.some(({ id }) => id === chosen.id)) chosen = null; // it was corrected or withdrawn
   draw();
 }
 

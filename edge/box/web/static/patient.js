@@ -1,15 +1,16 @@
-// Admitting a patient, and correcting a name. They are two acts, in two dialogs, so that Enter cannot mistake them.
+// Admitting, naming and discharging. Admitting and correcting a name are two acts, in two dialogs, so that Enter cannot mistake them.
 
 import { act, box } from "./box.js";
 import { defineDialog } from "./dialogs.js";
 import { offerKeyboard } from "./keyboard.js";
+import { patientFields } from "./labels.js";
 
 const typed = ({ elements }) => ({ name: elements.name.value, patient_id: elements.patient_id.value });
 
 defineDialog("admit-dialog", {
   open: (form) => form.reset(),
   shown: offerKeyboard,
-  submit: (form, stay) => act("admit", stay, { ...typed(form), paced: form.elements.paced.checked }),
+  submit: (form, stay) => act("admit", stay, { ...typed(form), ...patientFields(form), paced: form.elements.paced.checked }),
 });
 
 defineDialog("name-dialog", {
@@ -23,4 +24,9 @@ defineDialog("name-dialog", {
     if (now.name !== before.name || now.patient_id !== before.patient_id) await act("patient", stay, now);
     if (paced !== before.paced) await act("limits", stay, { paced });
   },
+});
+
+defineDialog("discharge-dialog", {
+  open: (form) => form.reset(),
+  submit: ({ elements }, stay) => act("discharge", stay, { outcome: elements.outcome.value || null }),
 });

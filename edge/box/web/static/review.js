@@ -1,10 +1,11 @@
 // The whole waveform with calipers, beside the log.
 
-import { box } from "./box.js";
+import { box, wordsOf } from "./box.js";
 import { defineDialog } from "./dialogs.js";
+import { labelEvents, mark } from "./labels.js";
 import { chooseLeads } from "./leads.js";
-import { awaitsDisk, forgetChoice, refreshLog, resetLog, showInLog, whenChosen } from "./log.js";
-import { $, choices, colour, figure, label, polyline, setText, surface } from "./page.js";
+import { awaitsDisk, chosenAlarm, chosenLabel, forgetChoice, refreshLog, resetLog, showInLog, verdictOn, whenChosen, whenDrawn } from "./log.js";
+import { $, choices, colour, figure, label, polyline, setText, surface, toast } from "./page.js";
 import { timePicker } from "./picker.js";
 import { drawStrip } from "./strip.js";
 import { lookBack, subject } from "./subject.js";
@@ -27,10 +28,30 @@ $("#strip-place").oninput = ({ target }) => {
   forgetChoice();
   goTo(Number(target.value));
 };
-whenChosen((time_s) => {
+whenChosen((time_s, isOnset) => {
   state.mark_s = time_s;
-  goTo(time_s - ALARM_AT_SHARE * state.length_s);
+  goTo(time_s - (isOnset ? 1 - ALARM_AT_SHARE : ALARM_AT_SHARE) * state.length_s);
 });
+
+const verdictKeys = [...$("#verdict").children];
+whenDrawn(() => {
+  const alarm = chosenAlarm();
+  [$("#verdict").hidden, $("#strip-label").hidden] = [!alarm, Boolean(alarm)];
+  for (const key of verdictKeys) key.ariaPressed = String(Boolean(alarm) && String(verdictOn(alarm)?.true_alarm) === key.dataset.verdict);
+  setText("#strip-label", chosenLabel() ? "Correct" : "Mark");
+});
+for (const key of verdictKeys) {
+  // A second press of the verdict that stands takes it back.
+  key.onclick = () => {
+    const alarm = chosenAlarm();
+    const fields = key.ariaPressed === "true"
+      ? { kind: "withdraw", replaces: verdictOn(alarm).id }
+      : { kind: "verdict", alarm: alarm.alarm, time_s: alarm.start_s, true_alarm: key.dataset.verdict === "true" };
+    mark(subject.stay.id, fields).catch((error) => toast(`The verdict was not saved. ${wordsOf(error)}`, true));
+  };
+}
+$("#strip-label").moment = () => (chosenLabel() ? { label: chosenLabel() } : { span: shownSpan() });
+labelEvents.addEventListener("change", () => document.body.dataset.view === "review" && refreshLog().catch(() => {}));
 
 const lastStart = () => Math.max(subject.end_s - state.length_s - (box.status?.receiving && !subject.earlier ? SAVED_AFTER_S : 0), 0);
 const shownStart = () => Math.max(Math.min(state.start_s ?? Infinity, lastStart()), 0);
@@ -72,7 +93,7 @@ async function refreshStrip() {
 
 function show(strip) {
   state.strip = strip;
-  $("#strip-export").disabled = $("#log [data-dialog]").disabled = !strip;
+  $("#strip-label").disabled = $("#strip-export").disabled = $("#log [data-dialog]").disabled = !strip;
   setText("#strip-when", strip ? subject.clock.fullText(strip.start_s) : "");
   draw(null);
 }

@@ -19,16 +19,19 @@ let waiting = []; // samples: { index, values }, and a beat's label once it is k
 let shown = [];
 let nShown = 0;
 let beats = [];
+let spikes = new Set(); // the indices of the samples at which a pacemaker fired
 let layout = null;
 let owed = 0;
 let fast = false;
 
-export function take({ status, wave, beats: newBeats }, isFast) {
+export function take({ status, wave, beats: newBeats, spikes_s }, isFast) {
   const key = JSON.stringify([status.stay.id, status.stream]);
   if (key !== stream?.key) {
     stream = status.stream && { ...status.stream, key, next: null };
+    [beats, spikes] = [[], new Set()];
     clear();
   }
+  if (stream) spikes = new Set([...spikes, ...spikes_s.map((time_s) => Math.round(time_s * stream.rate_hz))].slice(-200));
   if (!status.receiving && shown.length && !waiting.length) clear(); // a frozen trace looks like a living one
   if (fast && !isFast) clear(); // or beats from minutes ago would stand beside the present
   fast = isFast;
@@ -151,11 +154,19 @@ function drawLabels(from, to) {
   const byIndex = new Map(beats.map(([time_s, name]) => [Math.round(time_s * stream.rate_hz), name]));
   for (let place = Math.max(from - late, to - perSweep + Math.ceil((2 * rem) / step)); place < to - lag; place++) {
     const sample = sampleAt(place);
+    if (sample && sample.spikeOn !== layout && (sample.spike ||= spikes.has(sample.index))) drawSpike(sample, left + (place % perSweep) * step);
     if (!sample || sample.drawnOn === layout || !(sample.beat ??= byIndex.get(sample.index))) continue;
     sample.drawnOn = layout;
     const x = left + Math.min(Math.max((place % perSweep) * step, rem / 2), perSweep * step - rem / 2);
     label(pen, sample.beat, x, top / 2, sample.beat === "N" ? dim : "#fff", "center");
   }
+}
+
+/** The display's filter flattens a pacemaker's spike, so a white tick stands above each lead in its place. */
+function drawSpike(sample, x) {
+  const { pen, leads, lane } = layout;
+  sample.spikeOn = layout;
+  polyline(pen, leads.flatMap((_, row) => [[x, zeroOf(row) - 0.5 * lane], [x, zeroOf(row) - 0.25 * lane], null]), "#fff", 2);
 }
 
 function erase(from, to) {
