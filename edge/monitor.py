@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from edge.ecg.detector import Weights
 from edge.errors import InputError
 from edge.events import Event
@@ -34,8 +37,12 @@ class Monitor:
     def time_s(self) -> float:
         return self._fast.time_s
 
-    def feed(self, block: Block) -> list[Event]:
-        return self._with_slow_stage(self._of_samples().feed(block))
+    def feed(self, block: Block | ArrayLike) -> list[Event]:
+        """Takes a `Block` of counts, or an array of microvolts: samples by leads, NaN where missing."""
+        stage = self._of_samples()
+        if not isinstance(block, Block):
+            block = Block(stage.info.quantise(_microvolts(block, len(stage.info.leads))))
+        return self._with_slow_stage(stage.feed(block))
 
     def skip(self, n_samples: int) -> list[Event]:
         """Lets time pass for samples that were lost."""
@@ -74,3 +81,16 @@ class Monitor:
             if type(event) is Strip or type(event) is RoscWindow:
                 events += self._slow.feed(event)
         return events
+
+
+def _microvolts(samples: ArrayLike, n_leads: int) -> NDArray[np.float64]:
+    cure = f"give microvolts, samples by {n_leads} lead{'s' * (n_leads > 1)}, or a Block"
+    try:
+        signal_uv = np.asarray(samples, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cannot take a {type(samples).__name__} as samples; {cure}") from error
+    if signal_uv.ndim == 1 and n_leads == 1:
+        return signal_uv[:, None]
+    if signal_uv.ndim != 2 or signal_uv.shape[1] != n_leads:
+        raise InputError(f"cannot take an array of shape {signal_uv.shape}; {cure}")
+    return signal_uv

@@ -82,7 +82,7 @@ def test_a_block_of_the_wrong_kind_is_refused(counts):
 
 
 def test_the_example_in_the_docs_runs(capsys):
-    text = (ROOT / "docs/architecture.md").read_text()
+    text = (ROOT / "docs/library.md").read_text()
     code, printed = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", text, re.DOTALL).groups()
     exec(code, {})
     assert capsys.readouterr().out == printed

@@ -9,8 +9,10 @@ from edge.bench.wire import Wire
 from edge.frontends.base import Encoder
 from edge.samples import Block
 
-MAX_PACED_SPEED = 100
-"""A faster replay says that it is unpaced, so that the box makes it wait and drops nothing."""
+MAX_TIMED_SPEED = 100
+"""A faster replay says that it can wait, so that the box holds it back and drops nothing."""
+MAX_PACED_SPEED = MAX_TIMED_SPEED
+"""The name that version 0.1 gave it."""
 _WRITE_EVERY_S = 0.02
 _MAX_STALLED_BYTES = 1 << 20
 _MAX_WRITE_S = 10.0
@@ -72,7 +74,7 @@ def play(
             )
             if (wanted := speed_at(time_s) * clock) != speed:
                 speed, anchor_index, anchor_s = wanted, index, time.monotonic()
-                encoder.paced = speed <= MAX_PACED_SPEED
+                encoder.can_wait = speed > MAX_TIMED_SPEED
                 encoder.real_time = speed_at(time_s) == 1
             step = max(1, int(min(_WRITE_EVERY_S * speed, _MAX_WRITE_S) * rate_hz))
             counts = block.counts[done : done + step]

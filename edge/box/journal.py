@@ -9,7 +9,7 @@ from edge.events.warnings import Risk
 
 SAVE_EVERY_S = 3.0
 """Of signal or of real time. Alarms and actions are saved at once."""
-_UNPACED_SAVE_EVERY_S = 60.0
+_FAST_REPLAY_SAVE_EVERY_S = 60.0
 KEEP_BEAT_EVERY_MIN = 10
 _SCORE_WAIT_S = 10.0
 """A minute waits this long for its score, so that the two are stored, and sent to the ward, together."""
@@ -46,8 +46,9 @@ class Journal:
         """Makes a checkpoint due at once."""
         self._due_s = -math.inf
 
-    def is_due(self, unsaved_signal_s: float, paced: bool, now_s: float) -> bool:
-        if self._due_s == -math.inf or unsaved_signal_s >= (SAVE_EVERY_S if paced else _UNPACED_SAVE_EVERY_S):
+    def is_due(self, unsaved_signal_s: float, can_wait: bool, now_s: float) -> bool:
+        every_s = _FAST_REPLAY_SAVE_EVERY_S if can_wait else SAVE_EVERY_S
+        if self._due_s == -math.inf or unsaved_signal_s >= every_s:
             return True
         return now_s >= self._due_s and bool(unsaved_signal_s or not self.is_empty)
 

@@ -32,7 +32,7 @@ from edge.box.watch import Surroundings, Watch
 from edge.errors import InputError
 from edge.events.warnings import ModelId
 from edge.frontends.base import Ended
-from edge.frontends.source import Source
+from edge.frontends.source import PortFinder
 from edge.samples import Block
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class Service:
     def _set_up(self, now_s: float) -> None:
         box, later = self.config.box, self._resources.callback
         outputs = box.outputs if box.outputs != "auto" else "gpio" if is_raspberry_pi() else "console"
-        self.source = Source(box.port, box.front_end, box.baud)
+        self.source = PortFinder(box.port, box.front_end, box.baud)
         self.folder = DataFolder(Path(box.data))
         with suppress(OSError):  # the recorder tries again, and raises `storage`
             self.folder.claim()
@@ -147,14 +147,14 @@ class Service:
                 tend_s = now_s + _TEND_EVERY_S
                 self._tend(now_s)
             wake_s = min(max(tend_s, self._gather_s), self._annunciate(now_s))
-            self.bedside.watch.save_if_due(now_s, self.source.paced)
+            self.bedside.watch.save_if_due(now_s, self.source.can_wait)
             for settle in results:
                 settle()
 
     def _wait(self, wake_s: float) -> list[int]:
         """Sleeps until there is something to do, and returns the ports that have bytes."""
         now_s, ports = time.monotonic(), self.source.filenos()
-        if not self.source.paced and (self.slow.backlogged or self.recorder.backlogged):
+        if self.source.can_wait and (self.slow.backlogged or self.recorder.backlogged):
             self._heard_s, ports = now_s, ()
         elif now_s < self._gather_s:
             wake_s, ports = min(wake_s, self._gather_s), ()
@@ -179,7 +179,7 @@ class Service:
             self._heard_s = now_s
         watch = self.bedside.watch
         real_time = 0 < watch.timeline.time_s - before_s < 2 * (now_s - heard_s)
-        if real_time and self.source.paced and _is_calm(watch):
+        if real_time and not self.source.can_wait and _is_calm(watch):
             self._gather_s = now_s + GATHER_S
 
     def _run_jobs(self, now_s: float) -> list[Callable[[], None]]:

@@ -53,7 +53,7 @@ class SlowWorker:
 
     @property
     def backlogged(self) -> bool:
-        """An unpaced replay should wait."""
+        """A replay that can wait should do so now."""
         return self.depth > MAX_QUEUED_STRIPS // 3 and not self._stalled
 
     @property

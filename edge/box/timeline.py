@@ -20,7 +20,7 @@ SILENCE_S = 2.0
 """A front end that sends nothing for this long is silent, not late."""
 
 
-class Timeline:
+class StayTimeline:
     def __init__(self, checkpoint: Checkpoint, settings: Settings) -> None:
         self.n_samples, self.info, self._epoch = checkpoint.n_samples, checkpoint.info, checkpoint.epoch
         self.stream, self.counter = checkpoint.stream, checkpoint.counter
@@ -157,3 +157,7 @@ class Timeline:
         n_missed = (started.counter - self.counter) % COUNTER_MODULUS
         same = started.stream is not None and started.stream == self.stream
         return n_missed if same and n_missed < COUNTER_MODULUS // 2 else None
+
+
+Timeline = StayTimeline
+"""The name that version 0.1 gave it."""

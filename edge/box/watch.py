@@ -21,7 +21,7 @@ from edge.box.store.history import History, read_history
 from edge.box.store.recorder import Recorder
 from edge.box.store.stay import Checkpoint, Stay
 from edge.box.timekeeper import Timekeeper
-from edge.box.timeline import Timeline
+from edge.box.timeline import StayTimeline
 from edge.events import Event
 from edge.events.alarms import Action, AlarmChange
 from edge.events.beats import Beat, PaceSpike, RoscWindow, Strip, Vitals
@@ -54,7 +54,7 @@ class Watch:
         """An empty bed is watched too, for the beats that end its standby, but is not `recorded`."""
         self.stay, self.recorded, self._around = stay, recorded, around
         self.settings = self._settings()
-        self.timeline = Timeline(checkpoint, self.settings)
+        self.timeline = StayTimeline(checkpoint, self.settings)
         self.annunciator = Annunciator(around.config.advisories, checkpoint.latched)
         self.resuscitation = Resuscitation()
         self.gate = AlarmGate()
@@ -177,8 +177,8 @@ class Watch:
             latched=self.annunciator.latched,
         )
 
-    def save_if_due(self, now_s: float, paced: bool = True) -> None:
-        if self._journal.is_due(self.timeline.unsaved_s, paced, now_s):
+    def save_if_due(self, now_s: float, can_wait: bool = False) -> None:
+        if self._journal.is_due(self.timeline.unsaved_s, can_wait, now_s):
             self.save(now_s)
 
     def save(self, now_s: float) -> None:

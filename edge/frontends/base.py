@@ -52,7 +52,20 @@ class LinkCounters:
     reopenings: int = 0
 
 
-class Decoder(ABC):
+class _MayWait:
+    can_wait: bool
+
+    @property
+    def paced(self) -> bool:
+        """Version 0.1's word for the opposite of `can_wait`. It has nothing to do with a pacemaker."""
+        return not self.can_wait
+
+    @paced.setter
+    def paced(self, value: bool) -> None:
+        self.can_wait = not value
+
+
+class Decoder(_MayWait, ABC):
     """Bytes to items. It touches no port and reads no clock, and no input may make it raise.
 
     While the box probes, every decoder hears the same bytes, and the first to return `Started` keeps the
@@ -71,8 +84,8 @@ class Decoder(ABC):
         self.recognised = False
         """The board has named itself, or its bytes look right, though there are no samples yet."""
         self.counters = LinkCounters()
-        self.paced = True
-        """False while the sender would rather wait than have anything dropped."""
+        self.can_wait = False
+        """The sender is a fast replay, which would rather wait than have anything dropped."""
         self.problem = ""
         """Why bytes that are clearly this protocol's cannot be used: cause and cure."""
         self.cells_v: float | None = None
@@ -96,14 +109,15 @@ class Decoder(ABC):
         return rate_hz
 
 
-class Encoder(ABC):
+class Encoder(_MayWait, ABC):
     """Blocks to bytes, as the board would send them."""
 
     baud: ClassVar[int]
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
-        self.paced = True
+        self.can_wait = False
+        """The replay is so fast that the box should make it wait, and drop nothing."""
         self.real_time = True
         """False while the replay is sped up or slowed down."""
 

@@ -191,7 +191,7 @@ class BoardEncoder(Encoder):
         data = self.pack(np.column_stack([absent if i is None else resampled[:, i] for i in self._columns]))
         if not self.real_time and self._made >= self._mark_at:
             # A box that joins late must hear it too, unless the sheer speed tells it enough.
-            data, self._mark_at = OFF_PACE + data, self._made + self.rate_hz if self.paced else math.inf
+            data, self._mark_at = OFF_PACE + data, math.inf if self.can_wait else self._made + self.rate_hz
         self.n_sent += len(resampled)
         self._made += len(resampled)
         return data

@@ -87,7 +87,7 @@ class NativeDecoder(Decoder):
         if frame.kind >= lib.FB_LINK_KEEP_ALIVE:
             return False
         flags = frame.place.flags
-        self.paced = not (flags & lib.FB_LINK_UNPACED and flags & lib.FB_LINK_REPLAY)
+        self.can_wait = bool(flags & lib.FB_LINK_UNPACED and flags & lib.FB_LINK_REPLAY)
         sender = (frame.place.stream, bool(flags & lib.FB_LINK_REPLAY))
         went_back = (frame.place.counter - self._counter) % COUNTER_MODULUS >= COUNTER_MODULUS // 2
         if sender != self._sender or (self._started and went_back):
@@ -202,8 +202,8 @@ class NativeEncoder(Encoder):
         return (self._describe() + _empty_frame(self._place, lib.FB_LINK_CLOSING)) * 2
 
     def _set_flags(self) -> None:
-        unpaced = 0 if self.paced else lib.FB_LINK_UNPACED
-        self._place.flags = lib.FB_LINK_REPLAY | unpaced if self._replay else 0
+        can_wait = lib.FB_LINK_UNPACED if self.can_wait else 0
+        self._place.flags = lib.FB_LINK_REPLAY | can_wait if self._replay else 0
 
     def _describe(self) -> bytes:
         size = lib.fb_link_write_description(self._out, self._place, self._description, self._leads)

@@ -95,10 +95,10 @@ class Port:
         return self._turns[0]
 
     @property
-    def paced(self) -> bool:
+    def can_wait(self) -> bool:
         if isinstance(self.decoder, BoardDecoder):
             return not (self._pace and self._pace.floods)
-        return self.decoder.paced if self.decoder else True
+        return bool(self.decoder and self.decoder.can_wait)
 
     @property
     def clock(self) -> BoardClock | None:

@@ -16,7 +16,7 @@ LEAST_CELLS_V = 6.7
 _SEARCH_EVERY_S = 0.2
 
 
-class Source:
+class PortFinder:
     """Wait on `filenos()`, `read` those that are ready, and `tend` four times a second."""
 
     def __init__(
@@ -40,8 +40,13 @@ class Source:
         return bool(self._ports)
 
     @property
+    def can_wait(self) -> bool:
+        return any(port.can_wait for port in self._ports.values())
+
+    @property
     def paced(self) -> bool:
-        return all(port.paced for port in self._ports.values())
+        """Version 0.1's word for the opposite of `can_wait`."""
+        return not self.can_wait
 
     @property
     def problem(self) -> str:
@@ -137,3 +142,7 @@ class Source:
                 paths.setdefault(os.path.realpath(path), path)
         taken = {os.path.realpath(port.path) for port in self._ports.values()}
         return [path for device, path in paths.items() if device not in taken]
+
+
+Source = PortFinder
+"""The name that version 0.1 gave it."""

@@ -118,7 +118,7 @@ class TextSource:
     def _scan(self, column: int | None, kinds: list[columns.Kind], fs: float | None) -> float | None:
         """One pass over the file for its length and its gaps. Returns the rate that the stamps give."""
         if column is None:
-            self._timeline = timeline.Timeline(sum(map(len, self._chunks([]))))
+            self._timeline = timeline.TimeColumn(sum(map(len, self._chunks([]))))
             return None
         name, unit = self._table.columns[column]
         wrap, unit_s = 0.0, timeline.seconds_per(unit) or timeline.seconds_per(name)

@@ -28,7 +28,7 @@ def seconds_per(unit: str) -> float | None:
 
 
 @dataclass
-class Timeline:
+class TimeColumn:
     n_rows: int = 0
     step: float = math.nan
     """From one sample to the next, in the column's own unit."""
@@ -57,7 +57,7 @@ class Timeline:
         return round(rate_hz) if abs(round(rate_hz) / rate_hz - 1) <= self.doubt else rate_hz
 
 
-def scan(chunks: Iterable[NDArray[np.float64]], wrap: float = 0.0) -> Timeline:
+def scan(chunks: Iterable[NDArray[np.float64]], wrap: float = 0.0) -> TimeColumn:
     """Reads stamps that may jitter, repeat, be missing, come in packets, or start over after `wrap`."""
     chunks = iter(chunks)
     first = next(chunks, np.empty(0))
@@ -80,8 +80,8 @@ def _unwrapped(stamps: NDArray[np.float64], last: float, wrap: float) -> NDArray
     return stamps[1:]
 
 
-def _scan_packets(chunks: Iterable[NDArray[np.float64]], wrap: float, within: float) -> Timeline:
-    found, last = Timeline(), math.nan
+def _scan_packets(chunks: Iterable[NDArray[np.float64]], wrap: float, within: float) -> TimeColumn:
+    found, last = TimeColumn(), math.nan
     rows, times = [], []
     for chunk in chunks:
         stamps = np.r_[last, _unwrapped(chunk, last, wrap)]
@@ -100,8 +100,8 @@ def _scan_packets(chunks: Iterable[NDArray[np.float64]], wrap: float, within: fl
     return found
 
 
-def _scan_even(chunks: Iterable[NDArray[np.float64]], wrap: float) -> Timeline:
-    found = Timeline()
+def _scan_even(chunks: Iterable[NDArray[np.float64]], wrap: float) -> TimeColumn:
+    found = TimeColumn()
     last, largest, jitter, hurried = math.nan, math.nan, 0.0, 0.0
     total, count = 0.0, 0
     leaps: dict[int, tuple[float, int]] = {}
@@ -130,3 +130,7 @@ def _scan_even(chunks: Iterable[NDArray[np.float64]], wrap: float) -> Timeline:
         lost = {row: (round(leap / found.step) - n_rows, n_rows) for row, (leap, n_rows) in leaps.items()}
         found.gaps = {row: n_lost for row, (n_lost, n_rows) in lost.items() if n_lost > (n_rows > 1) * 2}
     return found
+
+
+Timeline = TimeColumn
+"""The name that version 0.1 gave it."""

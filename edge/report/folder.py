@@ -25,7 +25,7 @@ _ALARM_OUTLASTS_S = 15.0
 """An alarm may go on for this long after its episode has ended."""
 
 
-class Source(msgspec.Struct):
+class Provenance(msgspec.Struct):
     """source.json: where the waveform is, and whose it is."""
 
     version: int = SOURCE_VERSION
@@ -174,10 +174,12 @@ class Folder:
         file = self.path / f"{table}.csv"
         return read_rows(file, COLUMNS[table], COLUMNS[table][:1]) if file.is_file() else iter(())
 
-    def _source(self) -> Source:
+    def _source(self) -> Provenance:
         file = self.path / SOURCE_FILE
         try:
-            source = msgspec.json.decode(file.read_bytes(), type=Source) if file.is_file() else Source()
+            source = (
+                msgspec.json.decode(file.read_bytes(), type=Provenance) if file.is_file() else Provenance()
+            )
         except msgspec.DecodeError as error:
             raise InputError(f"{file}: {error}; mend or remove it") from error
         if source.version > SOURCE_VERSION:
@@ -217,3 +219,7 @@ def _score(row: Row) -> Score:
     return Score(
         _needed(row, "minute"), row.text("state"), *numbers, row.text("reasons"), row.text("model_note")
     )
+
+
+Source = Provenance
+"""The name that version 0.1 gave it."""

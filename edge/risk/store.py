@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 
 from edge.errors import InputError
+from edge.files import hand_over, write_atomically
 from edge.risk.bundle import Kind, key_text, parse_key, read_bundle_file
 from edge.risk.model import DEFAULTS, LOGISTIC, Model, digest_of, shipped, shipped_bytes
 
@@ -91,7 +92,7 @@ class ModelStore:
         """Nothing changes unless the bundle passes every check."""
         model = self._checked(data)
         with self._changing() as index:
-            _replace(self._path(model.id.digest), data)
+            write_atomically(self._path(model.id.digest), data)
             index.add(Installed(model.description.kind, model.id.digest))
         return model
 
@@ -103,7 +104,7 @@ class ModelStore:
                 f"only an arrest model can be a candidate; install a {model.description.kind} one"
             )
         with self._changing() as index:
-            _replace(self._path(model.id.digest), data)
+            write_atomically(self._path(model.id.digest), data)
             index.candidate = model.id.digest
         return model
 
@@ -176,14 +177,14 @@ class ModelStore:
     def _changing(self) -> Iterator[Index]:
         self._folder.parent.mkdir(0o700, parents=True, exist_ok=True)
         self._folder.mkdir(0o700, exist_ok=True)
-        _hand_over(self._folder)
+        hand_over(self._folder)
         folder = os.open(self._folder, os.O_RDONLY)
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)
             index = self.index()
             before = index.digests()
             yield index
-            _replace(self._index_path, msgspec.json.format(msgspec.json.encode(index)))
+            write_atomically(self._index_path, msgspec.json.format(msgspec.json.encode(index)))
             os.fsync(folder)
             for digest in before - index.digests():
                 self._path(digest).unlink(missing_ok=True)
@@ -205,20 +206,3 @@ def _latest_of(index: Index, expected: str | None) -> Installed:
     if expected not in (None, index.installed[-1].digest):
         raise InputError(f"the latest install here is {index.installed[-1].digest}, so nothing was done")
     return index.installed[-1]
-
-
-def _replace(path: Path, data: bytes) -> None:
-    draft = path.with_suffix(".new")
-    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags | os.O_NOFOLLOW, 0o600)) as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    _hand_over(draft)
-    draft.replace(path)
-
-
-def _hand_over(path: Path) -> None:
-    """What root writes here, as with sudo, must belong to the box's user."""
-    if os.geteuid() == 0:
-        owner = path.parent.stat()
-        os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)

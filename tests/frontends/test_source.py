@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from edge.errors import InputError
-from edge.frontends.source import Source
+from edge.frontends.source import PortFinder
 from tests.frontends.protocols import PACKET, WAVE, chords, counts_of, cyton, olimex, stream
 
 
@@ -62,7 +62,10 @@ def board(tmp_path):
 
 @pytest.mark.parametrize("name", ["cyton", "olimex", "chords", "protocentral"])
 def test_auto_finds_port_and_front_end_and_loses_no_sample(tmp_path, board, name):
-    with closing(Board(tmp_path / "tty1")) as modem, closing(Source(patterns=[f"{tmp_path}/tty*"])) as source:
+    with (
+        closing(Board(tmp_path / "tty1")) as modem,
+        closing(PortFinder(patterns=[f"{tmp_path}/tty*"])) as source,
+    ):
         for now_s in np.arange(0, 20, 0.5):
             source.tend(now_s)
         modem.send(source, b"$GPGGA,123519,4807.038,N\r\n" * 20, 20)
@@ -77,7 +80,7 @@ def test_auto_finds_port_and_front_end_and_loses_no_sample(tmp_path, board, name
     [(b"v", b"OpenBCI V3 8-16 channel\n$$$", b"b", cyton), (b"WHORU\n", b"UNO-R3\r\n", b"START\n", chords)],
 )
 def test_a_silent_board_on_a_named_port_is_woken(tmp_path, board, asks, answer, starts, packet):
-    with closing(Source(str(tmp_path / "tty0"))) as source:
+    with closing(PortFinder(str(tmp_path / "tty0"))) as source:
         answered = False
         for now_s in np.arange(0, 40, 0.25):
             source.tend(now_s)
@@ -92,7 +95,7 @@ def test_a_silent_board_on_a_named_port_is_woken(tmp_path, board, asks, answer, 
 
 
 def test_a_board_that_streams_is_sent_nothing(tmp_path, board):
-    with closing(Source(str(tmp_path / "tty0"))) as source:
+    with closing(PortFinder(str(tmp_path / "tty0"))) as source:
         for i in range(100):
             source.tend(i / 4)
             board.send(source, b"".join(chords(62 * i + k, 0) for k in range(62)), i / 4)
@@ -101,7 +104,7 @@ def test_a_board_that_streams_is_sent_nothing(tmp_path, board):
 
 def test_a_replug_tries_the_last_baud_rate_first(tmp_path):
     first = Board(tmp_path / "tty0")
-    with closing(Source(str(tmp_path / "tty0"))) as source:
+    with closing(PortFinder(str(tmp_path / "tty0"))) as source:
         now_s = 0
         while not source.ports or source.ports[0].turn.baud != 57_600:
             source.tend(now_s := now_s + 0.25)
@@ -114,9 +117,9 @@ def test_a_replug_tries_the_last_baud_rate_first(tmp_path):
 
 
 def test_garbage_and_a_busy_port_are_explained(tmp_path, board):
-    with closing(Source(str(tmp_path / "tty0"))) as source:
+    with closing(PortFinder(str(tmp_path / "tty0"))) as source:
         source.tend(0)
         assert board.send(source, np.random.default_rng(0).bytes(3000), 0) == []
         assert "baud" in source.problem
         with pytest.raises(InputError, match="busy"):
-            Source(str(tmp_path / "tty0")).tend(0)
+            PortFinder(str(tmp_path / "tty0")).tend(0)

@@ -13,7 +13,7 @@ from edge.fast_stage import FastStage
 from edge.frontends.base import Notice, Started
 from edge.frontends.registry import FRONT_ENDS
 from edge.frontends.resampler import Resampler
-from edge.frontends.source import Source
+from edge.frontends.source import PortFinder
 from edge.samples import Block
 from edge.settings import Settings
 from tests.frontends.protocols import chords, counts_of, olimex, openview
@@ -54,7 +54,10 @@ def heard(tmp_path, sent, spec="auto", every_s=0.04, jitter_s=0.01):
     """The items, and for each read its time, whether samples came of it, and the `sample_rate` fault."""
     times_s, rng = np.array([time_s for time_s, _ in sent]), np.random.default_rng(0)
     items, log, now_s, first = [], [], 0.0, 0
-    with closing(Board(tmp_path / "tty")) as board, closing(Source(str(tmp_path / "tty"), spec)) as source:
+    with (
+        closing(Board(tmp_path / "tty")) as board,
+        closing(PortFinder(str(tmp_path / "tty"), spec)) as source,
+    ):
         source.tend(0)
         for due_s in np.arange(every_s, times_s[-1] + 2 * every_s, every_s):
             stop, now_s = (

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.bench.analysis import Analysis
 from edge.bench.simulator import simulate
+from edge.offline.analysis import Analysis
 from tools.benchmarks import Row
 
 LIVE_RATE_HZ, LIVE_BLOCK = 500, 10

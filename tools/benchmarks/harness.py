@@ -18,7 +18,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from edge.bench.player import MAX_PACED_SPEED
+from edge.bench.player import MAX_TIMED_SPEED
 from edge.box.store import database
 from edge.box.store.folder import DataFolder
 from edge.events import Event
@@ -81,7 +81,7 @@ class FrontEnd:
 
     def send(self, counts: Counts, speed: float = math.inf) -> None:
         """In place of whatever has not been sent yet."""
-        step = round(FRAME_S * self.info.rate_hz * min(speed, MAX_PACED_SPEED))
+        step = round(FRAME_S * self.info.rate_hz * min(speed, MAX_TIMED_SPEED))
         self._queue = deque((counts[at : at + step], speed) for at in range(0, len(counts), step))
 
     def send_all(self, counts: Counts, speed: float = math.inf) -> None:
@@ -96,7 +96,7 @@ class FrontEnd:
                 time.sleep(0.01)
                 continue
             counts, speed = queue.popleft()
-            self._encoder.paced = speed <= MAX_PACED_SPEED
+            self._encoder.can_wait = speed > MAX_TIMED_SPEED
             data = self._encoder.encode(Block(counts))
             due_s = max(due_s + len(counts) / self.info.rate_hz / speed, time.monotonic() - FRAME_S)
             time.sleep(max(due_s - time.monotonic(), 0))

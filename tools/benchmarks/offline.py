@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.bench.analysis import Analysis
 from edge.ecg.detector import make_detector
+from edge.offline.analysis import Analysis
 from edge.records import Record, open_record
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import Counts, StreamInfo

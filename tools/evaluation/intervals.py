@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.bench.measurement import measure_span
 from edge.ecg.average import Floats
 from edge.ecg.landmarks import Weights
 from edge.events.minutes import AveragedBeat
+from edge.offline.measurement import measure_span
 from edge.records import open_record
 from tools.delineation.marks import P_OFF, P_ON, PEAK, QRS_OFF, QRS_ON, T_OFF, median_of_marked, read_marks
 from tools.delineation.training import fold_of, fold_weights

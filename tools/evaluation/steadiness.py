@@ -8,12 +8,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy.signal import resample_poly
 
-from edge.bench.measurement import measure_span
 from edge.ecg.average import Floats
 from edge.ecg.meter import WINDOW_MIN, MinuteMeter
 from edge.events import Event
 from edge.events.beats import Beat, Strip
 from edge.fast_stage import FastStage
+from edge.offline.measurement import measure_span
 from edge.records import open_record
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import Block, StreamInfo

@@ -7,10 +7,10 @@ from contextlib import suppress
 import msgspec
 
 from edge.box.store import database
-from edge.box.store.folder import write_atomically
 from edge.box.store.recorder import Recorder
 from edge.box.store.stay import RUN_SHIFT, VERSION, Entry, Stay
 from edge.events import Event
+from edge.files import write_atomically
 
 
 class _Cursor(msgspec.Struct):

@@ -12,31 +12,13 @@ from edge.box.store import database, waveform
 from edge.box.store.old_clock import recover_anchors
 from edge.box.store.stay import VERSION, Checkpoint, NewerFormatError, Stay
 from edge.errors import InputError
+from edge.files import sync_folder, write_atomically
 
 STAY_FILE = "stay.json"
 
 
 class _Versioned(msgspec.Struct):
     version: int
-
-
-def write_atomically(path: Path, data: bytes) -> None:
-    draft = path.with_name(f"{path.name}.new")
-    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    sync_folder(path.parent)
-
-
-def sync_folder(path: Path) -> None:
-    """A new file survives a power cut only once its folder has been synced."""
-    folder = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
 
 
 class DataFolder:

@@ -13,10 +13,11 @@ import msgspec
 
 from edge.box.store import database
 from edge.box.store.alarm_log import read_alarms
-from edge.box.store.folder import DataFolder, sync_folder
+from edge.box.store.folder import DataFolder
 from edge.box.store.stay import VERSION, NewerFormatError, Stay
 from edge.errors import InputError
 from edge.events.labels import KINDS, PATIENT_FIELDS, Label, Labels, Statement
+from edge.files import open_private, sync_folder
 
 NAME = "labels.jsonl"
 _SLACK_S = 1.0
@@ -62,9 +63,8 @@ def add_label(folder: DataFolder, stay: Stay, statement: Statement, who: str) ->
     if statement.kind == "verdict":
         statement = msgspec.structs.replace(statement, time_s=_alarm_start_s(folder, stay, statement))
     path = folder.of(stay) / NAME
-    with open(path, "a+b", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+    with open(path, "a+b", opener=open_private) as file:
         fcntl.flock(file, fcntl.LOCK_EX)
-        _give_to_the_box(path)
         labels = Labels(_parse(path))
         if statement.replaces not in (None, *(label.id for label in labels.current)):
             raise InputError(f"no label {statement.replaces} stands in this stay; list its labels again")
@@ -80,14 +80,6 @@ def add_label(folder: DataFolder, stay: Stay, statement: Statement, who: str) ->
         os.fsync(file.fileno())
     sync_folder(path.parent)
     return label
-
-
-def _give_to_the_box(path: Path) -> None:
-    """A file that `sudo forebeat label` made must stay readable by the box's own user."""
-    if os.geteuid() == 0:
-        owner = path.parent.stat()
-        with suppress(OSError):
-            os.chown(path, owner.st_uid, owner.st_gid)
 
 
 def _alarm_start_s(folder: DataFolder, stay: Stay, verdict: Statement) -> float:

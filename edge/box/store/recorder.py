@@ -52,7 +52,7 @@ class Recorder:
 
     @property
     def backlogged(self) -> bool:
-        """An unpaced replay should wait."""
+        """A replay that can wait should do so now."""
         return self._queued_bytes > MAX_QUEUED_BYTES / 8 and not self.problem
 
     @property

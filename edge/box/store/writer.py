@@ -11,10 +11,11 @@ from pathlib import Path
 import msgspec
 
 from edge.box.store import database
-from edge.box.store.folder import DataFolder, sync_folder
+from edge.box.store.folder import DataFolder
 from edge.box.store.stay import Checkpoint, Entry, Stay
 from edge.box.store.waveform import Chunk, WaveFile
 from edge.events.beats import Beat
+from edge.files import sync_folder
 
 WAVE_FILE_S = 600
 _CHECK_EVERY_S = 3600

@@ -10,10 +10,10 @@ import msgspec
 from aiohttp import web
 
 from edge.box.config import parse
-from edge.box.store.folder import write_atomically
 from edge.box.web.access import ACCESS, COOKIE, RefusedError, is_local
 from edge.box.web.common import SERVICE, check_query, read_body, reply
 from edge.box.web.limits import alarm_table
+from edge.files import write_atomically
 from edge.metrics import HEADLINE, METRICS
 
 STATIC = Path(__file__).with_name("static")

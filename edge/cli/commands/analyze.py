@@ -11,11 +11,11 @@ from typing import Literal
 import click
 from msgspec.structs import replace
 
-from edge.bench.analysis import Analysis, Progress
 from edge.box.config import load_config
 from edge.cli.progress import progress_bar
 from edge.cli.reading import one_line, reading_options
 from edge.errors import InputError
+from edge.offline.analysis import Analysis, Progress
 from edge.records import Reading
 from edge.records.annotations import record_base
 from edge.risk.bundle import read_bundle_file

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from edge.bench.doctor import PATIENCE_S, examine
+from edge.box.doctor import PATIENCE_S, examine
 from edge.cli.box_options import configure
 
 

@@ -5,9 +5,9 @@ import json
 import click
 import msgspec
 
-from edge.bench.measurement import measure_span
 from edge.cli.reading import one_line, reading_options
 from edge.errors import InputError
+from edge.offline.measurement import measure_span
 from edge.records import open_record
 from edge.records.source import log
 

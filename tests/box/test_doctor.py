@@ -8,12 +8,11 @@ import pytest
 from gpiozero.pins.mock import MockFactory, MockPin
 from msgspec.structs import replace
 
-from edge.bench import doctor
 from edge.bench.simulator import simulate
 from edge.bench.wire import PseudoTerminal
-from edge.box import host
+from edge.box import doctor, host
 from edge.box.config import Box, Config, Pins
-from edge.frontends.source import Source
+from edge.frontends.source import PortFinder
 from edge.records.wfdb_writer import WfdbWriter
 from tests.support import FOREBEAT, forebeat
 
@@ -68,7 +67,7 @@ def test_port_faults(tmp_path, monkeypatch):
     link = tmp_path / "ecg.tty"
     assert "does not exist" in port_fault(link)
     with closing(PseudoTerminal(link)) as wire:
-        with closing(Source(str(link))) as other:
+        with closing(PortFinder(str(link))) as other:
             other.tend(0)
             assert "busy" in port_fault(link)
             wire.write(np.random.default_rng(0).bytes(2000), lossless=True)

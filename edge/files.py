@@ -1,0 +1,42 @@
+"""Writing files so that a power cut leaves the old one or the new one, and never half of either."""
+
+import os
+from pathlib import Path
+
+
+def open_private(name: str, flags: int) -> int:
+    """An `opener` for `open`. A file that root makes, as with sudo, belongs to the owner of its folder."""
+    file = os.open(name, flags | os.O_NOFOLLOW, 0o600)
+    try:
+        hand_over(Path(name))
+    except OSError:
+        os.close(file)
+        raise
+    return file
+
+
+def hand_over(path: Path) -> None:
+    """Gives what root has made to the owner of its folder, which is the box's user."""
+    if os.geteuid() == 0:
+        owner = path.parent.stat()
+        if (made := path.lstat()).st_uid != owner.st_uid or made.st_gid != owner.st_gid:
+            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    draft = path.with_name(f"{path.name}.new")
+    with open(draft, "wb", opener=open_private) as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    sync_folder(path.parent)
+
+
+def sync_folder(path: Path) -> None:
+    """A new file survives a power cut only once its folder has been synced."""
+    folder = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)

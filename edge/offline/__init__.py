@@ -1,0 +1,1 @@
+"""The pipeline over files, at a desk: `forebeat analyze` and `forebeat measure`."""
