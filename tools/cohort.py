@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -13,14 +13,31 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from edge.cli import run_command
 from edge.errors import InputError
-from tools.study import inclusion
-from tools.study.cohort import Provenance, write_cohort
+from tools.study import chart, inclusion
+from tools.study.cohort import REARREST_ONLY, Provenance, write_cohort
 from tools.study.inclusion import Rules, Verdict
-from tools.study.manifest import read_manifest
+from tools.study.manifest import Entry, read_manifests
+from tools.study.verdicts import count_verdicts
 from tools.study.workers import in_parallel, on_cluster
 
 MAX_SIMULATED = 100_000
 MOST_DRAWS = 10
+
+
+class _Row(NamedTuple):
+    row: int | str
+    record: str
+    group: str
+    verdict: Verdict
+
+    def as_excluded(self) -> tuple[int | str, str, str, str]:
+        """A member is listed only for what the rearrest forests lack of it."""
+        return (
+            self.row,
+            self.record,
+            self.verdict.reason,
+            REARREST_ONLY if self.verdict.member else self.group,
+        )
 
 
 def _counts(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, ...] | None:
@@ -44,7 +61,7 @@ def _run(
 
 def _simulated(
     counts: tuple[int, ...], rearrest: bool, rules: Rules, jobs: int, scheduler: str | None
-) -> list[tuple[int, str, Verdict]]:
+) -> list[_Row]:
     """A patient who fails the inclusion rules is listed as excluded, and the next takes the place."""
     work = inclusion.from_rosc_simulation if rearrest else inclusion.from_simulation
     found: dict[bool, list[Verdict]] = {True: [], False: []}
@@ -58,20 +75,33 @@ def _simulated(
             break
         for (_, case, _), verdict in zip(calls, _run(work, calls, jobs, scheduler), strict=True):
             found[case].append(verdict)
-    named = [(inclusion.simulated_name(n, case), v) for case in found for n, v in enumerate(found[case])]
-    return [(line, *patient) for line, patient in enumerate(named, 1)]
+    named = [
+        (inclusion.simulated_name(n, case), "case" if case else "control", verdict)
+        for case in found
+        for n, verdict in enumerate(found[case])
+    ]
+    return [_Row(line, *patient) for line, patient in enumerate(named, 1)]
 
 
-def _same_content(rows: list[tuple[int, str, Verdict]]) -> None:
-    """A copy of a record under another name would put one patient on both sides of a split."""
-    first: dict[str | int, int] = {}
-    for line, _, verdict in rows:
-        if verdict.member and first.setdefault(verdict.member.source, line) != line:
-            verdict.reason, verdict.member = f"the same content as row {first[verdict.member.source]}", None
+def _recorded(
+    entries: list[Entry], rules: Rules, cache: Path, jobs: int, scheduler: str | None
+) -> list[_Row]:
+    ruled_out = inclusion.ruled_out(entries, rules.strict)
+    calls = [(entry, rules, cache) for entry in entries if entry.row not in ruled_out]
+    verdicts = iter(_run(inclusion.from_record, calls, jobs, scheduler))
+    rows = []
+    first: dict[str, int | str] = {}
+    for entry in entries:
+        verdict = Verdict(reason=ruled_out[entry.row]) if entry.row in ruled_out else next(verdicts)
+        # A copy of a record under another name would put one patient on both sides of a split.
+        if verdict.member and first.setdefault(verdict.member.content, entry.row) != entry.row:
+            verdict.reason, verdict.member = f"the same content as row {first[verdict.member.content]}", None
+        rows.append(_Row(entry.row, entry.record, "case" if entry.case else "control", verdict))
+    return rows
 
 
 @click.command("cohort", context_settings={"show_default": True})
-@click.argument("manifest", metavar="[MANIFEST.csv]", type=Path, required=False)
+@click.argument("manifests", metavar="[MANIFEST.csv]...", type=Path, nargs=-1)
 @click.option(
     "--simulate", metavar="CASES,CONTROLS", callback=_counts, help="Simulated patients, not records."
 )
@@ -85,8 +115,10 @@ def _same_content(rows: list[tuple[int, str, Verdict]]) -> None:
 @click.option("--seed", type=click.IntRange(0, 2**24), default=1)
 @click.option("--beats", metavar="ANNOTATOR", help="Take the beats from these WFDB annotation files.")
 @click.option("--inclusion/--no-inclusion", "strict", default=True, help="The thesis's inclusion rules.")
+@click.option("--remeasure", is_flag=True, help="Analyse exported stays' waveforms anew.")
+@click.option("--event", default="", metavar="TEXT", help="What befell the cases, for the model's card.")
 def command(
-    manifest: Path | None,
+    manifests: tuple[Path, ...],
     simulate: tuple[int, ...] | None,
     rearrest: bool,
     out: Path,
@@ -96,40 +128,40 @@ def command(
     seed: int,
     beats: str | None,
     strict: bool,
+    remeasure: bool,
+    event: str,
 ) -> None:
     """Run records through the box's pipeline, to blocks 1, 2 and 3. Run it again to resume.
 
-    MANIFEST has the columns record and event_s (empty for a control), and may have patient, leads, fs,
-    units, rosc_s and rearrest. A record may also be a per-minute table.
+    A MANIFEST is a table or workbook with the columns record and event_s or event_time (empty for a
+    control), or a folder from `forebeat export --all`. docs/models.md lists the other columns.
     """
-    if (manifest is None) == (simulate is None):
+    if bool(manifests) == bool(simulate):
         raise click.UsageError("Give either a manifest or --simulate.")
     if jobs and scheduler:
         raise click.UsageError("Give either --jobs or --scheduler.")
-    if rearrest and manifest:
+    if rearrest and manifests:
         raise click.UsageError("--rearrest goes with --simulate; a manifest has rosc_s and rearrest columns.")
-    rules, jobs = Rules(seed, lead_min, strict, beats), jobs or os.cpu_count() or 1
-    if manifest:
-        entries = read_manifest(manifest)
-        (out / "cache").mkdir(0o700, parents=True, exist_ok=True)
-        ruled_out = inclusion.ruled_out(entries, strict)
-        calls = [(entry, rules, out.resolve() / "cache") for entry in entries if entry.line not in ruled_out]
-        verdicts = iter(_run(inclusion.from_record, calls, jobs, scheduler))
-        rows = [
-            (e.line, e.record, Verdict(reason=ruled_out[e.line]) if e.line in ruled_out else next(verdicts))
-            for e in entries
-        ]
-        _same_content(rows)
-    else:
-        assert simulate
+    rules, jobs = Rules(seed, lead_min, strict, beats, remeasure), jobs or os.cpu_count() or 1
+    entries = read_manifests(manifests) if manifests else []
+    if simulate:
         out.mkdir(parents=True, exist_ok=True)
         rows = _simulated(simulate, rearrest, rules, jobs, scheduler)
+    else:
+        (out / "cache").mkdir(0o700, parents=True, exist_ok=True)
+        rows = _recorded(entries, rules, out.resolve() / "cache", jobs, scheduler)
 
-    members = [verdict.member for *_, verdict in rows if verdict.member]
-    roscs = [rosc for *_, verdict in rows for rosc in verdict.roscs]
-    excluded = [(line, record, verdict.reason) for line, record, verdict in rows if verdict.reason]
-    provenance = Provenance("patients" if manifest else "simulated", seed, lead_min, members)
-    write_cohort(out, provenance, [verdict.blocks for *_, verdict in rows if verdict.member], roscs, excluded)
+    members = [row.verdict.member for row in rows if row.verdict.member]
+    roscs = [rosc for row in rows for rosc in row.verdict.roscs]
+    excluded = [row.as_excluded() for row in rows if row.verdict.reason]
+    made_up = sum(row.verdict.simulated for row in rows if row.verdict.member or row.verdict.roscs)
+    provenance = Provenance(
+        "simulated" if simulate or made_up else "patients",
+        *(seed, lead_min, members),
+        event=" ".join(event.split()),
+        verdicts=count_verdicts(entry.path for entry in entries),
+    )
+    write_cohort(out, provenance, [row.verdict.blocks for row in rows if row.verdict.member], roscs, excluded)
     if not members and not roscs:
         raise InputError(
             f"no record could be included (row {excluded[0][0]}: {excluded[0][2]}); see "
@@ -141,8 +173,10 @@ def command(
         "controls": len(members) - cases,
         "returns of circulation": len({rosc.record for rosc in roscs}),
         "flagged for a lethal rhythm before block 1 ends": sum(bool(member.flag) for member in members),
+        "simulated or replayed, so the cohort counts as simulated": made_up,
         "excluded (see excluded.csv)": len(excluded),
-        "taken from the cache": sum(verdict.cached for *_, verdict in rows),
+        "of them for having no outcome": sum(reason == chart.NO_OUTCOME for _, _, reason, _ in excluded),
+        "taken from the cache": sum(row.verdict.cached for row in rows),
     }
     click.echo(f"{out}: {', '.join(f'{count} {what}' for what, count in counts.items() if count)}")
 

@@ -11,42 +11,69 @@ import click
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from edge import __version__
 from edge.cli import run_command
 from edge.errors import InputError
 from edge.risk.bundle import read_bundle_file
 from edge.risk.model import LOGISTIC, Model
 from edge.risk.rearrest import KINDS
-from tools.study import describing, rearrest, thesis, trend_thresholds
+from tools.study import cards, describing, participants, rearrest, thesis, trend_thresholds
 from tools.study.cards import CAVEATS
 from tools.study.cohort import Cohort
 from tools.study.morphology import compare_cases
-from tools.study.options import Options
+from tools.study.options import Options, feature_names, model_name
 from tools.study.published import published_logistic
 from tools.study.report import Report
 
+METHOD = (
+    "Block 1 is the 3 hours up to then; a control's ends at a random minute of its first day. Of {features} "
+    "features, those with p < 0.05 alone are kept. Missing values are imputed five times by chained "
+    "equations for the fit, and by the median control's value in use. A random forest is the model, and two "
+    "stepwise logistic models stand beside it. Classes are not rebalanced. All eligible records "
+    "were used, with no calculation of sample size. The seed is {seed}, and this is forebeat "
+    + __version__
+    + "."
+)
 
-def _evaluate(cohort: Cohort, bundle: Path, out: Path, options: Options) -> None:
-    model = Model(read_bundle_file(bundle), None)
-    patients = " These patients are simulated." * (cohort.provenance.origin == "simulated")
-    caveat = f"This model: {model.id.caveat}. The figures hold only if it was not fitted to these patients."
-    report = Report(out, f"Evaluation of {model.id.name} {model.id.digest}", caveat + patients)
-    study = thesis if model.description.kind == "arrest" else rearrest
-    for measure, value in study.evaluate(report, cohort, model, options).items():
+
+def _model_in(path: Path) -> Model:
+    try:
+        return Model(read_bundle_file(path), None)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _evaluate(cohort: Cohort, bundles: tuple[Path, ...], out: Path, options: Options) -> None:
+    models = list({model.id: model for model in map(_model_in, bundles)}.values())
+    if len(kinds := {model.description.kind for model in models}) > 1:
+        raise InputError(f"the bundles are of different kinds ({', '.join(sorted(kinds))}); compare one kind")
+    caveats = [f"{model.id.name}: {model.id.caveat}." for model in models]
+    caveats.append("The figures hold only for a model that was not fitted to these patients.")
+    caveats += ["These patients are simulated."] * (cohort.provenance.origin == "simulated")
+    named = " and ".join(f"{model.id.name} {model.id.digest}" for model in models)
+    report = Report(out, f"Evaluation of {named}", " ".join(caveats))
+    study = thesis if kinds == {"arrest"} else rearrest
+    for measure, value in study.evaluate_all(report, cohort, models, options).items():
         click.echo(f"{measure}: {value}")
-    click.echo(f"The report is {report.save()}")
+    click.echo("\n".join([*report.warnings, f"The report is {report.save()}"]))
 
 
 def _arrest(
     report: Report, cohort: Cohort, options: Options, large: Cohort | None, published: bool, trends: bool
 ) -> None:
-    parts = thesis.split(cohort, options.seed)
-    describing.describe_cohort(report, cohort, cohort.block(1))
+    parts = thesis.split(cohort, options.seed, options.by_date, options.test_sites)
+    report.section("What is predicted", cards.predicted(cohort, cohort.members))
+    report.text(METHOD.format(features=len(options.features), seed=options.seed))
+    groups = {"training part": cohort.members_of(parts.training), "test part": cohort.members_of(parts.test)}
+    participants.flow(report, cohort, groups)
+    participants.characteristics(report, cohort, groups)
     figures: dict[str, str] = {}
     if large:
         thesis.require_patients(table := large.block(1), thesis.FEWEST_PATIENTS, "--compare-trees")
-        trees, figures = thesis.compare_sizes(report, parts.training, table, options.seed)
+        trees, figures = thesis.compare_sizes(report, parts.training, table, options.seed, options.columns)
         options = replace(options, trees=trees)
     trained = thesis.train(report, cohort, parts, options, figures)
+    describing.describe_cohort(report, cohort, cohort.block(1))
     trained.save(report.folder)
     click.echo(trained.description.card)
     if published:
@@ -57,19 +84,27 @@ def _arrest(
         trend_thresholds.derive(report, cohort, parts, options)
 
 
-def _name(_: click.Context, __: click.Parameter, name: str) -> str:
-    if not (0 < len(name) <= 64 and name.isprintable()):
-        raise click.BadParameter("give 1 to 64 printable characters.")
-    return name
-
-
 @click.command("train", context_settings={"show_default": True})
 @click.argument("folder", metavar="DIR", type=Path)
+@click.argument("more_bundles", metavar="", type=Path, nargs=-1)
 @click.option(
     "--out", type=Path, required=True, metavar="MODEL_DIR", help="For the model, report and tables."
 )
-@click.option("--evaluate", type=Path, metavar="BUNDLE", help="Only test this model on the whole cohort.")
-@click.option("--name", default=Options.name, callback=_name, help="What boxes will call the model.")
+@click.option(
+    "--evaluate",
+    type=Path,
+    metavar="BUNDLE",
+    multiple=True,
+    help="Only test one or more models, on everyone.",
+)
+@click.option(
+    "--features", default="thesis", callback=feature_names, help="Names, or thesis, levels, person or all."
+)
+@click.option("--test-latest", "by_date", is_flag=True, help="Test on the latest quarter of the patients.")
+@click.option(
+    "--test-site", "test_sites", metavar="NAME", multiple=True, help="Test on this site's patients."
+)
+@click.option("--name", default=Options.name, callback=model_name, help="What boxes will call the model.")
 @click.option("--trees", type=click.IntRange(5, 1000), default=Options.trees)
 @click.option(
     "--alerts-per-day",
@@ -109,7 +144,8 @@ def _name(_: click.Context, __: click.Parameter, name: str) -> str:
 def command(
     folder: Path,
     out: Path,
-    evaluate: Path | None,
+    more_bundles: tuple[Path, ...],
+    evaluate: tuple[Path, ...],
     compare_trees: Path | None,
     trends: bool,
     morphology: bool,
@@ -121,12 +157,17 @@ def command(
     cohort, options = Cohort(folder), Options(**choices)
     if out.resolve() == folder.resolve():
         raise InputError("--out is the cohort's own folder; give another")
+    if more_bundles and not evaluate:
+        raise click.UsageError("Give one cohort; tools/cohort.py joins several manifests into one.")
+    if options.by_date and options.test_sites:
+        raise click.UsageError("Give either --test-latest or --test-site.")
     if evaluate:
-        if compare_trees or trends or morphology or rearrests or published:
+        splits = options.by_date or options.test_sites or options.features != Options.features
+        if compare_trees or trends or morphology or rearrests or published or splits:
             raise click.UsageError("--evaluate only tests a model; run the other studies without it.")
         if (out / "model.json").exists():
             raise InputError(f"{out} holds a trained model, whose report would be lost; give another --out")
-        _evaluate(cohort, evaluate, out, options)
+        _evaluate(cohort, evaluate + more_bundles, out, options)
         return
     large = Cohort(compare_trees) if compare_trees else None
     if large and large.provenance.seed == cohort.provenance.seed and set(large.members) & set(cohort.members):

@@ -43,7 +43,13 @@ _WHO = {
     "127.0.0.1": "the bedside screen",
     "::1": "the bedside screen",
 }
-_EXPORTS = {"pdf": "PDF report", "html": "HTML report", "wfdb": "tables and WFDB", "edf": "tables and EDF+"}
+_EXPORTS = {
+    "pdf": "PDF report",
+    "html": "HTML report",
+    "wfdb": "tables and WFDB",
+    "edf": "tables and EDF+",
+    "tables": "tables",
+}
 
 
 def action_words(action: Action) -> tuple[str, str, str]:

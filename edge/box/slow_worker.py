@@ -10,13 +10,15 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from edge.box.host import release_memory
 from edge.box.store.history import History
 from edge.events import Event
 from edge.events.alarms import AlarmChange
 from edge.events.beats import RoscWindow, Strip
 from edge.events.warnings import ModelId
-from edge.settings import Settings
+from edge.settings import Person, Settings
 
 if TYPE_CHECKING:
     from edge.risk.store import ModelStore
@@ -38,6 +40,8 @@ class SlowWorker:
         self._data, self._on_model, self._on_room = data, on_model, on_room
         self._stage: SlowStage | None = None
         self._store: ModelStore | None = None
+        self._settings = Settings()
+        self._person: Callable[[], Person] = Person
         self._deliver: Deliver = lambda events: None
         self._jobs: deque[Callable[[], None] | None] = deque()
         self._changed = threading.Condition()
@@ -69,9 +73,18 @@ class SlowWorker:
         busy_since_s = self._busy_since_s
         return busy_since_s is not None and time.monotonic() - busy_since_s > STALL_S
 
-    def begin(self, settings: Settings, history: Callable[[], History], deliver: Deliver) -> None:
-        """A stay becomes the current one. Nothing of the one before is kept."""
-        self._put(partial(self._begin, settings, history, deliver))
+    def begin(
+        self,
+        settings: Settings,
+        history: Callable[[], History],
+        deliver: Deliver,
+        person: Callable[[], Person] = Person,
+    ) -> None:
+        """A stay becomes the current one. Nothing of the one before is kept.
+
+        `person` is asked each minute, since the command line too may give an age.
+        """
+        self._put(partial(self._begin, settings, history, deliver, person))
 
     def feed(self, event: Strip | RoscWindow) -> None:
         if self.depth >= MAX_QUEUED_STRIPS:
@@ -80,7 +93,7 @@ class SlowWorker:
             self._put(partial(self._feed, event))
 
     def configure(self, settings: Settings) -> None:
-        self._put(lambda: self._stage.configure(settings) if self._stage else None)
+        self._put(partial(self._configure, settings))
 
     def end(self, time_s: float, for_good: bool = True) -> None:
         """Ends every alarm. Unless that is `for_good`, the stay may go on with all that was learned."""
@@ -129,12 +142,24 @@ class SlowWorker:
             if self.depth == MAX_QUEUED_STRIPS // 3:
                 self._on_room()
 
-    def _begin(self, settings: Settings, history: Callable[[], History], deliver: Deliver) -> None:
+    def _configure(self, settings: Settings) -> None:
+        self._settings = settings
+        if self._stage:
+            self._stage.configure(settings)
+
+    def _begin(
+        self,
+        settings: Settings,
+        history: Callable[[], History],
+        deliver: Deliver,
+        person: Callable[[], Person],
+    ) -> None:
         # Imported here, so that the box is watching the patient before onnxruntime has loaded.
         from edge.risk.store import ModelStore
         from edge.slow_stage import SlowStage
 
         self._stage, self._deliver, self._problems = None, deliver, {}
+        self._settings, self._person = settings, person
         self._store = ModelStore(self._data)
         self._stage = SlowStage(settings)
         self._swap_models()
@@ -149,6 +174,8 @@ class SlowWorker:
     def _feed(self, event: Strip | RoscWindow) -> None:
         if self._stage:
             self._swap_models()
+            if (person := self._person()) != self._settings.person:
+                self._configure(replace(self._settings, person=person))
             for events in self._stage.steps(event):
                 self._hand_over(events)
             self._problems.pop("stage", None)

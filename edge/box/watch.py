@@ -18,6 +18,7 @@ from edge.box.resuscitation import Resuscitation
 from edge.box.slow_worker import SlowWorker
 from edge.box.snapshot import Snapshot
 from edge.box.store.history import History, read_history
+from edge.box.store.labels import person_of
 from edge.box.store.recorder import Recorder
 from edge.box.store.stay import Checkpoint, Stay
 from edge.box.timekeeper import Timekeeper
@@ -72,7 +73,9 @@ class Watch:
         self._set_gate(now_s)
         self.save(now_s)
         history = partial(read_history, around.recorder, stay) if checkpoint.n_samples else History
-        around.slow.begin(self.settings, history, self._post_slow)
+        around.slow.begin(
+            self.settings, history, self._post_slow, partial(person_of, around.recorder.folder, stay)
+        )
 
     def change(self, now_s: float, **fields: Any) -> None:
         """Changes the stay's record, and all that follows from it."""

@@ -8,7 +8,7 @@ from edge.errors import InputError
 from edge.records.edf_source import is_edf
 from edge.records.text import is_compressed, read_head
 
-Format = Literal["wfdb", "edf", "ishne", "mat", "numpy", "dicom", "aecg", "table"]
+Format = Literal["wfdb", "edf", "ishne", "mat", "numpy", "dicom", "aecg", "vital", "table"]
 
 _BIOSIG = "convert it with BioSig (Debian's biosig-tools): save2gdf -f=EDF FILE out.edf"
 _EXPORT = "export it from the maker's software as aECG XML, DICOM, EDF or CSV"
@@ -56,7 +56,7 @@ def format_of(path: Path) -> Format:
     found = _readable(path, head)
     if found is None and (other := _unreadable(path, head)):
         raise InputError(f"{path}: this is {other[0]}, which forebeat does not read; {other[1]}")
-    if found and is_compressed(path):
+    if found and found != "vital" and is_compressed(path):
         raise InputError(
             f"{path}: only tables are read while compressed; unpack it first, with gunzip for one"
         )
@@ -64,6 +64,8 @@ def format_of(path: Path) -> Format:
 
 
 def _readable(path: Path, head: bytes) -> Format | None:
+    if head.startswith(b"VITA") and b"\0" in head[:8]:
+        return "vital"
     if head.startswith(b"ISHNE1.0"):
         return "ishne"
     if head.startswith(b"\x93NUMPY") or (head.startswith(b"PK") and path.suffix.lower() == ".npz"):

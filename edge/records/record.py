@@ -20,6 +20,7 @@ from edge.records.notes import Notes
 from edge.records.source import FINEST_STEP_UV, Channel, Source, first_samples, log
 from edge.records.table import Table
 from edge.records.text_source import TextSource
+from edge.records.vital import VitalSource
 from edge.records.wfdb_source import WfdbSource
 from edge.samples import MISSING, Block, Microvolts, StreamInfo
 
@@ -35,6 +36,7 @@ _READERS: dict[Format, Callable[[Path], Source]] = {
     "numpy": array_files.read_numpy,
     "aecg": resting.read_aecg,
     "dicom": resting.read_dicom,
+    "vital": VitalSource,
     "table": array_files.read_rows_of_samples,
 }
 

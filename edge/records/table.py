@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from os import PathLike
@@ -20,6 +20,7 @@ from edge.records.leads import uv_per_unit
 from edge.records.notes import Notes
 from edge.records.source import log
 from edge.records.text import UNPACKING_ERRORS, open_text
+from edge.records.workbook import is_workbook, workbook_lines
 
 MAX_LINE_CHARS = 65_536
 MAX_COLUMNS = 512
@@ -63,6 +64,7 @@ class Table:
         if not self.path.is_file():
             raise InputError(f"{self.path}: no such file; check the path")
         self.export, self._only, self._warned = Export(), (0, ""), False
+        self._sheet = workbook_lines(self.path, known) if known and is_workbook(self.path) else None
         if known:
             head = list(islice(self.lines(0), _SAMPLE_LINES))
         else:
@@ -86,7 +88,7 @@ class Table:
             self._take_in_lines_off(head)
         self.notes = list(islice(self._file_lines(), min(self.layout.first_line - 1, _SAMPLE_LINES)))
         """The lines above the data."""
-        found = cells.decimal_mark(cell for row in self.sample for cell in row)
+        found = "." if self._sheet else cells.decimal_mark(cell for row in self.sample for cell in row)
         self.decimal = found or (None if self.layout.delimiter == ";" else ".")
         self._comma_is_clear = found is not None
 
@@ -127,6 +129,9 @@ class Table:
         return part
 
     def _file_lines(self) -> Iterator[str]:
+        if self._sheet is not None:
+            yield from self._sheet
+            return
         with open_text(self.path) as file:
             try:
                 for count, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARS + 1), ""), 1):
@@ -190,6 +195,8 @@ class Row:
     table: Table
     line: int
     _cells: dict[str, str]
+    others: dict[str, str] = field(default_factory=dict)
+    """The cells of the columns that were not asked for, by their titles."""
 
     def has(self, column: str) -> bool:
         return column in self._cells
@@ -220,7 +227,7 @@ class Row:
 def read_rows(
     path: str | PathLike[str], columns: Sequence[str], required: Sequence[str] = ()
 ) -> Iterator[Row]:
-    """The rows of a table with named columns, in any order, case and spelling; others are passed over."""
+    """The rows of a table with named columns, in any order, case and spelling; others are kept apart."""
     table = Table(path, [*columns, *required])
     names = {cells.key(name): name for name in (*columns, *required)}
     places: dict[str, int] = {}
@@ -231,12 +238,13 @@ def read_rows(
             raise InputError(f"{table.path}: two columns are named {name}; remove one")
     if absent := [name for name in required if name not in places] or ([] if places else list(columns[:3])):
         raise InputError(f"{table.path}: no column named {', '.join(absent)}; add a header row that names it")
+    unasked = {title: at for at, title in enumerate(table.titles) if title and at not in places.values()}
     for line, row in table.rows():
         if any(row[len(table.titles) :]):
             raise table.error(
                 line,
                 f"{len(row)} cells under {len(table.titles)} titles; quote any cell that holds a separator",
             )
-        yield Row(
-            table, line, {name: row[place] if place < len(row) else "" for name, place in places.items()}
-        )
+        row += [""] * (len(table.titles) - len(row))
+        asked, others = ({name: row[at] for name, at in found.items()} for found in (places, unasked))
+        yield Row(table, line, asked, others)

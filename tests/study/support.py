@@ -1,7 +1,12 @@
 import csv
+import importlib
 import subprocess
 import sys
+from unittest.mock import patch
 
+from click.testing import CliRunner
+
+from edge.records.tables import TableWriter
 from tests.support import ROOT
 
 
@@ -13,6 +18,20 @@ def tool(name, *arguments, status=0):
     result = subprocess.run(tool_line(name, *arguments), capture_output=True, text=True)
     assert result.returncode == status, result.stderr
     return result
+
+
+def in_process(name, *arguments, status=0):
+    """A tool's output, without the seconds that its imports take. Bad input is raised."""
+    command = importlib.import_module(f"tools.{name}").command
+    with patch("tools.study.statistics.RESAMPLES", 100):  # the tests that use this read no interval's ends
+        result = CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def write_minutes(path, minutes):
+    with TableWriter(path, only=("minutes",)) as writer:
+        writer.write(minutes)
 
 
 def read(path):

@@ -52,6 +52,7 @@ def test_simulate_train_export_and_push_to_a_running_box(model_dir, start, front
         tmp_path / "ours.fbm",
         "--key",
         tmp_path / "key",
+        "--allow-useless",
         "--push",
         box.url,
     )

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge.events.warnings import FEATURES
+from edge.risk.bundle import Description
+from edge.risk.features import NAMES
 from edge.risk.persistence import ONSET_MIN, risk_alert
 from edge.trends._core import BLOCK_MIN, DAY_MIN
 from edge.trends.series import Floats
@@ -16,7 +17,7 @@ from tools.study.statistics import Estimate, ratio_interval, share_interval
 from tools.study.workers import in_parallel
 
 Scorer = Callable[[np.ndarray], Floats]
-COMPARISONS = np.array([name.endswith(("_diff", "_new")) for name in FEATURES])
+COMPARISONS = np.array([name.endswith(("_diff", "_new")) for name in NAMES])
 """The features that a provisional score lacks."""
 
 
@@ -30,6 +31,28 @@ class Thresholds(NamedTuple):
     provisional: float
 
 
+def thresholds_of(about: Description) -> Thresholds:
+    return Thresholds(about.threshold, about.provisional_threshold)
+
+
+class Followed(NamedTuple):
+    """One patient under one model."""
+
+    member: Member
+    trace: Trace
+    spans: list[tuple[int, int]]
+    """Every alert of a control; of a case, those that were on in block 1."""
+
+    @property
+    def days(self) -> float:
+        return len(self.trace.minutes) / DAY_MIN
+
+    @property
+    def tally(self) -> int:
+        """A control's alerts, or 1 for a case that was caught."""
+        return min(len(self.spans), 1) if self.member.case else len(self.spans)
+
+
 class Outcome(NamedTuple):
     """What the thresholds did for patients that had no part in setting them."""
 
@@ -39,11 +62,16 @@ class Outcome(NamedTuple):
     """The share of cases with the alert on at some time in block 1."""
     leads_h: list[float]
     """For those cases, from the start of that alert to the arrest."""
+    alerted_share: float = np.nan
+    """Of the controls' scored minutes, with the alert on."""
+    followed: Sequence[Followed] = ()
 
 
 def _watch(source: Source, member: Member) -> Watch:
     minutes = source.series(member).minutes
-    return watch(minutes, member.end_minute if member.case else minutes[0].minute + DAY_MIN - 1)
+    return watch(
+        minutes, member.end_minute if member.case else minutes[0].minute + DAY_MIN - 1, member.person
+    )
 
 
 def watch_all(source: Source, members: Sequence[Member], jobs: int) -> Iterator[tuple[Member, Watch]]:
@@ -101,23 +129,44 @@ def set_thresholds(
     return Thresholds(lowest_threshold(full, rate), lowest_threshold(provisional, rate)), days
 
 
+def _follow(member: Member, seen: Watch, scorer: Scorer, thresholds: Thresholds) -> Followed:
+    scores = scorer(seen.features) if len(seen.minutes) else np.zeros(0)
+    spans = alerts(seen.minutes, scores - np.where(seen.scored, *thresholds))
+    if member.case:
+        spans = [(start, end) for start, end in spans if end > member.end_minute - BLOCK_MIN]
+    return Followed(member, Trace(seen.minutes, scores), spans)
+
+
+def _outcome(followed: list[Followed]) -> Outcome:
+    cases, controls = ([one for one in followed if one.member.case == case] for case in (True, False))
+    counts, days = np.array([one.tally for one in controls]), np.array([one.days for one in controls])
+    alerted = sum(
+        np.count_nonzero((one.trace.minutes >= start) & (one.trace.minutes <= end))
+        for one in controls
+        for start, end in one.spans
+    )
+    return Outcome(
+        len(controls),
+        ratio_interval(counts, days, np.array([one.member.patient for one in controls])),
+        share_interval(np.array([one.tally for one in cases], bool)),
+        [(one.member.event_s or 0) / 3600 - one.spans[0][0] / 60 for one in cases if one.spans],
+        float(alerted / DAY_MIN / days.sum()) if days.sum() else np.nan,
+        followed,
+    )
+
+
+def try_each(
+    source: Source, members: Sequence[Member], models: Sequence[tuple[Scorer, Thresholds]], jobs: int
+) -> list[Outcome]:
+    """The features, which take the time, are computed once for all the models."""
+    found = [[_follow(*watched, *model) for model in models] for watched in watch_all(source, members, jobs)]
+    return [_outcome([patient[number] for patient in found]) for number in range(len(models))]
+
+
 def try_out(
     source: Source, members: Sequence[Member], scorer: Scorer, thresholds: Thresholds, jobs: int
 ) -> Outcome:
-    counts, days, patients, caught, leads_h = [], [], [], [], []
-    for member, seen in watch_all(source, members, jobs):
-        scores = scorer(seen.features) if len(seen.minutes) else np.zeros(0)
-        spans = alerts(seen.minutes, scores - np.where(seen.scored, *thresholds))
-        if member.event_s is None:
-            counts.append(len(spans))
-            days.append(len(seen.minutes) / DAY_MIN)
-            patients.append(member.patient)
-        else:
-            starts = [start for start, end in spans if end > member.end_minute - BLOCK_MIN]
-            caught.append(bool(starts))
-            leads_h += [member.event_s / 3600 - start / 60 for start in starts[:1]]
-    rate = ratio_interval(np.array(counts), np.array(days), np.array(patients))
-    return Outcome(len(days), rate, share_interval(np.array(caught, bool)), leads_h)
+    return try_each(source, members, [(scorer, thresholds)], jobs)[0]
 
 
 def sample(members: Sequence[Member], most_controls: int, seed: int) -> list[Member]:

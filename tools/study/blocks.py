@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.events.minutes import Minute
-from edge.events.warnings import FEATURES, SCORED
+from edge.events.warnings import SCORED
+from edge.risk.features import NAMES, FeatureTracker
+from edge.settings import Person
 from edge.trends._core import BLOCK_MIN, DAY_MIN
-from edge.trends.blocks import Assessment, BlockTrends
+from edge.trends.blocks import Assessment
 
 BLOCKS = (1, 2, 3)
 
@@ -22,9 +24,11 @@ def control_end(minutes: Sequence[Minute], rng: np.random.Generator) -> int:
     return int(rng.integers(earliest, min(last, first + DAY_MIN), endpoint=True))
 
 
-def assess_blocks(minutes: Sequence[Minute], end_minute: int) -> dict[int, Assessment]:
+def assess_blocks(
+    minutes: Sequence[Minute], end_minute: int, person: Person | None = None
+) -> dict[int, Assessment]:
     """By block, for those that end after the first minute. None sees anything later than its own end."""
-    tracker = BlockTrends()
+    tracker = FeatureTracker()
     found = {}
     fed = bisect_right(minutes, end_minute - 2 * BLOCK_MIN - DAY_MIN, key=lambda row: row.minute)
     for block in reversed(BLOCKS):
@@ -36,7 +40,7 @@ def assess_blocks(minutes: Sequence[Minute], end_minute: int) -> dict[int, Asses
             tracker.push(minute)
         if minutes[stop - 1].minute < end:
             tracker.push(Minute(end, epoch=minutes[stop - 1].epoch))
-        fed, found[block] = stop, tracker.assess()
+        fed, found[block] = stop, tracker.assess(person or Person())
     return found
 
 
@@ -49,16 +53,16 @@ class Watch(NamedTuple):
     """False where the score is provisional."""
 
 
-def watch(minutes: Sequence[Minute], until_minute: int) -> Watch:
-    tracker = BlockTrends()
+def watch(minutes: Sequence[Minute], until_minute: int, person: Person | None = None) -> Watch:
+    tracker = FeatureTracker()
     times, rows, scored = [], [], []
     for minute in minutes:
         if minute.minute > until_minute:
             break
         tracker.push(minute)
-        if (assessment := tracker.assess()).scorable:
+        if (assessment := tracker.assess(person or Person())).scorable:
             times.append(minute.minute)
             rows.append(assessment.features)
             scored.append(assessment.state == SCORED)
-    features = np.array(rows, np.float32).reshape(-1, len(FEATURES))
+    features = np.array(rows, np.float32).reshape(-1, len(NAMES))
     return Watch(np.array(times, np.int32), features, np.array(scored, bool))

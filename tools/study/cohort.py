@@ -5,23 +5,29 @@ import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
 from edge.errors import InputError
 from edge.events.minutes import Minute
-from edge.events.warnings import FEATURES, PROVISIONAL, SCORED, Morphology
+from edge.events.wall_time import Anchor
+from edge.events.warnings import PROVISIONAL, SCORED, Morphology
 from edge.records.tables import cell
 from edge.risk import rearrest_features
 from edge.risk.bundle import Origin
+from edge.risk.features import NAMES
+from edge.settings import Person
 from edge.trends._core import BLOCK_MIN
 from edge.trends.blocks import FEATURE_VERSION, Assessment
 from edge.trends.series import Floats
+from tools.study import chart
 from tools.study.synthetic import simulate_minutes
 
 VERSION = 1
+REARREST_ONLY = "rearrest"
+"""The group, in excluded.csv, of a member that only the rearrest forests cannot use."""
 
 
 class Series(msgspec.Struct):
@@ -33,6 +39,16 @@ class Series(msgspec.Struct):
     """Each lethal rhythm's kind and start."""
     rearrest: dict[int, list[float]] = {}
     """The features of each window after the return of circulation, by its length in seconds."""
+    clock: tuple[Anchor, ...] = ()
+    dated: bool = False
+    """The clock has a date, and not only a time of day."""
+    signals: str = ""
+    """What the minutes were measured from, in words."""
+    simulated: bool = False
+    left_out: list[tuple[float, float]] = []
+    """Spans that someone marked. Their minutes are empty."""
+    content: str = ""
+    """A short digest of the record's files."""
 
     def encode(self) -> bytes:
         return zlib.compress(msgspec.msgpack.encode(self), 1)
@@ -57,10 +73,20 @@ class Member(msgspec.Struct, frozen=True):
     source: str | int
     """Its file in the cache, or its number in the simulation."""
     flag: str = ""
+    traits: chart.Traits = ()
+    content: str = ""
+    """A short digest of its files, by which a model knows what it was fitted to."""
 
     @property
     def case(self) -> bool:
         return self.event_s is not None
+
+    def trait(self, name: str) -> str:
+        return dict(self.traits).get(name, "")
+
+    @property
+    def person(self) -> Person:
+        return chart.person_of(self.traits)
 
 
 class Provenance(msgspec.Struct, frozen=True):
@@ -71,6 +97,10 @@ class Provenance(msgspec.Struct, frozen=True):
     version: int = VERSION
     feature_version: int = FEATURE_VERSION
     rearrest_feature_version: int = rearrest_features.VERSION
+    event: str = ""
+    """What the cases' event was, in the researcher's words."""
+    verdicts: dict[str, tuple[int, int, int]] = {}
+    """For each alarm in the listed stays: how many there were, were judged, and were judged true."""
 
 
 class Rosc(NamedTuple):
@@ -106,13 +136,13 @@ def write_cohort(
     provenance: Provenance,
     blocks: Sequence[dict[int, Assessment]],
     roscs: Sequence[Rosc],
-    excluded: Sequence[tuple[int, str, str]],
+    excluded: Sequence[tuple[Any, ...]],
 ) -> None:
-    """`blocks` go with the provenance's members; `excluded` are manifest rows, records and reasons."""
+    """`blocks` go with the provenance's members; `excluded` are manifest rows, records, reasons, groups."""
     (folder / "cohort.json").unlink(missing_ok=True)
     write_table(
         folder / "features.csv",
-        ("member", "record", "patient", "case", "flag", "block", "end_minute", "state", *FEATURES),
+        ("member", "record", "patient", "case", "flag", "block", "end_minute", "state", *NAMES),
         (
             (
                 *(number, m.record, m.patient, m.case, m.flag),
@@ -127,7 +157,16 @@ def write_cohort(
         (*Rosc._fields[:-1], *rearrest_features.NAMES),
         ((*rosc[:-1], *rosc.features) for rosc in roscs),
     )
-    write_table(folder / "excluded.csv", ("row", "record", "reason"), excluded)
+    write_table(folder / "excluded.csv", ("row", "record", "reason", "group"), excluded)
+    traits = list(dict.fromkeys(name for member in provenance.members for name, _ in member.traits))
+    write_table(
+        folder / "patients.csv",
+        ("member", "record", "patient", "event_s", *map(cell, traits)),
+        (
+            (n, m.record, m.patient, m.event_s, *map(m.trait, traits))
+            for n, m in enumerate(provenance.members)
+        ),
+    )
     (folder / "cohort.json").write_bytes(msgspec.json.format(msgspec.json.encode(provenance), indent=1))
 
 
@@ -173,13 +212,17 @@ class Cohort:
             if r["block"] == str(block) and r["state"] in (SCORED, PROVISIONAL)
         ]
         patients = [self.members[int(row["member"])].patient for row in rows]
-        return _table(rows, FEATURES, "case", patients)
+        return _table(rows, NAMES, "case", patients)
 
     def rearrest(self, length_s: int) -> Table:
         rows = [row for row in self._read("rearrest.csv") if row["length_s"] == str(length_s)]
         return _table(rows, rearrest_features.NAMES, "rearrest", [row["patient"] for row in rows])
 
+    def excluded(self) -> list[dict[str, str]]:
+        return self._read("excluded.csv")
+
     def members_of(self, table: Table) -> list[Member]:
+        """For a table of block 1, they go with its rows."""
         patients = set(table.patients.tolist())
         return [member for member in self.members if member.patient in patients]
 
@@ -189,5 +232,7 @@ class Cohort:
 
 
 def _table(rows: list[dict[str, str]], names: Sequence[str], outcome: str, patients: list[str]) -> Table:
-    values = np.array([[float(row[name] or "nan") for name in names] for row in rows]).reshape(-1, len(names))
+    values = np.array([[float(row.get(name) or "nan") for name in names] for row in rows]).reshape(
+        -1, len(names)
+    )
     return Table(values, np.array([row[outcome] == "1" for row in rows], bool), np.array(patients, str))

@@ -1,9 +1,12 @@
 """The parts of a report that describe the cohort, its features and the fitted models."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import stats
 
 from edge.events.warnings import FEATURES, FLAGS
+from edge.risk.features import NAMES
 from edge.trends.series import Floats
 from tools.study import table2
 from tools.study.cohort import Cohort, Table
@@ -34,7 +37,7 @@ def counted(table: Table) -> str:
 def describe_cohort(report: Report, cohort: Cohort, table: Table) -> None:
     flagged = sum(bool(member.flag) for member in cohort.members)
     report.section(
-        "The cohort",
+        "Beside the thesis's cohort",
         f"{counted(table)}. A case's block 1 ends {cohort.provenance.lead_min:g} minutes before its arrest. "
         f"{flagged} cases are flagged for a lethal rhythm before that. Below are block 1's median changes "
         "(ms or µV) and flag rates (%), beside those of Do 2018, Table 2.",
@@ -67,15 +70,20 @@ def _group_test(cases: Floats, controls: Floats, flag: bool) -> float:
     return stats.mannwhitneyu(cases, controls).pvalue
 
 
-def univariate_table(report: Report, training: Table, fitted: Fitted) -> None:
+def univariate_table(
+    report: Report, training: Table, fitted: Fitted, features: Sequence[str] = FEATURES
+) -> None:
     report.section(
         "Each feature alone",
         "Block 1 of the training part: medians with quartiles, the rank-sum test (Fisher's for flags) and "
-        f"Storey's q. A feature is kept if its own logistic model has p < 0.05. {ODDS_UNITS}",
+        f"Storey's q. A feature is kept if its own logistic model has p < 0.05. {ODDS_UNITS}"
+        + " Any other is per unit."
+        * (set(features) > set(FEATURES)),
     )
     rows, p_values = [], []
-    for column, (name, values) in enumerate(zip(FEATURES, training.rows.T, strict=True)):
-        known, flag = ~np.isnan(values), name.startswith(FLAGS)
+    for name in features:
+        values = training.rows[:, column := NAMES.index(name)]
+        known, flag = ~np.isnan(values), name.startswith((*FLAGS, "male"))
         cases, controls = values[known & training.is_case], values[known & ~training.is_case]
         model, _ = univariate(values, training.is_case)
         odds = _odds_ratio(name, model.coefficients[0], model.errors[0]) if model else ""
@@ -102,7 +110,7 @@ def univariate_table(report: Report, training: Table, fitted: Fitted) -> None:
 
 
 def describe_models(report: Report, fitted: Fitted) -> None:
-    names = [FEATURES[column] for column in fitted.columns]
+    names = [NAMES[column] for column in fitted.columns]
     report.section(
         "The models",
         f"{len(names)} features passed screening. The logistic models' intervals take no account of the "

@@ -2,24 +2,34 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
 import edge
+from edge.ecg.meter import WINDOW_MIN
 from edge.errors import InputError
 from edge.events import Event
-from edge.events.beats import Episode, RoscWindow
+from edge.events.beats import Episode, Label, RoscWindow
 from edge.events.minutes import Minute
+from edge.events.wall_time import start_of
 from edge.events.warnings import Morphology
 from edge.monitor import Monitor
 from edge.records import open_record
-from edge.records.annotations import read_beats
+from edge.records.annotations import read_annotated, read_beats, started_of
 from edge.records.cells import key
-from edge.records.minutes import read_minutes
-from edge.records.table import Table
+from edge.records.formats import format_of
+from edge.records.intervals import IntervalsOnlyError
+from edge.records.minutes import read_minutes, read_morphology
+from edge.records.record import locate
+from edge.records.source import Started
+from edge.records.stay_folder import LABELS_FILE, is_stay_folder, read_marks, read_source
+from edge.records.table import Table, read_rows
+from edge.records.tables import SOURCE_FILE
+from edge.records.workbook import is_workbook
 from edge.risk.rearrest import window_features
 from edge.samples import Block
+from edge.trends.series import Floats
 from tools.study.cohort import Series
 from tools.study.manifest import Entry
 
@@ -27,6 +37,10 @@ LETHAL = ("asystole", "vf", "vt")
 SUSTAINED_VT_S = 30
 _NOT_PIPELINE = {"bench", "box", "cli", "frontends", "report", "__pycache__"}
 _BEATS_AT_ONCE = 5000
+_AROUND_ROSC_S = 300
+_SIMULATED = b"Simulated by forebeat"
+_STAY_FILES = ("minutes.csv", "episodes.csv", "morphology.csv", LABELS_FILE, SOURCE_FILE, "ecg.hea")
+BEATS_ONLY = "beat times only"
 
 
 def collect(batches: Iterable[list[Event]]) -> Series:
@@ -52,7 +66,10 @@ def play(monitor: Monitor, blocks: Iterable[Block], rosc_s: float | None = None)
 
 
 def play_beats(record: Path, annotator: str, rosc_s: float | None = None) -> Iterator[list[Event]]:
-    times_s, labels = read_beats(record, annotator)
+    return _play_times(*read_beats(record, annotator), rosc_s)
+
+
+def _play_times(times_s: Floats, labels: Sequence[Label], rosc_s: float | None) -> Iterator[list[Event]]:
     monitor = Monitor(None)
     if rosc_s is not None:
         monitor.mark_rosc(rosc_s)
@@ -64,19 +81,77 @@ def play_beats(record: Path, annotator: str, rosc_s: float | None = None) -> Ite
 
 
 def _is_minutes_table(path: Path) -> bool:
-    if path.suffix.lower() in (".edf", ".bdf") or not path.is_file():
+    if not path.is_file() or not (is_workbook(path) or format_of(locate(path)) == "table"):
         return False
     titles = {key(title) for title in Table(path, Minute.__struct_fields__).titles}
     return key("minute") in titles and len(titles & set(map(key, Minute.__struct_fields__))) > 1
 
 
-def _analyse(entry: Entry, annotator: str | None) -> Series:
+def _leads_text(leads: Sequence[str]) -> str:
+    return f"the ECG ({', '.join(leads)})" if leads else "the ECG"
+
+
+def _of_record(entry: Entry, annotator: str | None) -> Series:
     if _is_minutes_table(entry.path):
-        return Series(read_minutes(entry.path))
+        return Series(read_minutes(entry.path), signals="a per-minute table")
+    started: Started = None
     if annotator:
-        return collect(play_beats(entry.path, annotator, entry.rosc_s))
-    record = open_record(entry.path, leads=entry.leads, fs=entry.fs, units=entry.units)
-    return collect(play(Monitor(record.info), record.blocks(), entry.rosc_s))
+        times_s, labels, _ = read_annotated(entry.path, annotator, entry.fs)
+        series, started = collect(_play_times(times_s, labels, entry.rosc_s)), started_of(entry.path)
+        series.signals = BEATS_ONLY
+    else:
+        try:
+            record = open_record(entry.path, leads=entry.leads, fs=entry.fs, units=entry.units)
+        except IntervalsOnlyError as intervals:
+            series = collect(_play_times(intervals.times_s, intervals.labels, entry.rosc_s))
+            series.signals = BEATS_ONLY
+        else:
+            series, started = (
+                collect(play(Monitor(record.info), record.blocks(), entry.rosc_s)),
+                record.started,
+            )
+            series.signals = _leads_text(record.info.leads)
+    series.clock, series.dated = start_of(started)
+    header = Path(f"{entry.path}.hea")
+    series.simulated = header.is_file() and _SIMULATED in header.read_bytes()
+    return series
+
+
+def _of_stay(entry: Entry, remeasure: bool) -> Series:
+    """By default what the box measured: it knew of the electrodes, and old waveforms may have been shed."""
+    folder, source = entry.path, read_source(entry.path)
+    waveform = folder / (source.record or "ecg")
+    if remeasure:
+        series = _of_record(entry._replace(path=waveform), source.beats)
+    else:
+        episodes = (
+            Episode(row.text("kind"), row.number("start_s") or 0.0, row.number("end_s") or 0.0)
+            for row in read_rows(folder / "episodes.csv", Episode.__struct_fields__)
+        )
+        series = collect([[*episodes, *read_morphology(folder / "morphology.csv")]])
+        if source.duration_s >= 60:
+            series.minutes = read_minutes(folder / "minutes.csv")
+        series.signals = BEATS_ONLY if source.beats else _leads_text(source.stream_leads)
+        if entry.rosc_s is not None and _files_of(waveform) and not source.beats:
+            record, start_s = open_record(waveform), max(entry.rosc_s - _AROUND_ROSC_S, 0)
+            blocks = record.blocks(start_s, entry.rosc_s + _AROUND_ROSC_S)
+            series.rearrest = collect(play(Monitor(record.info), blocks, entry.rosc_s - start_s)).rearrest
+    series.clock, series.dated = source.clock, source.dated and bool(source.clock)
+    series.simulated |= source.replay
+    for mark in read_marks(folder, "exclude"):
+        _leave_out(series, mark.time_s or 0.0, source.duration_s if mark.end_s is None else mark.end_s)
+    return series
+
+
+def _leave_out(series: Series, start_s: float, end_s: float) -> None:
+    """Empties each minute whose five minutes of signal reach into the span."""
+    series.left_out.append((start_s, end_s))
+    series.minutes = [
+        Minute(m.minute, epoch=m.epoch) if start_s < 60 * m.minute < end_s + 60 * WINDOW_MIN else m
+        for m in series.minutes
+    ]
+    series.morphology = [row for row in series.morphology if not start_s <= row.time_s <= end_s]
+    series.lethal = [(kind, at_s) for kind, at_s in series.lethal if not start_s <= at_s <= end_s]
 
 
 def _digest(files: Iterable[Path]) -> str:
@@ -108,19 +183,29 @@ def _files_of(record: Path, seen: frozenset[Path] = frozenset()) -> list[Path]:
     return [header, *(file for name in names for file in _files_of(record.parent / name, seen | {record}))]
 
 
-def cached_series(entry: Entry, annotator: str | None, cache_dir: Path) -> tuple[str, Series, bool]:
+def cached_series(
+    entry: Entry, annotator: str | None, cache_dir: Path, remeasure: bool = False
+) -> tuple[str, Series, bool]:
     """The file's name in the cache, what it holds, and whether it was there already."""
-    files = _files_of(entry.path)
-    if annotator and (marks := Path(f"{entry.path}.{annotator.lstrip('.')}")).is_file():
-        files.append(marks)
+    annotator, is_stay = entry.beats or annotator, is_stay_folder(entry.path)
+    if is_stay:
+        files = [file for name in _STAY_FILES if (file := entry.path / name).is_file()]
+    else:
+        files = _files_of(entry.path)
+        if annotator and (marks := Path(f"{entry.path}.{annotator.lstrip('.')}")).is_file():
+            files.append(marks)
     if not files:
         raise InputError(f"{entry.path}: no such record; check the path")
-    recipe = (pipeline_version(), _digest(files), entry.leads, entry.fs, entry.units, entry.rosc_s, annotator)
-    path = cache_dir / f"{hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]}.series"
+    digest = _digest(files)
+    recipe = (pipeline_version(), digest, entry.leads, entry.fs, entry.units, entry.rosc_s, annotator)
+    name = hashlib.sha256(repr((*recipe, is_stay and remeasure)).encode()).hexdigest()[:32]
+    path = cache_dir / f"{name}.series"
     try:
         return path.name, Series.read(path), True
     except InputError:
-        series = _analyse(entry, annotator)
+        series = _of_stay(entry, remeasure) if is_stay else _of_record(entry, annotator)
+    # A stay is known by its minutes, which are the same under any key and with any labels.
+    series.content = (_digest(files[:1]) if is_stay else digest)[:12]
     draft = path.with_suffix(f".{os.getpid()}")
     draft.write_bytes(series.encode())
     draft.replace(path)

@@ -13,6 +13,7 @@ from sklearn.impute import IterativeImputer
 from sklearn.model_selection import StratifiedKFold
 
 from edge.errors import InputError
+from edge.events.warnings import FEATURES
 from edge.risk.model import imputed
 from edge.trends.series import Floats
 from tools.study.logistic import SIGNIFICANT, Logistic, backward, fit_logistic, forward, p_value
@@ -116,8 +117,12 @@ class Fitted(NamedTuple):
         )
 
 
-def fit_models(rows: Floats, is_case: Mask, trees: int, seed: int) -> Fitted:
-    columns = screen(rows, is_case)
+def fit_models(
+    rows: Floats, is_case: Mask, trees: int, seed: int, allowed: list[int] | None = None
+) -> Fitted:
+    """`allowed` are the columns to choose among, by default the thesis's."""
+    allowed = allowed or list(range(min(rows.shape[1], len(FEATURES))))
+    columns = [allowed[place] for place in screen(rows[:, allowed], is_case)]
     copies = imputed_copies(rows[:, columns], seed)
     stacked = np.concatenate(copies), np.tile(is_case, len(copies)).astype(float), 1 / len(copies)
     logistic = {BACKWARD: backward(*stacked), FORWARD: forward(*stacked)}

@@ -1,5 +1,6 @@
 """One record's way into a cohort, under the thesis's inclusion rules."""
 
+import hashlib
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,15 +9,18 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.events.minutes import Minute
+from edge.events.wall_time import WallClock
 from edge.events.warnings import SCORED
 from edge.monitor import Monitor
+from edge.records.stay_folder import is_stay_folder, read_marks
 from edge.trends._core import BLOCK_MIN, DAY_MIN
 from edge.trends.blocks import Assessment
-from tools.study import rosc_ecg
+from tools.study import chart, rosc_ecg
 from tools.study.blocks import assess_blocks, control_end
 from tools.study.cohort import Member, Rosc, Series
 from tools.study.extraction import cached_series, collect, play
 from tools.study.manifest import Entry
+from tools.study.moments import second_of
 from tools.study.synthetic import simulate_minutes
 
 SHORTEST_MIN = 2 * BLOCK_MIN
@@ -29,6 +33,8 @@ class Rules:
     strict: bool = True
     """The thesis's inclusion rules; without them, whatever the box would score is included."""
     annotator: str | None = None
+    remeasure: bool = False
+    """An exported stay's waveform is analysed anew, in place of what its box measured."""
 
 
 @dataclass
@@ -39,6 +45,7 @@ class Verdict:
     """Why it is not a member, or has no window after the return of circulation."""
     roscs: list[Rosc] = field(default_factory=list)
     cached: bool = False
+    simulated: bool = False
 
 
 def _too_short(minutes: list[Minute], event_s: float | None, strict: bool) -> str:
@@ -55,9 +62,17 @@ def _too_short(minutes: list[Minute], event_s: float | None, strict: bool) -> st
 
 
 def judge(
-    series: Series, record: str, patient: str, event_s: float | None, source: str | int, rules: Rules
+    series: Series,
+    record: str,
+    patient: str,
+    event_s: float | None,
+    source: str | int,
+    rules: Rules,
+    traits: chart.Traits = (),
 ) -> Verdict:
     minutes = series.minutes
+    if event_s is not None and any(start_s <= event_s <= end_s for start_s, end_s in series.left_out):
+        return Verdict(reason="the arrest lies in a span that was left out")
     if reason := _too_short(minutes, event_s, rules.strict):
         return Verdict(reason=reason)
     flag = ""
@@ -69,27 +84,42 @@ def judge(
         end_minute = int(event_s / 60 - rules.lead_min)
         if early := [(start_s, kind) for kind, start_s in series.lethal if start_s < 60 * end_minute]:
             flag = f"{min(early)[1]} at {min(early)[0]:.0f} s, before block 1 ends"
-    blocks = assess_blocks(minutes, end_minute)
+    blocks = assess_blocks(minutes, end_minute, chart.person_of(traits))
     if 1 not in blocks:
         return Verdict(reason="block 1 would end before the record starts")
     if not blocks[1].scorable:
         return Verdict(reason=f"block 1: {blocks[1].state}")
     if rules.strict and blocks[1].state != SCORED:
         return Verdict(reason="block 2 has under 120 usable minutes")
-    return Verdict(Member(record, patient, event_s, end_minute, source, flag), blocks)
+    content = series.content or hashlib.sha256(f"{rules.seed} {record}".encode()).hexdigest()[:12]
+    return Verdict(Member(record, patient, event_s, end_minute, source, flag, traits, content), blocks)
+
+
+def _traits(entry: Entry, series: Series) -> chart.Traits:
+    """The manifest's, and what the record itself tells."""
+    found = {chart.SIGNALS: series.signals, chart.HOURS: f"{len(series.minutes) / 60:.1f}"}
+    if series.dated:
+        found["date"] = WallClock(series.clock).moment(0).date().isoformat()
+    return tuple((found | dict(entry.traits) | ({"simulated": "yes"} if series.simulated else {})).items())
 
 
 def from_record(entry: Entry, rules: Rules, cache_dir: Path) -> Verdict:
     try:
-        source, series, cached = cached_series(entry, rules.annotator, cache_dir)
+        source, series, cached = cached_series(entry, rules.annotator, cache_dir, rules.remeasure)
     except Exception as error:  # one record, however odd, must not end an afternoon's run
         reason = str(error) if isinstance(error, InputError | OSError) else repr(error)
         return Verdict(reason=f"unreadable: {' '.join(reason.split())}")
-    if entry.rosc_s is not None and entry.event_s is None:
+    try:
+        length_s = 60.0 * series.minutes[-1].minute if series.minutes else 0.0
+        event_s = entry.event_s or second_of(entry.event_time, series.clock, series.dated, length_s)
+    except InputError as error:
+        return Verdict(reason=f"event_time: {error}", cached=cached)
+    traits = _traits(entry, series)
+    if entry.rosc_s is not None and event_s is None:
         verdict = Verdict()  # it had an arrest, so it is no control
     else:
-        verdict = judge(series, entry.record, entry.patient, entry.event_s, source, rules)
-    verdict.cached = cached
+        verdict = judge(series, entry.record, entry.patient, event_s, source, rules, traits)
+    verdict.cached, verdict.simulated = cached, dict(traits).get("simulated") == "yes"
     verdict.roscs = _roscs(series, entry.record, entry.patient, bool(entry.rearrest))
     if entry.rosc_s is not None and not verdict.roscs:
         verdict.reason = "; ".join(
@@ -122,18 +152,32 @@ def from_rosc_simulation(index: int, case: bool, rules: Rules) -> Verdict:
     )
 
 
-def ruled_out(entries: list[Entry], strict: bool) -> dict[int, str]:
-    """What the manifest alone excludes, by row: repeats, later arrests, and cases as controls."""
-    reasons: dict[int, str] = {}
-    first_row: dict[Path, int] = {}
+def _by_the_chart(entry: Entry, strict: bool) -> str:
+    had_arrest = entry.case or entry.rosc_s is not None
+    if reason := chart.exclusion(entry.traits, had_arrest, strict):
+        return reason
+    try:
+        unlisted = not had_arrest and is_stay_folder(entry.path) and read_marks(entry.path, "arrest")
+    except InputError as error:
+        return f"unreadable: {error}"
+    return "the stay has a marked arrest, and the manifest has none" if unlisted else ""
+
+
+def ruled_out(entries: list[Entry], strict: bool) -> dict[int | str, str]:
+    """What the manifest alone excludes, by row: repeats, the chart, later arrests, and cases as controls."""
+    reasons: dict[int | str, str] = {}
+    first_row: dict[Path, int | str] = {}
     first_arrest: dict[str, Entry] = {}
     for entry in entries:
-        if first_row.setdefault(entry.path, entry.line) != entry.line:
-            reasons[entry.line] = f"the same record as row {first_row[entry.path]}"
-        elif entry.event_s is not None:
+        if first_row.setdefault(entry.path, entry.row) != entry.row:
+            reasons[entry.row] = f"the same record as row {first_row[entry.path]}"
+            continue
+        if entry.case:
             first_arrest.setdefault(entry.patient, entry)
+        if reason := _by_the_chart(entry, strict):
+            reasons[entry.row] = reason
     for entry in entries if strict else ():
         first = first_arrest.get(entry.patient, entry)
         if first is not entry and entry.rosc_s is None:
-            reasons.setdefault(entry.line, f"this patient is a case, by the arrest in row {first.line}")
+            reasons.setdefault(entry.row, f"this patient is a case, by the arrest in row {first.row}")
     return reasons

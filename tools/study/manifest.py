@@ -2,14 +2,23 @@
 
 import os
 import re
+from collections.abc import Sequence
+from datetime import datetime, time
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from edge.errors import InputError
+from edge.records.stay_folder import MANIFEST_FILE, is_stay_folder
 from edge.records.table import Row, read_rows
+from edge.records.tables import SOURCE_FILE
+from tools.study import chart
+from tools.study.moments import read_moment
 
-REQUIRED = ("record", "event_s")
-OPTIONAL = ("patient", "leads", "fs", "units", "rosc_s", "rearrest")
+REQUIRED = ("record",)
+OPTIONAL = (
+    *("event_s", "event_time", "patient", "leads", "fs", "units", "beats", "rosc_s", "rearrest"),
+    *chart.COLUMNS,
+)
 MAX_ROWS = 200_000
 MAX_TIME_S = 366 * 86_400
 _EMPTY = ("", "-", "na", "n/a", "nan", "null", "none")
@@ -29,10 +38,24 @@ class Entry(NamedTuple):
     units: str | None
     rosc_s: float | None
     rearrest: bool | None
+    event_time: tuple[datetime | time, ...] = ()
+    """In place of `event_s`: each way to read the cell. The record's own start decides among them."""
+    beats: str | None = None
+    traits: chart.Traits = ()
+    manifest: str = ""
+    """Its name, if the cohort has several."""
+
+    @property
+    def case(self) -> bool:
+        return self.event_s is not None or bool(self.event_time)
+
+    @property
+    def row(self) -> int | str:
+        return f"{self.line} of {self.manifest}" if self.manifest else self.line
 
 
 def _exists(path: Path) -> bool:
-    return os.path.isfile(path) or os.path.isfile(f"{path}.hea")
+    return os.path.isfile(path) or os.path.isfile(f"{path}.hea") or os.path.isfile(path / SOURCE_FILE)
 
 
 def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path:
@@ -68,7 +91,19 @@ def _seconds(row: Row, column: str) -> float | None:
     return value
 
 
+def _event_time(row: Row) -> tuple[datetime | time, ...]:
+    if (text := row.text("event_time")).lower() in _EMPTY:
+        return ()
+    if not (readings := read_moment(text)):
+        raise row.error(f"event_time is {text[:40]!r}; write it like 2025-03-14 15:09:00, or leave it empty")
+    if row.text("event_s").lower() not in _EMPTY:
+        raise row.error("it has both event_s and event_time; give one")
+    return readings
+
+
 def _entry(row: Row) -> Entry:
+    if not (row.has("event_s") or row.has("event_time")):
+        raise InputError(f"{row.table.path}: no column named event_s or event_time; add one to the header")
     if not (record := row.text("record").replace("\\", "/")):
         raise row.error("the record is empty; name one, or remove the row")
     event_s, rosc_s, rearrest = _seconds(row, "event_s"), _seconds(row, "rosc_s"), row.flag("rearrest")
@@ -87,7 +122,11 @@ def _entry(row: Row) -> Entry:
     path = path.with_suffix("") if path.suffix in (".hea", ".dat") else path
     patient = " ".join(row.text("patient").casefold().split())
     patient = record if patient in _EMPTY else patient
-    return Entry(row.line, record, path, patient, event_s, leads, fs, _UNITS.get(units), rosc_s, rearrest)
+    beats = None if row.text("beats").lower() in _EMPTY else row.text("beats").lstrip(".")
+    return Entry(
+        *(row.line, record, path, patient, event_s, leads, fs, _UNITS.get(units), rosc_s, rearrest),
+        *(_event_time(row), beats, chart.traits_of(row, is_stay_folder(path))),
+    )
 
 
 def read_manifest(path: Path) -> list[Entry]:
@@ -98,4 +137,28 @@ def read_manifest(path: Path) -> list[Entry]:
             raise InputError(f"{path}: over the limit of {MAX_ROWS:,} records; split it")
     if not entries:
         raise InputError(f"{path}: it names no record; add a row for each")
+    chart.warn_of_unread(path, [entry.traits for entry in entries])
     return entries
+
+
+def _manifests_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    if not (found := list(path.glob(MANIFEST_FILE)) or sorted(path.glob(f"*/{MANIFEST_FILE}"))):
+        raise InputError(f"{path} holds no {MANIFEST_FILE}; give a manifest, or a folder from `export --all`")
+    return found
+
+
+def read_manifests(paths: Sequence[Path]) -> list[Entry]:
+    """Files, or folders that hold them, as one list. A `patient` is the same person in all of them."""
+    files = list({file.resolve(): file for path in paths for file in _manifests_in(path)}.values())
+    if len(files) == 1:
+        return read_manifest(files[0])
+    return [
+        entry._replace(
+            manifest=str(file),
+            patient=f"{n}:{entry.record}" if entry.patient == entry.record else entry.patient,
+        )
+        for n, file in enumerate(files, 1)
+        for entry in read_manifest(file)
+    ]

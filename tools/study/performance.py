@@ -5,13 +5,17 @@ from functools import partial
 
 import numpy as np
 
+from edge.risk.bundle import Trial
+from edge.trends._core import DAY_MIN
 from edge.trends.series import Floats
 from tools.study.bedside import Outcome, Scorer, Thresholds
-from tools.study.cohort import Table
+from tools.study.cohort import Cohort, Table
+from tools.study.participants import confounded
 from tools.study.report import Report
 from tools.study.statistics import Estimate, Roc, auc_interval, bootstrap, share_interval
 
 FALSE_POSITIVE_RATES = (0.025, 0.05, 0.1)
+HORIZON_MIN = (30, DAY_MIN)
 
 
 def discrimination(
@@ -71,8 +75,37 @@ def block_comparisons(
     report.table("blocks", ("comparison", "model", "AUC", "sensitivity %", "specificity %"), rows)
 
 
-def at_the_bedside(report: Report, thresholds: Thresholds, outcome: Outcome) -> dict[str, str]:
-    """Returns the figures, for the card."""
+def trial_of(cohort: Cohort, auc: Estimate, thresholds: Thresholds, outcome: Outcome) -> Trial:
+    """What a bundle states of its test."""
+    members = [one.member for one in outcome.followed]
+    return Trial(
+        real_patients=cohort.provenance.origin == "patients",
+        cases=sum(member.case for member in members),
+        controls=len({member.patient for member in members if not member.case}),
+        auc=auc.value,
+        auc_low=auc.low,
+        caught=len(outcome.leads_h),
+        thresholds=(thresholds.scored, thresholds.provisional),
+        # A test that scored no control shows nothing, and JSON holds no NaN.
+        alerts_per_day=float(np.nan_to_num(outcome.alerts_per_day.value, nan=DAY_MIN)),
+        alerted_share=float(np.nan_to_num(outcome.alerted_share)),
+        confounded=confounded(members),
+    )
+
+
+def _over_the_last_day(outcome: Outcome) -> Estimate:
+    """The measure of Lee et al. (2023): every fifth minute is a look of its own."""
+    scores, is_case, patients = [], [], []
+    for member, (minutes, values), _ in outcome.followed:
+        ahead_min = HORIZON_MIN[0] if member.event_s is None else member.event_s / 60 - minutes
+        looks = values[(minutes % 5 == 0) & (ahead_min >= HORIZON_MIN[0]) & (ahead_min <= HORIZON_MIN[1])]
+        scores += looks.round(3).tolist()
+        is_case += [member.case] * len(looks)
+        patients += [member.patient] * len(looks)
+    return auc_interval(np.array(scores), np.array(is_case, bool), np.array(patients))
+
+
+def bedside_figures(thresholds: Thresholds, outcome: Outcome) -> dict[str, str]:
     lead = "no case was caught"
     if outcome.leads_h:
         low, median, high = np.percentile(outcome.leads_h, (25, 50, 75))
@@ -80,10 +113,23 @@ def at_the_bedside(report: Report, thresholds: Thresholds, outcome: Outcome) -> 
     figures = {
         "Threshold; when provisional": f"{thresholds.scored:.3f}; {thresholds.provisional:.3f}",
         "Alerts per control patient-day": f"{outcome.alerts_per_day.text(2)}, in {outcome.controls} controls",
+        "Controls' time with the alert on, %": f"{100 * outcome.alerted_share:.1f}",
         "Cases with the alert on in their last 3 h, %": outcome.sensitivity.percent(),
         "From the start of that alert to the arrest": lead,
     }
-    report.table("bedside", ("measure", "value"), figures.items())
+    if any(isinstance(one.member.source, str) for one in outcome.followed):
+        figures["AUC of a look every 5 min, 0.5 to 24 h before the arrest"] = _over_the_last_day(
+            outcome
+        ).text()
+    return figures
+
+
+def at_the_bedside(
+    report: Report, thresholds: Thresholds, outcome: Outcome, table: str = "bedside"
+) -> dict[str, str]:
+    """Returns the figures, for the card."""
+    figures = bedside_figures(thresholds, outcome)
+    report.table(table, ("measure", "value"), figures.items())
     if outcome.leads_h:
         with report.plot("Lead times of the cases that were caught", 6, 2.8) as axes:
             axes.hist(outcome.leads_h, np.arange(0, max(outcome.leads_h) + 1, 0.5), rwidth=0.9)

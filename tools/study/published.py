@@ -11,7 +11,7 @@ from edge.risk.model import LOGISTIC, imputed
 from edge.trends.blocks import FEATURE_VERSION
 from edge.trends.series import Floats
 from tools.study import bedside, describing, performance, table2
-from tools.study.cards import card
+from tools.study.cards import card, with_verdict
 from tools.study.cohort import Cohort
 from tools.study.fitting import typical
 from tools.study.options import Options
@@ -69,6 +69,7 @@ def published_logistic(report: Report, cohort: Cohort, parts: Split, options: Op
         "thesis's share of cases."
     )
     description = Description(
+        trial=performance.trial_of(cohort, auc, thresholds, outcome),
         name=LOGISTIC,
         kind="arrest",
         trained_on="published",
@@ -79,4 +80,4 @@ def published_logistic(report: Report, cohort: Cohort, parts: Split, options: Op
         provisional_threshold=thresholds.provisional,
         card=card(LOGISTIC, PURPOSE, "published", trained_on, figures, arrest=True),
     )
-    return Trained(description, model, rows)
+    return Trained(with_verdict(description), model, rows)

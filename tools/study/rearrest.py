@@ -8,12 +8,12 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics import average_precision_score
 
 from edge.risk import rearrest_features
-from edge.risk.bundle import Description
+from edge.risk.bundle import Description, Trial
 from edge.risk.model import Model, imputed
 from edge.risk.rearrest import KINDS
 from edge.trends.series import Floats
-from tools.study import describing, performance
-from tools.study.cards import card
+from tools.study import comparison, describing, performance
+from tools.study.cards import card, with_verdict
 from tools.study.cohort import Cohort, Table
 from tools.study.fitting import FOLDS, patient_folds, typical
 from tools.study.options import Options
@@ -132,7 +132,18 @@ def train(report: Report, cohort: Cohort, length_s: int, options: Options) -> Tr
         f"{describing.counted(table)}, where a case is a rearrest.{simulated * (origin == 'simulated')}"
     )
     purpose = f"Scores the risk of rearrest within 12 minutes, from {window}."
+    auc = auc_interval(scores[0], *table[1:])
+    trial = Trial(
+        real_patients=origin == "patients",
+        cases=int(table.is_case.sum()),
+        controls=int((~table.is_case).sum()),
+        auc=auc.value,
+        auc_low=auc.low,
+        caught=int(np.sum(scores[0, table.is_case] >= threshold)),
+        thresholds=(threshold, threshold),
+    )
     description = Description(
+        trial=trial,
         name=kind,
         kind=kind,
         trained_on=origin,
@@ -143,22 +154,30 @@ def train(report: Report, cohort: Cohort, length_s: int, options: Options) -> Tr
         provisional_threshold=threshold,
         card=card(kind, purpose, origin, trained_on, figures, arrest=False),
     )
-    return Trained(description, fitted.forest, table.rows[:, fitted.columns])
+    return Trained(with_verdict(description), fitted.forest, table.rows[:, fitted.columns])
 
 
 def evaluate(report: Report, cohort: Cohort, model: Model, options: Options) -> dict[str, str]:
-    about = model.description
-    table = cohort.rearrest(next(length_s for length_s, kind in KINDS.items() if kind == about.kind))
+    return evaluate_all(report, cohort, [model], options)
+
+
+def evaluate_all(report: Report, cohort: Cohort, models: Sequence[Model], options: Options) -> dict[str, str]:
+    """Models of one kind."""
+    table = cohort.rearrest(next(s for s, kind in KINDS.items() if kind == models[0].description.kind))
     require_patients(table, 1, "an evaluation (from the manifest's rosc_s and rearrest)")
-    scores = model.score(table.rows)
+    named = dict(zip(comparison.names_of(models), models, strict=True))
+    scores = {name: model.score(table.rows) for name, model in named.items()}
     report.section("Rearrest", f"{describing.counted(table)}; a case is a rearrest.")
-    auc = performance.discrimination(report, table, {about.name: scores}, float(table.is_case.mean()))
-    figures = {
-        "AUC": auc[about.name].text(),
-        "Sensitivity at the bundle's threshold, %": share_interval(
-            scores[table.is_case] >= about.threshold
-        ).percent(),
-        "Specificity there, %": share_interval(scores[~table.is_case] < about.threshold).percent(),
-    }
+    aucs = performance.discrimination(report, table, scores, float(table.is_case.mean()))
+    figures: dict[str, str] = {}
+    for name, model in named.items():
+        alerts, whose = scores[name] >= model.description.threshold, f"{name}: " * (len(models) > 1)
+        figures |= {
+            f"{whose}AUC": aucs[name].text(),
+            f"{whose}Sensitivity at the bundle's threshold, %": share_interval(
+                alerts[table.is_case]
+            ).percent(),
+            f"{whose}Specificity there, %": share_interval(~alerts[~table.is_case]).percent(),
+        }
     report.table("threshold", ("measure", "value"), figures.items())
-    return figures
+    return figures | (comparison.in_pairs(report, table, scores, {}) if len(models) > 1 else {})

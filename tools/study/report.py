@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from edge.records.tables import cell
 from tools.study.cohort import write_table
 
 _STYLE = """
@@ -20,7 +22,7 @@ table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabula
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e8ee }
 td { white-space: nowrap }
 th { vertical-align: bottom; border-color: #1c2430 }
-th:first-child, td:first-child { text-align: left }
+th:first-child, td:first-child { text-align: left; white-space: normal }
 img { max-width: 100% }
 .caveat { background: #fff4d6; border-left: 4px solid #d99a00; padding: .6rem 1rem }
 """
@@ -31,6 +33,7 @@ class Report:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
         self._title = title
+        self.warnings: list[str] = []
         self._parts = [f"<h1>{escape(title)}</h1>", f'<p class="caveat">{escape(caveat)}</p>']
 
     def section(self, heading: str, text: str) -> None:
@@ -40,10 +43,20 @@ class Report:
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 
-    def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def warn(self, text: str) -> None:
+        """It stands at the top, where no reader can miss it."""
+        self.warnings.append(text)
+        self._parts.insert(1 + len(self.warnings), f'<p class="caveat">{escape(text)}</p>')
+
+    def data(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[list[str]]:
+        """A table that is only saved, such as a plot's points. Returns its cells."""
         shown = [[_shown(value) for value in row] for row in rows]
-        write_table(self.folder / f"{name}.csv", header, ([_plain(text) for text in row] for row in shown))
-        lines = [("th", header), *(("td", row) for row in shown)]
+        plain = ([_plain(text) for text in row] for row in shown)
+        write_table(self.folder / f"{name}.csv", list(map(cell, header)), plain)
+        return shown
+
+    def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        lines = [("th", header), *(("td", row) for row in self.data(name, header, rows))]
         body = "".join(
             f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in row)}</tr>\n" for tag, row in lines
         )
@@ -57,6 +70,8 @@ class Report:
         axes.set_title(caption, loc="left", fontsize=11)
         yield axes
         image = io.BytesIO()
+        for text in figure.findobj(Text):  # a model's name is no formula
+            text.set_parse_math(False)
         figure.savefig(image, format="png", dpi=150)
         source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
         self._parts.append(f'<img alt="{escape(caption)}" width="{width * 80:.0f}" src="{source}">')

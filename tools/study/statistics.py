@@ -76,6 +76,12 @@ def auc_interval(scores: Floats, is_case: Mask, patients: np.ndarray) -> Estimat
     return bootstrap(Roc(scores, is_case).auc, patients)
 
 
+def auc_difference(first: Floats, second: Floats, is_case: Mask, patients: np.ndarray) -> Estimate:
+    """Paired: each resample of patients serves both."""
+    one, other = Roc(first, is_case), Roc(second, is_case)
+    return bootstrap(lambda weights: one.auc(weights) - other.auc(weights), patients)
+
+
 def ratio_interval(events: np.ndarray, exposures: np.ndarray, patients: np.ndarray) -> Estimate:
     """Such as alerts per day. With no event at all, the upper end is the rule of three's."""
     estimate = bootstrap(lambda weights: (weights @ events) / (weights @ exposures), patients)

@@ -1,19 +1,28 @@
 """The study of Do 2018, from a cohort's features to a forest with bedside thresholds."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from edge.errors import InputError
-from edge.events.warnings import FEATURES
 from edge.risk.bundle import Description
+from edge.risk.features import NAMES
 from edge.risk.model import Model
 from edge.trends.blocks import FEATURE_VERSION
 from edge.trends.series import Floats
-from tools.study import bedside, describing, performance
-from tools.study.cards import card
+from tools.study import (
+    bedside,
+    cards,
+    comparison,
+    describing,
+    participants,
+    performance,
+    subgroups,
+    usefulness,
+)
 from tools.study.cohort import Cohort, Table
 from tools.study.fitting import FOLDS, FOREST, MODELS, Fitted, fit_models, patient_folds
 from tools.study.logistic import fit_logistic
@@ -44,27 +53,35 @@ def require_patients(table: Table, fewest: int, what: str) -> None:
     cases, controls = (len(set(table.patients[chosen])) for chosen in (table.is_case, ~table.is_case))
     if min(cases, controls) < fewest:
         raise InputError(
-            f"{what} needs {fewest} or more patients in each group, and the cohort has {cases} cases and "
+            f"{what} needs {fewest} or more patients in each group, and has {cases} cases and "
             f"{controls} controls; add records, or see excluded.csv"
         )
 
 
-def split(cohort: Cohort, seed: int) -> Split:
-    """75 to 25, stratified, by patient."""
+def split(cohort: Cohort, seed: int, by_date: bool = False, sites: Sequence[str] = ()) -> Split:
+    """By patient: 75 to 25 and stratified, or with the latest patients or these sites' as the test part."""
     table = cohort.block(1)
     require_patients(table, FEWEST_PATIENTS, "training")
-    held_out = next(patient_folds(table.patients, table.is_case, 4, seed))
-    return Split(table.where(~held_out), table.where(held_out))
+    if not (by_date or sites):
+        held_out = next(patient_folds(table.patients, table.is_case, 4, seed))
+        return Split(table.where(~held_out), table.where(held_out))
+    members = cohort.members_of(table)
+    held_out = subgroups.latest(members) if by_date else subgroups.at_sites(members, sites)
+    parts = Split(table.where(~held_out), table.where(held_out))
+    require_patients(parts.training, FOLDS, "this split's training part")
+    require_patients(parts.test, 1, "this split's test part")
+    return parts
 
 
-def _fold(table: Table, held_out: Mask, trees: int, seed: int) -> tuple[Fitted, dict[str, Floats]]:
+def _fold(table: Table, held_out: Mask, options: Options) -> tuple[Fitted, dict[str, Floats]]:
     """Everything is done anew without the held-out patients: screening, imputation and selection too."""
     inside, rows = table.where(~held_out), table.rows[held_out]
-    fitted = fit_models(inside.rows, inside.is_case, trees, seed)
+    fitted = fit_models(inside.rows, inside.is_case, options.trees, options.seed, options.columns)
     scores = {name: fitted.score(rows, name) for name in MODELS}
-    patterns = np.unique(np.isnan(inside.rows), axis=1, return_index=True)[1].tolist()
-    missing = fit_logistic(np.isnan(inside.rows).astype(float), inside.is_case, patterns)
-    return fitted, scores | {MISSINGNESS: missing.score(np.isnan(rows))}
+    gaps = np.isnan(inside.rows[:, options.columns])
+    patterns = np.unique(gaps, axis=1, return_index=True)[1].tolist()
+    missing = fit_logistic(gaps.astype(float), inside.is_case, patterns)
+    return fitted, scores | {MISSINGNESS: missing.score(np.isnan(rows[:, options.columns]))}
 
 
 def _cross_validate(
@@ -77,7 +94,7 @@ def _cross_validate(
         for n in range(repeats)
         for f in patient_folds(table.patients, table.is_case, FOLDS, options.seed + n)
     ]
-    calls = [(table, held_out, options.trees, options.seed) for held_out in folds]
+    calls = [(table, held_out, options) for held_out in folds]
     scores = {name: np.zeros((repeats, len(table.rows))) for name in (*MODELS, MISSINGNESS)}
     unseen_by: dict[str, Fitted] = {}
     for number, (fitted, found) in enumerate(in_parallel(_fold, calls, options.jobs, "Cross-validating")):
@@ -106,9 +123,11 @@ def _cross_validate(
     return unseen_by, {name: threshold_at(scores[name][:, ~table.is_case].ravel(), 0.05) for name in MODELS}
 
 
-def compare_sizes(report: Report, training: Table, large: Table, seed: int) -> tuple[int, dict[str, str]]:
+def compare_sizes(
+    report: Report, training: Table, large: Table, seed: int, columns: list[int] | None = None
+) -> tuple[int, dict[str, str]]:
     """The fewest trees whose AUC is within 0.005 of 10,000 trees', and figures for the card."""
-    fitted = fit_models(training.rows, training.is_case, THESIS_TREES, seed)
+    fitted = fit_models(training.rows, training.is_case, THESIS_TREES, seed, columns)
     inputs, total, scores = fitted.inputs(large.rows), np.zeros(len(large.rows)), {}
     for count, tree in enumerate(fitted.forest.estimators_, 1):
         total += tree.predict_proba(inputs)[:, 1]
@@ -135,10 +154,34 @@ def _second_block(cohort: Cohort, patients: Iterable[str]) -> Table:
     return table.where(np.isin(table.patients, list(patients)))
 
 
+def _across_patients(
+    report: Report,
+    cohort: Cohort,
+    parts: Split,
+    unseen_by: dict[str, Fitted],
+    cutoff: float,
+    options: Options,
+) -> None:
+    """The test part alone is too small to divide, so everyone counts, under a forest that never saw them."""
+    table = Table(*map(np.concatenate, zip(*parts, strict=True)))
+    members = [member for part in parts for member in cohort.members_of(part)]
+    scores = np.zeros(len(members))
+    forests = [unseen_by[member.patient] for member in members]
+    for forest in {id(forest): forest for forest in forests}.values():
+        own = np.array([other is forest for other in forests])
+        scores[own] = forest.score(table.rows[own])
+    how = (
+        "Every patient's block 1, scored by a forest that never saw it: out of fold in the training part, "
+        "and the final one in the test part. The cut-off is that for 5 % false positives out of fold."
+    )
+    subgroups.by_subgroup(report, members, table, scores, cutoff, how, "subgroups")
+    subgroups.elsewhere(report, members, table, options)
+
+
 def train(report: Report, cohort: Cohort, parts: Split, options: Options, more: dict[str, str]) -> Trained:
     """`more` are further figures for the card."""
     training, test = parts
-    fitted = fit_models(training.rows, training.is_case, options.trees, options.seed)
+    fitted = fit_models(training.rows, training.is_case, options.trees, options.seed, options.columns)
     unseen_by, cutoffs = _cross_validate(report, training, options)
     watched = bedside.sample(cohort.members_of(training), options.watched_controls, options.seed)
     thresholds, days = bedside.set_thresholds(
@@ -151,11 +194,16 @@ def train(report: Report, cohort: Cohort, parts: Split, options: Options, more: 
 
     report.section(
         "The test part",
-        f"{describing.counted(test)}, a stratified quarter of the patients. They had no part in any choice, "
+        f"{describing.counted(test)}: {options.test_part}. They had no part in any choice, "
         "and are scored with the imputation that goes in the bundle. Intervals resample patients.",
     )
     scores = {name: fitted.score(test.rows, name) for name in MODELS}
     aucs = performance.discrimination(report, test, scores, options.prevalence)
+    baseline = usefulness.heart_rate_scores(training, test)
+    by_rate = usefulness.against_heart_rate(report, test, scores, baseline, "the training part")
+    usefulness.calibration(report, test, {FOREST: scores[FOREST]})
+    beside = {} if baseline is None else {usefulness.HEART_RATE: baseline}
+    usefulness.decision_curves(report, test, {FOREST: scores[FOREST]} | beside, options.prevalence)
     report.section(
         "Block 1 against block 2",
         "The test part only, at each model's cut-off for 5 % false positives out of fold. A case's block 2 "
@@ -173,45 +221,47 @@ def train(report: Report, cohort: Cohort, parts: Split, options: Options, more: 
         report.text(f"The thresholds rest on about {expected:.0f} alerts, which is too few to trust them.")
     tried = bedside.sample(cohort.members_of(test), options.watched_controls, options.seed)
     outcome = bedside.try_out(cohort.source, tried, fitted.score, thresholds, options.jobs)
-    figures = {f"AUC on the test part, {describing.counted(test)}": aucs[FOREST].text(), **more}
+    figures = {f"AUC on the test part, {describing.counted(test)}": aucs[FOREST].text(), **by_rate, **more}
     figures |= performance.at_the_bedside(report, thresholds, outcome)
+    _across_patients(report, cohort, parts, defaultdict(lambda: fitted, unseen_by), cutoffs[FOREST], options)
+    participants.judged_alarms(report, cohort)
     describing.describe_models(report, fitted)
-    describing.univariate_table(report, training, fitted)
+    describing.univariate_table(report, training, fitted, options.features)
 
     origin = cohort.provenance.origin
     simulated = ", simulated as per-minute series and calibrated to the thesis's Table 2" * (
-        origin == "simulated"
+        all(isinstance(member.source, int) for member in cohort.members)
     )
+    members, features = cohort.members_of(training), tuple(NAMES[column] for column in fitted.columns)
+    purpose = f"Scores the risk of {cards.event_of(cohort)}. {cards.reads(features)}"
     trained_on = (
         f"{describing.counted(training)}{simulated}. It is a forest of {options.trees} trees on "
-        f"{len(fitted.columns)} of the 62 features. A missing feature is given the median control's value."
+        f"{len(features)} of {len(options.features)} features. A missing feature is given the median "
+        f"control's value. {cards.predicted(cohort, members)}"
     )
     description = Description(
         name=options.name,
         kind="arrest",
         trained_on=origin,
         feature_version=FEATURE_VERSION,
-        features=tuple(FEATURES[column] for column in fitted.columns),
+        features=features,
         imputation=tuple(fitted.imputation.tolist()),
         threshold=thresholds.scored,
         provisional_threshold=thresholds.provisional,
-        card=card(options.name, PURPOSE, origin, trained_on, figures, arrest=True),
+        card=cards.card(options.name, purpose, origin, trained_on, figures, arrest=True),
+        trial=performance.trial_of(cohort, aucs[FOREST], thresholds, outcome),
+        fitted_to=tuple(sorted(member.content for member in members if member.content)),
     )
+    description = cards.with_verdict(description)
+    report.warn(cards.verdict(description))
     return Trained(description, fitted.forest, training.rows[:, fitted.columns])
 
 
 def evaluate(report: Report, cohort: Cohort, model: Model, options: Options) -> dict[str, str]:
-    """A finished model on a whole cohort, with its own imputation and thresholds."""
-    table, about = cohort.block(1), model.description
-    require_patients(table, 1, "an evaluation")
-    report.section("One look at each patient", f"Block 1 of {describing.counted(table)}.")
-    auc = performance.discrimination(report, table, {about.name: model.score(table.rows)}, options.prevalence)
-    report.section("Block 1 against block 2", "At the bundle's bedside threshold.")
-    performance.block_comparisons(
-        report, table, cohort.block(2), {about.name: model.score}, {about.name: about.threshold}
-    )
-    report.section("At the bedside", "Scored every minute. Alerts are counted per day of being scored.")
-    thresholds = bedside.Thresholds(about.threshold, about.provisional_threshold)
-    members = bedside.sample(cohort.members, options.watched_controls, options.seed)
-    outcome = bedside.try_out(cohort.source, members, model.score, thresholds, options.jobs)
-    return {"AUC": auc[about.name].text()} | performance.at_the_bedside(report, thresholds, outcome)
+    return evaluate_all(report, cohort, [model], options)
+
+
+def evaluate_all(report: Report, cohort: Cohort, models: Sequence[Model], options: Options) -> dict[str, str]:
+    """Finished models on a whole cohort."""
+    require_patients(cohort.block(1), 1, "an evaluation")
+    return comparison.evaluate_all(report, cohort, models, options)

@@ -14,6 +14,7 @@ from edge.errors import InputError
 from edge.risk.bundle import Bundle, Description, pack
 from edge.risk.model import FEATURE_SETS, TOLERANCE, Model, imputed
 from edge.trends.series import Floats
+from tools.study.cards import with_verdict
 
 VERSION = 1
 OPSETS = {"": 17, "ai.onnx.ml": 3}
@@ -95,7 +96,7 @@ def _beside_splits(trained: Trained, rng: np.random.Generator) -> Floats:
 
 def export(trained: Trained, key: Ed25519PrivateKey) -> tuple[bytes, float]:
     """The signed bundle, and the largest difference between its scores and scikit-learn's."""
-    about, rng = trained.description, np.random.default_rng(0)
+    about, rng = with_verdict(trained.description), np.random.default_rng(0)
     # Each value is drawn on its own, so that no patient's row travels in the bundle.
     vectors = _with_gaps(np.column_stack([rng.choice(values, TEST_ROWS) for values in trained.rows.T]), rng)
     onnx = to_onnx(trained.estimator, len(about.features))

@@ -12,22 +12,29 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from edge.alarms.table import ADVISORIES
 from edge.alarms.wording import words_of
 from edge.box.store import database, waveform
 from edge.box.store.alarm_log import AlarmSpan, read_alarms, wall_of
+from edge.box.store.chart import chart_of
 from edge.box.store.edf import Note, write_edf
 from edge.box.store.folder import DataFolder
+from edge.box.store.labels import read_labels
+from edge.box.store.masks import Anonymous, Mask
 from edge.box.store.stay import Stay
 from edge.errors import InputError
 from edge.events import Event
 from edge.events.alarms import Action, AlarmChange
 from edge.events.beats import Episode
+from edge.events.labels import Label
 from edge.events.minutes import Minute
 from edge.events.warnings import Morphology, Rearrest, Risk, Trend
 from edge.records.annotations import AnnotationWriter
+from edge.records.stay_folder import LABELS_FILE
 from edge.records.tables import SOURCE_FILE, SOURCE_VERSION, TableWriter, cell
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import Counts
+from edge.site_key import SiteKey
 
 RECORD = "ecg"
 _ALARM_LOG = (
@@ -41,6 +48,7 @@ _ALARM_LOG = (
     "already_running",
     "start_s",
 )
+_LABEL_COLUMNS = tuple(field for field in Label.__struct_fields__ if field != "version")
 _WAVEFORM_FILES = (".hea", ".dat", ".alarms", ".edf")
 _SPAN_S = 6 * 3600
 """Tables are read this much at a time, so that a long stay needs no more memory than a short one."""
@@ -83,33 +91,50 @@ class Export:
         start_s: float = 0.0,
         end_s: float = math.inf,
         blind: bool = False,
+        key: SiteKey | None = None,
+        site: str = "",
     ) -> None:
-        """A `blind` export leaves out the advisories and all that they rest on."""
+        """A `blind` export leaves out the advisories and all that they rest on. A `key` hides the patient."""
         if stay.info is None or not (n_samples := folder.checkpoint(stay).n_samples):
             raise InputError(
                 f"stay {stay.id} has no ECG yet; wait for the front end, or choose another with --stay"
             )
         stay = folder.with_clock(stay)
         assert stay.info is not None
-        self._clock = stay.clock
-        self._path, self._stay, self._info, self._blind = folder.of(stay), stay, stay.info, blind
+        chart = chart_of(folder, stay)
+        self._mask = Anonymous(key, chart.patient, stay.clock) if key else Mask()
+        self._stay, self._chart, self._site = self._mask.stay(stay), self._mask.chart(chart), site
+        self._clock, self._true_clock = self._stay.clock, stay.clock
+        self._path, self._info, self._blind = folder.of(stay), stay.info, blind
+        self._labels = read_labels(folder, stay)
+        self.name = self._stay.id
+        """The stay's id, or its pseudonym."""
         length_s = n_samples / stay.info.rate_hz
         if not 0 <= start_s < min(end_s, length_s):
             raise InputError(f"that span is empty; stay {stay.id} runs from 0 to {length_s:.0f} s")
         self.start_s, self.end_s = int(start_s // 60) * 60, min(end_s, length_s)
         self._start, self._stop = stay.info.index_at(self.start_s), round(self.end_s * stay.info.rate_hz)
         self._to_the_end = end_s >= length_s
+        if not all(map(self._holds, self._labels.of_kind("arrest"))):
+            self._chart = msgspec.structs.replace(self._chart, ruled_out="an arrest lies outside this part")
         self._alarms: list[AlarmSpan] = []
         """As the record's annotations have them."""
         self._notes: list[Note] = []
 
-    def write(self, out: Path, as_edf: bool, progress: Callable[[float], object]) -> list[float]:
+    def write(
+        self, out: Path, as_edf: bool, progress: Callable[[float], object], tables_only: bool = False
+    ) -> list[float]:
         """Returns each lead's step in µV. `progress` is given shares of the whole."""
+        (out / SOURCE_FILE).unlink(missing_ok=True)  # written last, it shows that the export is whole
         self._write_tables(out, as_edf)
+        self._write_labels(out / LABELS_FILE)
         for suffix in _WAVEFORM_FILES:
             (out / f"{RECORD}{suffix}").unlink(missing_ok=True)
         stay, started = self._stay, self._clock.moment(self.start_s)
-        if as_edf:
+        steps_uv = list(self._info.uv_per_count)
+        if tables_only:
+            progress(1)
+        elif as_edf:
             notes = [(0.0, 0.0, comment) for comment in self._comments()] + self._notes
             notes += [(a.start_s, (a.end_s or 0) - a.start_s, a.text) for a in self._alarms]
             blocks = lambda: self._counts(lambda share: progress(share / 2))  # noqa: E731
@@ -118,7 +143,6 @@ class Export:
             )
         else:
             self._write_wfdb(out, progress)
-            steps_uv = list(self._info.uv_per_count)
         source = {
             "version": SOURCE_VERSION,
             "record": f"{RECORD}.edf" if as_edf else RECORD,
@@ -129,6 +153,10 @@ class Export:
             "clock": self._clock.part(self.start_s, self.end_s).anchors,
             "stay": self._stay.id,
             **{field: getattr(self._stay, field) for field in ("replay", "name", "patient_id")},
+            "stream_leads": self._info.leads,
+            "anonymous": self._mask.key_id,
+            "site": self._site,
+            "chart": self._chart,
         }
         (out / SOURCE_FILE).write_bytes(msgspec.json.format(msgspec.json.encode(source)))
         return steps_uv
@@ -136,7 +164,8 @@ class Export:
     def _comments(self) -> list[str]:
         """What the record's own header says of it. In EDF they are annotations, which may hold any script."""
         stay, anchor = self._stay, self._clock.anchor_at(self.start_s)
-        started = f"{self._clock.moment(self.start_s).isoformat(timespec='seconds')} ({anchor.zone})"
+        started = f"{self._clock.moment(self.start_s).isoformat(timespec='seconds')}"
+        started += " (shifted)" if self._mask.key_id else f" ({anchor.zone})"
         return [
             f"forebeat stay {stay.id} from second {self.start_s}",
             *["replayed data"] * stay.replay,
@@ -188,7 +217,7 @@ class Export:
 
     def _write_alarms(self, reader: database.Reader, tables: TableWriter, log: Path) -> None:
         rows = []
-        for span in read_alarms(reader, self._clock, self._blind):
+        for span in map(self._mask.alarm, read_alarms(reader, self._true_clock, self._blind)):
             end_s = math.inf if span.end_s is None else span.end_s
             if end_s < self.start_s or (span.start_s >= self.end_s and not self._to_the_end):
                 continue
@@ -207,15 +236,38 @@ class Export:
     def _write_actions(self, reader: database.Reader, path: Path) -> None:
         rows = []
         for entry in reader.every_entry(Action):
+            assert isinstance(entry.event, Action)
             time_s = database.time_of(entry.event)
             if self.start_s <= time_s and (time_s <= self.end_s or self._to_the_end):
-                when = self._when(time_s, wall_of(entry, self._clock))
-                rows.append((*msgspec.structs.astuple(self._shift(entry.event)), *when))
+                when = self._when(time_s, wall_of(entry, self._true_clock))
+                rows.append((*msgspec.structs.astuple(self._shift(self._mask.action(entry.event))), *when))
         _write_table(path, (*Action.__struct_fields__, *_ALARM_LOG[:3]), rows)
+
+    def _holds(self, label: Label) -> bool:
+        if label.time_s is None:
+            return True
+        return (label.end_s or label.time_s) >= self.start_s and (
+            label.time_s <= self.end_s or self._to_the_end
+        )
+
+    def _write_labels(self, path: Path) -> None:
+        rows = []
+        for label in map(self._mask.label, filter(self._holds, self._labels.current)):
+            if not (self._blind and label.alarm in ADVISORIES):
+                row = msgspec.structs.asdict(label)
+                row |= {
+                    at: max(row[at] - self.start_s, 0.0) for at in ("time_s", "end_s") if row[at] is not None
+                }
+                rows.append([row[column] for column in _LABEL_COLUMNS])
+        _write_table(path, _LABEL_COLUMNS, rows)
 
     def _when(self, time_s: float, wall_s: float) -> tuple[str, str, bool]:
         anchor = self._clock.anchor_at(time_s)
-        return anchor.moment(wall_s).isoformat(timespec="seconds"), anchor.zone, anchor.doubtful
+        return (
+            anchor.moment(self._mask.wall_s(wall_s)).isoformat(timespec="seconds"),
+            anchor.zone,
+            anchor.doubtful,
+        )
 
     def _clip(self, time_s: float) -> float:
         return float(min(max(time_s, self.start_s), self.end_s) - self.start_s)

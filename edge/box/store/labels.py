@@ -8,6 +8,7 @@ import os
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -18,6 +19,7 @@ from edge.box.store.stay import VERSION, NewerFormatError, Stay
 from edge.errors import InputError
 from edge.events.labels import KINDS, PATIENT_FIELDS, Label, Labels, Statement
 from edge.files import open_private, sync_folder
+from edge.settings import Person
 
 NAME = "labels.jsonl"
 _SLACK_S = 1.0
@@ -39,6 +41,14 @@ def patient_of(folder: DataFolder, stay: Stay) -> dict[str, float | str | bool |
         inherited = patient_of(folder, before)
         return {field: inherited[field] if facts[field] is None else facts[field] for field in PATIENT_FIELDS}
     return facts
+
+
+def person_of(folder: DataFolder, stay: Stay) -> Person:
+    """No one, if the labels cannot be read: the model then imputes."""
+    with suppress(OSError, InputError):
+        facts: dict[str, Any] = patient_of(folder, stay)
+        return Person(facts["age_years"], facts["sex"] if facts["sex"] in ("female", "male") else None)
+    return Person()
 
 
 def placed(statement: Statement, length_s: float, is_over: bool) -> Statement:

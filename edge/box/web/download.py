@@ -1,6 +1,7 @@
 """Exports and reports for the screen. A child process makes each, and ends when its client leaves."""
 
 import asyncio
+import os
 import re
 import shutil
 import sys
@@ -18,10 +19,12 @@ from edge.box.store.stay import Stay
 from edge.box.web.access import RefusedError
 from edge.box.web.common import SERVICE, check_query, number, read_body, reply
 from edge.box.web.controls import Body, on_alarm_path
+from edge.box.web.export_job import KEY_VARIABLE
 from edge.box.web.past import StayReview
 from edge.errors import InputError
+from edge.site_key import FILE_NAME, SiteKey
 
-_ENDINGS = {"wfdb": "_wfdb.zip", "edf": "_edf.zip", "html": ".html", "pdf": ".pdf"}
+_ENDINGS = {"wfdb": "_wfdb.zip", "edf": "_edf.zip", "tables": "_tables.zip", "html": ".html", "pdf": ".pdf"}
 _PIECE_BYTES = 1 << 18
 _LOOK_EVERY_S = 0.1
 _TURN_WAIT_S = 2.0
@@ -29,6 +32,12 @@ _TURN_WAIT_S = 2.0
 _NAME_BYTES = 60
 
 routes = web.RouteTableDef()
+
+
+class _Wish(Body):
+    anonymous: bool = False
+    key: str | None = None
+    """The site's key, which is used and not kept. Without one, the box's own serves."""
 
 
 class Exports:
@@ -62,7 +71,7 @@ async def progress(request: web.Request) -> web.Response:
 async def export(request: web.Request) -> web.StreamResponse:
     check_query(request, "stay", "format", "from", "to")
     service, exports, kind = request.app[SERVICE], request.app[EXPORTS], request.query.get("format", "wfdb")
-    body, box = parse(await read_body(request), Body), service.snapshot
+    body, box = parse(await read_body(request), _Wish), service.snapshot
     if kind not in _ENDINGS:
         raise InputError(f"that is no format; choose among {', '.join(_ENDINGS)}")
     if body.stay not in (UNSET, box.stay_id):
@@ -72,6 +81,8 @@ async def export(request: web.Request) -> web.StreamResponse:
         raise InputError("the bed is empty; name an earlier stay with ?stay=")
     start_s, end_s = number(request, "from", 0), number(request, "to", 1e9)
     stem = file_stem(review.stay, min(start_s // 60 * 60, review.end_s), min(end_s, review.end_s))
+    key = await asyncio.to_thread(_site_key, body, service.folder.path)
+    stem = f"stay-{key.pseudonym('stay', review.stay.id)}" if key else stem
     try:
         await asyncio.wait_for(exports.turn.acquire(), _TURN_WAIT_S)
     except TimeoutError:
@@ -95,11 +106,19 @@ async def export(request: web.Request) -> web.StreamResponse:
             result,
             stem,
         )
-        await _make(request, exports, arguments)
+        await _make(request, exports, arguments, key)
         return await _send(request, result, stem + _ENDINGS[kind])
     finally:
         await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)
         exports.turn.release()
+
+
+def _site_key(wish: _Wish, data: Path) -> SiteKey | None:
+    if wish.key is not None and not wish.anonymous:
+        raise InputError("a key goes with anonymous; set that to true")
+    if wish.key is not None:
+        return SiteKey(wish.key)
+    return SiteKey.from_file(data / FILE_NAME)[0] if wish.anonymous else None
 
 
 async def _log(request: web.Request, body: Body, kind: str, stay_id: str) -> None:
@@ -110,11 +129,14 @@ async def _log(request: web.Request, body: Body, kind: str, stay_id: str) -> Non
     await on_alarm_path(request, body, log)
 
 
-async def _make(request: web.Request, exports: Exports, arguments: tuple[object, ...]) -> None:
+async def _make(
+    request: web.Request, exports: Exports, arguments: tuple[object, ...], key: SiteKey | None
+) -> None:
     child = await asyncio.create_subprocess_exec(
         *("nice", sys.executable, "-m", "edge.box.web.export_job", *map(str, arguments)),
         stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.DEVNULL,
+        env=os.environ | {KEY_VARIABLE: key.text if key else ""},
     )
     complaint = "the export was killed; try a shorter span"
     try:

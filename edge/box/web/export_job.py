@@ -7,7 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from edge.errors import InputError
+from edge.site_key import SiteKey
 
+KEY_VARIABLE = "FOREBEAT_EXPORT_KEY"
+"""Holds the site's key for an anonymous export. Any user could read it among the arguments."""
+_NO_DATE = (1980, 1, 1, 0, 0, 0)
 _PIECE_BYTES = 1 << 22
 
 
@@ -27,12 +31,13 @@ class _Meter:
         return advance
 
 
-def _zip(folder: Path, stem: str, result: Path, progress: Callable[[float], None]) -> None:
+def _zip(folder: Path, stem: str, result: Path, progress: Callable[[float], None], dated: bool) -> None:
     files = sorted(folder.iterdir())
     n_bytes = sum(path.stat().st_size for path in files)
     with zipfile.ZipFile(result, "w", zipfile.ZIP_DEFLATED) as archive:
         for path in files:
             entry = zipfile.ZipInfo.from_file(path, f"{stem}/{path.name}", strict_timestamps=False)
+            entry.date_time = entry.date_time if dated else _NO_DATE
             entry.compress_type = zipfile.ZIP_DEFLATED
             with path.open("rb") as source, archive.open(entry, "w") as target:
                 while piece := source.read(_PIECE_BYTES):
@@ -45,10 +50,11 @@ def make(data: str, stay: str, start: str, end: str, kind: str, blind: str, resu
     from edge.box.store.folder import DataFolder
 
     folder, tables, meter = DataFolder(Path(data)), Path(result).with_name("tables"), _Meter()
-    export = Export(folder, find_stay(folder, stay), float(start), float(end), blind == "1")
-    if kind in ("wfdb", "edf"):
-        export.write(tables, kind == "edf", meter.stage(0.6))
-        _zip(tables, stem, Path(result), meter.stage(0.4))
+    key = SiteKey(text) if (text := os.environ.get(KEY_VARIABLE)) else None
+    export = Export(folder, find_stay(folder, stay), float(start), float(end), blind == "1", key)
+    if kind in ("wfdb", "edf", "tables"):
+        export.write(tables, kind == "edf", meter.stage(0.6), kind == "tables")
+        _zip(tables, stem, Path(result), meter.stage(0.4), dated=not key)
     else:
         from edge.report import make_report
 

@@ -1,4 +1,6 @@
 import math
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import click
@@ -8,6 +10,9 @@ from edge.box.config import DEFAULT_DATA
 from edge.box.store.export import Export, find_stay, wall_text
 from edge.box.store.folder import DataFolder
 from edge.cli.progress import progress_bar
+from edge.errors import InputError
+from edge.records.stay_folder import check_alike, write_manifest
+from edge.site_key import FILE_NAME, SiteKey
 
 
 def _list_stays(folder: DataFolder) -> None:
@@ -19,18 +24,44 @@ def _list_stays(folder: DataFolder) -> None:
         click.echo(f"{stay.id}  {wall_text(stay.opened_wall_s)}  {hours:6.1f} h  {state}  {who}".rstrip())
 
 
+def _site_key(named: Path | None, data: Path, out: Path) -> SiteKey:
+    key, made = SiteKey.from_file(path := named or data / FILE_NAME, out)
+    if made:
+        click.echo(f"Made a site key in {path}. Keep it here, and give the same to this site's other boxes.")
+    return key
+
+
+def _export_all(folder: DataFolder, out: Path, kind: str, export_of: Callable[..., Export]) -> None:
+    stays = [stay for stay in folder.stays() if stay.info and folder.checkpoint(stay).n_samples]
+    if not stays:
+        raise InputError(f"no stay in {folder.path} has an ECG yet; wait for the front end")
+    with progress_bar(len(stays), "export") as bar:
+        for stay in stays:
+            export = export_of(folder, stay)
+            export.write(out / export.name, kind == "edf", bar.update, kind == "tables")
+    click.echo(write_manifest(out))
+
+
 @click.command("export")
 @click.option(
     "--data", type=click.Path(path_type=Path), default=DEFAULT_DATA, metavar="DIR", help="The box's folder."
 )
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Where the files go.")
-@click.option("--format", "kind", type=click.Choice(["wfdb", "edf"], case_sensitive=False), default="wfdb")
+@click.option(
+    "--format", "kind", type=click.Choice(["wfdb", "edf", "tables"], case_sensitive=False), default="wfdb"
+)
 @click.option("--stay", metavar="ID", help="A stay's id or number. Default: the latest.")
 @click.option(
     "--from", "start", default="0", metavar="TIME", help="Such as 600 or 2h30min; rounded down to a minute."
 )
 @click.option("--to", "end", metavar="TIME", help="Default: the end of the stay.")
 @click.option("--blind", is_flag=True, help="Leave out the advisories and their scores.")
+@click.option("--all", "every", is_flag=True, help="Every stay in a folder of its own, and a manifest.")
+@click.option("--anonymous", is_flag=True, help="Leave out names, ids, addresses and notes, and shift dates.")
+@click.option(
+    "--key", type=Path, metavar="FILE", help="The site's key for that. Default: site.key in --data."
+)
+@click.option("--site", default="", metavar="NAME", help="The hospital or ward, for a study's report.")
 @click.option("--list", "lists", is_flag=True, help="List the stays instead.")
 def command(
     data: Path,
@@ -40,6 +71,10 @@ def command(
     start: str,
     end: str | None,
     blind: bool,
+    every: bool,
+    anonymous: bool,
+    key: Path | None,
+    site: str,
     lists: bool,
 ) -> None:
     """Write a stay's tables, and its waveform as the record `ecg`. The box may be running."""
@@ -48,9 +83,17 @@ def command(
         return _list_stays(folder)
     if out is None:
         raise click.UsageError("Give --out, or --list.")
+    if every and (stay or end or start != "0"):
+        raise click.UsageError("--all writes whole stays; leave out --stay, --from and --to.")
+    if key and not anonymous:
+        raise click.UsageError("--key goes with --anonymous.")
     chosen = find_stay(folder, stay)
-    export = Export(folder, chosen, seconds(start), seconds(end) if end else math.inf, blind)
+    check_alike(out, anonymous)
+    site_key = _site_key(key, data, out) if anonymous else None
+    if every:
+        return _export_all(folder, out, kind, partial(Export, blind=blind, key=site_key, site=site))
+    export = Export(folder, chosen, seconds(start), seconds(end) if end else math.inf, blind, site_key, site)
     with progress_bar(1, "export") as bar:
-        steps_uv = export.write(out, kind == "edf", bar.update)
+        steps_uv = export.write(out, kind == "edf", bar.update, kind == "tables")
     span = f"seconds {export.start_s} to {export.end_s:.0f}"
-    click.echo(f"{out}: stay {chosen.id}, {span}, in steps of {max(steps_uv):.3g} µV or finer")
+    click.echo(f"{out}: stay {export.name}, {span}, in steps of {max(steps_uv):.3g} µV or finer")
