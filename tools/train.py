@@ -20,14 +20,15 @@ from edge.risk.rearrest import KINDS
 from tools.study import cards, describing, participants, rearrest, thesis, trend_thresholds
 from tools.study.cards import CAVEATS
 from tools.study.cohort import Cohort
+from tools.study.fitting import SCREENING
 from tools.study.morphology import compare_cases
 from tools.study.options import Options, feature_names, model_name
 from tools.study.published import published_logistic
 from tools.study.report import Report
 
 METHOD = (
-    "Block 1 is the 3 hours up to then; a control's ends at a random minute of its first day. Of {features} "
-    "features, those with p < 0.05 alone are kept. Missing values are imputed five times by chained "
+    "Block 1 is the 3 hours up to then; a control's ends at a random minute of its first day. There are "
+    "{features} features. {screening} Missing values are imputed five times by chained "
     "equations for the fit, and by the median control's value in use. A random forest is the model, and two "
     "stepwise logistic models stand beside it. Classes are not rebalanced. All eligible records "
     "were used, with no calculation of sample size. The seed is {seed}, and this is forebeat "
@@ -63,7 +64,7 @@ def _arrest(
 ) -> None:
     parts = thesis.split(cohort, options.seed, options.by_date, options.test_sites)
     report.section("What is predicted", cards.predicted(cohort, cohort.members))
-    report.text(METHOD.format(features=len(options.features), seed=options.seed))
+    report.text(METHOD.format(features=len(options.features), screening=SCREENING, seed=options.seed))
     groups = {"training part": cohort.members_of(parts.training), "test part": cohort.members_of(parts.test)}
     participants.flow(report, cohort, groups)
     participants.characteristics(report, cohort, groups)

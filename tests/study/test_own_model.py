@@ -209,3 +209,16 @@ def test_bundles_are_compared_in_pairs(ward, tmp_path):
     expected = 1 - roc_auc_score(table.is_case, table.rows[:, NAMES.index("rr_up_change")])
     assert pair["models"] == "rate less drift" and pair["AUC"].startswith(f"{expected:.3f} (")
     assert pair["cases caught, percentage points"].startswith("100.0")
+
+
+def test_a_value_that_only_the_controls_have_is_warned_of_and_fails_the_test(ward, tmp_path):
+    rows = [
+        f"{ward.parent}/{n}/minutes.csv,{f'{60 * LENGTH_MIN},' if n % 5 == 0 else f',{30 + n}'}"
+        for n in range(50)
+    ]
+    (tmp_path / "manifest.csv").write_text("\n".join(["record,event_s,age", *rows]))
+    in_process("cohort", tmp_path, "--out", tmp_path / "cohort", "--jobs", 1)
+    flags = ("--features", "hr_bpm,age_years", "--trees", 5, "--repeats", 1, "--jobs", 1)
+    card = in_process("train", tmp_path / "cohort", "--out", tmp_path / "model", *flags)
+    assert "cases and controls lack different values" in card
+    assert "Which values are missing tells" in (tmp_path / "model/report.html").read_text()

@@ -17,7 +17,7 @@ from tests.study.support import read, tool
 from tests.support import assert_refused, forebeat
 from tools.evaluation.ward import free_port
 from tools.study import table2, thesis, trained
-from tools.study.cohort import Cohort, Series, Source
+from tools.study.cohort import Cohort, Series, SeriesReader
 from tools.study.morphology import compare_cases
 from tools.study.options import Options
 from tools.study.report import Report
@@ -158,7 +158,7 @@ def test_morphology_is_compared_across_the_cases(small, tmp_path, monkeypatch):
         ]
         return Series(morphology=rows)
 
-    monkeypatch.setattr(Source, "series", series)
+    monkeypatch.setattr(SeriesReader, "series", series)
     compare_cases(Report(tmp_path, "", ""), Cohort(small))
     found = {row["feature"]: row for row in read(tmp_path / "morphology.csv")}
     assert float(found["qrs"]["p"]) < 1e-6 < 0.01 < float(found["pr"]["p"]) and found["t_amp"]["p"] == ""

@@ -11,8 +11,8 @@ from edge.risk.features import NAMES
 from edge.risk.persistence import ONSET_MIN, risk_alert
 from edge.trends._core import BLOCK_MIN, DAY_MIN
 from edge.trends.series import Floats
-from tools.study.blocks import Watch, watch
-from tools.study.cohort import Member, Source
+from tools.study.blocks import ScorableMinutes, watch
+from tools.study.cohort import Member, SeriesReader
 from tools.study.statistics import Estimate, ratio_interval, share_interval
 from tools.study.workers import in_parallel
 
@@ -67,14 +67,16 @@ class Outcome(NamedTuple):
     followed: Sequence[Followed] = ()
 
 
-def _watch(source: Source, member: Member) -> Watch:
+def _watch(source: SeriesReader, member: Member) -> ScorableMinutes:
     minutes = source.series(member).minutes
     return watch(
         minutes, member.end_minute if member.case else minutes[0].minute + DAY_MIN - 1, member.person
     )
 
 
-def watch_all(source: Source, members: Sequence[Member], jobs: int) -> Iterator[tuple[Member, Watch]]:
+def watch_all(
+    source: SeriesReader, members: Sequence[Member], jobs: int
+) -> Iterator[tuple[Member, ScorableMinutes]]:
     """Cases up to the end of block 1, and controls for their first day."""
     watches = in_parallel(_watch, [(source, member) for member in members], jobs, "Scoring every minute")
     return zip(members, watches, strict=True)
@@ -111,7 +113,11 @@ def lowest_threshold(traces: Sequence[Trace], alerts_per_day: float) -> float:
 
 
 def set_thresholds(
-    source: Source, controls: Sequence[Member], scorer_of: Callable[[Member], Scorer], rate: float, jobs: int
+    source: SeriesReader,
+    controls: Sequence[Member],
+    scorer_of: Callable[[Member], Scorer],
+    rate: float,
+    jobs: int,
 ) -> tuple[Thresholds, float]:
     """Also gives the days that they rest on. `scorer_of` must give a model that never saw that patient.
 
@@ -129,7 +135,7 @@ def set_thresholds(
     return Thresholds(lowest_threshold(full, rate), lowest_threshold(provisional, rate)), days
 
 
-def _follow(member: Member, seen: Watch, scorer: Scorer, thresholds: Thresholds) -> Followed:
+def _follow(member: Member, seen: ScorableMinutes, scorer: Scorer, thresholds: Thresholds) -> Followed:
     scores = scorer(seen.features) if len(seen.minutes) else np.zeros(0)
     spans = alerts(seen.minutes, scores - np.where(seen.scored, *thresholds))
     if member.case:
@@ -156,7 +162,7 @@ def _outcome(followed: list[Followed]) -> Outcome:
 
 
 def try_each(
-    source: Source, members: Sequence[Member], models: Sequence[tuple[Scorer, Thresholds]], jobs: int
+    source: SeriesReader, members: Sequence[Member], models: Sequence[tuple[Scorer, Thresholds]], jobs: int
 ) -> list[Outcome]:
     """The features, which take the time, are computed once for all the models."""
     found = [[_follow(*watched, *model) for model in models] for watched in watch_all(source, members, jobs)]
@@ -164,7 +170,7 @@ def try_each(
 
 
 def try_out(
-    source: Source, members: Sequence[Member], scorer: Scorer, thresholds: Thresholds, jobs: int
+    source: SeriesReader, members: Sequence[Member], scorer: Scorer, thresholds: Thresholds, jobs: int
 ) -> Outcome:
     return try_each(source, members, [(scorer, thresholds)], jobs)[0]
 

@@ -44,7 +44,7 @@ def assess_blocks(
     return found
 
 
-class Watch(NamedTuple):
+class ScorableMinutes(NamedTuple):
     """The minutes at which the box would have given a score."""
 
     minutes: NDArray[np.int32]
@@ -53,7 +53,7 @@ class Watch(NamedTuple):
     """False where the score is provisional."""
 
 
-def watch(minutes: Sequence[Minute], until_minute: int, person: Person | None = None) -> Watch:
+def watch(minutes: Sequence[Minute], until_minute: int, person: Person | None = None) -> ScorableMinutes:
     tracker = FeatureTracker()
     times, rows, scored = [], [], []
     for minute in minutes:
@@ -65,4 +65,4 @@ def watch(minutes: Sequence[Minute], until_minute: int, person: Person | None = 
             rows.append(assessment.features)
             scored.append(assessment.state == SCORED)
     features = np.array(rows, np.float32).reshape(-1, len(NAMES))
-    return Watch(np.array(times, np.int32), features, np.array(scored, bool))
+    return ScorableMinutes(np.array(times, np.int32), features, np.array(scored, bool))

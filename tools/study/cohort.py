@@ -171,7 +171,7 @@ def write_cohort(
 
 
 @dataclass(frozen=True)
-class Source:
+class SeriesReader:
     """Gives any member's series. It is small, so that it can go to a worker."""
 
     folder: Path
@@ -201,7 +201,7 @@ class Cohort:
             rearrest_features.VERSION,
         ):
             raise InputError(f"{folder} has features of another version; run tools/cohort.py again")
-        self.source = Source(folder.resolve(), found.seed)
+        self.source = SeriesReader(folder.resolve(), found.seed)
         self.members = found.members
 
     def block(self, block: int) -> Table:

@@ -10,16 +10,20 @@ from edge.risk.features import NAMES
 from edge.trends.series import Floats
 from tools.study import table2
 from tools.study.cohort import Cohort, Table
-from tools.study.fitting import Fitted, univariate
+from tools.study.fitting import SCREENING, Fitted, univariate
 from tools.study.report import Report
 from tools.study.statistics import q_values
 
 _UNITS = {"qrs_amp": 100, "pr": 10, "qrs": 10, "qtc": 10, "rr": 100, "st": 100}
-ODDS_UNITS = "Odds ratios are per 10 ms of PR, QRS and QTc, 100 ms of RR and 100 µV, or those per hour."
+_UNITS |= {"hr": 10, "sdnn": 10, "hrv_total": 100, "hrv_vlf": 100, "hrv_lf": 100, "hrv_hf": 100, "age": 10}
+ODDS_UNITS = (
+    "Odds ratios are per 10 ms of PR, QRS, QTc and SDNN, 100 ms of RR and 100 µV, or those per hour; per "
+    "10 bpm, 100 ms² and 10 years; and otherwise per unit."
+)
 
 
 def odds_unit(feature: str) -> float:
-    """The step that the thesis gives a feature's odds ratio for."""
+    """The step that a feature's odds ratio is given for. For the thesis's features it is the thesis's."""
     return next((unit for prefix, unit in _UNITS.items() if feature.startswith(f"{prefix}_")), 1)
 
 
@@ -35,11 +39,10 @@ def counted(table: Table) -> str:
 
 
 def describe_cohort(report: Report, cohort: Cohort, table: Table) -> None:
-    flagged = sum(bool(member.flag) for member in cohort.members)
     report.section(
         "Beside the thesis's cohort",
         f"{counted(table)}. A case's block 1 ends {cohort.provenance.lead_min:g} minutes before its arrest. "
-        f"{flagged} cases are flagged for a lethal rhythm before that. Below are block 1's median changes "
+        "Below are block 1's median changes "
         "(ms or µV) and flag rates (%), beside those of Do 2018, Table 2.",
     )
     found = table2.compare(table.rows, table.is_case)
@@ -76,10 +79,11 @@ def univariate_table(
     report.section(
         "Each feature alone",
         "Block 1 of the training part: medians with quartiles, the rank-sum test (Fisher's for flags) and "
-        f"Storey's q. A feature is kept if its own logistic model has p < 0.05. {ODDS_UNITS}"
-        + " Any other is per unit."
-        * (set(features) > set(FEATURES)),
+        f"Storey's q. {SCREENING} {ODDS_UNITS}",
     )
+    if unmeasured := [name for name in features if np.isnan(training.rows[:, NAMES.index(name)]).all()]:
+        report.text(f"These {len(unmeasured)} were measured in no one: {', '.join(unmeasured)}.")
+        features = [name for name in features if name not in unmeasured]
     rows, p_values = [], []
     for name in features:
         values = training.rows[:, column := NAMES.index(name)]
@@ -113,7 +117,7 @@ def describe_models(report: Report, fitted: Fitted) -> None:
     names = [NAMES[column] for column in fitted.columns]
     report.section(
         "The models",
-        f"{len(names)} features passed screening. The logistic models' intervals take no account of the "
+        f"{len(names)} features were kept. The logistic models' intervals take no account of the "
         f"selection, and so are too narrow. {ODDS_UNITS}",
     )
     report.table(

@@ -22,6 +22,10 @@ from tools.study.statistics import Mask
 IMPUTATIONS = 5
 FOLDS = 5
 FEWEST_SCREENED = 3
+SCREENING = (
+    "A feature is kept if its own logistic model has p < 0.05 by the likelihood ratio; if too few do, the "
+    f"best {FEWEST_SCREENED} are kept."
+)
 CASES_PER_LEAF_ROW = 125
 """Trees are grown in full, as R grows them, until a cohort is so large that the bundle would swell."""
 FOREST, BACKWARD, FORWARD = "random forest", "logistic, backward", "logistic, forward"

@@ -56,6 +56,11 @@ def flow(report: Report, cohort: Cohort, parts: Groups) -> None:
     )
     rows = ((step, *numbers.tolist()) for step, numbers in steps.items())
     report.table("flow", ("records", "all", "with an arrest", "with none"), rows)
+    if flagged := sum(bool(member.flag) for member in cohort.members):
+        report.text(
+            f"In {flagged} included cases the box found asystole, VF or sustained VT before block 1 ends. "
+            "If that was the arrest, the model saw it: check `flag` in features.csv against the records."
+        )
 
 
 def trait_names(members: Sequence[Member]) -> list[str]:

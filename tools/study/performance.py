@@ -109,7 +109,8 @@ def bedside_figures(thresholds: Thresholds, outcome: Outcome) -> dict[str, str]:
     lead = "no case was caught"
     if outcome.leads_h:
         low, median, high = np.percentile(outcome.leads_h, (25, 50, 75))
-        lead = f"median {median:.1f} h (quartiles {low:.1f} and {high:.1f})"
+        spread = f"quartiles {low:.1f} and {high:.1f}" if len(outcome.leads_h) > 1 else "of one case"
+        lead = f"median {median:.1f} h ({spread})"
     figures = {
         "Threshold; when provisional": f"{thresholds.scored:.3f}; {thresholds.provisional:.3f}",
         "Alerts per control patient-day": f"{outcome.alerts_per_day.text(2)}, in {outcome.controls} controls",

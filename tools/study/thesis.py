@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from edge.errors import InputError
 from edge.risk.bundle import Description
@@ -28,13 +29,15 @@ from tools.study.fitting import FOLDS, FOREST, MODELS, Fitted, fit_models, patie
 from tools.study.logistic import fit_logistic
 from tools.study.options import Options
 from tools.study.report import Report
-from tools.study.statistics import Mask, Roc, auc_interval, threshold_at
+from tools.study.statistics import Estimate, Mask, Roc, auc_interval, threshold_at
 from tools.study.trained import Trained
 from tools.study.workers import in_parallel
 
 FEWEST_PATIENTS = 8
 REPEATS = 3
 MISSINGNESS = "missingness alone"
+TELLTALE_AUC = 0.75
+"""If which values are missing surely tells cases from controls this well, they were not recorded alike."""
 SIZES = (25, 50, 100, 200, 300, 500, 1000)
 THESIS_TREES = 10_000
 AUC_GIVEN_UP = 0.005
@@ -86,8 +89,8 @@ def _fold(table: Table, held_out: Mask, options: Options) -> tuple[Fitted, dict[
 
 def _cross_validate(
     report: Report, table: Table, options: Options
-) -> tuple[dict[str, Fitted], dict[str, float]]:
-    """Returns models that never saw each patient, and each model's cut-off for 5 % false positives."""
+) -> tuple[dict[str, Fitted], dict[str, float], dict[str, Estimate]]:
+    """Returns models that never saw each patient, the cut-offs for 5 % false positives, and the AUCs."""
     repeats = options.repeats or REPEATS
     folds = [
         f
@@ -108,6 +111,7 @@ def _cross_validate(
         "above 0.5, the groups were recorded differently, and the models may have learned that.",
     )
     aucs = {name: [Roc(run, table.is_case).auc() for run in runs] for name, runs in scores.items()}
+    first = {name: auc_interval(runs[0], *table[1:]) for name, runs in scores.items()}
     report.table(
         "cross_validation",
         ("model", "mean AUC", "lowest repeat", "highest repeat", "first repeat, with its interval"),
@@ -115,12 +119,13 @@ def _cross_validate(
             (
                 name,
                 *(f"{f(found):.3f}" for f in (np.mean, min, max)),
-                auc_interval(scores[name][0], *table[1:]).text(),
+                first[name].text(),
             )
             for name, found in aucs.items()
         ),
     )
-    return unseen_by, {name: threshold_at(scores[name][:, ~table.is_case].ravel(), 0.05) for name in MODELS}
+    cutoffs = {name: threshold_at(scores[name][:, ~table.is_case].ravel(), 0.05) for name in MODELS}
+    return unseen_by, cutoffs, first
 
 
 def compare_sizes(
@@ -182,7 +187,7 @@ def train(report: Report, cohort: Cohort, parts: Split, options: Options, more: 
     """`more` are further figures for the card."""
     training, test = parts
     fitted = fit_models(training.rows, training.is_case, options.trees, options.seed, options.columns)
-    unseen_by, cutoffs = _cross_validate(report, training, options)
+    unseen_by, cutoffs, cross_validated = _cross_validate(report, training, options)
     watched = bedside.sample(cohort.members_of(training), options.watched_controls, options.seed)
     thresholds, days = bedside.set_thresholds(
         cohort.source,
@@ -222,11 +227,20 @@ def train(report: Report, cohort: Cohort, parts: Split, options: Options, more: 
     tried = bedside.sample(cohort.members_of(test), options.watched_controls, options.seed)
     outcome = bedside.try_out(cohort.source, tried, fitted.score, thresholds, options.jobs)
     figures = {f"AUC on the test part, {describing.counted(test)}": aucs[FOREST].text(), **by_rate, **more}
+    figures["AUC in the training part, out of fold"] = cross_validated[FOREST].text()
     figures |= performance.at_the_bedside(report, thresholds, outcome)
     _across_patients(report, cohort, parts, defaultdict(lambda: fitted, unseen_by), cutoffs[FOREST], options)
     participants.judged_alarms(report, cohort)
     describing.describe_models(report, fitted)
     describing.univariate_table(report, training, fitted, options.features)
+
+    trial = performance.trial_of(cohort, aucs[FOREST], thresholds, outcome)
+    if (by_gaps := cross_validated[MISSINGNESS]).low > TELLTALE_AUC:
+        report.warn(
+            f"Which values are missing tells cases from controls with an AUC of {by_gaps.text()}. "
+            "Compare the groups under Each feature alone, and leave out what only one of them has."
+        )
+        trial = replace(trial, confounded=trial.confounded or "cases and controls lack different values")
 
     origin = cohort.provenance.origin
     simulated = ", simulated as per-minute series and calibrated to the thesis's Table 2" * (
@@ -249,7 +263,7 @@ def train(report: Report, cohort: Cohort, parts: Split, options: Options, more: 
         threshold=thresholds.scored,
         provisional_threshold=thresholds.provisional,
         card=cards.card(options.name, purpose, origin, trained_on, figures, arrest=True),
-        trial=performance.trial_of(cohort, aucs[FOREST], thresholds, outcome),
+        trial=trial,
         fitted_to=tuple(sorted(member.content for member in members if member.content)),
     )
     description = cards.with_verdict(description)

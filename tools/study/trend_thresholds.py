@@ -10,7 +10,7 @@ from edge.trends._core import DAY_MIN
 from edge.trends.multiscale import METRICS, LongTrends
 from edge.trends.series import Floats
 from tools.study import bedside
-from tools.study.cohort import Cohort, Member, Source
+from tools.study.cohort import Cohort, Member, SeriesReader
 from tools.study.options import Options
 from tools.study.report import Report
 from tools.study.statistics import share_interval, threshold_at
@@ -23,7 +23,7 @@ FILE = "trend_conditions.toml"
 _PAIRS = [(metric, test) for metric in METRICS for test in conditions.TESTS]
 
 
-def _extents(source: Source, member: Member) -> tuple[Floats, Floats]:
+def _extents(source: SeriesReader, member: Member) -> tuple[Floats, Floats]:
     """Every 10th minute of a control's first day or a case's last, and each condition's extent there."""
     minutes = source.series(member).minutes
     last = member.end_minute if member.case else minutes[0].minute + DAY_MIN - 1
