@@ -10,6 +10,10 @@ from pathlib import Path
 _MODEL = Path("/proc/device-tree/model")
 _HWMON = Path("/sys/class/hwmon")
 _CLOCK = Path("/sys/class/rtc/rtc0")
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+"""The numbers of two of `mallopt`'s settings, from glibc's malloc.h."""
+_OWN_PAGES_BYTES = 1 << 19
+"""A buffer this large gets pages of its own, which go back to the system when it is freed."""
 _LOOK_EVERY_S = 1.0
 _POWER_SHOWN_S = 30.0
 """A sagging supply dips and recovers; this makes one alarm of it."""
@@ -35,6 +39,17 @@ def clock_chip() -> tuple[str, bool] | None:
         return (_CLOCK / "name").read_text().strip(), (_CLOCK / "hctosys").read_text().strip() == "1"
     except OSError:
         return None
+
+
+def keep_memory_flat() -> None:
+    """Call it before any thread starts.
+
+    Left alone, glibc gives each thread a heap that `release_memory` cannot shrink, and moves ever larger
+    buffers into those heaps, where the holes that they leave add up over a stay.
+    """
+    if tune := getattr(_libc(), "mallopt", None):
+        tune(_M_ARENA_MAX, 1)
+        tune(_M_MMAP_THRESHOLD, _OWN_PAGES_BYTES)
 
 
 def release_memory() -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from edge.box.config import Config
+from edge.box.host import keep_memory_flat
 from edge.box.service import Service
 from edge.box.web.listener import Listener
 
@@ -17,6 +18,7 @@ _FLUSH_S, _ONCE_FLUSH_S = 3.0, 60.0
 
 def launch(config: Config, once: bool, demo: Callable[[Service], None] | None = None) -> None:
     """Returns on Ctrl-C or SIGTERM, or with `once` when a replay ends. `demo` is called as the box starts."""
+    keep_memory_flat()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     stops = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     links = None

@@ -21,6 +21,7 @@ NAME = "stay.db"
 _MAGIC = b"SQLite format 3\0"
 _PAGE_BYTES = 1024
 """Each commit writes whole pages for a few beats, so small ones spare the SD card."""
+_CACHED_PAGES = 256
 _PAGE_ROWS = 5000
 _EVENTS = "SELECT id, kind, wall_s, body FROM events"
 _SCHEMA = """
@@ -51,7 +52,11 @@ def shows_damage(error: sqlite3.Error) -> bool:
 
 
 def check_version(path: Path) -> None:
-    """From the header, since SQLite may write as it opens. Not for a process that has the file open."""
+    """Refuses a newer format.
+
+    It reads the header itself, since SQLite may write as it opens a file. Do not call it in a process that
+    has the database open: closing the file would drop SQLite's locks.
+    """
     with suppress(OSError), path.open("rb") as file:
         header = file.read(92)
         sound = header.startswith(_MAGIC) and header[21:24] == b"@  " and header[72:] == bytes(20)
@@ -67,7 +72,7 @@ def time_of(event: Event) -> float:
 
 
 def plain_samples(signal_uv: Microvolts) -> list[Any]:
-    """For JSON, which has no arrays."""
+    """The samples as lists, since JSON has no arrays."""
     return signal_uv.astype(float).round(1).tolist()
 
 
@@ -124,7 +129,7 @@ class Reader:
         return [_beat(row) for part in pairwise(edges_s) for row in self._rows(query, *part)]
 
     def events(self, kind: type[E], start_s: float = 0.0, end_s: float = float("inf")) -> list[E]:
-        """In the order in which they were stored."""
+        """The events of one kind in this span, in the order in which they were stored."""
         query = f"{_EVENTS} WHERE kind = ? AND time_s BETWEEN ? AND ? ORDER BY id"
         return [entry.event for entry in _entries(self._rows(query, kind.__name__, start_s, end_s))]  # type: ignore[misc]
 
@@ -160,6 +165,8 @@ def _connect_to_read(path: Path, options: str = "") -> sqlite3.Connection:
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro{options}", uri=True)
     connection.text_factory = lambda data: data.decode(errors="replace")
     connection.execute("PRAGMA writable_schema = ON")  # so that a file cut short reads as far as it goes
+    # Reads go through the file once. SQLite's usual 2 MB of cache would only fill as the stay grows.
+    connection.execute(f"PRAGMA cache_size = {_CACHED_PAGES}")
     return connection
 
 
@@ -198,7 +205,7 @@ class Writer:
                     f"BEGIN; {_SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;"
                 )
             self._connection.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 256;"
+                f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = {_CACHED_PAGES};"
                 "PRAGMA journal_size_limit = 8000000;"
             )
         except BaseException:
@@ -213,7 +220,7 @@ class Writer:
     def write(
         self, states: Sequence[Stay | Checkpoint], new_beats: Sequence[Beat], entries: Sequence[Entry]
     ) -> None:
-        """All or nothing, and harmless to repeat."""
+        """Writes in one transaction. Writing the same again does no harm."""
         changed = {type(s).__name__: s for s in states if s != self._states.get(type(s).__name__)}
         with self._connection as connection:
             connection.executemany(
