@@ -1,7 +1,18 @@
-"""Writing files so that a power cut leaves the old one or the new one, and never half of either."""
+"""The box's own files: each states its version, and a power cut never leaves half of one."""
 
 import os
 from pathlib import Path
+
+import msgspec
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+def version_of(document: bytes) -> int:
+    """The version of a JSON document, read alone, since a newer one may not fit today's types."""
+    return msgspec.json.decode(document, type=_Versioned).version
 
 
 def open_private(name: str, flags: int) -> int:

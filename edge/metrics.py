@@ -62,7 +62,7 @@ METRICS = {
         Metric("quality", "Signal quality", "", 1, trended=False, digits=2, words="signal quality"),
     )
 }
-"""In the order of minutes.csv."""
+"""Every metric, in the order of the columns of minutes.csv."""
 TRENDED = tuple(name for name, metric in METRICS.items() if metric.trended)
 HEADLINE = (
     "hr_bpm",
@@ -76,4 +76,4 @@ HEADLINE = (
     "sdnn_ms",
     "quality",
 )
-"""Those that a report charts, and that the screen's trends begin with."""
+"""The metrics that a report charts, and that the screen's trends begin with."""

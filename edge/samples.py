@@ -40,7 +40,7 @@ _BIPOLAR = {
     "III": Electrode.LA | Electrode.LL,
 }
 _CHEST = re.compile(r"(V[XYZ]?|MCL)([\W_].*)?|(V|MCL|MV|CM|CC|CS)\d.*")
-"""In upper case. A name that only begins so, such as `value` or `voltage`, is no chest lead."""
+"""Matches a chest lead's name in upper case. A name that only begins so, such as `value`, is none."""
 _OTHER_STANDARD_LEADS = {"I", "III", "AVR", "AVL", "AVF", "MLI", "MLIII"}
 
 

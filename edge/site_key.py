@@ -7,13 +7,14 @@ import secrets
 from pathlib import Path
 
 from edge.errors import InputError
+from edge.files import open_private
 
 FILE_NAME = "site.key"
 _WEEK_S = 7 * 86_400
 _SITE_WEEKS = range(520, 1820)
 """10 to 35 years back, so that no date can be a true one, and EDF, which begins in 1985, can hold it."""
 _PATIENT_WEEKS = 9
-"""Each patient moves by up to this much more. So the order of a site's patients survives only roughly."""
+"""Each patient's dates move by fewer than this many more weeks, which blurs the order of admissions."""
 
 
 class SiteKey:
@@ -30,12 +31,10 @@ class SiteKey:
             raise InputError(f"{path} would leave with the data in {out}; keep the key in another folder")
         if made := not path.exists():
             path.parent.mkdir(0o700, parents=True, exist_ok=True)
-            with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            with open(path, "x", opener=open_private) as file:
                 file.write(secrets.token_hex(32) + "\n")
                 file.flush()
                 os.fsync(file.fileno())
-            if os.geteuid() == 0:  # what sudo makes in a box's folder must stay the box's
-                os.chown(path, path.parent.stat().st_uid, path.parent.stat().st_gid)
         try:
             return cls(path.read_text("utf-8-sig", "replace")), made
         except InputError as error:
@@ -45,7 +44,7 @@ class SiteKey:
         return hmac.digest(bytes.fromhex(self.text), f"{kind}\0{name}".encode(errors="replace"), "sha256")
 
     def pseudonym(self, kind: str, name: str) -> str:
-        """Of consonants only, so that it spells nothing and no spreadsheet takes it for a number."""
+        """A stand-in for a name. It has only consonants, so it spells nothing and looks like no number."""
         return "".join("bcdfghjkmnpqrstv"[byte % 16] for byte in self._digest(kind, name)[:14])
 
     def shift_s(self, patient: str) -> int:

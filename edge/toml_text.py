@@ -8,7 +8,7 @@ from typing import Any
 from edge.errors import InputError
 
 MAX_DEPTH = 8
-"""Of dotted keys, whose memory grows with its square, and of brackets, which fill the stack."""
+"""Limits dotted keys, whose memory grows with the square of their depth, and brackets, which recurse."""
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:\\.|[^\\"]|"(?!""))*+(?:"{3,5})?|'
     r"'''(?:[^']|'(?!''))*+(?:'{3,5})?|"

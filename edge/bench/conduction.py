@@ -9,7 +9,7 @@ from edge.bench.dipole import Floats, Shape, flutter_waves
 from edge.bench.scenario import Rhythm
 
 Wave = tuple[float, Shape, str]
-"""Its onset in seconds, its shape, and its WFDB beat symbol if it is a beat."""
+"""A wave's onset in seconds, its shape, and its WFDB symbol if it is a beat."""
 
 _HRV_RATE_HZ = 4
 # The share of RR variance in the very low and low bands; breathing has the rest.

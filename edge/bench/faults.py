@@ -46,7 +46,7 @@ class Fault:
     size: float = 0.0
     words: tuple[str, ...] = ()
     every_s: float | None = None
-    """It recurs at this interval, to the end."""
+    """The fault recurs at this interval until the replay ends."""
 
     def holds(self, time_s: float) -> bool:
         time_s += 1e-9

@@ -16,10 +16,10 @@ MAX_PACED_SPEED = MAX_TIMED_SPEED
 _WRITE_EVERY_S = 0.02
 _MAX_STALLED_BYTES = 1 << 20
 _MAX_WRITE_S = 10.0
-"""Of signal."""
+"""The most seconds of signal that go into one write."""
 
 Speed = Callable[[float], float]
-"""From the time in the record to the speed there; infinite for as fast as the reader takes it."""
+"""Gives the speed at a time in the record. Infinity means as fast as the reader takes it."""
 
 
 class _Line:

@@ -135,7 +135,7 @@ class Expect(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     held_until: Time | None = None
     """The alarm must be active without a break from `by` to this time."""
     rhythm: str | None = None
-    """As the screen's rhythm line has it."""
+    """A rhythm's name, as `rhythm` in /api/status gives it."""
 
     def __post_init__(self) -> None:
         if [self.alarm, self.hr_bpm, self.rhythm].count(None) != 2:

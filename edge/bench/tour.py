@@ -10,7 +10,7 @@ from edge.samples import Block
 WATCH_S = 12.0
 LEAD_IN_S = 6.0
 FAST_FORWARD_S = 70.0
-"""All the hours between take about this long."""
+"""The fast-forwarded hours take about this many seconds in all."""
 _SHORT_S = 150.0
 _NEAR_S, _NEAR_SPEED = 20.0, 20.0
 """One write of a fast replay spans seconds, so it brakes before a moment rather than overshoot."""

@@ -55,7 +55,7 @@ class Console:
         self._terminal = shows_status and sys.stdout.isatty()
         self._lines: queue.Queue[tuple[TextIO, str, str] | None] = queue.Queue(maxsize=1000)
         self._rows = 0
-        """That the status line fills."""
+        """How many rows of the terminal the status line fills."""
         self._thread = threading.Thread(target=self._work, name="console", daemon=True)
 
     def start(self) -> None:

@@ -8,7 +8,7 @@ from edge.events.minutes import AveragedBeat, Minute
 from edge.events.warnings import Risk
 
 SAVE_EVERY_S = 3.0
-"""Of signal or of real time. Alarms and actions are saved at once."""
+"""A checkpoint is due after this much signal or real time. Alarms and actions are saved at once."""
 _FAST_REPLAY_SAVE_EVERY_S = 60.0
 KEEP_BEAT_EVERY_MIN = 10
 _SCORE_WAIT_S = 10.0

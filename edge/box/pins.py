@@ -17,7 +17,7 @@ from edge.errors import InputError
 
 _HEADER_CHIPS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 _PASSIVE_DUTY = 0.25
-"""It has the four strong harmonics that IEC 60601-1-8 asks for; a square wave has two."""
+"""This duty cycle gives the four strong harmonics that IEC 60601-1-8 asks for; a square wave has two."""
 _SETTLE_S = 0.01
 _BOUNCE_S = 0.05
 LONG_PRESS_S = 2.0
@@ -102,7 +102,10 @@ class _Button:
 
 
 class Panel:
-    """It has no thread and no clock: a pattern goes on only for as long as the alarm path does."""
+    """The buzzer, lamps and button.
+
+    With no thread of their own, their patterns stop if the alarm loop does.
+    """
 
     def __init__(
         self,

@@ -28,7 +28,7 @@ class Presence:
         """When the signal last showed that no lead was left."""
 
     def away_s(self, time_s: float) -> float:
-        """For how long a patient who was seen has not been."""
+        """How long it has been since a patient's ECG could last be read."""
         return time_s - self.readable_s if self.readable_s else 0.0
 
     def note(self, vitals: Vitals) -> float:

@@ -16,7 +16,7 @@ _RECENT_BEATS = 100
 class Readings:
     def __init__(self) -> None:
         self.latest: dict[type[Event], Any] = {}
-        """By kind of event."""
+        """The latest event of each kind."""
         self.beats: deque[Beat] = deque(maxlen=_RECENT_BEATS)
         self.spikes_s: deque[float] = deque(maxlen=_RECENT_BEATS)
         self.n_beats = 0

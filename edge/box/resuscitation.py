@@ -9,7 +9,7 @@ from edge.alarms.annunciator import Annunciation
 QUIET_S = 300.0
 """Two cycles of CPR and a little more. Unless someone renews it by then, the buzzer comes back."""
 _SAME_ATTEMPT_S = 300.0
-"""One that is started again this soon after it expired keeps its timer."""
+"""A resuscitation that is started again this soon after it expired keeps its timer."""
 
 
 class Attempt(msgspec.Struct, frozen=True):

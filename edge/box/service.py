@@ -56,7 +56,7 @@ class Service:
         self.view_listeners: list[Callable[[], object]] = []
         """Called on the alarm path when the stay or the alarms shown change. They must not wait."""
         self.latencies_s: deque[float] = deque(maxlen=1000)
-        """From reading the bytes that raised an alarm to the buzzer's pin; /metrics takes them."""
+        """The delays from reading an alarm's bytes to setting the buzzer's pin, for /metrics."""
         self.senders: list[Any] = []
         """The ward's links, for /metrics."""
         self._jobs: deque[tuple[Job, Future[Any]]] = deque()

@@ -36,7 +36,7 @@ class SlowWorker:
     def __init__(self, data: Path, on_model: Callable[[ModelId], None], on_room: Callable[[], None]) -> None:
         """Both callbacks, like `deliver`, are called on the worker's thread."""
         self.models: dict[str, ModelId] = {}
-        """Those that run, by kind."""
+        """The models that are running, by kind."""
         self._data, self._on_model, self._on_room = data, on_model, on_room
         self._stage: SlowStage | None = None
         self._store: ModelStore | None = None

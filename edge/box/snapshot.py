@@ -18,7 +18,7 @@ E = TypeVar("E", bound=Event)
 
 
 class Snapshot(msgspec.Struct, frozen=True, eq=False):
-    """All of it belongs to one stay."""
+    """Every field describes the same stay, even while one stay is replacing another."""
 
     taken_s: float
     """Monotonic time."""

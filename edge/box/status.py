@@ -73,7 +73,7 @@ def of(box: Snapshot, config: Config, now_s: float) -> dict[str, Any]:
 def describe(
     watch: Watch, view: Annunciation, config: Config, receiving: bool, now_s: float
 ) -> dict[str, Any]:
-    """The same, for a caller that owns the watch and runs no loop."""
+    """The status, for a caller that owns the watch and runs no alarm loop."""
     return of(msgspec.structs.replace(watch.snapshot(now_s, receiving), view=view), config, now_s)
 
 

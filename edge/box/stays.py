@@ -15,7 +15,7 @@ from edge.frontends.base import COUNTER_MODULUS, Started
 from edge.samples import StreamInfo
 
 MAX_ABSENCE_S = 72 * 3600
-"""After this nothing of a stay's past is of use, so a new one begins."""
+"""After an absence this long no trend or baseline is of use, so a new stay begins."""
 _KEPT_FOR_NEW_LEADS = ("replay", "name", "patient_id", "limits", "patient", "standby", "confirmed")
 
 

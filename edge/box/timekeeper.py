@@ -21,7 +21,7 @@ class Timekeeper:
 
     def __init__(self) -> None:
         self._lead_s: float | None = None
-        """Of the wall clock over the monotonic one. It changes only when someone sets the clock."""
+        """How far the wall clock is ahead of the monotonic one. It changes only when the clock is set."""
         self._doubted: dict[Anchor, float] = {}
         """The doubtful anchors that this run has laid, each with its monotonic time."""
         self._wrong_since_s: float | None = None

@@ -26,7 +26,7 @@ class StayTimeline:
         self.stream, self.counter = checkpoint.stream, checkpoint.counter
         self.replay_ended = checkpoint.replay_ended
         self.recent: deque[Chunk] = deque(maxlen=_RECENT_CHUNKS)
-        """For the screen."""
+        """The latest samples, which the screen draws."""
         self.stage: FastStage | None = None
         self.joined_s = 0.0
         """When the present stream began, or came back."""

@@ -33,7 +33,7 @@ from edge.settings import Settings
 
 UNCONFIRMED = "waiting for someone to confirm the patient"
 _SETTLE_S = 8.0
-"""After an outage that `no_signal` told of, `noisy` is held this long: it would only tell of it again."""
+"""`noisy` is held back this long after `no_signal`, since it would only report the same outage."""
 
 
 class Surroundings(msgspec.Struct, frozen=True):

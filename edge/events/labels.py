@@ -110,7 +110,7 @@ class Statement(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @property
     def words(self) -> str:
-        """Its details for a reader, without its times."""
+        """The label's details in words, without its times."""
         parts = [f"{self.age_years:g} years"] if self.age_years is not None else []
         for field, choices in CHOICES.items():
             parts += [choices.get(value, value)] if (value := getattr(self, field)) else []
@@ -144,10 +144,10 @@ class Labels:
         self.current = tuple(
             sorted((label for label in standing.values() if label.id not in replaced), key=lambda x: x.id)
         )
-        """Those that stand, oldest first. Of outcomes, or verdicts on one alarm, only the last does."""
+        """The labels still in force, oldest first. A later outcome or verdict replaces an earlier one."""
 
     def of_kind(self, kind: str) -> list[Label]:
-        """Those that stand, in the order of their times in the stay."""
+        """The labels of one kind that are still in force, in the order of their times in the stay."""
         return sorted((label for label in self.current if label.kind == kind), key=lambda x: x.time_s or 0)
 
     @property
@@ -165,7 +165,7 @@ class Labels:
 
 
 def _subject(label: Label) -> object:
-    """Of several labels with one subject, only the latest stands."""
+    """What a label is about. Of several labels with the same subject, only the latest is in force."""
     if label.kind == "verdict":
         return label.alarm, label.time_s
     return "outcome" if label.kind == "outcome" else label.id

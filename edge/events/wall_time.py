@@ -23,7 +23,7 @@ class Anchor(msgspec.Struct, frozen=True):
 
     @classmethod
     def local(cls, time_s: float, wall_s: float, doubtful: bool = False) -> "Anchor":
-        """In this computer's zone."""
+        """An anchor in this computer's time zone."""
         return cls.of(time_s, datetime.fromtimestamp(wall_s).astimezone(), doubtful)
 
     @classmethod

@@ -17,7 +17,7 @@ _CLOSEST_S = 0.03
 """Only one arrival is kept in each such interval, which bounds the work."""
 
 
-class Rate(NamedTuple):
+class MeasuredRate(NamedTuple):
     hz: float
     error: float
     """The share by which it may be off."""
@@ -47,7 +47,7 @@ class Arrivals:
         earlier = [point for point in self._points if point[0] <= last_s - window_s] or list(self._points)[:1]
         return (total - earlier[-1][1]) / (last_s - earlier[-1][0]) if self.span_s else None
 
-    def steady_rate(self, least_s: float = WINDOWS_S[0]) -> Rate | None:
+    def steady_rate(self, least_s: float = WINDOWS_S[0]) -> MeasuredRate | None:
         """The surest rate from any window of `least_s` or more; None if the samples keep to no rate."""
         if self.span_s < least_s:
             return None
@@ -58,7 +58,7 @@ class Arrivals:
         return min((rate for rate in rates if rate.error <= MOST_ERROR), key=lambda r: r.error, default=None)
 
 
-def _fit(times_s: NDArray[np.float64], totals: NDArray[np.float64]) -> Rate | None:
+def _fit(times_s: NDArray[np.float64], totals: NDArray[np.float64]) -> MeasuredRate | None:
     """Bytes come late and never early, so the board's clock is the line through the promptest arrivals.
 
     The rate is steady if each quarter of the window has an arrival close to that line.
@@ -74,4 +74,4 @@ def _fit(times_s: NDArray[np.float64], totals: NDArray[np.float64]) -> Rate | No
         period_s = (times_s[late] - times_s[early]) / (totals[late] - totals[early])
     promptest_s = np.minimum.reduceat(times_s - period_s * totals, edges)
     doubt_s = 2 * np.ptp(promptest_s) + _CLOCK_NOISE_S
-    return Rate(float(1 / period_s), float(doubt_s / (times_s[late] - times_s[early])))
+    return MeasuredRate(float(1 / period_s), float(doubt_s / (times_s[late] - times_s[early])))

@@ -180,7 +180,7 @@ class BoardEncoder(Encoder):
         self._made = 0
         self._mark_at: float = 0
         self.n_sent = 0
-        """Since the board's last reset."""
+        """The samples sent since the board's last reset."""
 
     def encode(self, block: Block) -> bytes:
         signal_uv = self.info.to_uv(block.counts).astype(float)
@@ -221,6 +221,6 @@ class BoardEncoder(Encoder):
 
 
 def to_codes(signal_uv: NDArray[np.float64], uv_per_count: float, bits: int) -> NDArray[np.uint16]:
-    """As a converter reads them. An electrode that is off drives the amplifier to its rail."""
+    """The samples as a converter's codes. An electrode that is off drives the amplifier to its rail."""
     codes = np.nan_to_num(np.rint(signal_uv / uv_per_count) + 2 ** (bits - 1), nan=2**bits)
     return np.clip(codes, 0, 2**bits - 1).astype(np.uint16)

@@ -10,7 +10,7 @@ from edge.samples import StreamInfo
 
 RATE_HZ, SIZE, BITS = 250, 17, 10
 UV_PER_COUNT = 1.7
-"""With the trimmer as shipped."""
+"""This holds while the board's gain trimmer is set as shipped."""
 _HEAD = b"\xa5\x5a\x02"
 
 

@@ -47,7 +47,7 @@ NAMED: dict[str, dict[Kind, Board]] = {
 BOARDS = {kind: board for kinds in reversed(NAMED.values()) for kind, board in kinds.items()}
 """The commonest board for each kind of frame."""
 _LARGEST_RATE = 300
-"""Of heartbeats or breaths, in a minute."""
+"""The highest heart rate or breathing rate that a board can plausibly report, per minute."""
 _LARGEST_OFFSET = 400
 """Counts of an ADS1292R, whose sketch blocks direct current. A pulse sensor's light level is far higher."""
 
@@ -96,7 +96,7 @@ def _is_reading(values: NDArray[np.number]) -> bool:
 
 
 def _move_together(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:
-    """As red and infrared light do in a pulse sensor, and as an ECG and breathing do not."""
+    """Whether two channels rise and fall together, as a pulse sensor's do and an ECG and breathing do not."""
     a, b = np.diff(first), np.diff(second)
     return bool(a @ b > 0.8 * np.sqrt((a @ a) * (b @ b)))
 

@@ -32,7 +32,7 @@ _LOOK_S = 0.5
 _MOST_HELD = 4000
 _MAX_LINE = 120
 _MOST_DAMAGED = 2
-"""So many unreadable lines in a row are damage, and repeat the last sample. More are missing signal."""
+"""Up to this many unreadable lines in a row repeat the last sample. More count as missing signal."""
 _LARGEST_VOLTS = 20
 _SAMPLE, _OFF, _WORDS = range(3)
 
@@ -73,9 +73,9 @@ class TextDecoder(BoardDecoder):
         self._first_line = True
         self._held: list[_Line] = []
         self._arrivals: list[tuple[float, int]] = []
-        """Until the start: when bytes came, and how many."""
+        """When bytes came and how many, kept until the stream has started."""
         self._labels: tuple[bytes, ...] = ()
-        """Those of a line that holds a sample; empty until one has been seen."""
+        """The labels on a line that holds a sample; empty until one has been seen."""
         self._column = 0
         self._converter: Converter | None = None
         self._counts_per_unit = 1.0

@@ -48,7 +48,7 @@ class BoardClock:
         self._n_held = 0
         self._heard_s = self._measure_s = self._passed_s = 0.0
         self._doubted_s: float | None = None
-        """Since when nothing has borne the rate out."""
+        """The time since which no measurement has confirmed the sample rate."""
         self._is_replay = self._told = False
         self.problem = ""
         """Why no heart rate can be given, with the cure; empty while one can."""
@@ -91,7 +91,7 @@ class BoardClock:
         return self._started.info.rate_hz
 
     def _announce(self, rate_known: bool) -> Started:
-        """With its id and counter, a stream that is announced anew goes on with no gap."""
+        """Announces the stream again. It keeps its id and counter, so the box sees no gap."""
         assert self._started is not None
         info = msgspec.structs.replace(self._started.info, rate_known=rate_known)
         self._started = Started(info, self._started.replay, self._stream, self._n_out % COUNTER_MODULUS)

@@ -39,7 +39,7 @@ def read_beats(record: str | PathLike[str], annotator: str) -> tuple[NDArray[np.
 def read_annotated(
     record: str | PathLike[str], annotator: str, fs: float | None = None
 ) -> tuple[NDArray[np.float64], list[Label], float]:
-    """The same with the annotations' sample rate, which `fs` overrides."""
+    """The beats' times and labels, and the annotations' sample rate, which `fs` overrides."""
     import wfdb
 
     base = record_base(record)

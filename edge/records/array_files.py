@@ -70,7 +70,7 @@ def read_numpy(path: Path) -> Arrays:
 
 
 def _long_lines(lines: list[str]) -> dict[int, str]:
-    """By their numbers: the lines with more values than a table has columns, or than this one has rows."""
+    """The lines, by number, with more values than a table has columns, or than this one has rows."""
     least = MAX_COLUMNS if len(lines) >= _FIRST_LINES else FEWEST_SAMPLES
     cells_of = (
         _CELL.findall(line[:_FIRST_CHARS].replace('"', " ")) if "{" not in line else [] for line in lines

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 _LEAST_SHARE = 0.4
-"""Of the steps, that are far shorter than the mean step. With packets of two it is a half."""
+"""Stamps come in bursts if this share of the steps are far below the mean. Packets of two give a half."""
 _CLOSE = 1 / 3
 _LEAST_LOOK_PACKETS, _LEAST_LOOK_ROWS = 6, 256
 """A packet may come late, but among so many some come promptly."""

@@ -21,34 +21,34 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 @dataclass
-class Export:
+class Dialect:
     """What is known of a file beyond what its table shows."""
 
     columns: list[tuple[str, str]] = field(default_factory=list)
     """Each column's name and unit."""
     rate_hz: float | None = None
     rewrite: Callable[[Iterable[str]], Iterator[str]] | None = None
-    """From the file's lines to the table's. A line that is dropped stays as an empty one."""
+    """Turns the file's lines into the table's. A dropped line stays as an empty one."""
     layout: Layout | None = None
     is_log: bool = False
     """Its lines came over a serial port, so a damaged one is a lost sample and no reason to refuse it."""
 
 
-def _openbci(head: Sequence[str]) -> Export | None:
+def _openbci(head: Sequence[str]) -> Dialect | None:
     if not head[0].startswith("%OpenBCI"):
         return None
     stated = re.search(r"Number of channels = (\d+)", "".join(head[:10]))
     n_channels = min(int(stated[1]), 64) if stated else 8
-    return Export([("index", ""), *((f"EXG Channel {i}", "uV") for i in range(n_channels))])
+    return Dialect([("index", ""), *((f"EXG Channel {i}", "uV") for i in range(n_channels))])
 
 
-def _opensignals(head: Sequence[str]) -> Export | None:
+def _opensignals(head: Sequence[str]) -> Dialect | None:
     if not head[0].startswith("# OpenSignals"):
         return None
     try:
         device = next(iter(json.loads(head[1].lstrip("# ")).values()))
         sensors = dict(zip(device["label"], device["sensor"], strict=True))
-        return Export([(str(sensors.get(name, name)), "counts") for name in device["column"]])
+        return Dialect([(str(sensors.get(name, name)), "counts") for name in device["column"]])
     except (ValueError, LookupError, TypeError, AttributeError, StopIteration):
         return None
 
@@ -58,7 +58,7 @@ def _bare(line: str) -> str:
     return line.strip(' \t\n,;"')
 
 
-def _biopac(head: Sequence[str]) -> Export | None:
+def _biopac(head: Sequence[str]) -> Dialect | None:
     """AcqKnowledge: the interval, the number of channels, two lines for each, and perhaps a time column."""
     intervals = (re.match(r"(\d*[.,]?\d+(?:e-?\d\d?)?) ?(\w+)/sample", _bare(line)) for line in head[:10])
     at, interval = next(((i, found) for i, found in enumerate(intervals) if found), (0, None))
@@ -83,7 +83,7 @@ def _biopac(head: Sequence[str]) -> Export | None:
             yield "\n" if number < first else (line.partition(delimiter)[2] or "\n") if is_timed else line
 
     columns = list(zip(described[::2], described[1::2], strict=True))
-    return Export(columns, 1 / (step * unit_s), rewrite, Layout(delimiter, '"', first + 1))
+    return Dialect(columns, 1 / (step * unit_s), rewrite, Layout(delimiter, '"', first + 1))
 
 
 class _LabChart:
@@ -121,9 +121,9 @@ class _LabChart:
             raise ValueError("no interval or no channels")
         return step_s, list(zip(titles, units, strict=True))
 
-    def export(self) -> Export:
+    def export(self) -> Dialect:
         step_s, columns = self._described
-        return Export([("index", ""), *columns], 1 / step_s, self._rewrite, Layout(self._delimiter, '"'))
+        return Dialect([("index", ""), *columns], 1 / step_s, self._rewrite, Layout(self._delimiter, '"'))
 
     def _rewrite(self, lines: Iterable[str]) -> Iterator[str]:
         (step_s, columns), mark = self._described, self._delimiter
@@ -153,14 +153,14 @@ class _LabChart:
         raise InputError(f"row {number}: this block has other channels, units or rate; export it by itself")
 
 
-def _labchart(head: Sequence[str]) -> Export | None:
+def _labchart(head: Sequence[str]) -> Dialect | None:
     try:
         return _LabChart(head).export() if head[0].startswith("Interval=") else None
     except ValueError:
         return None
 
 
-def _watch(head: Sequence[str]) -> Export | None:
+def _watch(head: Sequence[str]) -> Dialect | None:
     """An Apple Watch, in any language: `key,value` lines, the unit last, then one number a line."""
     sample = re.compile(r"(-?[\d.]+)(?:[,;\t]([\d.]+))?[,;\t]*")
     unadorned = str.maketrans("−", "-", '" \n\u00a0\u202f')
@@ -182,7 +182,7 @@ def _watch(head: Sequence[str]) -> Export | None:
     def rewrite(lines: Iterable[str]) -> Iterator[str]:
         return (f"{text}\n" if (text := number(line)) else line for line in lines)
 
-    return Export([(notes.lead, notes.unit)], None, rewrite, Layout(None, '"', first + 1))
+    return Dialect([(notes.lead, notes.unit)], None, rewrite, Layout(None, '"', first + 1))
 
 
 _LEAST_LOGGED = 0.05
@@ -206,7 +206,7 @@ def _readings(line: str) -> tuple[str, list[tuple[str, str, str]]]:
     return (stamp[1] or stamp[2] if stamp else ""), readings if at == len(text) else []
 
 
-def _serial_log(head: Sequence[str]) -> Export | None:
+def _serial_log(head: Sequence[str]) -> Dialect | None:
     """A saved serial log with labels (`ECG:368`), or with the terminal's own time stamps."""
     if sum(bool(re.search("[:=V]|^b'", line)) for line in head) < _LEAST_LOGGED * len(head):
         return None
@@ -232,10 +232,10 @@ def _serial_log(head: Sequence[str]) -> Export | None:
             else:
                 yield re.sub(r"[\d\t]", "", _STAMP.sub("", line)) if not row else "?\n"
 
-    return Export([("time", "")] * is_stamped + list(kind), None, rewrite, Layout("\t", '"'), is_log=True)
+    return Dialect([("time", "")] * is_stamped + list(kind), None, rewrite, Layout("\t", '"'), is_log=True)
 
 
-def _packet_rows(head: Sequence[str]) -> Export | None:
+def _packet_rows(head: Sequence[str]) -> Dialect | None:
     """A packet of one lead's samples on each line, perhaps after its time stamp."""
 
     def numbers_of(line: str) -> list[str]:
@@ -265,10 +265,10 @@ def _packet_rows(head: Sequence[str]) -> Export | None:
 
     unit = re.search(r"[(\[_ ]([muµμ]V)\b", head[0])
     columns = [("time", "")] * is_stamped + [("ECG", unit[1] if unit else "")]
-    return Export(columns, Notes(head[:20]).rate_hz, rewrite, Layout("\t", '"'))
+    return Dialect(columns, Notes(head[:20]).rate_hz, rewrite, Layout("\t", '"'))
 
 
-def recognise(head: Sequence[str]) -> Export:
-    """`head` is the file's first HEAD_LINES lines. A plain table gives an empty Export."""
+def recognise(head: Sequence[str]) -> Dialect:
+    """`head` is the file's first HEAD_LINES lines. A plain table gives an empty Dialect."""
     tries = (_openbci, _opensignals, _biopac, _labchart, _watch, _serial_log, _packet_rows)
-    return next(filter(None, (attempt(head) for attempt in tries if head)), Export())
+    return next(filter(None, (attempt(head) for attempt in tries if head)), Dialect())

@@ -17,7 +17,7 @@ _LEADS = (
     "ECG", "ECG", "ECG X", "ECG Y", "ECG Z", "I", "II", "III", "aVR", "aVL", "aVF",
     "V1", "V2", "V3", "V4", "V5", "V6", "ECG ES", "ECG AS", "ECG AI",
 )  # fmt: skip
-"""By their codes. The first two are an unknown and a generic lead."""
+"""The leads' names, in the order of their codes. The first two are an unknown and a generic lead."""
 _LEAD_FAULT = -32768
 
 

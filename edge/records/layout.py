@@ -84,7 +84,7 @@ def named_layout(head: Sequence[str], names: Iterable[str]) -> Layout:
 
 
 def numeric_layout(head: Sequence[str]) -> Layout | None:
-    """For a table of numbers, whose header is the text just above them, if it has any."""
+    """The layout of a table of numbers. Its header, if it has one, is the text just above them."""
     quote = _quote(head)
     scores = {
         delimiter: _clean_rows(Layout(delimiter, quote), head[-40:]) for delimiter in (*_DELIMITERS, None)

@@ -67,12 +67,12 @@ def is_standard(name: str) -> bool:
 
 
 def could_be_lead(label: str) -> bool:
-    """It is not named as another signal."""
+    """Whether a channel may be an ECG, because it is not named as another signal."""
     return not _OTHER_SIGNAL.search(label)
 
 
 def is_lead(label: str) -> bool:
-    """It is named as an ECG."""
+    """Whether a channel is named as an ECG."""
     return could_be_lead(label) and (is_standard(lead_name(label)) or bool(_ECG_WORD.search(label)))
 
 

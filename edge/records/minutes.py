@@ -44,7 +44,7 @@ def _minutes(path: str | PathLike[str]) -> Iterator[tuple[Row, Minute]]:
 
 
 def read_minutes(path: str | PathLike[str]) -> list[Minute]:
-    """In order of time. An absent column, an empty cell and a skipped minute are all missing data."""
+    """The minutes in order of time. Absent columns, empty cells and skipped minutes are missing data."""
     found: dict[int, Minute] = {}
     for row, minute in _minutes(path):
         if found.setdefault(minute.minute, minute) != minute:
@@ -61,7 +61,7 @@ def read_minutes(path: str | PathLike[str]) -> list[Minute]:
 
 
 def read_morphology(path: str | PathLike[str]) -> list[Morphology]:
-    """In order of time."""
+    """The rows of morphology.csv, in order of time."""
     rows = []
     for row in read_rows(path, Morphology.__struct_fields__, required=["time_s"]):
         time_s, *features = map(row.number, Morphology.__struct_fields__)

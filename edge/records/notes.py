@@ -53,7 +53,7 @@ class Notes:
 
     @property
     def likely_rate_hz(self) -> float | None:
-        """For a language that we do not know: the only frequency that could be an ECG's sample rate."""
+        """Finds the rate in notes of any language, if only one frequency there could be an ECG's rate."""
         found = {_hertz(f) for line in self.lines if not _FILTER.search(line) for f in _HERTZ.finditer(line)}
         found = {rate_hz for rate_hz in found if MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ}
         return found.pop() if len(found) == 1 else None

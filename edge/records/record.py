@@ -63,7 +63,7 @@ class Record:
         channels = [source.channels[i] for i in columns]
         rate_hz = self._rate(channels, fs)
         self.n_samples = source.n_samples(columns)
-        """As the file states it; one that is cut short gives fewer."""
+        """The length that the file states. A file that is cut short gives fewer samples."""
         if not self.n_samples:
             raise InputError(f"{self.path}: the record holds no samples; check how it was saved")
 

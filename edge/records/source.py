@@ -29,7 +29,7 @@ Started = datetime | time | None
 class Channel(msgspec.Struct, frozen=True):
     name: str
     unit: str
-    """As the file spells it; empty when it gives none."""
+    """The unit as the file spells it; empty if it gives none."""
     step: float | None
     """Units per count. None for text, whose values have no step."""
     rate_hz: Fraction | None

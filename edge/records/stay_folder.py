@@ -24,7 +24,7 @@ class Chart(msgspec.Struct, frozen=True):
     """What is known of the patient, over all the parts that changes of leads cut a stay into."""
 
     patient: str = ""
-    """The same for each of one person's stays."""
+    """An id that is the same in each of one person's stays."""
     age_years: float | None = None
     sex: str | None = None
     dnr: bool | None = None

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from edge.errors import InputError
 from edge.records import cells
-from edge.records.exports import HEAD_LINES, Export, recognise
+from edge.records.exports import HEAD_LINES, Dialect, recognise
 from edge.records.layout import Numbered, named_layout, numeric_layout
 from edge.records.leads import uv_per_unit
 from edge.records.notes import Notes
@@ -63,7 +63,7 @@ class Table:
         self.path = Path(path)
         if not self.path.is_file():
             raise InputError(f"{self.path}: no such file; check the path")
-        self.export, self._only, self._warned = Export(), (0, ""), False
+        self.export, self._only, self._warned = Dialect(), (0, ""), False
         self._sheet = workbook_lines(self.path, known) if known and is_workbook(self.path) else None
         if known:
             head = list(islice(self.lines(0), _SAMPLE_LINES))
@@ -98,7 +98,7 @@ class Table:
 
     @cached_property
     def width(self) -> int:
-        """Of a table of numbers: how many cells a full row has."""
+        """How many cells a full row of a table of numbers has."""
         widths = Counter(map(len, self.sample))
         # With no titles, longer rows that recur hold cells that the others leave out.
         recurring = [width for width, count in widths.items() if count > 1 and not self.titles]
@@ -106,7 +106,7 @@ class Table:
 
     @cached_property
     def columns(self) -> list[tuple[str, str]]:
-        """Of a table of numbers: each column's name and unit, which are empty where the file gives none."""
+        """Each column's name and unit in a table of numbers; empty where the file gives none."""
         if known := self.export.columns[: self.width]:
             return known + [UNUSED] * (self.width - len(known))
         notes = Notes(self.notes)

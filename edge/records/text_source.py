@@ -22,7 +22,7 @@ from edge.samples import Counts
 _SHORTEST_EMPTY_RUN = 3
 _CHUNK_CHARS = 1 << 21
 _UNIX_TIMES_S = (1.1e9, 4.1e9)
-"""From 2004 to 2099. Sensors that count from their own epoch fall below."""
+"""Stamps in this range, 2004 to 2099, are Unix times. Sensors that count from their own epoch fall below."""
 
 
 def _empty_runs_as_missing(lines: Iterator[str], missing: str) -> Iterator[str]:
@@ -149,7 +149,7 @@ class TextSource:
             log.warning(f"{self.path}: no sample in {len(lines)} of its rows; the first is row {lines[0]}")
 
     def _started(self, kinds: list[columns.Kind]) -> Started:
-        """From a column of ISO dates and times, or of Unix times. Other dates are ambiguous."""
+        """The start, from a column of ISO dates and times or of Unix times. Other dates are ambiguous."""
         for column, kind in enumerate(kinds):
             text = "".join(self._sampled(column)[:1])
             if kind == "clock" and re.match(r"\d{4}-", text):

@@ -31,7 +31,7 @@ def seconds_per(unit: str) -> float | None:
 class TimeColumn:
     n_rows: int = 0
     step: float = math.nan
-    """From one sample to the next, in the column's own unit."""
+    """The time from one sample to the next, in the column's own unit."""
     doubt: float = 0.0
     """The share by which the stamps' coarseness leaves the step open."""
     gaps: dict[int, int] = field(default_factory=dict)
@@ -72,7 +72,7 @@ def scan(chunks: Iterable[NDArray[np.float64]], wrap: float = 0.0) -> TimeColumn
 
 
 def _unwrapped(stamps: NDArray[np.float64], last: float, wrap: float) -> NDArray[np.float64]:
-    """With each missing stamp as the one before it, and a clock that starts over going on."""
+    """Repairs the stamps: a missing one repeats the last, and a clock that starts over keeps counting."""
     stamps = np.r_[last, stamps]
     stamps = stamps[np.maximum.accumulate(np.where(np.isnan(stamps), 0, np.arange(len(stamps))))]
     if wrap:

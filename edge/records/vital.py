@@ -64,7 +64,7 @@ class _Track:
         self._firsts = np.array(firsts, np.int64)
 
     def values(self, start: int, stop: int) -> NDArray[np.float64]:
-        """In the track's unit, and NaN where nothing was recorded."""
+        """The samples in the track's unit, with NaN where nothing was recorded."""
         values = np.full(stop - start, np.nan)
         low, high = np.searchsorted(self._firsts, (start, stop), side="right").tolist()
         for number in range(max(low - 1, 0), high):

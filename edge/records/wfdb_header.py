@@ -17,7 +17,7 @@ DECODE_ERRORS = (ValueError, RuntimeError, IndexError, KeyError, TypeError, Over
 """What wfdb and libsndfile raise on a file that is damaged or shorter than its header says."""
 _NUMBER = re.compile(r"[-+]?\d+\.?\d*(e[-+]?\d+)?|nan", re.I)
 _N_NUMBERS = 5
-"""After a signal's gain: resolution, zero, first value, checksum and block size."""
+"""The numbers that follow a signal's gain: resolution, zero, first value, checksum and block size."""
 
 
 def _lines(path: Path) -> tuple[list[str], list[str]]:

@@ -16,7 +16,7 @@ from edge.records import cells
 MAX_CELLS = 5_000_000
 _TITLE_ROWS = 60
 _NEVER_COMPUTED = "#UNCOMPUTED!"
-"""For a formula that was saved without its value. As an empty cell, it could turn a case into a control."""
+"""Stands for a formula that was saved without its value. An empty cell could turn a case into a control."""
 
 
 def is_workbook(path: Path) -> bool:
@@ -54,7 +54,7 @@ def _lines(values: Any, formulas: Any, known: Sequence[str]) -> list[str]:
 
 
 def workbook_lines(path: Path, known: Sequence[str]) -> list[str]:
-    """Of the sheet whose header holds most of these column names. Line numbers are its row numbers."""
+    """The lines of the sheet whose header has most of these column names, one for each of its rows."""
     try:
         from openpyxl import load_workbook
     except ImportError as error:

@@ -143,7 +143,7 @@ class Folder:
         return start_of(self.record.started if self.record else None)
 
     def _actions(self) -> list[tuple[Action, datetime | None]]:
-        """Each with the time when it was done. A replay's times go by its samples instead."""
+        """The actions with their times of day. In a replay those follow from the sample clock instead."""
         file, columns = self.path / "actions.csv", ("time_s", "action", "who", "detail", "wall_time")
         found = []
         for row in read_rows(file, columns, columns[:2]) if file.is_file() else ():

@@ -17,7 +17,7 @@ PULSE_MM = 10.0
 """The room before the trace, for the calibration pulse."""
 LABELS_MM = 5.0
 MOST_HEIGHT_MM = 150.0
-"""Of the leads in one piece, so that it fits a page with its headings."""
+"""The greatest height of one group of leads, so that it fits a page with its headings."""
 
 
 class _Lane(NamedTuple):

@@ -50,11 +50,11 @@ class Times:
         return self.short(time_s, seconds, day=self._dated or self._spans_days)
 
     def cell(self, time_s: float, seconds: bool = True) -> str:
-        """For a column under `heading`."""
+        """A time as a table's cell, for a column that has `heading` above it."""
         return self.at(time_s, seconds) if self.known else clock_text(max(time_s, 0))
 
     def cell_of(self, time_s: float, moment: datetime | None) -> str:
-        """For an event that has a `moment` of its own, because the sample clock may have stood still."""
+        """A cell for an event with its own `moment`, since the sample clock may have stood still then."""
         if not (self.known and moment and moment.tzinfo):
             return self.cell(time_s)
         return self.short(time_s, True, True, self._clock.anchor_at(time_s).moment(moment.timestamp()))

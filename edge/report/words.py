@@ -3,7 +3,7 @@
 from edge.alarms.wording import RHYTHM_WORDS, rhythm_title
 
 EPISODES = {kind: title for kind, title in RHYTHM_WORDS.items() if kind != "sinus"}
-"""In the order in which a report lists them."""
+"""The titles of the episodes, in the order in which a report lists them."""
 BEATS = {
     "N": "normal",
     "S": "supraventricular",

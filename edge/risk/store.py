@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from edge.errors import InputError
-from edge.files import hand_over, write_atomically
+from edge.files import hand_over, version_of, write_atomically
 from edge.risk.bundle import Kind, key_text, parse_key, read_bundle_file
 from edge.risk.model import DEFAULTS, LOGISTIC, Model, digest_of, shipped, shipped_bytes
 
@@ -47,10 +47,6 @@ class Index(msgspec.Struct):
         return next((entry.digest for entry in reversed(self.installed) if entry.kind == kind), None)
 
 
-class _Versioned(msgspec.Struct):
-    version: int
-
-
 class ModelStore:
     """Any number of processes may use one folder. Every change is one atomic rename of the index."""
 
@@ -63,7 +59,7 @@ class ModelStore:
     def index(self) -> Index:
         try:
             text = self._index_path.read_bytes()
-            if (version := msgspec.json.decode(text, type=_Versioned).version) > VERSION:
+            if (version := version_of(text)) > VERSION:
                 raise InputError(
                     f"{self._index_path}: format {version} is newer than {VERSION}; update forebeat"
                 )

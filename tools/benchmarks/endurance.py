@@ -58,7 +58,7 @@ def _seconds_until(condition: Callable[[], object]) -> float:
 
 
 def kills(rounds: int = 50) -> list[Row]:
-    """In real time. Every other round also leaves a torn chunk at the end of the newest waveform file."""
+    """Kills a box that runs in real time. Every other round also tears the newest waveform file's end."""
     rng, lost_s, n_sounded, n_lost = random.Random(1), [], 0, 0
     with _bench() as (front_end, start):
         front_end.send(np.tile(_arrest(13.0), (10 * rounds, 1)), 1)

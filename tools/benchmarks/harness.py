@@ -43,7 +43,7 @@ def until(condition: Callable[[], T], patience_s: float = PATIENCE_S) -> T:
 
 
 def stored(data: Path, kind: type[E]) -> list[E]:
-    """Of the latest stay."""
+    """The stored events of one kind in the latest stay."""
     folder = DataFolder(data)
     with database.reading(folder.of(folder.stays()[-1])) as reader:
         return reader.events(kind)
@@ -80,7 +80,7 @@ class FrontEnd:
             os.close(self._slave)
 
     def send(self, counts: Counts, speed: float = math.inf) -> None:
-        """In place of whatever has not been sent yet."""
+        """Starts sending these samples, in place of any that have not been sent yet."""
         step = round(FRAME_S * self.info.rate_hz * min(speed, MAX_TIMED_SPEED))
         self._queue = deque((counts[at : at + step], speed) for at in range(0, len(counts), step))
 

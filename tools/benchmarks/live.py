@@ -35,7 +35,7 @@ _AS_INSTALLED = {"PYTHONDONTWRITEBYTECODE": ""}
 """pip compiles what it installs; a checkout must be let to keep its bytecode too."""
 _LETHAL: tuple[Rhythm, ...] = ("asystole", "vt", "vf")
 _REAL_TIME_S = 0.6
-"""Of each alarm's signal, just before it is due. The rest of its minute is played at once."""
+"""This much signal before each alarm is played in real time. The rest of its minute is played at once."""
 
 
 def signal_of(scenario: Scenario | str, hours: float | None = None) -> Counts:

@@ -61,9 +61,9 @@ class Outcome(NamedTuple):
     sensitivity: Estimate
     """The share of cases with the alert on at some time in block 1."""
     leads_h: list[float]
-    """For those cases, from the start of that alert to the arrest."""
+    """For each case that was caught, the hours from the start of its alert to the arrest."""
     alerted_share: float = np.nan
-    """Of the controls' scored minutes, with the alert on."""
+    """The share of the controls' scored minutes in which the alert was on."""
     followed: Sequence[Followed] = ()
 
 

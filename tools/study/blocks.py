@@ -27,7 +27,7 @@ def control_end(minutes: Sequence[Minute], rng: np.random.Generator) -> int:
 def assess_blocks(
     minutes: Sequence[Minute], end_minute: int, person: Person | None = None
 ) -> dict[int, Assessment]:
-    """By block, for those that end after the first minute. None sees anything later than its own end."""
+    """The features of each block that ends after the first minute. No block sees past its own end."""
     tracker = FeatureTracker()
     found = {}
     fed = bisect_right(minutes, end_minute - 2 * BLOCK_MIN - DAY_MIN, key=lambda row: row.minute)
@@ -66,3 +66,7 @@ def watch(minutes: Sequence[Minute], until_minute: int, person: Person | None = 
             scored.append(assessment.state == SCORED)
     features = np.array(rows, np.float32).reshape(-1, len(NAMES))
     return ScorableMinutes(np.array(times, np.int32), features, np.array(scored, bool))
+
+
+Watch = ScorableMinutes
+"""The name that version 0.1 gave it."""

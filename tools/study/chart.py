@@ -66,7 +66,7 @@ def traits_of(row: Row, is_stay: bool) -> Traits:
 
 
 def warn_of_unread(manifest: Path, rows: Sequence[Traits]) -> None:
-    """These columns used to be passed over, so a cell that cannot be read must not refuse the manifest."""
+    """Warns of cells that cannot be read. These columns are optional, so they never refuse a manifest."""
     for name, form in (("age", "in years"), ("sex", "as female or male"), ("date", "like 2025-03-14")):
         if unread := [value for traits in rows if (value := dict(traits).get(name + _UNREAD))]:
             log.warning(

@@ -69,7 +69,7 @@ class Member(msgspec.Struct, frozen=True):
     event_s: float | None
     """None for a control."""
     end_minute: int
-    """Of block 1."""
+    """The minute at which block 1 ends."""
     source: str | int
     """Its file in the cache, or its number in the simulation."""
     flag: str = ""
@@ -222,7 +222,7 @@ class Cohort:
         return self._read("excluded.csv")
 
     def members_of(self, table: Table) -> list[Member]:
-        """For a table of block 1, they go with its rows."""
+        """The member behind each row of a table of block 1."""
         patients = set(table.patients.tolist())
         return [member for member in self.members if member.patient in patients]
 
@@ -236,3 +236,7 @@ def _table(rows: list[dict[str, str]], names: Sequence[str], outcome: str, patie
         -1, len(names)
     )
     return Table(values, np.array([row[outcome] == "1" for row in rows], bool), np.array(patients, str))
+
+
+Source = SeriesReader
+"""The name that version 0.1 gave it."""

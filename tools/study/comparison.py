@@ -20,7 +20,7 @@ def names_of(models: Sequence[Model]) -> list[str]:
 
 
 def _difference(first: Sequence[bedside.Followed], second: Sequence[bedside.Followed]) -> Estimate:
-    """In the share caught, for cases, or in alerts a day, for controls."""
+    """How two models differ: in the share of cases caught, or in the controls' alerts a day."""
     gained = np.array([one.tally - other.tally for one, other in zip(first, second, strict=True)])
     exposures = np.array([1.0 if one.member.case else one.days for one in first])
     patients = np.array([one.member.patient for one in first])
@@ -49,7 +49,7 @@ def in_pairs(
 
 
 def evaluate_all(report: Report, cohort: Cohort, models: Sequence[Model], options: Options) -> dict[str, str]:
-    """Each has its own imputation and thresholds. Returns the main figures."""
+    """Tests each model with its own imputation and thresholds, and returns the main figures."""
     table, named = cohort.block(1), dict(zip(names_of(models), models, strict=True))
     members = cohort.members_of(table)
     for name, model in named.items():

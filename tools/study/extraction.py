@@ -118,7 +118,10 @@ def _of_record(entry: Entry, annotator: str | None) -> Series:
 
 
 def _of_stay(entry: Entry, remeasure: bool) -> Series:
-    """By default what the box measured: it knew of the electrodes, and old waveforms may have been shed."""
+    """Takes what the box measured, unless `remeasure`.
+
+    The box knew when electrodes were off, and it may have deleted old waveform since.
+    """
     folder, source = entry.path, read_source(entry.path)
     waveform = folder / (source.record or "ecg")
     if remeasure:
@@ -164,7 +167,7 @@ def _digest(files: Iterable[Path]) -> str:
 
 @cache
 def pipeline_version() -> str:
-    """Of the code and weights themselves, so that no change can be forgotten."""
+    """A digest of the pipeline's code and weights, so that any change to them outdates the cache."""
     root = Path(edge.__file__).parent
     files = [
         path

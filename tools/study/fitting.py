@@ -112,7 +112,7 @@ class Fitted(NamedTuple):
         return imputed(rows[:, self.columns], self.imputation)
 
     def score(self, rows: np.ndarray, model: str = FOREST) -> Floats:
-        """As the box would: with the bundle's single imputation."""
+        """Scores rows as the box would, with the bundle's single imputation."""
         if not len(rows):
             return np.zeros(0)
         inputs = self.inputs(rows)

@@ -29,7 +29,7 @@ _UNITS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV"}
 class Entry(NamedTuple):
     line: int
     record: str
-    """As the manifest names it, with forward slashes."""
+    """The record as the manifest names it, with forward slashes."""
     path: Path
     patient: str
     event_s: float | None
@@ -43,7 +43,7 @@ class Entry(NamedTuple):
     beats: str | None = None
     traits: chart.Traits = ()
     manifest: str = ""
-    """Its name, if the cohort has several."""
+    """The name of the row's manifest, if the cohort has several."""
 
     @property
     def case(self) -> bool:
@@ -70,7 +70,7 @@ def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path:
 
 
 def _locate(row: Row) -> Path:
-    """From the manifest's folder. A path with a drive or a share is sought there by its longest tail."""
+    """Finds a record from the manifest's folder. A Windows drive or share is sought there by its tail."""
     if _exists(path := row.path("record")):
         return path
     folder, windows = row.table.path.parent, PureWindowsPath(row.text("record"))

@@ -39,7 +39,7 @@ def read_moment(text: str) -> tuple[datetime | time, ...]:
 
 
 def read_date(text: str) -> date | None:
-    """None too for one that can be read in two ways."""
+    """The date in a text; None if there is none, or if it can be read in two ways."""
     found = _readings(text)
     return found[0].date() if len(found) == 1 and isinstance(found[0], datetime) else None
 

@@ -14,13 +14,13 @@ class Options:
     seed: int = 1
     trees: int = 300
     repeats: int | None = None
-    """Of cross-validation; None for each method's own number."""
+    """How often cross-validation is repeated; None for each method's own number."""
     alerts_per_day: float = 0.1
     prevalence: float = 0.001
     watched_controls: int = 500
     jobs: int = 1
     features: tuple[str, ...] = GROUPS["thesis"]
-    """Those that the models may choose among."""
+    """The features that the models may choose among."""
     by_date: bool = False
     test_sites: tuple[str, ...] = ()
 
@@ -42,7 +42,7 @@ def model_name(_: click.Context, __: click.Parameter, name: str | None) -> str |
 
 
 def feature_names(_: click.Context, __: click.Parameter, listed: str) -> tuple[str, ...]:
-    """From groups and single names."""
+    """Expands a list of groups and single names into features, in the registry's order."""
     known = {"all": NAMES} | GROUPS | {name: (name,) for name in NAMES}
     words = listed.lower().replace(",", " ").split()
     if unknown := [word for word in words if word not in known]:

@@ -64,7 +64,7 @@ def flow(report: Report, cohort: Cohort, parts: Groups) -> None:
 
 
 def trait_names(members: Sequence[Member]) -> list[str]:
-    """Those worth showing. A column of names or ids would put patients into the report."""
+    """The traits that the report describes. Names and ids are left out, since they identify patients."""
     names = dict.fromkeys(name for member in members for name, _ in member.traits)
     return [n for n in dict.fromkeys((*_FIRST, *names)) if n in names and not _NOT_SHOWN.fullmatch(n)]
 

@@ -36,7 +36,7 @@ class Forest(NamedTuple):
     imputation: Floats
     forest: RandomForestClassifier
     importances: Floats
-    """Of every feature, before the selection."""
+    """The importance of every feature, before any was dropped."""
 
     def score(self, rows: Floats) -> Floats:
         return self.forest.predict_proba(imputed(rows[:, self.columns], self.imputation))[:, 1]

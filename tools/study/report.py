@@ -44,7 +44,7 @@ class Report:
         self._parts.append(f"<p>{escape(text)}</p>")
 
     def warn(self, text: str) -> None:
-        """It stands at the top, where no reader can miss it."""
+        """Puts a warning at the top of the report, where no reader can miss it."""
         self.warnings.append(text)
         self._parts.insert(1 + len(self.warnings), f'<p class="caveat">{escape(text)}</p>')
 

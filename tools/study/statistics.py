@@ -15,7 +15,7 @@ RESAMPLES = 2000
 
 
 class Estimate(NamedTuple):
-    """With its 95 % interval."""
+    """A value with its 95 % interval."""
 
     value: float
     low: float

@@ -18,7 +18,7 @@ from tools.study.workers import in_parallel
 OLD_YEARS = 65
 TEST_SHARE = 0.25
 _OF_CASES = ("rhythm",)
-"""Only cases have these, so each kind is set against all the controls."""
+"""Only cases have these traits, so each kind of case is set against all the controls."""
 _AFTERWARDS = ("outcome", "simulated")
 _FIGURES = ("cases", "controls", "AUC")
 

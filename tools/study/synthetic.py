@@ -77,7 +77,7 @@ def simulate_minutes(seed: int, index: int, case: bool) -> list[Minute]:
 
 
 def _bounded(rng: Generator, count: int) -> Floats:
-    """Of unit variance, with no tails: the thesis gives quartiles, and a normal's tails would be made up."""
+    """Noise of unit variance with no tails. The thesis gives only quartiles, so tails would be made up."""
     return np.sqrt(20) * (rng.beta(2, 2, count) - 0.5)
 
 

@@ -62,7 +62,7 @@ def require_patients(table: Table, fewest: int, what: str) -> None:
 
 
 def split(cohort: Cohort, seed: int, by_date: bool = False, sites: Sequence[str] = ()) -> Split:
-    """By patient: 75 to 25 and stratified, or with the latest patients or these sites' as the test part."""
+    """Splits the patients 75 to 25, stratified; or takes the latest, or these sites', as the test part."""
     table = cohort.block(1)
     require_patients(table, FEWEST_PATIENTS, "training")
     if not (by_date or sites):

@@ -79,7 +79,7 @@ def to_onnx(estimator: Any, features: int) -> bytes:
 
 
 def _with_gaps(rows: Floats, rng: np.random.Generator) -> Floats:
-    """From rows with nothing more missing to one with everything missing."""
+    """The rows with ever more values knocked out, from none to all."""
     return np.where(rng.random(rows.shape) < np.linspace(0, 1, len(rows))[:, None], np.nan, rows)
 
 

@@ -24,7 +24,7 @@ _THRESHOLDS = np.geomspace(0.25, 32, 15)
 
 
 def heart_rate_scores(training: Table, test: Table) -> Floats | None:
-    """Of a logistic model of the rate's level. None if no rate was measured."""
+    """The scores of a logistic model of the heart rate alone. None if no rate was measured."""
     rates = training.rows[:, [_RATE]]
     if np.isnan(rates).all():
         return None

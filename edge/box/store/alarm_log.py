@@ -34,7 +34,7 @@ def wall_of(entry: Entry, clock: WallClock) -> float:
 
 
 def read_alarms(reader: Reader, clock: WallClock, blind: bool) -> list[AlarmSpan]:
-    """By start. A `blind` list has no advisories."""
+    """The stay's alarms in the order in which they began. A `blind` list has no advisories."""
     spans = _spans(reader.every_entry(AlarmChange), clock)
     return [span for span in spans if not (blind and span.alarm in ADVISORIES)]
 

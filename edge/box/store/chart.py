@@ -10,7 +10,7 @@ from edge.records.stay_folder import Chart
 
 
 def _parts(folder: DataFolder, stay: Stay) -> list[Stay]:
-    """All that changes of leads cut this stay into, oldest first."""
+    """This patient's stays that follow one another only because the leads changed, oldest first."""
     stays = {other.id: other for other in folder.stays()} | {stay.id: stay}
     first: dict[str, str] = {}
     for name in sorted(stays):

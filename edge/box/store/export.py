@@ -57,7 +57,7 @@ E = TypeVar("E", bound=Event)
 
 
 def find_stay(folder: DataFolder, wanted: str | None) -> Stay:
-    """By its id or number; by default the latest that has an ECG."""
+    """Finds a stay by its id or number. The default is the latest that has an ECG."""
     folder.check_versions()
     stays = folder.stays()
     if not stays:
@@ -118,7 +118,7 @@ class Export:
         if not all(map(self._holds, self._labels.of_kind("arrest"))):
             self._chart = msgspec.structs.replace(self._chart, ruled_out="an arrest lies outside this part")
         self._alarms: list[AlarmSpan] = []
-        """As the record's annotations have them."""
+        """The alarms, with the times and text that go into the record's annotations."""
         self._notes: list[Note] = []
 
     def write(

@@ -58,7 +58,7 @@ class Feed:
         return sorted(found, key=lambda pair: pair[1].id)[:limit]
 
     def confirm(self, entry_id: int) -> None:
-        """All up to this entry has arrived."""
+        """Notes that the receiver has every entry up to this one."""
         self.sent_id = max(self.sent_id, entry_id)
 
     def save(self) -> None:

@@ -12,13 +12,9 @@ from edge.box.store import database, waveform
 from edge.box.store.old_clock import recover_anchors
 from edge.box.store.stay import VERSION, Checkpoint, NewerFormatError, Stay
 from edge.errors import InputError
-from edge.files import sync_folder, write_atomically
+from edge.files import sync_folder, version_of, write_atomically
 
 STAY_FILE = "stay.json"
-
-
-class _Versioned(msgspec.Struct):
-    version: int
 
 
 class DataFolder:
@@ -58,7 +54,7 @@ class DataFolder:
         for folder in self._folders():
             database.check_version(folder / database.NAME)
             with suppress(OSError, msgspec.DecodeError):
-                version = msgspec.json.decode((folder / STAY_FILE).read_bytes(), type=_Versioned).version
+                version = version_of((folder / STAY_FILE).read_bytes())
                 if version > VERSION:
                     raise NewerFormatError(folder / STAY_FILE, version)
 
@@ -80,7 +76,7 @@ class DataFolder:
         return max((int(folder.name.partition("-")[0]) for folder in self._folders()), default=0)
 
     def wave_files(self) -> list[Path]:
-        """Of every stay, oldest first."""
+        """The waveform files of every stay, oldest first."""
         return [path for folder in self._folders() for path in waveform.files(folder)]
 
     def save(self, stay: Stay) -> None:
@@ -118,7 +114,7 @@ class DataFolder:
 
 
 def _read_stay(folder: Path) -> Stay | None:
-    """From its file, else from the copy in its database."""
+    """Reads stay.json, or if that is damaged, the copy in the stay's database."""
     stay = None
     try:
         stay = msgspec.json.decode((folder / STAY_FILE).read_bytes(), type=Stay)

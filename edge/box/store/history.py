@@ -17,7 +17,7 @@ _WAIT_S = 2.0
 
 class History(Event, frozen=True):
     minutes: tuple[Minute, ...] = ()
-    """All of them: the baselines of ST and QTc lie at the start."""
+    """Every minute of the stay, since the baselines of ST and QTc lie at its start."""
     risks: tuple[Risk, ...] = ()
     baseline: MorphologyBaseline | None = None
 

@@ -18,16 +18,12 @@ from edge.box.store.folder import DataFolder
 from edge.box.store.stay import VERSION, NewerFormatError, Stay
 from edge.errors import InputError
 from edge.events.labels import KINDS, PATIENT_FIELDS, Label, Labels, Statement
-from edge.files import open_private, sync_folder
+from edge.files import open_private, sync_folder, version_of
 from edge.settings import Person
 
 NAME = "labels.jsonl"
 _SLACK_S = 1.0
 """A time that was read off a screen or a table may be rounded by this much."""
-
-
-class _Versioned(msgspec.Struct):
-    version: int
 
 
 def read_labels(folder: DataFolder, stay: Stay) -> Labels:
@@ -93,7 +89,10 @@ def add_label(folder: DataFolder, stay: Stay, statement: Statement, who: str) ->
 
 
 def _alarm_start_s(folder: DataFolder, stay: Stay, verdict: Statement) -> float:
-    """Of the alarm that began nearest the verdict's time and was active then, or else of the latest."""
+    """When the alarm that a verdict means began.
+
+    That is the nearest one that was active at the verdict's time, or else the latest of its name.
+    """
     with database.reading_so_far(folder.of(stay)) as reader:
         spans = [span for span in read_alarms(reader, stay.clock, False) if span.alarm == verdict.alarm]
     if (at_s := verdict.time_s) is not None:
@@ -113,7 +112,7 @@ def _parse(path: Path) -> list[Label]:
     labels = []
     for line in lines:
         with suppress(msgspec.DecodeError, UnicodeDecodeError):  # a torn line must not hide the rest
-            if (version := msgspec.json.decode(line, type=_Versioned).version) > VERSION:
+            if (version := version_of(line)) > VERSION:
                 raise NewerFormatError(path, version)
             labels.append(msgspec.json.decode(line, type=Label))
     return labels

@@ -13,13 +13,13 @@ from edge.records.stay_folder import Chart
 from edge.site_key import SiteKey
 
 OLDEST_YEARS = 90
-"""So few are older that an age would name them."""
+"""Ages are capped here, because so few people are older that an age could identify them."""
 _PLAIN_DETAILS = ("acknowledge", "ask_to_confirm", "label", "limits", "model")
 """The actions whose details are known to hold no name, id, path or address."""
 
 
 class Mask:
-    """This one hides nothing."""
+    """The mask of an ordinary export, which hides nothing."""
 
     key_id = ""
 

@@ -11,7 +11,7 @@ _JUMP_S = 30.0
 
 
 def recover_anchors(stay: Stay, reader: Reader) -> tuple[Anchor, ...]:
-    """From the wall time that each minute was stored at. Nothing is written."""
+    """Works out anchors from the wall time at which each minute was stored. Nothing is written."""
     checkpoint = reader.state(Checkpoint)
     doubtful = not (checkpoint and checkpoint.heard and checkpoint.heard.wall_s is not None)
     anchors = [Anchor.local(0.0, stay.opened_wall_s, doubtful)]

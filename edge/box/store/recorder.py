@@ -15,7 +15,7 @@ from edge.events.alarms import Action, AlarmChange
 from edge.events.beats import Beat
 
 MAX_QUEUED_BYTES = 16_000_000
-"""Of waveform: 40 minutes of three leads at 533 Hz."""
+"""The most waveform that may wait for the disk: 40 minutes of three leads at 533 Hz."""
 MAX_QUEUED_BATCHES = 5000
 STALL_S = 5.0
 RETRY_S = 1.0
@@ -92,7 +92,7 @@ class Recorder:
                 listener(stay, entry)
 
     def wait(self, timeout_s: float) -> bool:
-        """Until all that was put is on the disk. Not for the alarm path."""
+        """Waits until everything queued is on the disk. The alarm loop must not call it."""
         with self._changed:
             return self._changed.wait_for(lambda: not self.depth, timeout_s)
 

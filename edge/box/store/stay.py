@@ -32,12 +32,12 @@ class Stay(msgspec.Struct, frozen=True):
     """The wall time of its first sample, as a label."""
     version: int = VERSION
     info: StreamInfo | None = None
-    """With the finest scale seen. None until a front end is heard."""
+    """The leads and rate, with the finest scale seen. None until a front end is heard."""
     replay: bool = False
     name: str = ""
     patient_id: str = ""
     limits: Limits | None = None
-    """None, like `patient`, while the config's hold."""
+    """This and `patient` are None until someone changes them; the config's apply until then."""
     patient: Patient | None = None
     confirmed: bool = True
     standby: bool = False

@@ -24,7 +24,7 @@ _MAX_GAP_BLOCK = 1 << 17
 
 class Chunk(msgspec.Struct, frozen=True):
     index: int
-    """Of its first sample in the stay."""
+    """The place of its first sample in the stay."""
     block: Block
     uv_per_count: tuple[float, ...]
 
@@ -126,7 +126,7 @@ def read_blocks(folder: Path, info: StreamInfo, start: int, stop: int) -> Iterat
 
 
 def read_usable(folder: Path, info: StreamInfo, start: int, stop: int) -> Iterator[Counts]:
-    """The same, with what the box did not use as missing too."""
+    """Reads the samples, giving those of leads that were off or overloaded as missing."""
     return (usable(block, info) for block in read_blocks(folder, info, start, stop))
 
 

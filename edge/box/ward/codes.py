@@ -44,47 +44,47 @@ NO_UNIT = mdc(262656, "DIM_DIMLESS")
 MS2 = "ms2^square milliseconds^UCUM"
 
 
-class Metric(NamedTuple):
+class CodedMetric(NamedTuple):
     code: str
     unit: str
     scale: float = 1.0
-    """From the unit of minutes.csv."""
+    """The factor that converts from the unit of minutes.csv."""
 
 
 METRICS = {
-    "hr_bpm": Metric(mdc(147842, "ECG_HEART_RATE"), BPM),
-    "rr_ms": Metric(mdc(147240, "ECG_TIME_PD_RR_GL"), MS),
-    "pr_ms": Metric(mdc(146944, "ECG_TIME_PD_PR"), MS),
-    "p_ms": Metric(mdc(147256, "ECG_TIME_PD_P_GL"), MS),
-    "qrs_ms": Metric(mdc(147228, "ECG_TIME_PD_QRS_GL"), MS),
-    "qt_ms": Metric(mdc(147232, "ECG_TIME_PD_QT_GL"), MS),
-    "qtc_ms": Metric(mdc(147236, "ECG_TIME_PD_QTc"), MS),
-    "qrs_amp_uv": Metric(local("qrs_amp", "QRS amplitude"), MV, 1e-3),
-    "st_i_uv": Metric(mdc(131841, "ECG_AMPL_ST_I"), MV, 1e-3),
-    "st_ii_uv": Metric(mdc(131842, "ECG_AMPL_ST_II"), MV, 1e-3),
-    "st_v_uv": Metric(local("st_v", "ST level in the chest lead"), MV, 1e-3),
-    "t_complexity": Metric(local("t_complexity", "T-wave complexity"), NO_UNIT),
-    "potassium_index": Metric(
+    "hr_bpm": CodedMetric(mdc(147842, "ECG_HEART_RATE"), BPM),
+    "rr_ms": CodedMetric(mdc(147240, "ECG_TIME_PD_RR_GL"), MS),
+    "pr_ms": CodedMetric(mdc(146944, "ECG_TIME_PD_PR"), MS),
+    "p_ms": CodedMetric(mdc(147256, "ECG_TIME_PD_P_GL"), MS),
+    "qrs_ms": CodedMetric(mdc(147228, "ECG_TIME_PD_QRS_GL"), MS),
+    "qt_ms": CodedMetric(mdc(147232, "ECG_TIME_PD_QT_GL"), MS),
+    "qtc_ms": CodedMetric(mdc(147236, "ECG_TIME_PD_QTc"), MS),
+    "qrs_amp_uv": CodedMetric(local("qrs_amp", "QRS amplitude"), MV, 1e-3),
+    "st_i_uv": CodedMetric(mdc(131841, "ECG_AMPL_ST_I"), MV, 1e-3),
+    "st_ii_uv": CodedMetric(mdc(131842, "ECG_AMPL_ST_II"), MV, 1e-3),
+    "st_v_uv": CodedMetric(local("st_v", "ST level in the chest lead"), MV, 1e-3),
+    "t_complexity": CodedMetric(local("t_complexity", "T-wave complexity"), NO_UNIT),
+    "potassium_index": CodedMetric(
         local("potassium_index", "T-wave slope over amplitude, not a concentration"), NO_UNIT
     ),
-    "sdnn_ms": Metric(local("sdnn", "SDNN"), MS),
-    "hrv_total_ms2": Metric(local("hrv_total", "HRV total power"), MS2),
-    "hrv_vlf_ms2": Metric(local("hrv_vlf", "HRV VLF power"), MS2),
-    "hrv_lf_ms2": Metric(local("hrv_lf", "HRV LF power"), MS2),
-    "hrv_hf_ms2": Metric(local("hrv_hf", "HRV HF power"), MS2),
-    "hrv_nlf_pct": Metric(local("hrv_nlf", "HRV normalised LF power"), PERCENT),
-    "hrv_nhf_pct": Metric(local("hrv_nhf", "HRV normalised HF power"), PERCENT),
-    "quality": Metric(local("quality", "Readable share of the minute"), PERCENT, 100),
-    "minute": Metric(local("minute", "Minute of the stay"), NO_UNIT),
+    "sdnn_ms": CodedMetric(local("sdnn", "SDNN"), MS),
+    "hrv_total_ms2": CodedMetric(local("hrv_total", "HRV total power"), MS2),
+    "hrv_vlf_ms2": CodedMetric(local("hrv_vlf", "HRV VLF power"), MS2),
+    "hrv_lf_ms2": CodedMetric(local("hrv_lf", "HRV LF power"), MS2),
+    "hrv_hf_ms2": CodedMetric(local("hrv_hf", "HRV HF power"), MS2),
+    "hrv_nlf_pct": CodedMetric(local("hrv_nlf", "HRV normalised LF power"), PERCENT),
+    "hrv_nhf_pct": CodedMetric(local("hrv_nhf", "HRV normalised HF power"), PERCENT),
+    "quality": CodedMetric(local("quality", "Readable share of the minute"), PERCENT, 100),
+    "minute": CodedMetric(local("minute", "Minute of the stay"), NO_UNIT),
 }
 _UNITS = {"": NO_UNIT, "bpm": BPM, "ms": MS, "ms²": MS2, "%": PERCENT, "mV": MV}
 
 
-def local_metric(metric: metrics.Metric) -> Metric:
+def local_metric(metric: metrics.Metric) -> CodedMetric:
     code = local(metric.name, metric.label)
     if metric.unit == "µV":
-        return Metric(code, MV, 1e-3)
-    return Metric(code, _UNITS.get(metric.unit) or local(metric.unit, metric.unit))
+        return CodedMetric(code, MV, 1e-3)
+    return CodedMetric(code, _UNITS.get(metric.unit) or local(metric.unit, metric.unit))
 
 
 METRICS |= {name: local_metric(metric) for name, metric in metrics.METRICS.items() if name not in METRICS}
@@ -135,3 +135,7 @@ def local_event(alarm: Alarm) -> tuple[str, str]:
 
 
 EVENTS |= {name: local_event(alarm) for name, alarm in ALARMS.items() if name not in EVENTS}
+
+
+Metric = CodedMetric
+"""The name that version 0.1 gave it."""

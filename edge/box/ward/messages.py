@@ -33,7 +33,7 @@ Message = MinuteMessage | AlarmMessage
 
 
 def public_id(stay: Stay, entry_id: int) -> str:
-    """The same however often it is sent, and after a reboot."""
+    """An id that stays the same each time the message is sent, even after a reboot."""
     return f"{stay.id}-{entry_id}"
 
 
@@ -66,7 +66,7 @@ class Refused(Exception):
     def __init__(self, reason: str, for_good: bool) -> None:
         super().__init__(reason)
         self.for_good = for_good
-        """It faults the message itself, rather than its own state."""
+        """True if the receiver faults the message itself, and not its own state."""
 
 
 class Link(Protocol):
@@ -74,7 +74,7 @@ class Link(Protocol):
 
     name: str
     where: str
-    """With no password."""
+    """The receiver's address, without any password."""
 
     def tend(self) -> float | None:
         """Connects if need be. Returns the seconds within which it wants tending again, if it does."""

@@ -67,7 +67,7 @@ def event_payload(message: Message, box: str) -> tuple[str, dict[str, Any]]:
 
 
 def status_payload(status: dict[str, Any], alive: bool) -> dict[str, Any]:
-    """From /api/status. It is retained, so it holds no name and no record number."""
+    """A part of /api/status. The broker retains it, so it holds no name and no record number."""
     shown = ("alarm", "priority", "text", "active", "acknowledged", "also")
     minute = status["minute"] and {
         name: _rounded(value) for name, value in status["minute"].items() if value is not None

@@ -20,7 +20,7 @@ Fields = dict[int, str]
 
 
 def escape(text: str) -> str:
-    """In one pass. No text can end a field, a segment or a frame; nor be `""`, which deletes a value."""
+    """Escapes text so that it cannot end a field, segment or frame, nor be `""`, which deletes a value."""
     escaped = _SPECIAL.sub(lambda found: _ESCAPES.get(found[0]) or f"\\X{ord(found[0]):02X}\\", text)
     return "\\X22\\\\X22\\" if escaped == '""' else escaped
 

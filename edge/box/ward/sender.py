@@ -11,7 +11,7 @@ RETRY_S = (0.0, 0.25, 0.5, 1.0, 2.0)
 """The waits after each failure in a row; the last repeats."""
 LIVE_TRIES = 3
 MOST_TRIES = 10
-"""For a message that the receiver calls faulty. It stays in the store, but may not block the rest."""
+"""How often a message that the receiver calls faulty is sent. It is then skipped, but stays in the store."""
 _DISK_POLL_S = 0.2
 
 
@@ -26,7 +26,7 @@ class Sender:
         self._problem = ""
         self._failures = 0
         self._refusals = (0, 0)
-        """Of which entry, and how many."""
+        """The entry that was last refused, and how many times."""
         self._waiting_since_s: float | None = None
         self._stop_by_s: float | None = None
         self._thread = threading.Thread(target=self._work, name=f"{link.name} sender", daemon=True)
@@ -39,7 +39,7 @@ class Sender:
         return 0.0 if since_s is None else max(time.time() - since_s, 0.0)
 
     def stop(self, patience_s: float) -> None:
-        """It sends what is left for as long as that goes well. The rest goes when the box next runs."""
+        """Sends what is left for as long as sending succeeds. The rest goes when the box next runs."""
         self._stop_by_s = time.monotonic() + patience_s
         self._wake.set()
 

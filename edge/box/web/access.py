@@ -75,7 +75,7 @@ def _host(request: web.Request) -> str:
 
 
 def is_local(request: web.Request) -> bool:
-    """It comes from the box's own computer, and not through a proxy there."""
+    """Whether the request comes from the box's own computer, and not through a proxy there."""
     host = _host(request)
     peer, named = _address(request.remote), _address(host)
     loopback = peer and peer.is_loopback and (host == "localhost" or (named and named.is_loopback))

@@ -41,7 +41,7 @@ class _Wish(Body):
 
 
 class Exports:
-    """One at a time."""
+    """Lets one export run at a time, and holds its progress."""
 
     def __init__(self) -> None:
         self.turn = asyncio.Lock()

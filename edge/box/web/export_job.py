@@ -20,7 +20,7 @@ class _Meter:
         self._share = self._told = 0.0
 
     def stage(self, weight: float) -> Callable[[float], None]:
-        """For a stage that is this share of the whole work, and reports each further share of itself."""
+        """A progress callback for a stage that makes up this share of the whole export."""
 
         def advance(share: float) -> None:
             self._share += weight * share

@@ -85,7 +85,7 @@ async def set_limits(request: web.Request) -> web.Response:
 
 
 def _problem(error: LimitError, before: Limits) -> dict[str, Any]:
-    """Of two limits that contradict, it is put on the one that was changed."""
+    """Puts an error on a field of the form. If two limits contradict, it is the one that was changed."""
     field, *others = sorted(error.keys, key=lambda key: error.values[key] == getattr(before, key))
     limit = LIMITS[field]
     if not others:

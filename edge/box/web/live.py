@@ -24,7 +24,7 @@ MAX_BEHIND = 20
 _EVERY_S = 0.25
 _SEND_BUFFER_BYTES = 32_768
 _FIRST_S, _MOST_S = 12.0, 3.0
-"""Of signal: to fill a new screen, and in one message when a replay runs fast."""
+"""Seconds of signal: how many fill a new screen, and the most in one message when a replay runs fast."""
 
 routes = web.RouteTableDef()
 

@@ -52,7 +52,7 @@ class StayReview:
             )
 
     def signal_uv(self, start_s: float, end_s: float) -> tuple[float, Microvolts]:
-        """With the time of its first sample."""
+        """The samples of a span, with the time of the first."""
         if self.info is None:
             return start_s, np.empty((0, 0), np.float32)
         start = max(math.floor(start_s * self.info.rate_hz), 0)
@@ -96,7 +96,7 @@ def _with_clock(folder: DataFolder, stay: Stay) -> Stay:
 
 
 def _length_s(folder: DataFolder, stay: Stay) -> float:
-    """By its tables if they can be read, which is quick, and else by its waveform."""
+    """The stay's length. The tables give it quickly; if they cannot be read, the waveform does."""
     if stay.info is None:
         return 0.0
     with suppress(sqlite3.Error), database.reading(folder.of(stay)) as reader:

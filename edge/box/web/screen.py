@@ -42,7 +42,7 @@ def _displays(path: Path) -> list[Display]:
 
 
 def refused_page(request: web.Request, error: RefusedError) -> web.Response:
-    """For a person who opens the screen's address and may not see it."""
+    """The page shown to a person who opens the screen's address and may not see it."""
     if error.status != 401:
         words = "The box does not answer under this name. Ask the technician for its address."
     elif request.query.get("token") or COOKIE in request.cookies:

@@ -33,6 +33,7 @@ from edge.box.web.common import SERVICE, check_query, reply
 from edge.box.web.connections import Connections, Doorway
 from edge.errors import InputError
 
+_ROUTED = (controls, download, fitted_limits, labels, limits, live, metrics, models, past, review, screen)
 MAX_BODY_BYTES = 16_384
 IDLE_S = 20.0
 _CONNECTIONS = web.AppKey("connections", Connections)
@@ -95,19 +96,7 @@ def application(service: Service) -> web.Application:
     app[download.EXPORTS] = download.Exports()
     app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/api/status", _status), web.static("/static", screen.STATIC)])
-    for module in (
-        controls,
-        download,
-        fitted_limits,
-        labels,
-        limits,
-        live,
-        metrics,
-        models,
-        past,
-        review,
-        screen,
-    ):
+    for module in _ROUTED:
         app.add_routes(module.routes)
     app[live.AUDIENCE] = live.Audience(service)
     app[metrics.METRICS] = metrics.Metrics(service, app[live.AUDIENCE])
@@ -122,7 +111,7 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
 def serve(
     service: Service, listening: socket.socket, tls: ssl.SSLContext | None, on_ready: Callable[[], None]
 ) -> None:
-    """For as long as the process lives."""
+    """Serves the screen until the process ends."""
 
     async def main() -> None:
         runner = web.AppRunner(application(service), access_log=None, keepalive_timeout=IDLE_S)

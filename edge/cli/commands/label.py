@@ -22,7 +22,7 @@ def _choice(field: str) -> click.Choice[str]:
 
 
 def _second_of(text: str | None, stay: Stay, length_s: float) -> float | None:
-    """From a time into the stay, a time before its end (-5min), or a date and time in the box's zone."""
+    """The stay's second for a time into it, a time before its end (-5min), or a date and time at the box."""
     if text is None:
         return None
     if text.startswith("-"):
