@@ -4,19 +4,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from edge.ecg._detector import Found, Tick
+from edge.ecg._detector import Found, Spike, Tick
 from edge.ecg.detector import Weights, load_weights, make_detector
+from edge.ecg.memory import pack_memory, unpack_memory
 from edge.ecg.strips import StripCutter
 from edge.errors import InputError
 from edge.events import Event
 from edge.events.beats import Beat, Label, Vitals
 from edge.rhythm.arbiter import Arbiter
-from edge.rhythm.rhythm import RhythmWatch, SignalWatch
+from edge.rhythm.evidence import Moment, Seen
+from edge.rhythm.rhythm import Rhythm
+from edge.rhythm.signal import SignalEvidence
 from edge.samples import MISSING, NO_ELECTRODE, Block, Counts, Electrode, StreamInfo
 from edge.settings import Settings
 
 STEP_S = 10
-"""The detector's ring must still hold the 4 s before a step when the step's ticks are judged."""
+"""A long block is taken in steps, so that the strips' ring still holds a minute when it is cut."""
 NEW_ELECTRODE_S = 30
 """An electrode that was off for this long is taken to be a new one, in a new place."""
 LONGEST_MARKED_PAUSE_S = 10
@@ -28,7 +31,7 @@ class _Stage:
         self, info: StreamInfo | None, settings: Settings, start_s: float, epoch: int, weights: Weights | None
     ) -> None:
         self._arbiter = Arbiter(settings, start_s)
-        self._rhythm = RhythmWatch(self._arbiter, load_weights() if weights is None else weights)
+        self._rhythm = Rhythm(self._arbiter, load_weights() if weights is None else weights)
         self._strips = StripCutter(info, start_s, epoch)
 
     @property
@@ -40,8 +43,7 @@ class _Stage:
         return self._strips.epoch
 
     def configure(self, settings: Settings) -> None:
-        self._arbiter.settings = settings
-        self._arbiter.engine.configure(settings)
+        self._arbiter.configure(settings)
 
     def mark_rosc(self, time_s: float | None = None) -> None:
         """Marks the return of circulation: now, or at a time that is yet to come."""
@@ -71,7 +73,7 @@ class FastStage(_Stage):
         super().__init__(info, settings, start_s, epoch, weights)
         self.info, self._start_s, self._count = info, start_s, 0
         self._detector = make_detector(info, start_s, weights)
-        self._signal = SignalWatch(info, self._detector, self._rhythm)
+        self._signal = SignalEvidence(info, self._arbiter, self._rhythm, self._strips.add_beat)
         self._step = int(STEP_S * info.rate_hz)
         self._status, self._spoiled, self._ignored = (NO_ELECTRODE, 0), list[int](), 0
         self._off_since_s: dict[Electrode, float] = {}
@@ -110,8 +112,30 @@ class FastStage(_Stage):
         return self._arbiter.take_events()
 
     def relearn(self) -> None:
-        """Forgets the patient's beat shapes and learns them anew."""
-        self._detector.relearn()
+        """Forgets the patient's beat shapes and learns them anew.
+
+        During a ventricular tachycardia, it also says that this wide, fast rhythm is the patient's normal
+        one.
+        """
+        if in_vt := "vt" in self._arbiter.claimed:
+            self._signal.belief.accepted_bpm = self._rhythm.rate.hr_bpm or 0.0
+            self._rhythm.ventricular.forget()
+        self._forget_shapes(vouched=in_vt)
+
+    def learned(self) -> bytes:
+        """What has been learned of this patient's beats, for `restore` after a restart."""
+        return pack_memory(self.info, self._detector.save(), self._signal.belief.accepted_bpm)
+
+    def restore(self, learned: bytes) -> bool:
+        """False, with nothing changed, if it is damaged or comes from other leads or another detector."""
+        memory = unpack_memory(self.info, learned)
+        if memory is None or not self._detector.restore(memory.shapes):
+            return False
+        self._signal.belief.accepted_bpm = memory.accepted_bpm
+        return True
+
+    def _forget_shapes(self, vouched: bool = False) -> None:
+        self._detector.relearn(vouched)
         self._strips.relearned = True
 
     def _take(self, counts: Counts, spoiled: list[int]) -> None:
@@ -119,12 +143,14 @@ class FastStage(_Stage):
         self._count += len(counts)
         self._judge(self._detector.feed(counts, self._ignored))
 
-    def _judge(self, findings: Iterable[Found | Tick]) -> None:
+    def _judge(self, findings: Iterable[Found | Tick | Spike]) -> None:
         arbiter, signal = self._arbiter, self._signal
         for found in findings:
             arbiter.now_s = found.now_s
             if isinstance(found, Found):
-                self._strips.add_beat(signal.beat(found))
+                signal.beat(found)
+            elif isinstance(found, Spike):
+                signal.spike(found)
             elif vitals := signal.tick(found):
                 self._strips.epoch += signal.leads.changes
                 signal.leads.changes = 0
@@ -138,7 +164,7 @@ class FastStage(_Stage):
             if electrode not in lead_off
         ):
             self._strips.epoch += 1
-            self.relearn()
+            self._forget_shapes()
         self._off_since_s = {electrode: since.get(electrode, now_s) for electrode in lead_off}
         self._status = (lead_off, overload)
         off = self.info.spoiled_by(lead_off)
@@ -153,27 +179,30 @@ class MarkedStage(_Stage):
     def __init__(self, settings: Settings, weights: Weights | None = None) -> None:
         super().__init__(None, settings, 0.0, 0, weights)
         self._second, self._gaps = 1, self._arbiter.findings()
-        self._begun = False
+        self._last_s, self._begun = 0.0, False
 
     def feed_beats(self, times_s: Iterable[float], labels: Iterable[Label]) -> list[Event]:
-        arbiter, rhythm = self._arbiter, self._rhythm
+        arbiter = self._arbiter
         for time_s, label in zip(map(float, times_s), labels, strict=True):
-            if time_s < rhythm.last_s or (self._begun and time_s == rhythm.last_s):
-                raise InputError(f"beat times must rise, but {time_s:g} s follows {rhythm.last_s:g} s")
-            gap = time_s - rhythm.last_s > (LONGEST_MARKED_PAUSE_S if self._begun else 2)
+            last_s = self._last_s
+            if time_s < last_s or (self._begun and time_s == last_s):
+                raise InputError(f"beat times must rise, but {time_s:g} s follows {last_s:g} s")
+            gap = time_s - last_s > (LONGEST_MARKED_PAUSE_S if self._begun else 2)
             if gap:
-                self._gaps.begin("unreadable", rhythm.last_s)
-                rhythm.lose_sight(time_s)
+                self._gaps.begin("unreadable", last_s)
             while self._second <= time_s:
                 self._pass_second(gap)
             arbiter.now_s = time_s
             if gap:
                 self._gaps.end("unreadable", time_s)
-            beat = Beat(time_s, label, rhythm.rr_ms(time_s), dominant=label in "NS")
-            rhythm.beat(beat)
-            rhythm.ventricular.beat(time_s, float(label == "V"), False)
+            elif time_s - last_s > arbiter.settings.limits.pause_s:
+                self._rhythm.moment(Moment(time_s, 0.0, time_s - last_s, still=True))
+            rr_s = time_s - last_s if self._begun and not gap else None
+            beat = Beat(time_s, label, rr_s and 1000 * rr_s, dominant=label in "NS")
+            arbiter.events.append(beat)
+            self._rhythm.beat(Seen(time_s, label, rr_s, ventricular=float(label == "V"), odd=label == "V"))
             self._strips.add_beat(beat)
-            self._begun = True
+            self._last_s, self._begun = time_s, True
         return arbiter.take_events()
 
     def finish(self) -> list[Event]:
@@ -181,10 +210,9 @@ class MarkedStage(_Stage):
         return self._arbiter.take_events()
 
     def _pass_second(self, gap: bool) -> None:
+        rhythm = self._rhythm
         self._arbiter.now_s = now_s = float(self._second)
-        if not gap and now_s - self._rhythm.last_s > 1:
-            self._rhythm.silence.wait(now_s)
-        self._rhythm.ventricular.wait(now_s)
-        self._rhythm.second()
-        self._close_second(Vitals(now_s, self._rhythm.hr_bpm(), (not gap,)))
+        rhythm.moment(Moment(now_s, float(not gap), now_s - self._last_s, still=not gap))
+        rhythm.second()
+        self._close_second(Vitals(now_s, rhythm.hr_bpm(), (not gap,), rhythm=rhythm.name()))
         self._second += 1

@@ -1,104 +1,57 @@
-"""Trains the fast stage's four small networks from public records. It needs the `learn` extra (PyTorch).
+"""Trains the beat detector's networks from public records. It needs the `learn` extra (PyTorch).
 
-It writes the shipped weights, trained on every patient, and four more sets, each trained without a quarter
-of the patients. tools/evaluate.py scores each record with the set that never saw its patient.
+It writes the shipped weights, trained on every patient who is not sealed, and four more sets, each trained
+without a part of the patients. tools/evaluate.py scores each record with the set that never saw its patient.
 """
 
+import importlib.util
 import sys
+import tempfile
 from pathlib import Path
 
 import click
-import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from edge.cli import run_command
-from edge.ecg._detector import BEAT_INPUTS, CLASS_INPUTS
-from edge.ecg.detector import WEIGHTS_FILE, Weights
+from edge.ecg.detector import NETWORK, WEIGHTS_FILE, load_weights
+from edge.ecg.network_file import write_network
 from edge.errors import InputError
-from tools.ecg_learning.corpus import read_corpus, read_noises
-from tools.ecg_learning.draw import draw
-from tools.ecg_learning.drawn import drawn_patient
-from tools.ecg_learning.folds import FOLDS, HELD_OUT
+from tools.ecg_learning.folds import held_out_file
 from tools.evaluation.common import Job, data_option
 
-try:
-    import torch
-
-    from tools.ecg_learning import af, beats, nets, rhythms
-except ImportError:
-    LEARNABLE = False
-else:
-    LEARNABLE = True
-
-FILES = {None: WEIGHTS_FILE} | {fold: HELD_OUT / f"fold-{fold}.npy" for fold in range(FOLDS)}
-ROUNDS = ((60, 300), (200, 800), (600, 3000))
-"""The examples drawn and the training steps of the rounds that lead up to the last."""
-
-
-def _untrained(net: "torch.nn.Module", first_logit: float) -> Weights:
-    weights = np.zeros_like(nets.flatten(net))
-    weights[-nets.OUTPUTS] = first_logit
-    return weights
+PARTS = {"rhythm": ("context",), "beats": ("beat", "class"), "af": ("af",)}
+USUAL_DRAWS = 4000
 
 
 @click.command("learn_ecg")
 @data_option
+@click.option("--only", type=click.Choice(list(PARTS)), help="Keep the other networks as they are.")
 @click.option(
-    "--only", type=click.Choice(["beats", "rhythm", "af"]), help="Keep the other networks as they are."
+    "--draws",
+    type=click.IntRange(100),
+    default=USUAL_DRAWS,
+    show_default=True,
+    help="How much to train. Examples and steps grow in proportion.",
 )
-@click.option("--draws", type=click.IntRange(100), default=4000, show_default=True, help="Examples to draw.")
-def command(data: Path, only: str | None, draws: int) -> None:
-    """Trains the networks that find beats, classify them, tell VT and VF from noise, and find AF."""
-    if not LEARNABLE:
-        raise InputError("PyTorch is missing; install it with `pip install '.[learn]'`")
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    job = Job(data, Path())
-    corpus, noises = read_corpus(job), read_noises(job)
-    corpus["drawn"] = [drawn_patient(seed) for seed in range(300)]
-    # The first detector finds no beats, and the first examples are what it sees.
-    parts = [
-        _untrained(nets.Vote(BEAT_INPUTS), -9),
-        _untrained(nets.Vote(CLASS_INPUTS), 5),
-        _untrained(nets.Rhythm(), 5),
-    ]
-    edges = np.cumsum([len(part) for part in parts])
-    parts.append(nets.flatten(af.untrained()))
-    sets: dict[int | None, dict[int, Weights]] = {fold: {} for fold in FILES}
-    if only in (None, "beats"):
-        rng, gathered = np.random.default_rng(0), []
-        for count, steps in (*ROUNDS, (draws, 0)):
-            click.echo(f"beats: gathering {count} examples", err=True)
-            weights = np.concatenate(parts)
-            seen = [beats.observe(draw(corpus, noises, rng)[1], weights) for _ in range(count)]
-            gathered += [peaks for peaks, _ in seen]
-            peaks, classes = beats.Examples.join(gathered), beats.Examples.join([found for _, found in seen])
-            if steps:
-                parts[0] = beats.train_finder(peaks, None, steps)
-            if steps and len(classes.rows):
-                parts[1] = beats.train_classifier(classes, None, steps // 2)
-        for fold, learned in sets.items():
-            click.echo(f"beats: training {FILES[fold].name}", err=True)
-            learned[0], learned[1] = (
-                beats.train_finder(peaks, fold, 3 * draws),
-                beats.train_classifier(classes, fold, draws),
-            )
-    if only in (None, "rhythm"):
-        click.echo("rhythm: gathering", err=True)
-        bags = rhythms.gather(job, corpus, noises, draws // 2)
-        for fold, learned in sets.items():
-            click.echo(f"rhythm: training {FILES[fold].name}", err=True)
-            learned[2] = rhythms.train(bags, fold, 3 * draws // 2)
-    if only in (None, "af"):
-        click.echo("af: gathering and training", err=True)
-        intervals = af.gather(job)
-        for fold, learned in sets.items():
-            learned[3] = af.train(intervals, fold, draws)
-    for fold, learned in sets.items():
-        kept = np.split(np.load(FILES[fold]), edges) if only else parts
-        weights = np.concatenate([learned.get(place, part) for place, part in enumerate(kept)])
-        np.save(FILES[fold], weights.astype(np.float16))
+@click.option(
+    "--work", type=Path, help="Keeps each network here once it is trained, so a stopped run can go on."
+)
+def command(data: Path, only: str | None, draws: int, work: Path | None) -> None:
+    """Trains the networks that find beats, classify them, name the rhythm, and find AF."""
+    if not all(map(importlib.util.find_spec, ("torch", "sleepecg"))):
+        raise InputError("PyTorch or sleepecg is missing; in the clone, run `pip install '.[learn]'`")
+    from tools.ecg_learning.schedule import SETS, Training
+
+    files = {fold: WEIGHTS_FILE if fold is None else held_out_file(fold) for fold in SETS}
+    with tempfile.TemporaryDirectory() as temporary:
+        training = Training(Job(data, Path()), work or Path(temporary), draws / USUAL_DRAWS)
+        for fold, path in files.items() if only else ():
+            training.keep(fold, load_weights(path), [n for key in PARTS if key != only for n in PARTS[key]])
+        learned = {path: training.weights(fold) for fold, path in files.items()}
+    for path, weights in learned.items():
+        write_network(path, NETWORK, weights)
+        click.echo(f"wrote {path}", err=True)
 
 
 if __name__ == "__main__":

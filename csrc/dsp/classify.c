@@ -1,10 +1,23 @@
 #include "classify.h"
 
-#define ROUTINE_SIMILARITY 0.95f
+#include "layers.h"
+
+#define ROUTINE_SIMILARITY 0.95f /* a beat this like the dominant shape, and on time, takes the shape's class */
+#define ON_TIME 0.92f            /* of the usual interval */
+#define RECHECK_BEATS 8          /* but one in this many is classed afresh */
+#define SHAPE_SAY 0.3f           /* how much a shape's earlier beats count toward this one's class */
+#define PACED_CHANCE 0.6f
+#define FUSION_CHANCE 0.25f
+#define EARLY_CHANCE 0.55f
 #define CLEAR_QUALITY 0.8f
+#define DOMINANT_SIMILARITY 0.9f
+#define LEVEL_PULL 0.12f /* a lead's level follows its beats over about eight */
+#define SUSPICION_BEATS 4096.0f
+#define FAINT_UV 10.0f
 #define P_FROM (-72) /* where a P wave lies, in samples from the QRS's centre */
 #define P_LEN 56
 #define P_STEP 3
+#define P_FLOOR 300.0f /* the energy of a wave of about 5 µV, below which there is nothing to compare */
 
 void fb_consult(fb_detector *detector, const float *net, int n_inputs, fb_trace *trace, float *logits) {
     const int n_leads = detector->cut.n_leads;
@@ -23,7 +36,7 @@ static float p_likeness(const fb_detector *detector, const fb_shape *shape, int6
     for (int k = 0; k < cut->n_leads; k++) {
         const int lead = cut->leads[k];
         const float *wave = shape->wave[lead] + FB_BEFORE;
-        float ab = 0.0f, both = 300.0f, scale = cut->weight[lead] / sqrtf(shape->energy[lead] + 1.0f);
+        float ab = 0.0f, both = P_FLOOR, scale = cut->weight[lead] / sqrtf(shape->energy[lead] + 1.0f);
         for (int i = P_FROM; i < P_FROM + P_LEN - 8; i += P_STEP) {
             float a = fb_smooth(&detector->front, lead, centre + i + 8) - fb_smooth(&detector->front, lead, centre + i);
             float b = wave[i + 8] - wave[i];
@@ -45,39 +58,50 @@ static float p_midway(const fb_detector *detector, const fb_shape *shape, int64_
     return best;
 }
 
-static void weigh_classes(fb_detector *detector, fb_shape *shape, const fb_match *dominant, const fb_match *own,
-                          float *chances) {
+/* Fills in FB_CLASSES chances. Returns the chance that the beat, if it is of the normal class, is an early one. */
+static float weigh_classes(fb_detector *detector, fb_shape *shape, const fb_match *dominant, const fb_match *own,
+                           float p_wave, float *chances) {
     const fb_patient *patient = &detector->patient;
     const fb_cut *cut = &detector->cut;
-    int on_time = (float)(cut->centre - patient->last_at) > 0.9f * patient->usual;
-    if (shape == patient->dominant && own->similarity > ROUTINE_SIMILARITY && on_time && shape->count > 8 &&
-        shape->count % 8) {
+    const int on_time = (float)(cut->centre - patient->last_at) > ON_TIME * fb_max(patient->usual, patient->normal);
+    if (shape == patient->dominant && own->similarity > ROUTINE_SIMILARITY && on_time &&
+        patient->last_early < EARLY_CHANCE && shape->count > RECHECK_BEATS && shape->count % RECHECK_BEATS) {
         memcpy(chances, shape->chances, sizeof shape->chances);
-        return;
+        return 0.0f;
     }
     fb_describe_spikes(&detector->front, &detector->cut);
     for (int k = 0; k < cut->n_leads; k++) {
         const int lead = cut->leads[k];
         shape->spike[lead] += (cut->spike[lead] - shape->spike[lead]) / fb_min((float)shape->seen[lead], 6.0f);
     }
-    fb_describe_beat(patient, &detector->front, cut, dominant, shape, own, detector->rows);
+    fb_describe_beat(patient, &detector->front, cut, dominant, shape, own, p_wave, detector->rows);
     fb_consult(detector, detector->nets.class, FB_CLASS_INPUTS, detector->beat_trace, chances);
-    fb_net_softmax(chances, FB_CLASSES);
+    fb_softmax(chances, FB_CLASSES);
     for (int c = 0; c < FB_CLASSES; c++) {
         shape->chances[c] += (chances[c] - shape->chances[c]) / fb_min((float)shape->count, 8.0f);
-        chances[c] += 0.3f * (shape->chances[c] - chances[c]);
+        chances[c] += SHAPE_SAY * (shape->chances[c] - chances[c]);
     }
+    return fb_chance(chances[FB_CLASSES]);
 }
 
-static int32_t label_of(const fb_patient *patient, const float *chances, float interval) {
-    if (chances[FB_PACED] > 0.6f) return 'Q';
+static int32_t label_of(const float *chances, float early) {
+    if (chances[FB_PACED] > PACED_CHANCE) return 'Q';
     if (chances[FB_VENTRICULAR] > 0.5f) return 'V';
-    if (chances[FB_FUSION] + chances[FB_VENTRICULAR] > 0.5f && chances[FB_FUSION] > 0.25f) return 'F';
-    /* In an irregular rhythm a short interval is nothing special. */
-    float early = fb_max(0.86f - 1.5f * patient->irregularity, 0.7f);
-    int premature =
-        interval < early * fb_min(patient->usual, patient->normal) && interval < 0.9f * patient->intervals[0];
-    return premature && patient->n_intervals > 3 ? 'S' : 'N';
+    if (chances[FB_FUSION] + chances[FB_VENTRICULAR] > 0.5f && chances[FB_FUSION] > FUSION_CHANCE) return 'F';
+    return early > EARLY_CHANCE ? 'S' : 'N';
+}
+
+/* A shape that is new in a ventricular rhythm is suspect for good, however common it becomes. One that was long
+ * known in an ordinary rhythm is not. */
+static void suspect(fb_detector *detector, fb_shape *shape, float interval, fb_event *beat) {
+    const int odd = shape != detector->patient.dominant && detector->last_odd && interval < FB_FAST_INTERVAL;
+    beat->rhythm[FB_BEATING] = 1.0f;
+    if (odd || !fb_detector_is_calm(detector))
+        memcpy(beat->rhythm, fb_detector_view(detector)->rhythm, sizeof beat->rhythm);
+    const float ventricular = beat->rhythm[FB_TACHYCARDIA] + beat->rhythm[FB_FIBRILLATION];
+    shape->suspicion += (ventricular - shape->suspicion) / fb_min((float)shape->count, SUSPICION_BEATS);
+    beat->suspicion = shape->suspicion;
+    beat->n_alike = shape->count;
 }
 
 int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
@@ -85,12 +109,12 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
     const fb_front *front = &detector->front;
     fb_cut *cut = &detector->cut;
     fb_match dominant, own;
-    float chances[FB_CLASSES];
+    float chances[FB_OUTPUTS];
     cut->centre = peak.at;
     fb_patient_choose_leads(patient, front, cut);
     /* The signal ended just after the QRS: the leads that the peak was found in serve. */
     for (int lead = 0; !cut->n_leads && lead < front->n_leads; lead++)
-        if (fb_envelope(front, lead, peak.bin) > 10.0f) cut->leads[cut->n_leads++] = lead, cut->weight[lead] = 1.0f;
+        if (fb_envelope(front, lead, peak.bin) > FAINT_UV) cut->leads[cut->n_leads++] = lead, cut->weight[lead] = 1.0f;
     if (!cut->n_leads) return 0;
     fb_cut_signal(cut, front, FB_AFTER + FB_SHIFT);
     fb_shape_match(patient->dominant, cut, &dominant);
@@ -105,22 +129,23 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
         beat->p_midway = p_midway(detector, shape, centre, interval);
     }
     fb_shape_learn(shape, cut, &own, detector->main_lead);
-    weigh_classes(detector, shape, &dominant, &own, chances);
+    const float early = weigh_classes(detector, shape, &dominant, &own, beat->p_wave, chances);
     beat->time_s = ((double)centre + own.fraction + shape->peak_offset) / FB_RATE_HZ + detector->time_offset_s;
-    beat->label = label_of(patient, chances, (float)interval);
+    suspect(detector, shape, (float)interval, beat);
+    beat->label = label_of(chances, early);
+    beat->lost_s = (double)detector->lost_bins * FB_BIN / FB_RATE_HZ;
     beat->paced = beat->label == 'Q';
     beat->ventricular = chances[FB_VENTRICULAR];
     for (int k = 0; k < cut->n_leads; k++) {
         int lead = cut->leads[k];
         float size = patient->last_level[lead] = fb_envelope(front, lead, peak.bin), *level = &patient->level[lead];
-        *level = *level > 0.0f ? *level + 0.12f * (fb_min(size, 3.0f * *level) - *level) : size;
+        *level = *level > 0.0f ? *level + LEVEL_PULL * (fb_min(size, 3.0f * *level) - *level) : size;
         if (patient->quality[lead] > CLEAR_QUALITY) beat->usualness = fb_max(beat->usualness, dominant.likeness[lead]);
     }
-    if (dominant.correlation[detector->best_lead] > 0.9f)
-        patient->log_gain = fb_min(dominant.log_size[detector->best_lead], 0.0f);
     fb_shape_centre(shape, own.shift, front->n_leads);
     patient->last_similarity = dominant.similarity;
-    fb_patient_note(patient, shape, centre, peak.logit);
-    beat->dominant = shape == patient->dominant || dominant.similarity > 0.9f;
+    fb_patient_note(patient, shape, centre, peak.logit, early * chances[FB_NORMAL], chances[FB_VENTRICULAR]);
+    beat->vouched = shape->vouched;
+    beat->dominant = shape == patient->dominant || dominant.similarity > DOMINANT_SIMILARITY;
     return 1;
 }

@@ -124,6 +124,7 @@ void fb_describe_peak(const fb_patient *patient, const fb_front *front, const fb
         *out++ = other->shape ? 2.0f * sqrtf(other->shape->share) : 0.0f;
         *out++ = closeness(dominant->similarity);
         *out++ = closeness(other->similarity);
+        memset(out, 0, FB_VIEW_INPUTS * sizeof *out);
     }
 }
 
@@ -147,8 +148,32 @@ static float same_p_wave(const float *wave, const float *normal) {
     return closeness(best);
 }
 
+/* What tells an early atrial beat from a sinus rhythm that merely varies. */
+static float *put_prematurity(float *out, const fb_patient *patient, int64_t at) {
+    const float since = fb_clip((float)(at - patient->last_at), 1.0f, 3.0f * FB_RATE_HZ);
+    const float earliness = fb_patient_log_ratio(patient, since, patient->normal);
+    float longest = 0.0f, shortest = patient->intervals[0];
+    for (int k = 0; k < FB_INTERVALS; k++)
+        longest = fb_max(longest, patient->intervals[k]), shortest = fb_min(shortest, patient->intervals[k]);
+    *out++ = 3.0f * fb_patient_log_ratio(patient, since, patient->resting);
+    *out++ = 3.0f * fb_patient_log_ratio(patient, patient->intervals[0], patient->resting);
+    *out++ = 3.0f * fb_patient_log_ratio(patient, since, patient->intervals[2]);
+    *out++ = 3.0f * fb_patient_log_ratio(patient, since, patient->intervals[3]);
+    *out++ = 3.0f * fb_patient_log_ratio(patient, since, longest);
+    *out++ = 3.0f * fb_patient_log_ratio(patient, since, shortest);
+    *out++ = squash(10.0f * earliness);
+    *out++ = squash(10.0f * fb_patient_log_ratio(patient, since, patient->intervals[0]));
+    *out++ = squash(0.4f * earliness / (patient->jitter + 0.01f));
+    *out++ = fb_log(20.0f * patient->jitter + 0.1f);
+    *out++ = 2.0f * patient->last_early;
+    *out++ = 2.0f * patient->last_ventricular;
+    *out++ = 3.0f * sqrtf(patient->early_share);
+    *out++ = 3.0f * sqrtf(patient->ventricular_share);
+    return out;
+}
+
 void fb_describe_beat(const fb_patient *patient, const fb_front *front, const fb_cut *cut, const fb_match *dominant,
-                      const fb_shape *shape, const fb_match *own, float *rows) {
+                      const fb_shape *shape, const fb_match *own, float p_wave, float *rows) {
     const fb_shape *usual = dominant->shape ? dominant->shape : shape;
     for (int k = 0; k < cut->n_leads; k++) {
         const int lead = cut->leads[k];
@@ -200,17 +225,19 @@ void fb_describe_beat(const fb_patient *patient, const fb_front *front, const fb
         *out++ = closeness(shape->p_wave);
         *out++ = closeness(usual->p_wave);
         *out++ = 0.5f * fb_log(0.1f + 10.0f * shape->unsteadiness);
+        *out++ = 2.0f * p_wave;
+        put_prematurity(out, patient, cut->centre);
     }
 }
 
-float fb_describe_rhythm(const fb_front *front, int lead, int64_t end, float *row) {
-    float mean = 0.0f, size_uv = 0.0f;
-    for (int i = 0; i < FB_RHYTHM_INPUTS; i++) {
-        int64_t at = end - 4 * (FB_RHYTHM_INPUTS - i) + 2;
-        mean += row[i] = 0.5f * (fb_smooth(front, lead, at) + fb_smooth(front, lead, at + 1));
+void fb_describe_view(const fb_view *view, const fb_cut *cut, float *rows) {
+    for (int k = 0; k < cut->n_leads; k++) {
+        float *out = rows + (k + 1) * FB_BEAT_INPUTS - FB_VIEW_INPUTS;
+        *out++ = 1.0f;
+        *out++ = 2.0f * view->rhythm[FB_TACHYCARDIA];
+        *out++ = 2.0f * view->rhythm[FB_FIBRILLATION];
+        *out++ = 2.0f * view->rhythm[FB_STANDSTILL];
+        *out++ = 2.0f * view->noise[cut->leads[k]];
+        *out = fb_clip(view->qrs, -12.0f, 12.0f) / FB_LOGIT_SCALE;
     }
-    mean /= FB_RHYTHM_INPUTS;
-    for (int i = 0; i < FB_RHYTHM_INPUTS; i++) size_uv += fabsf(row[i] - mean) / FB_RHYTHM_INPUTS;
-    for (int i = 0; i < FB_RHYTHM_INPUTS; i++) row[i] = squash((row[i] - mean) / (size_uv + 5.0f));
-    return size_uv;
 }

@@ -5,24 +5,37 @@
 
 #include "describe.h"
 
-enum { FB_TICK, FB_BEAT };
+#define FB_FAST_INTERVAL FB_MS(600) /* 100 a minute */
 
-/* A beat; or a tick, which comes each second, and ten times a second while beats are absent or odd. */
+enum { FB_TICK, FB_BEAT, FB_SPIKE };
+
+/* A beat, a pacemaker's spike, or a tick. Ticks come each second, twice a second unless the rhythm is calm, and ten
+ * times a second while beats are absent. */
 typedef struct {
     int64_t now;   /* 250 Hz samples read when it was reported */
     double time_s; /* a beat's R peak; for a tick, the time up to which every peak has been judged */
     int32_t kind;
     int32_t label; /* 'N', 'S', 'V', 'F' or 'Q' */
-    int32_t dominant, paced;
+    int32_t dominant, paced, vouched;
+    int32_t n_alike;   /* the beats of its shape so far */
+    float suspicion;   /* its shape's */
     float sureness;    /* the logit that this is a beat */
     float ventricular; /* the chance that it is a ventricular one */
     float likeness;    /* to its own shape, 0 for a new shape */
     float usualness;   /* likeness to the dominant shape in the clear lead where that is greatest */
     float p_wave;      /* correlation of the stretch before the QRS with the shape's own */
     float p_midway;    /* the same for the best place in mid-interval, where a blocked P wave would lie */
-    uint32_t whole, still,
-        railed; /* a tick's leads, a bit each: with no gap in the last second; constant; overloaded */
-    uint32_t clear, quiet, silent; /* with beats that stand out and repeat; mostly calm for 3 s; wholly calm */
+    /* A tick's leads, a bit for each. */
+    uint32_t whole;   /* with no gap in the last second */
+    uint32_t present; /* with most of the last second */
+    uint32_t still;   /* constant */
+    uint32_t railed;  /* overloaded */
+    uint32_t humming; /* with mains hum of millivolts, as when it hangs in the air */
+    uint32_t noisy;   /* with more noise than heart, by the context network */
+    uint32_t clear;   /* with beats that stand out and repeat */
+    uint32_t quiet;   /* mostly calm for 3 s */
+    float rhythm[FB_RHYTHMS]; /* the context network's chances; a calm rhythm is taken to be beating */
+    double lost_s;            /* all the time so far in which no lead had samples */
 } fb_event;
 
 /* For training: the networks' inputs, as rows of FB_TRACE_LEADS leads. Rows past the capacity are dropped. */
@@ -47,8 +60,9 @@ typedef struct {
     int main_lead;
     double time_offset_s;
     fb_peak pending, runner_up; /* `at` is FB_NEVER when there is none */
-    int64_t odd_until;
-    int best_lead;
+    fb_context context;
+    int64_t odd_until, calm_until, viewed_at, spike_at, lost_bins;
+    int best_lead, last_odd;
     uint32_t jolted; /* leads that went still after a swing far larger than their beats */
     float rows[FB_MAX_LEADS * FB_CLASS_INPUTS];
     fb_trace *peak_trace, *beat_trace;
@@ -59,16 +73,17 @@ int fb_detector_init(fb_detector *detector, int64_t rate_num, int64_t rate_den, 
                      int main_lead, const float *weights, size_t n_weights);
 
 /* Room for this many events always suffices for one second of samples or less. */
-#define FB_EVENTS_PER_S 24
+#define FB_EVENTS_PER_S 40
 /* Returns how many events it wrote. Bit i of `ignored` makes lead i missing. */
 int fb_detector_feed(fb_detector *detector, const int32_t *counts, size_t n_frames, uint32_t ignored, fb_event *events);
 /* At the end of a record: judges the last peaks by holding the signal level for 0.4 s. */
 int fb_detector_finish(fb_detector *detector, fb_event *events);
-void fb_detector_relearn(fb_detector *detector);
+/* With `vouched`, the beats that come next are the patient's normal ones, however ventricular they look. */
+void fb_detector_relearn(fb_detector *detector, int vouched);
 
-/* The chances of each rhythm in the 4 s of one lead before `now`, which lies at most 12 s back.
- * Returns the signal's mean size in µV. */
-enum { FB_ORGANISED, FB_TACHYCARDIA, FB_FIBRILLATION, FB_ARTEFACT };
-float fb_detector_rhythm(const fb_detector *detector, int lead, int64_t now, float *chances);
+/* Whether the beats are sure and ordinary, and the context network lately agreed. */
+int fb_detector_is_calm(const fb_detector *detector);
+/* Asks the context network. */
+const fb_view *fb_detector_view(fb_detector *detector);
 
 #endif

@@ -3,7 +3,15 @@
 #define HIGHPASS_RAD_S 6.0f /* about 1 Hz: a 20 mV step has died away in a second */
 #define BRIDGE_MS 50
 #define QUIET_UV 4.0f /* an envelope below this is nothing, however quiet the lead was before */
-#define SPIKE_UV 300.0f
+#define SPIKE_UV 300.0f       /* the least bend of a spike */
+#define SPIKE_OVER_USUAL 4.0f /* and how far it stands above the lead's usual bend, which muscle and hum raise */
+#define SPIKE_OVER_WAVE 1.8f  /* and above its own smoothed height, which no QRS does */
+#define BEND_PULL 0.05f       /* the usual bend follows over 0.4 s */
+#define MEDIAN_UP 1.05f       /* steps that settle near the envelope's median within a second */
+#define MEDIAN_DOWN 0.94f
+#define MEAN_PULL 0.02f    /* the envelope's mean follows over 1 s */
+#define MEAN_REACH 12.0f   /* and a jolt counts for no more than this many times the mean */
+#define RESTING_PULL 0.01f /* the resting level follows over 2 s */
 #define SPIKE_REACH 5  /* samples to either side that a spike disturbs once it is smoothed */
 #define SETTLED_BINS 4 /* the envelope this many steps back no longer changes when a spike is cut out */
 
@@ -36,12 +44,13 @@ static inline fb_v4 bend_at(const fb_lead_group *group, int64_t at) {
 }
 
 /* A pacemaker's spike bends far more sharply than its smoothed size allows a QRS to. It is replaced by a
- * straight line in the smooth signal, so that what is left is the heart's. Returns whether there was one. */
-static int cut_spikes(fb_lead_group *group, int64_t bin) {
+ * straight line in the smooth signal, so that what is left is the heart's. Returns whether there may have been one. */
+static int cut_spikes(fb_lead_group *group, int64_t bin, int64_t *spike_at) {
     const int64_t first = FB_BIN * (bin - 2) + 1;
-    fb_v4 sharpest = fb_splat(0.0f), least = fb_max4(fb_splat(SPIKE_UV), 4.0f * group->usual_bend);
+    fb_v4 sharpest = fb_splat(0.0f), least = fb_max4(fb_splat(SPIKE_UV), SPIKE_OVER_USUAL * group->usual_bend);
     for (int64_t at = first; at < first + FB_BIN; at++) sharpest = fb_max4(sharpest, bend_at(group, at));
-    group->usual_bend += 0.05f * (fb_min4(sharpest, least) - group->usual_bend);
+    BIN(group->bends, bin) = sharpest;
+    group->usual_bend += BEND_PULL * (fb_min4(sharpest, least) - group->usual_bend);
     if (!fb_any(sharpest > least)) return 0;
     for (int64_t at = first; at < first + FB_BIN; at++) {
         fb_v4 bend = bend_at(group, at), high = SAMPLE(group->smooth, at), low = high;
@@ -49,8 +58,9 @@ static int cut_spikes(fb_lead_group *group, int64_t bin) {
             high = fb_max4(high, SAMPLE(group->smooth, at + i));
             low = fb_min4(low, SAMPLE(group->smooth, at + i));
         }
-        fb_i4 spike = (bend > least) & (bend > 1.8f * (high - low));
+        fb_i4 spike = (bend > least) & (bend > SPIKE_OVER_WAVE * (high - low));
         spike &= (bend >= bend_at(group, at - 1)) & (bend >= bend_at(group, at + 1));
+        if (fb_any(spike)) *spike_at = at;
         fb_v4 from = SAMPLE(group->smooth, at - SPIKE_REACH), to = SAMPLE(group->smooth, at + SPIKE_REACH);
         for (int i = 1 - SPIKE_REACH; i < SPIKE_REACH; i++) {
             fb_v4 line = from + (to - from) * ((float)(i + SPIKE_REACH) / (2 * SPIKE_REACH));
@@ -69,24 +79,26 @@ static inline void take_envelope(fb_lead_group *group, int64_t bin) {
     BIN(group->envelope, bin) = (sum + 4.0f * BIN(paths, bin - 2)) * (1.0f / (14 * FB_BIN));
 }
 
-static float close_bin(fb_lead_group *group, int64_t bin) {
+static float close_bin(fb_lead_group *group, int64_t bin, int64_t *spike_at) {
     const int32_t most = 1 << 30;
-    if (cut_spikes(group, bin))
+    if (cut_spikes(group, bin, spike_at))
         for (int back = SETTLED_BINS - 1; back > 0; back--) take_envelope(group, bin - back);
     take_envelope(group, bin);
 
     const fb_v4 envelope = BIN(group->envelope, bin - SETTLED_BINS);
-    fb_v4 step = fb_pick(envelope > group->median, fb_splat(1.05f), fb_splat(0.94f));
+    fb_v4 step = fb_pick(envelope > group->median, fb_splat(MEDIAN_UP), fb_splat(MEDIAN_DOWN));
     group->median = fb_max4(group->median * step, fb_splat(1.0f));
-    group->mean += 0.02f * (fb_min4(envelope + 1.0f, 12.0f * group->mean) - group->mean);
+    group->mean += MEAN_PULL * (fb_min4(envelope + 1.0f, MEAN_REACH * group->mean) - group->mean);
 
     fb_i4 lost = group->lost != 0, moved = group->moved != 0, restarted = group->whole_bins == 0;
     fb_v4 count = __builtin_convertvector(group->last_count, fb_v4);
-    fb_v4 resting = fb_pick(moved, group->resting_count + 0.01f * (count - group->resting_count), group->resting_count);
+    fb_v4 resting = group->resting_count;
+    resting = fb_pick(moved, resting + RESTING_PULL * (count - resting), resting);
     group->resting_count = fb_pick(restarted, count, resting);
     group->whole_bins = ~lost & (group->whole_bins - (group->whole_bins < most));
     group->still_bins = ~moved & ~lost & (group->still_bins - (group->still_bins < most));
-    group->lost = group->moved = (fb_i4){0};
+    BIN(group->holes, bin) = fb_pick(lost, fb_splat(1.0f), fb_pick(group->holed, fb_splat(0.5f), fb_splat(0.0f)));
+    group->lost = group->holed = group->moved = (fb_i4){0};
 
     fb_v4 contrast = envelope / (group->mean + group->median + QUIET_UV);
     return fb_sum4(contrast * contrast);
@@ -109,6 +121,7 @@ static __attribute__((noinline)) fb_i4 bridge(const fb_front *front, fb_lead_gro
     group->last_count = (broken & counts) | (~broken & group->last_count);
     group->gap = missing & (group->gap + 1 + broken);
     group->lost |= broken;
+    group->holed |= missing;
     return counts;
 }
 
@@ -169,7 +182,7 @@ int fb_front_step(fb_front *front, const int32_t **counts, const int32_t *end, u
     }
     if (front->pace.n_samples < (front->n_bins + 1) * FB_BIN) return 0;
     float salience = 0.0f;
-    for (int g = 0; g < front->n_groups; g++) salience += close_bin(&front->group[g], front->n_bins);
+    for (int g = 0; g < front->n_groups; g++) salience += close_bin(&front->group[g], front->n_bins, &front->spike_at);
     BIN(front->salience, front->n_bins - SETTLED_BINS) = salience;
     front->n_bins++;
     return 1;

@@ -12,7 +12,7 @@
 #define FB_MS(ms) ((ms) * FB_RATE_HZ / 1000)
 #define FB_RING 4096         /* 16 s of signal */
 #define FB_BIN 5             /* samples in a step of the envelope */
-#define FB_BIN_RING 256      /* 5 s of envelope */
+#define FB_BIN_RING 512      /* 10 s of envelope */
 #define FB_FILTER_DELAY 3    /* samples by which the rings lag the input */
 #define FB_SLOPE_SPAN 3      /* a slope is the rise from this many samples before to as many after */
 #define FB_ENVELOPE_DELAY 11 /* envelope step b is centred on sample FB_BIN * b minus this */
@@ -20,7 +20,7 @@
 /* Four leads. Signals are in microvolts. */
 typedef struct {
     fb_v4 uv_per_count, highpassed, area, delay[3][2];
-    fb_i4 last_count, gap, lost, moved;
+    fb_i4 last_count, gap, lost, holed, moved;
     fb_v4 usual_bend;
     fb_v4 median, mean;          /* of the envelope, over about a second */
     fb_v4 resting_count;         /* where the input lay while it still moved */
@@ -30,6 +30,8 @@ typedef struct {
     fb_v4 smooth[FB_RING];       /* and mains, pacemaker spikes, and all above about 25 Hz */
     fb_v4 paths[FB_BIN_RING];    /* the slope's size, summed over each step */
     fb_v4 envelope[FB_BIN_RING]; /* the same, smoothed over 100 ms */
+    fb_v4 bends[FB_BIN_RING];    /* the sharpest bend two steps earlier: spikes, hum and muscle */
+    fb_v4 holes[FB_BIN_RING];    /* 0 for a whole step, 0.5 for one with a bridged gap, and 1 for one in a longer gap */
 } fb_lead_group;
 
 /* How far resampling has come. Spans are in a unit that makes both sample periods whole. */
@@ -44,6 +46,7 @@ typedef struct {
     float leak, area_scale;
     fb_pace pace;
     int64_t n_bins;
+    int64_t spike_at;            /* the sample of the latest pacemaker spike, or 0 */
     float salience[FB_BIN_RING]; /* the envelopes summed, each against its own recent level */
     fb_lead_group group[FB_GROUPS];
 } fb_front;
@@ -62,6 +65,12 @@ static inline float fb_smooth(const fb_front *front, int lead, int64_t at) {
 }
 static inline float fb_envelope(const fb_front *front, int lead, int64_t bin) {
     return FB_LEAD(front, envelope[bin & (FB_BIN_RING - 1)], lead);
+}
+static inline float fb_bend(const fb_front *front, int lead, int64_t bin) {
+    return FB_LEAD(front, bends[bin & (FB_BIN_RING - 1)], lead);
+}
+static inline float fb_hole(const fb_front *front, int lead, int64_t bin) {
+    return FB_LEAD(front, holes[bin & (FB_BIN_RING - 1)], lead);
 }
 
 #endif

@@ -37,6 +37,8 @@ typedef struct {
     float unsteadiness;     /* mean size of the change from the interval before */
     float p_wave;           /* how well the stretch before the QRS repeats */
     float chances[FB_CLASSES];
+    float suspicion; /* how often its beats came in what the context network took for a ventricular rhythm */
+    int vouched;     /* someone has said that it is this patient's normal beat */
     float width;
     float lean; /* the mean shift that its beats needed */
     int peak_lead, peak_at;

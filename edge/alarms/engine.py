@@ -14,7 +14,6 @@ class _Track:
     since_s: float
     """When the onset delay, or the clear delay, began to run."""
     announced: AlarmChange | None = None
-    announced_severity: float = 0.0
 
     @property
     def priority(self) -> Priority:
@@ -36,6 +35,9 @@ class AlarmEngine:
             if name in self._off - off:
                 track.since_s = self._now_s
         self._off = off
+
+    def is_off(self, name: str) -> bool:
+        return name in self._off
 
     def update(self, condition: Condition) -> list[AlarmChange]:
         changes = self.advance(condition.time_s)
@@ -80,7 +82,8 @@ class AlarmEngine:
             return float("inf") if track.condition.present else track.since_s + alarm.clear_s
         if any(self._holds_back(other, track) for other in self._tracks.values()):
             return float("inf")
-        return track.since_s + alarm.onset_s
+        delay_s = alarm.onset_s * min(max(1 - track.condition.severity / alarm.prompt_at, 0), 1)
+        return max(track.since_s + delay_s, track.condition.time_s)
 
     @staticmethod
     def _holds_back(other: _Track, track: _Track) -> bool:
@@ -91,17 +94,17 @@ class AlarmEngine:
         )
 
     def _announce(self, track: _Track, time_s: float, worse: bool = False) -> AlarmChange:
+        condition = track.condition
         track.announced = AlarmChange(
-            track.condition.alarm, track.priority, True, time_s, _text(track.condition), worse
+            condition.alarm, track.priority, True, time_s, _text(condition), worse, condition.severity
         )
-        track.announced_severity = track.condition.severity
         return track.announced
 
     def _restate(self, track: _Track, before: AlarmChange) -> list[AlarmChange]:
         alarm, condition = ALARMS[before.alarm], track.condition
         worse = (
             RANK[track.priority] > RANK[before.priority]
-            or condition.severity >= track.announced_severity + alarm.worse_by
+            or condition.severity >= before.severity + alarm.worse_by
         )
         # A technical alarm's text says what to mend, so it must stay true.
         reworded = alarm.kind == "technical" and _text(condition) != before.text
@@ -119,7 +122,13 @@ class AlarmEngine:
         if not track.condition.present:
             del self._tracks[announced.alarm]
             time_s = max(track.since_s, announced.time_s)
-        return AlarmChange(announced.alarm, announced.priority, False, time_s, announced.text)
+        # A pause's length is known only at its end.
+        text = (
+            _text(track.condition)
+            if track.condition.detail and not track.condition.present
+            else announced.text
+        )
+        return AlarmChange(announced.alarm, announced.priority, False, time_s, text)
 
 
 def _text(condition: Condition) -> str:

@@ -18,12 +18,19 @@ class Alarm(msgspec.Struct, frozen=True):
     kind: Literal["patient", "technical", "advisory"] = "patient"
     onset_s: float = 0.0
     """The condition must hold this long before the alarm is announced."""
+    prompt_at: float = math.inf
+    """The delay shrinks with the distance past the limit, and is gone at this severity."""
     clear_s: float = 0.0
     """A condition that returns within this time continues the same alarm."""
     worse_by: float = math.inf
     """A rise in severity that announces the alarm anew."""
     reminds: bool = True
-    """Once acknowledged it sounds again when the audio pause ends. Otherwise it must recur or worsen."""
+    """Once acknowledged it sounds again when its silence ends. Otherwise it must recur or worsen."""
+    rests_s: float = 0.0
+    """Once acknowledged, its event stays open this long after it ends. What returns in that time is no
+    news."""
+    grace_s: float = math.inf
+    """One that returned in an open event sounds after all if it lasts this long."""
     explains: tuple[str, ...] = ()
     """Alarms that would tell the nurse nothing more while this one is active."""
     sounds_in_standby: bool = False
@@ -38,6 +45,8 @@ class Alarm(msgspec.Struct, frozen=True):
         return {key: limit for key, limit in LIMITS.items() if limit.alarm == self.name}
 
 
+SHIFT_S = 8 * 3600
+"""A steady finding is told once a shift."""
 _SLOW = ("brady", "pause", "block")
 _FAST = ("tachy", "pvc_rate", "af")
 _ARREST = ("extreme_brady", "extreme_tachy", *_SLOW, *_FAST, "st", "qtc")
@@ -45,16 +54,60 @@ _ARREST = ("extreme_brady", "extreme_tachy", *_SLOW, *_FAST, "st", "qtc")
 ALARMS = {
     alarm.name: alarm
     for alarm in (
-        Alarm("asystole", "high", "Asystole", explains=_ARREST),
+        Alarm("asystole", "high", "Asystole", rests_s=300, grace_s=4, explains=_ARREST),
         Alarm("vf", "high", "Ventricular fibrillation", clear_s=3, explains=("vt", *_ARREST)),
-        Alarm("vt", "high", "Ventricular tachycardia", clear_s=3, explains=("extreme_tachy", *_FAST)),
-        Alarm("extreme_brady", "high", "Extreme bradycardia", clear_s=3, explains=("brady", "pause")),
-        Alarm("extreme_tachy", "high", "Extreme tachycardia", clear_s=3, explains=("tachy",)),
-        Alarm("no_capture", "medium", "Pacemaker not capturing", clear_s=10),
-        Alarm("pause", "medium", "Pause"),
-        Alarm("block", "medium", "Second-degree block", clear_s=10),
-        Alarm("brady", "medium", "Heart rate low", onset_s=4, clear_s=10),
-        Alarm("tachy", "medium", "Heart rate high", onset_s=4, clear_s=10),
+        Alarm(
+            "vt",
+            "high",
+            "Ventricular tachycardia",
+            clear_s=3,
+            rests_s=600,
+            grace_s=10,
+            explains=("extreme_tachy", *_FAST),
+        ),
+        Alarm(
+            "extreme_brady",
+            "high",
+            "Extreme bradycardia",
+            clear_s=3,
+            worse_by=10,
+            rests_s=600,
+            grace_s=20,
+            explains=("brady", "pause"),
+        ),
+        Alarm(
+            "extreme_tachy",
+            "high",
+            "Extreme tachycardia",
+            clear_s=3,
+            worse_by=30,
+            rests_s=600,
+            grace_s=60,
+            explains=("tachy",),
+        ),
+        Alarm("no_capture", "medium", "Pacemaker not capturing", clear_s=10, rests_s=600),
+        Alarm("pause", "medium", "Pause", rests_s=900),
+        Alarm("block", "medium", "Second-degree block", clear_s=10, rests_s=1800),
+        Alarm(
+            "brady",
+            "medium",
+            "Heart rate low",
+            onset_s=30,
+            prompt_at=10,
+            clear_s=10,
+            worse_by=8,
+            rests_s=1800,
+        ),
+        Alarm(
+            "tachy",
+            "medium",
+            "Heart rate high",
+            onset_s=30,
+            prompt_at=18,
+            clear_s=10,
+            worse_by=15,
+            rests_s=1800,
+        ),
         Alarm(
             "st",
             "medium",
@@ -62,6 +115,7 @@ ALARMS = {
             onset_s=60,
             clear_s=90,
             worse_by=100,
+            rests_s=1800,
             reminds=False,
             rests_on_past=True,
         ),
@@ -72,11 +126,21 @@ ALARMS = {
             onset_s=300,
             clear_s=150,
             worse_by=30,
+            rests_s=SHIFT_S,
             reminds=False,
             rests_on_past=True,
         ),
-        Alarm("af", "medium", "Atrial fibrillation", clear_s=10, worse_by=30, reminds=False),
-        Alarm("pvc_rate", "medium", "Frequent PVCs", onset_s=10, clear_s=60, worse_by=10, reminds=False),
+        Alarm("af", "medium", "Atrial fibrillation", clear_s=10, worse_by=30, rests_s=SHIFT_S, reminds=False),
+        Alarm(
+            "pvc_rate",
+            "medium",
+            "Frequent PVCs",
+            onset_s=10,
+            clear_s=60,
+            worse_by=15,
+            rests_s=SHIFT_S,
+            reminds=False,
+        ),
         Alarm(
             "no_signal",
             "high",
@@ -85,8 +149,8 @@ ALARMS = {
             explains=("lead_off", "noisy"),
             advice="check the patient and the cable",
         ),
-        Alarm("lead_off", "low", "Lead off", "technical", explains=("noisy",)),
-        Alarm("noisy", "low", "ECG unreadable", "technical"),
+        Alarm("lead_off", "low", "Lead off", "technical", rests_s=300, grace_s=10, explains=("noisy",)),
+        Alarm("noisy", "low", "ECG unreadable", "technical", rests_s=300, grace_s=10),
         Alarm(
             "sample_rate",
             "medium",
@@ -130,6 +194,18 @@ ALARMS = {
 }
 """In the order in which alarms of one priority are shown."""
 
+EVENTS = (
+    ("brady", "block", "pause", "extreme_brady", "asystole"),
+    ("brady", "no_capture"),
+    ("tachy", "af", "extreme_tachy"),
+    ("tachy", "extreme_tachy", "vt", "vf"),
+    ("pvc_rate", "vt"),
+    ("noisy", "lead_off"),
+)
+"""Alarms that belong together, from the mildest to the gravest."""
+ARREST = ("noisy", "extreme_brady", "extreme_tachy", "vt", "asystole", "vf")
+"""These belong together too, for as long as one or another is active and high without a break."""
+
 ADVISORIES = frozenset(name for name, alarm in ALARMS.items() if alarm.kind == "advisory")
 ALWAYS_ON = frozenset({"asystole", "vf", "vt"}) | {
     name for name, alarm in ALARMS.items() if alarm.kind == "technical"
@@ -139,3 +215,8 @@ ALWAYS_ON = frozenset({"asystole", "vf", "vt"}) | {
 def outranks(name: str, priority: Priority, other: str, other_priority: Priority) -> bool:
     """Whether the first alarm explains the other, and is at least as urgent."""
     return other in ALARMS[name].explains and RANK[priority] >= RANK[other_priority]
+
+
+def covers(name: str, other: str) -> bool:
+    """Whether the other alarm belongs to the first one's event, and is no graver."""
+    return name == other or any(name in event and other in event[: event.index(name)] for event in EVENTS)

@@ -2,7 +2,6 @@
 
 import msgspec
 
-from edge.alarms.annunciator import AUDIO_PAUSE_S
 from edge.box.stays import Past, Stays
 from edge.box.watch import Surroundings, Watch
 from edge.errors import InputError
@@ -78,11 +77,8 @@ class Bedside:
         view = annunciator.view(now_s)
         if view.buzzer:
             annunciator.acknowledge(now_s)
-        elif view.pause_ends_s is not None:
-            annunciator.acknowledge(view.pause_ends_s - AUDIO_PAUSE_S)  # so the pause ends when it would have
         else:
-            annunciator.acknowledge(now_s)
-            annunciator.resume_audio(now_s)
+            annunciator.acknowledge_in_quiet(now_s)
         self.watch.log("acknowledge", who, now_s, ", ".join(shown.alarm for shown in view.alarms))
 
     def pause_audio(self, who: str, now_s: float) -> None:

@@ -8,7 +8,8 @@ from edge.events.beats import Label
 RATE_HZ: int
 BEAT_INPUTS: int
 CLASS_INPUTS: int
-RHYTHM_INPUTS: int
+FRAME_INPUTS: int
+FRAME_S: float
 WEIGHT_COUNT: int
 
 class Found:
@@ -20,15 +21,22 @@ class Found:
     label: Label
     dominant: bool
     paced: bool
+    vouched: bool
     sureness: float
     ventricular: float
     likeness: float
     usualness: float
     p_wave: float
     p_midway: float
+    n_alike: int
+    lost_s: float
+    suspicion: float
+    tachycardia: float
+    fibrillation: float
+    standstill: float
 
 class Tick:
-    """The state of the leads, a bit for each."""
+    """The state of the leads, a bit for each, and the chances of each rhythm."""
 
     now: int
     now_s: float
@@ -38,7 +46,18 @@ class Tick:
     railed: int
     clear: int
     quiet: int
-    silent: int
+    present: int
+    humming: int
+    noisy: int
+    lost_s: float
+    beating: float
+    tachycardia: float
+    fibrillation: float
+    standstill: float
+
+class Spike:
+    now_s: float
+    time_s: float
 
 class Trace:
     def rows(self) -> tuple[NDArray[np.float32], NDArray[np.float64], NDArray[np.int32]]: ...
@@ -53,9 +72,17 @@ class Detector:
         weights: NDArray[np.float32],
         start_s: float = 0,
     ) -> None: ...
-    def feed(self, counts: NDArray[np.int32], ignored: int = 0) -> list[Found | Tick]: ...
+    def feed(self, counts: NDArray[np.int32], ignored: int = 0) -> list[Found | Tick | Spike]: ...
     def finish(self) -> list[Found]: ...
-    def relearn(self) -> None: ...
-    def rhythm(self, lead: int, now: int) -> tuple[float, float, float, float, float]: ...
-    def rhythm_inputs(self, lead: int, now: int) -> tuple[NDArray[np.float32], float]: ...
+    def relearn(self, vouched: bool = False) -> None: ...
+    def save(self) -> bytes: ...
+    def restore(self, saved: bytes) -> bool: ...
+    def view(self) -> tuple[float, float, float, float, float]:
+        """The context network's QRS logit and chances of each rhythm, now."""
+
     def trace(self, capacity: int) -> tuple[Trace, Trace]: ...
+
+def context_inputs(
+    rate_num: int, rate_den: int, uv_per_count: Sequence[float], counts: NDArray[np.int32]
+) -> NDArray[np.float32]:
+    """For training: what the context network reads, as leads by frames by inputs."""

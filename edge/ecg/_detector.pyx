@@ -1,22 +1,25 @@
-# distutils: sources = csrc/dsp/front.c csrc/dsp/net.c csrc/dsp/shapes.c csrc/dsp/patient.c csrc/dsp/describe.c csrc/dsp/peaks.c csrc/dsp/classify.c csrc/dsp/detector.c
+# distutils: sources = csrc/dsp/front.c csrc/dsp/context.c csrc/dsp/net.c csrc/dsp/shapes.c csrc/dsp/patient.c csrc/dsp/describe.c csrc/dsp/peaks.c csrc/dsp/classify.c csrc/dsp/detector.c
 """The binding of csrc/dsp/detector.h."""
 
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
 import numpy as np
 
 cdef extern from "detector.h" nogil:
     enum:
-        FB_BEAT, FB_EVENTS_PER_S, FB_OUTPUTS, FB_RATE_HZ, FB_TRACE_LEADS
-        FB_BEAT_INPUTS, FB_CLASS_INPUTS, FB_RHYTHM_INPUTS
+        FB_BEAT, FB_SPIKE, FB_EVENTS_PER_S, FB_OUTPUTS, FB_RATE_HZ, FB_TRACE_LEADS
+        FB_BEAT_INPUTS, FB_CLASS_INPUTS, FB_FRAME, FB_FRAME_BINS, FB_FRAME_INPUTS
 
     ctypedef struct fb_event:
         int64_t now
         double time_s
-        int32_t kind, label, dominant, paced
-        float sureness, ventricular, likeness, usualness, p_wave, p_midway
-        uint32_t whole, still, railed, clear, quiet, silent
+        int32_t kind, label, dominant, paced, vouched, n_alike
+        float suspicion, sureness, ventricular, likeness, usualness, p_wave, p_midway
+        uint32_t whole, present, still, railed, humming, noisy, clear, quiet
+        float rhythm[4]
+        double lost_s
 
     ctypedef struct fb_trace:
         float *inputs
@@ -26,9 +29,21 @@ cdef extern from "detector.h" nogil:
 
     ctypedef struct fb_front:
         int n_leads
+        int64_t n_bins
+
+    ctypedef struct fb_patient:
+        pass
+
+    ctypedef struct fb_memory:
+        pass
+
+    ctypedef struct fb_view:
+        float qrs
+        float rhythm[4]
 
     ctypedef struct fb_detector:
         fb_front front
+        fb_patient patient
         fb_trace *peak_trace
         fb_trace *beat_trace
 
@@ -36,26 +51,37 @@ cdef extern from "detector.h" nogil:
     int fb_detector_init(fb_detector *, int64_t, int64_t, int, const float *, int, const float *, size_t)
     int fb_detector_feed(fb_detector *, const int32_t *, size_t, uint32_t, fb_event *)
     int fb_detector_finish(fb_detector *, fb_event *)
-    void fb_detector_relearn(fb_detector *)
-    float fb_detector_rhythm(const fb_detector *, int, int64_t, float *)
-    float fb_describe_rhythm(const fb_front *, int, int64_t, float *)
+    void fb_detector_relearn(fb_detector *, int)
+    const fb_view *fb_detector_view(fb_detector *)
+    void fb_patient_save(const fb_patient *, fb_memory *)
+    int fb_patient_restore(fb_patient *, const fb_memory *)
+    void fb_front_init(fb_front *, int64_t, int64_t, int, const float *)
+    int fb_front_step(fb_front *, const int32_t **, const int32_t *, uint32_t)
+    void fb_context_inputs(const fb_front *, int, int64_t, float *)
 
 RATE_HZ = FB_RATE_HZ
-BEAT_INPUTS, CLASS_INPUTS, RHYTHM_INPUTS = FB_BEAT_INPUTS, FB_CLASS_INPUTS, FB_RHYTHM_INPUTS
+BEAT_INPUTS, CLASS_INPUTS, FRAME_INPUTS = FB_BEAT_INPUTS, FB_CLASS_INPUTS, FB_FRAME_INPUTS
+FRAME_S = FB_FRAME / <double>FB_RATE_HZ
 WEIGHT_COUNT = fb_net_weight_count()
 
 
 cdef class Found:
     cdef readonly int64_t now
     cdef readonly double now_s, time_s, sureness, ventricular, likeness, usualness, p_wave, p_midway
+    cdef readonly double lost_s, suspicion, tachycardia, fibrillation, standstill
+    cdef readonly int32_t n_alike
     cdef readonly str label
-    cdef readonly bint dominant, paced
+    cdef readonly bint dominant, paced, vouched
 
 
 cdef class Tick:
     cdef readonly int64_t now
-    cdef readonly double now_s, judged_s
-    cdef readonly uint32_t whole, still, railed, clear, quiet, silent
+    cdef readonly double now_s, judged_s, lost_s, beating, tachycardia, fibrillation, standstill
+    cdef readonly uint32_t whole, present, still, railed, humming, noisy, clear, quiet
+
+
+cdef class Spike:
+    cdef readonly double now_s, time_s
 
 
 cdef class Trace:
@@ -98,23 +124,34 @@ cdef class Detector:
         cdef list wrapped = []
         cdef Found beat
         cdef Tick tick
+        cdef Spike spike
         cdef fb_event event
         for event in events[:count]:
             if event.kind == FB_BEAT:
                 beat = Found.__new__(Found)
                 beat.now, beat.now_s = event.now, self.start_s + <double>event.now / <double>FB_RATE_HZ
                 beat.time_s, beat.label = self.start_s + max(event.time_s, 0.0), chr(event.label)
-                beat.dominant, beat.paced = event.dominant, event.paced
+                beat.dominant, beat.paced, beat.vouched = event.dominant, event.paced, event.vouched
                 beat.sureness, beat.ventricular = event.sureness, event.ventricular
                 beat.likeness, beat.usualness = event.likeness, event.usualness
                 beat.p_wave, beat.p_midway = event.p_wave, event.p_midway
+                beat.suspicion, beat.n_alike, beat.tachycardia = event.suspicion, event.n_alike, event.rhythm[1]
+                beat.fibrillation, beat.standstill, beat.lost_s = event.rhythm[2], event.rhythm[3], event.lost_s
                 wrapped.append(beat)
+            elif event.kind == FB_SPIKE:
+                spike = Spike.__new__(Spike)
+                spike.now_s = self.start_s + <double>event.now / <double>FB_RATE_HZ
+                spike.time_s = self.start_s + max(event.time_s, 0.0)
+                wrapped.append(spike)
             else:
                 tick = Tick.__new__(Tick)
                 tick.now, tick.now_s = event.now, self.start_s + <double>event.now / <double>FB_RATE_HZ
                 tick.judged_s = self.start_s + event.time_s
                 tick.whole, tick.still, tick.railed = event.whole, event.still, event.railed
-                tick.clear, tick.quiet, tick.silent = event.clear, event.quiet, event.silent
+                tick.present, tick.humming, tick.noisy = event.present, event.humming, event.noisy
+                tick.clear, tick.quiet, tick.lost_s = event.clear, event.quiet, event.lost_s
+                tick.beating, tick.tachycardia = event.rhythm[0], event.rhythm[1]
+                tick.fibrillation, tick.standstill = event.rhythm[2], event.rhythm[3]
                 wrapped.append(tick)
         return wrapped
 
@@ -140,25 +177,48 @@ cdef class Detector:
         cdef fb_event events[FB_EVENTS_PER_S]
         return self.wrap(events, fb_detector_finish(self.state, events))
 
-    def relearn(self):
-        fb_detector_relearn(self.state)
+    def relearn(self, bint vouched=False):
+        fb_detector_relearn(self.state, vouched)
 
-    cdef int checked(self, int lead) except -1:
-        if not 0 <= lead < self.state.front.n_leads:
-            raise IndexError(f"there is no lead {lead}")
-        return lead
+    def save(self):
+        cdef fb_memory memory
+        fb_patient_save(&self.state.patient, &memory)
+        return (<char *>&memory)[:sizeof(memory)]
 
-    def rhythm(self, int lead, int64_t now):
-        cdef float chances[FB_OUTPUTS]
-        size_uv = fb_detector_rhythm(self.state, self.checked(lead), now, chances)
-        return chances[0], chances[1], chances[2], chances[3], size_uv
+    def restore(self, bytes saved):
+        cdef fb_memory memory
+        if len(saved) != sizeof(memory):
+            return False
+        memcpy(&memory, <char *>saved, sizeof(memory))
+        return fb_patient_restore(&self.state.patient, &memory) == 0
 
-    def rhythm_inputs(self, int lead, int64_t now):
-        cdef float[::1] row = np.empty(FB_RHYTHM_INPUTS, np.float32)
-        size_uv = fb_describe_rhythm(&self.state.front, self.checked(lead), now, &row[0])
-        return row.base, size_uv
+    def view(self):
+        cdef const fb_view *view = fb_detector_view(self.state)
+        return view.qrs, view.rhythm[0], view.rhythm[1], view.rhythm[2], view.rhythm[3]
 
     def trace(self, int capacity):
         self.peaks, self.beats = Trace(capacity, FB_BEAT_INPUTS), Trace(capacity, FB_CLASS_INPUTS)
         self.state.peak_trace, self.state.beat_trace = &self.peaks.trace, &self.beats.trace
         return self.peaks, self.beats
+
+
+def context_inputs(rate_num, rate_den, uv_per_count, const int32_t[:, ::1] counts):
+    cdef float[::1] scales = np.array(uv_per_count, np.float32)
+    cdef int lead, n_leads = counts.shape[1]
+    if n_leads != len(scales) or not 0 < n_leads <= FB_TRACE_LEADS or rate_num < 100 * rate_den:
+        raise ValueError("the rate or the leads are out of range")
+    cdef int64_t frame = 0, n_frames = counts.shape[0] * rate_den * FB_RATE_HZ // (rate_num * FB_FRAME)
+    cdef float[:, :, ::1] inputs = np.zeros((n_leads, n_frames + 1, FB_FRAME_INPUTS), np.float32)
+    cdef const int32_t *at = &counts[0, 0]
+    cdef const int32_t *end = at + counts.shape[0] * n_leads
+    cdef fb_front *front = <fb_front *>malloc(sizeof(fb_front))
+    if not front:
+        raise MemoryError
+    fb_front_init(front, rate_num, rate_den, n_leads, &scales[0])
+    while fb_front_step(front, &at, end, 0):
+        if front.n_bins == FB_FRAME_BINS * (frame + 2):  # a frame later, its spikes have been cut out
+            for lead in range(n_leads):
+                fb_context_inputs(front, lead, frame, &inputs[lead, frame, 0])
+            frame += 1
+    free(front)
+    return inputs.base[:, :frame]

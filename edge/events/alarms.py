@@ -30,6 +30,8 @@ class AlarmChange(Event, frozen=True):
     text: str = ""
     worse: bool = False
     """It is restated because its priority or severity rose, so it sounds even if it was acknowledged."""
+    severity: float = 0.0
+    """How far past its limit, in the limit's unit."""
 
 
 class Action(Event, frozen=True):

@@ -74,7 +74,7 @@ class Analysis:
             )
 
         n_beats, done_s = 0, 0.0
-        with TableWriter(self.out / name, name, rate_hz) as tables:
+        with TableWriter(self.out / name, name, rate_hz, advisories=self.settings.advisories) as tables:
             for events in self._events(monitor, batches):
                 tables.write(events)
                 n_beats += sum(isinstance(event, Beat) for event in events)

@@ -7,12 +7,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
+from edge.alarms.rows import alarm_rows
 from edge.events import Event
 from edge.events.alarms import AlarmChange
 from edge.events.beats import Beat, Episode, Vitals
 from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, Morphology, Rearrest, Risk, Trend
 from edge.records.annotations import AnnotationWriter
+from edge.settings.advisories import Advisories
 
 SOURCE_FILE, SOURCE_VERSION = "source.json", 1
 """Beside the tables: where their waveform is, and whose it is."""
@@ -22,7 +24,7 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "beats": ("time_s", "label", "rr_ms", "paced", "noisy"),
     "minutes": Minute.__struct_fields__,
     "episodes": ("kind", "start_s", "end_s"),
-    "alarms": ("alarm", "priority", "start_s", "end_s", "text", "running_since_s"),
+    "alarms": ("alarm", "priority", "start_s", "end_s", "text", "running_since_s", "announced"),
     "risk": ("minute", "state", "score", "alert", *FEATURES, *_RISK_EXTRAS, *_CANDIDATE),
     "trends": Trend.__struct_fields__,
     "morphology": Morphology.__struct_fields__,
@@ -52,10 +54,16 @@ class TableWriter:
     """Writes rows as their events come. Use it in a `with`: episodes and alarms are sorted at the end.
 
     `name` and `rate_hz` are those of the record that `<name>.fb` annotates; `only` limits the tables.
+    `advisories` says which of those would sound.
     """
 
     def __init__(
-        self, folder: Path, name: str = "ecg", rate_hz: float = 1000.0, only: Sequence[str] = tuple(COLUMNS)
+        self,
+        folder: Path,
+        name: str = "ecg",
+        rate_hz: float = 1000.0,
+        only: Sequence[str] = tuple(COLUMNS),
+        advisories: Advisories | None = None,
     ) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
@@ -68,8 +76,7 @@ class TableWriter:
             (folder / "rearrest.csv").unlink(missing_ok=True)
         self._episodes: list[Episode] = []
         self._rearrests: list[Rearrest] = []
-        self._active: dict[str, AlarmChange] = {}
-        self._alarms: list[tuple[AlarmChange, float]] = []
+        self._advisories, self._changes = advisories, list[AlarmChange]()
         self.end_s = 0.0
         """Where an alarm ends that is still active at the close. It follows the events, and may be set."""
 
@@ -99,7 +106,8 @@ class TableWriter:
             elif isinstance(event, Episode):
                 self._episodes.append(event)
             elif isinstance(event, AlarmChange):
-                self._alarm(event)
+                self.end_s = max(self.end_s, event.time_s)
+                self._changes.append(event)
             elif isinstance(event, Rearrest):
                 self._rearrests.append(event)
 
@@ -119,24 +127,16 @@ class TableWriter:
             silent = (f"{other.model.name} {other.model.digest}", other.score, other.threshold, other.alert)
         self._row("risk", (risk.minute, risk.state, risk.score, risk.alert, *risk.features, *extras, *silent))
 
-    def _alarm(self, change: AlarmChange) -> None:
-        """An alarm that changes priority ends its row and begins another."""
-        self.end_s = max(self.end_s, change.time_s)
-        began = self._active.get(change.alarm)
-        if began and not (change.active and change.priority == began.priority):
-            self._alarms.append((self._active.pop(change.alarm), change.time_s))
-        if change.active:
-            self._active.setdefault(change.alarm, change)
-
     def close(self) -> None:
         with self._files:
             for episode in sorted(self._episodes, key=lambda e: (e.start_s, e.kind)):
                 self._row("episodes", (episode.kind, episode.start_s, episode.end_s))
-            self._alarms += [(began, self.end_s) for began in self._active.values()]
-            for began, end_s in sorted(self._alarms, key=lambda row: (row[0].time_s, row[0].alarm)):
+            for row in alarm_rows(self._changes, self.end_s, self._advisories):
                 # In a part of a stay, an alarm announced before the first sample has a negative time.
-                start_s, since_s = (began.time_s, None) if began.time_s >= 0 else (0.0, began.time_s)
-                self._row("alarms", (began.alarm, began.priority, start_s, end_s, began.text, since_s))
+                start_s, since_s = (row.start_s, None) if row.start_s >= 0 else (0.0, row.start_s)
+                self._row(
+                    "alarms", (row.alarm, row.priority, start_s, row.end_s, row.text, since_s, row.announced)
+                )
             if self._rearrests:
                 features = list(dict.fromkeys(name for event in self._rearrests for name in event.features))
                 self._tables["rearrest"] = self._open("rearrest", (*_REARREST_COLUMNS, *features))

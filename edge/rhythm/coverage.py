@@ -1,95 +1,84 @@
-"""Which leads can be read, and the technical alarms for those that cannot."""
+"""The only owner of sight: which leads can be read, for how long, and when a beat was last believed."""
 
-from edge.ecg._detector import Tick
-from edge.rhythm.findings import Findings
-from edge.samples import NO_ELECTRODE, Electrode, StreamInfo
+from edge.ecg._detector import Found, Tick
+from edge.rhythm.evidence import Moment
 
-ELECTRODE_S = 1.0
-"""How long the front end must report an electrode off. A touch is shorter."""
-ALL_LOST_S = 2.0
-ONE_LOST_S = 10.0
-NOISY_S = 10.0
-BLIND_S = 20.0
-NO_BEAT_S = 8.0
-SETTLED_S = 30.0
-SETTLING_S = 1.5
-"""A lead that the front end has just got back is not usable yet."""
+STILL_CHANCE = 0.6
+NOISY_STILL_CHANCE = 0.97
+"""Under noise, small beats are easily missed, so the waveform must leave less doubt."""
+AFTER_ANY_BEAT_S = 2.0
+"""The ventricles are not called still this soon after a beat, even a doubted one."""
+OVERDUE_S = 2.5
+"""An interval longer than this counts only if the ventricles were seen to be at rest in it."""
+HIDING_GAP_S = 0.06
+"""A gap this long can swallow a QRS."""
+MOST_LOST_SHARE = 0.4
+NOISE_LINGERS_S = 3.0
+SHARE_OVER_S = 8.0
+LONGER = 1.5
+"""An interval this many times the one before may hide a beat."""
 
 
-class LeadWatch:
-    def __init__(self, info: StreamInfo, findings: Findings) -> None:
-        self._info, self._findings = info, findings
-        self._all = (1 << len(info.leads)) - 1
-        self.electrodes, self._overload, self._spoiled = NO_ELECTRODE, 0, 0
-        self._status_s = self._tick_s = self._complete_s = self._some_s = findings.now_s
-        self._blind_s, self._mended_s = 0.0, -SETTLING_S
-        self._alive = 0
-        self._lately, self._lately_s, self._settled = self._all, findings.now_s, 0
-        self.changes = 0
-        """Lasting changes of the set of leads, since the reader last cleared this."""
+class Coverage:
+    def __init__(self, n_leads: int, start_s: float) -> None:
+        self.usable = (1 << n_leads) - 1
+        """A bit for each lead."""
+        self.noisy = self.lately_noisy = False
+        self.observed_share = 1.0
+        """Of the last several seconds."""
+        self._noisy_s = -NOISE_LINGERS_S
+        self.believed_s = self.any_beat_s = start_s
+        self._tick_s, self._lost_s, self._unseen_s = start_s, 0.0, 0.0
+        self._unseen_at_believed_s = self._unseen_at_beat_s = 0.0
+        self._alive, self._last_rr_s = 0, 0.0
+        self._hidden, self._crowded, self._rested = True, False, False
 
-    def status(self, time_s: float, electrodes: Electrode, overload: int, spoiled: int) -> None:
-        """What the front end says from this time on."""
-        if bool(electrodes) != bool(self.electrodes):
-            self._status_s = time_s
-        if self._spoiled & ~spoiled:
-            self._mended_s = time_s
-        self.electrodes, self._overload, self._spoiled = electrodes, overload, spoiled
-
-    def usable(self, tick: Tick, beating: bool) -> int:
-        """The leads that carry signal. A constant one does only if it had beats until all fell silent."""
-        usable = tick.whole & ~tick.railed & ~self._spoiled
-        if beating:
-            self._alive = usable & ~tick.still or self._alive
-        return usable & (~tick.still | self._alive)
-
-    def tick(self, tick: Tick, usable: int, blind: bool, beatless_s: float) -> None:
-        """`blind` says that the rhythm cannot be told now, whatever the cause."""
-        findings, now_s = self._findings, tick.now_s
-        step_s, self._tick_s = now_s - self._tick_s, now_s
-        if usable != self._lately:
-            self._lately, self._lately_s = usable, now_s
-        elif usable and usable != self._settled and now_s - self._lately_s >= SETTLED_S:
-            self.changes += self._settled != 0
-            self._settled = usable
-        if usable == self._all:
-            self._complete_s = now_s
-        if usable:
-            self._some_s = now_s
-        if blind:
-            findings.begin("unreadable", max(now_s - max(min(beatless_s, 4.0), step_s), 0.0))
-        elif "unreadable" in findings.running:
-            findings.end("unreadable", now_s)
-        if not (blind or self._blind_s or self.electrodes or findings.present) and usable == self._all:
-            return
-        # A glimpse of rhythm now and then does not start the count anew.
-        self._blind_s = min(self._blind_s + step_s, BLIND_S) if blind else max(self._blind_s - 4 * step_s, 0)
-        cause = self._lost_lead(tick, usable)
-        findings.set("lead_off", bool(cause), cause, priority="low" if usable else "high")
-        if blind and (self._blind_s >= NOISY_S or (usable and beatless_s >= NO_BEAT_S)):
-            urgent = self._blind_s >= BLIND_S or beatless_s >= NO_BEAT_S
-            if urgent or "noisy" not in findings.present:
-                detail = "check the patient and the electrodes" if tick.whole else "samples are missing"
-                findings.set("noisy", usable != 0 or not cause, detail, priority="high" if urgent else "low")
-        elif not self._blind_s:
-            findings.set("noisy", False)
-
-    def _lost_lead(self, tick: Tick, usable: int) -> str:
-        now_s = tick.now_s
-        if self.electrodes:
-            announced = "lead_off" in self._findings.present or now_s - self._status_s >= ELECTRODE_S
-            return ", ".join(str(electrode.name) for electrode in self.electrodes) if announced else ""
-        if now_s - self._mended_s < SETTLING_S:
-            before = self._findings.present.get("lead_off")
-            return before.detail if before and usable != self._all else ""
-        if now_s - self._complete_s < ONE_LOST_S and now_s - self._some_s < ALL_LOST_S:
-            return ""
-        lost = self._all & ~usable
-        overloaded = lost & (self._overload | tick.railed)
-        flat = lost & ~overloaded & tick.still
-        missing = lost & ~overloaded & ~flat if tick.whole else 0  # with none at all, the link is at fault
-        return "; ".join(
-            f"{', '.join(name for i, name in enumerate(self._info.leads) if leads >> i & 1)} {fault}"
-            for leads, fault in ((overloaded, "overloaded"), (flat, "flat"), (missing, "missing"))
-            if leads
+    def beat(self, found: Found, believed: bool) -> tuple[float | None, bool]:
+        """The interval that this beat ends, if no beat can have been missed in it; and whether it was
+        noisy."""
+        unseen_s = self._unseen_s + found.lost_s - self._lost_s
+        rr_s, lost_s = found.time_s - self.any_beat_s, unseen_s - self._unseen_at_beat_s
+        # On a bad link every interval has a gap, so only a suddenly long one is suspect.
+        swallowed = lost_s > HIDING_GAP_S and (
+            rr_s > LONGER * self._last_rr_s or lost_s > MOST_LOST_SHARE * rr_s
         )
+        hidden = self._hidden or swallowed or (rr_s > OVERDUE_S and self._crowded and not self._rested)
+        crowded = self._crowded and not self._rested
+        self.any_beat_s, self._unseen_at_beat_s, self._last_rr_s = found.time_s, unseen_s, rr_s
+        self._hidden, self._crowded, self._rested = False, self._noisy_s == self._tick_s, False
+        if believed:
+            self.believed_s, self._unseen_at_believed_s = found.time_s, unseen_s
+        return None if hidden else rr_s, crowded
+
+    def tick(self, tick: Tick) -> Moment:
+        step_s, self._tick_s = tick.now_s - self._tick_s, tick.now_s
+        self.usable = usable = self._usable(tick)
+        unseen_s = min(tick.lost_s - self._lost_s, step_s) if usable else step_s
+        self._lost_s, self._unseen_s = tick.lost_s, self._unseen_s + unseen_s
+        self.observed_share += (step_s - unseen_s - step_s * self.observed_share) / max(SHARE_OVER_S, step_s)
+        silent_s = tick.judged_s - self.believed_s - (self._unseen_s - self._unseen_at_believed_s)
+        self.noisy = not usable & ~tick.noisy
+        self._noisy_s = tick.now_s if self.noisy and not usable & tick.quiet else self._noisy_s
+        self.lately_noisy = tick.now_s - self._noisy_s < NOISE_LINGERS_S
+        if not usable:
+            self._hidden = True
+            return Moment(tick.judged_s, 0.0, silent_s, noisy=True)
+        quiet = usable & tick.quiet
+        sure = tick.standstill > (STILL_CHANCE if quiet & ~tick.noisy else NOISY_STILL_CHANCE)
+        still = bool(quiet) and sure and tick.judged_s - self.any_beat_s > AFTER_ANY_BEAT_S
+        self._crowded |= not quiet and (self.noisy or tick.fibrillation > 0.5)
+        self._rested |= still
+        return Moment(
+            tick.judged_s, step_s - unseen_s, silent_s, still, self.noisy, tick.tachycardia, tick.fibrillation
+        )
+
+    def _usable(self, tick: Tick) -> int:
+        """A constant lead counts only if it had beats until all fell silent, and none was overloaded then."""
+        usable = tick.present & ~tick.railed
+        if tick.judged_s - self.believed_s < 1.5 and self._last_rr_s:
+            self._alive = usable & ~tick.still or self._alive
+        elif tick.railed & self._alive:
+            self._alive = 0
+        if tick.judged_s - self.believed_s > OVERDUE_S or not self._last_rr_s:
+            usable &= ~tick.humming
+        return usable & (~tick.still | self._alive)

@@ -1,34 +1,51 @@
-"""What the last 4 s of waveform look like, all usable leads taken together."""
+"""The frozen facts that the detectors judge: each beat, each pacemaker spike's time, and each moment."""
 
-from typing import NamedTuple
+import msgspec
 
-from edge.ecg._detector import Detector
-
-FLAT_UV = 15.0
-ARTEFACT_SAY = 0.3
-"""How much a noisy lead speaks against a ventricular rhythm, where an orderly lead counts 1."""
+from edge.events.beats import Label
 
 
-class Look(NamedTuple):
+class Seen(msgspec.Struct, frozen=True, gc=False):
+    """A beat, and how far it is believed."""
+
+    time_s: float
+    label: Label
+    rr_s: float | None
+    """Since the beat before; None if a gap or noise may have hidden one."""
+    doubted: bool = False
+    """It may be noise. It counts toward the rate, but it does not end a silence."""
+    crowded: bool = False
+    """There was noise in its interval, so a long one raises no alarm."""
     ventricular: float = 0.0
-    """Tachycardia, flutter or fibrillation, from 0 to 1."""
+    """The chance that it is a ventricular beat."""
+    odd: bool = False
+    """It may be part of a ventricular run. Any other beat ends one."""
+    plain: bool = True
+    """It stands out so well that no beat beside it can have been missed."""
+    waveform: float | None = None
+    """The chance, by the last seconds of waveform, that the rhythm is ventricular. None for a marked beat."""
+    ordinary: bool = False
+    """It is surely one of the beats that this patient has in an ordinary rhythm."""
+    paced: bool = False
+    p_wave: float | None = None
+    """How like this patient's P wave the stretch before it is, from 0 to 1."""
+    p_midway: float = 0.0
+    """The same for the middle of its interval, where a blocked P wave would lie."""
+
+
+class Moment(msgspec.Struct, frozen=True, gc=False):
+    """What can be seen of the heart now. It comes at least once a second."""
+
+    judged_s: float
+    """Every beat up to this time has been reported."""
+    observed_s: float
+    """How much of the time since the last moment had a usable lead."""
+    silent_s: float
+    """The observed time since the last believed beat."""
+    still: bool = False
+    """The ventricles are plainly at rest: a lead is quiet, and its waveform shows no QRS."""
+    noisy: bool = False
+    """Noise outweighs the heart in every usable lead."""
+    tachycardia: float = 0.0
+    """The chance, by the waveform, of a ventricular one."""
     fibrillation: float = 0.0
-    """The share of that which is flutter or fibrillation."""
-    noisy_leads: int = 0
-    """A bit for each."""
-
-
-def look(detector: Detector, now: int, usable: int) -> Look:
-    ventricular = fibrillation = against = 0.0
-    noisy_leads = 0
-    for lead in range(usable.bit_length()):
-        if usable >> lead & 1:
-            organised, tachycardia, fibrillating, artefact, size_uv = detector.rhythm(lead, now)
-            if size_uv > FLAT_UV:
-                ventricular += tachycardia + fibrillating
-                fibrillation += fibrillating
-                against += organised + ARTEFACT_SAY * artefact
-                noisy_leads |= (artefact > 0.7) << lead
-    return Look(
-        ventricular / (ventricular + against + 0.02), fibrillation / (ventricular + 0.02), noisy_leads
-    )

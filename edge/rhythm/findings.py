@@ -45,12 +45,23 @@ class Findings:
             self._tell(self.present[alarm])
         elif before:
             del self.present[alarm]
-            self._tell(Condition(alarm, False, self.now_s))
+            self._tell(Condition(alarm, False, self.now_s, detail))
 
     def begin(self, kind: str, start_s: float) -> None:
-        self.running.setdefault(kind, start_s)
-        self._tell(kind)
+        if kind not in self.running:
+            self.running[kind] = start_s
+            self._tell(kind)
 
     def end(self, kind: str, end_s: float) -> None:
         if (start_s := self.running.pop(kind, None)) is not None and end_s > start_s:
             self._tell(Episode(kind, start_s, end_s))
+
+    def close(self, kind: str, end_s: float, detail: str = "") -> None:
+        """Ends both the episode and the condition of this name."""
+        self.end(kind, end_s)
+        self.set(kind, False, detail)
+
+
+class Detector:
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings

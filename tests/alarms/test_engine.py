@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -26,15 +27,15 @@ def test_a_condition_shorter_than_its_delay_raises_nothing():
 
 
 def test_a_condition_that_flickers_is_one_alarm_that_ends_with_it():
-    flicker = [Condition("brady", i % 2 == 0, 6.0 * i) for i in range(6)]
-    assert play(*flicker) == [("brady", True, 4), ("brady", False, 30)]
+    flicker = [Condition("brady", i % 2 == 0, 6.0 * i, severity=9) for i in range(6)]
+    assert play(*flicker) == [("brady", True, pytest.approx(3)), ("brady", False, 30)]
 
 
 def test_an_explained_alarm_waits_for_the_end_of_the_higher_one():
     changes = play(
         Condition("asystole", True, 1), Condition("brady", True, 2), Condition("asystole", False, 20)
     )
-    assert changes[2:] == [("brady", True, 24), ("brady", False, 1000)]
+    assert changes[2:] == [("brady", True, 50), ("brady", False, 1000)]
 
 
 def test_worsening_is_announced_again():

@@ -16,15 +16,13 @@ static void *read_file(const char *path, size_t *size) {
     return bytes;
 }
 
-static void print(const fb_detector *detector, const fb_event *events, int count) {
+static void print(const fb_event *events, int count) {
     for (const fb_event *e = events; e < events + count; e++) {
-        float chances[FB_OUTPUTS];
         if (e->kind == FB_BEAT) {
             printf("beat %.6f %c %a %a %a %a\n", e->time_s, e->label, e->time_s, e->sureness, e->ventricular,
                    e->p_wave);
-        } else if (e->now % (4 * FB_RATE_HZ) == 0) {
-            fb_detector_rhythm(detector, 0, e->now, chances);
-            printf("tick %ld %x %x %x %a\n", (long)e->now, e->whole, e->railed, e->quiet, chances[FB_FIBRILLATION]);
+        } else if (e->kind == FB_TICK && e->now % (4 * FB_RATE_HZ) == 0) {
+            printf("tick %ld %x %x %x %a\n", (long)e->now, e->whole, e->railed, e->quiet, e->rhythm[FB_FIBRILLATION]);
         }
     }
 }
@@ -46,9 +44,9 @@ int main(int argc, char **argv) {
     assert(fb_detector_init(detector, rate_num, rate_den, (int)n_leads, scales, 0, weights, weights_size / 4) == 0);
     for (size_t first = 0; first < n_frames; first += block) {
         size_t n = n_frames - first < block ? n_frames - first : block;
-        print(detector, events, fb_detector_feed(detector, counts + first * n_leads, n, 0, events));
+        print(events, fb_detector_feed(detector, counts + first * n_leads, n, 0, events));
     }
-    print(detector, events, fb_detector_finish(detector, events));
+    print(events, fb_detector_finish(detector, events));
     free(events), free(detector), free(counts), free(weights);
     return 0;
 }

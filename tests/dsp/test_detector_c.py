@@ -11,7 +11,7 @@ from edge.samples import MISSING, StreamInfo
 from tests.patients import ecg
 from tests.support import ROOT, build_c, need
 
-PARTS = ("front", "net", "shapes", "patient", "describe", "peaks", "classify", "detector")
+PARTS = ("front", "context", "net", "shapes", "patient", "describe", "peaks", "classify", "detector")
 SOURCES = ["tests/dsp/find_beats.c", *(f"csrc/dsp/{part}.c" for part in PARTS)]
 ARM_GCC = "aarch64-linux-gnu-gcc"
 RELEASE = ["-O3", "-fno-math-errno", "-fno-trapping-math"]

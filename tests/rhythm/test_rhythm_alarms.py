@@ -194,3 +194,45 @@ def test_short_gaps_are_bridged_and_do_not_delay_asystole():
     played = watch(patient.signal_uv)
     assert played.alarms("asystole")[0][0] - patient.beats_s[-1] < 4.5
     assert not played.spans("unreadable")
+
+
+@pytest.mark.parametrize("noise_uv", [0, 60])
+def test_spikes_that_no_qrs_follows_are_no_capture(noise_uv):
+    signal_uv = ecg(90, hr_bpm=55, noise_uv=noise_uv).signal_uv
+    spikes = np.arange(30 * RATE, 60 * RATE, 188)
+    signal_uv[spikes] += 2000
+    [(start_s, end_s)] = watch(signal_uv).alarms("no_capture")
+    assert 32 < start_s < 42
+    assert 60 < end_s < 77
+
+
+def test_a_pacemaker_that_captures_raises_nothing_and_is_named():
+    played = watch(ecg(90, rhythm="paced").signal_uv)
+    assert not played.changes
+    assert played.vitals[-1].rhythm == "paced"
+
+
+def test_spikes_at_no_steady_pace_are_no_pacemaker():
+    signal_uv = ecg(90).signal_uv
+    signal_uv[np.random.default_rng(1).integers(len(signal_uv), size=90)] += 2000
+    assert "no_capture" not in raised(watch(signal_uv))
+
+
+@pytest.mark.parametrize(
+    ("rhythm", "bpm"), [("sinus", 75), ("af", 100), ("bigeminy", 70), ("idioventricular", 45)]
+)
+def test_the_rhythm_line(rhythm, bpm):
+    assert watch(ecg(120, [(30, rhythm, bpm)]).signal_uv).vitals[-1].rhythm == rhythm
+
+
+def test_an_agonal_rhythm_is_a_high_alarm():
+    played = watch(ecg(70, [(30, "idioventricular", 21)]).signal_uv)
+    assert played.alarms("extreme_brady")[0][0] < 50
+    assert played.vitals[-1].hr_bpm == pytest.approx(21, abs=2)
+
+
+def test_an_arrest_keeps_its_name_through_a_few_seconds_of_another():
+    changes = [(20, "vf"), *((at + s, kind) for at in (40, 60) for s, kind in ((0, "asystole"), (6, "vf")))]
+    played = watch(ecg(110, [*changes, (80, "asystole")]).signal_uv)
+    high = [change.alarm for change in played.changes if change.active and change.priority == "high"]
+    assert [name for name in high if name != "vt"] == ["vf", "asystole"]

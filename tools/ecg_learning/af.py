@@ -1,55 +1,123 @@
 """Teaches the network that tells atrial fibrillation from other irregular rhythms, by intervals alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
+from numpy.random import Generator
 from numpy.typing import NDArray
 from torch import nn
 
+from edge.ecg._atria import INPUTS, STATE, describe
 from edge.ecg.detector import Weights
 from edge.records.annotations import read_beats
-from edge.rhythm.detectors.disorder import HIDDEN, INPUTS, SPAN, WINDOW, describe, is_atrial
+from edge.rhythm.detectors.af import HINDSIGHT_BEATS, LONGEST_RR_S, is_atrial
 from tools.ecg_learning import nets
-from tools.ecg_learning.folds import fold_of
+from tools.ecg_learning.folds import FOLDS, fold_of
 from tools.evaluation.common import Job
 from tools.evaluation.reference import rhythm_spans, within
 
-SOURCES = (("rr/afdb", "qrs", 2000), ("rr/ltafdb", "atr", 2000), ("rr/nsrdb", "atr", 800))
-"""With the annotator of the beats, and how many windows without fibrillation a record gives."""
-FIBRILLATING_WINDOWS = 1500
-Examples = tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.int64]]
+SOURCES = (
+    ("rr/afdb", "qrs", 1.0),
+    ("rr/ltafdb", "atr", 2.0),
+    ("rr/nsrdb", "atr", 0.5),
+    ("mitdb", "atr", 0.3),
+)
+"""With the annotator of the beats, and how often each record is drawn."""
+BATCH, LENGTH, SETTLING = 48, 160, 16
+DRAWN = 40
 
 
-def gather(job: Job) -> Examples:
-    rng, rows, targets, folds = np.random.default_rng(4), [], [], []
-    for database, annotator, others in SOURCES:
+class Series(NamedTuple):
+    rr_s: NDArray[np.float64]
+    flags: NDArray[np.bool_]
+    """Early, and after skipped intervals."""
+    af: NDArray[np.bool_]
+    known: NDArray[np.bool_]
+    starts: NDArray[np.intp]
+    """Where stretches begin: more of them where the rhythm is irregular and yet no fibrillation."""
+    weight: float
+    fold: int
+
+
+def gather(job: Job) -> list[Series]:
+    found, rng = [], np.random.default_rng(4)
+    for database, annotator, weight in SOURCES:
         for path in job.records(database):
             times_s, labels = read_beats(path, annotator)
             rr_s = np.diff(times_s)
-            kept = (rr_s < 4) & np.array(list(map(is_atrial, labels[:-1], labels[1:])))
-            log_rr, middles_s = np.log(rr_s[kept]), times_s[1:][kept][SPAN - WINDOW // 2 : -WINDOW // 2]
-            af, flutter = (
-                within(middles_s, rhythm_spans(path, {kind}, times_s[-1])) for kind in ("AFIB", "AFL")
+            kept = (
+                (rr_s < LONGEST_RR_S)
+                & (rr_s > 0.15)
+                & np.array(list(map(is_atrial, labels[:-1], labels[1:])))
             )
-            for target, count in ((True, FIBRILLATING_WINDOWS), (False, others)):
-                starts = rng.permutation(np.flatnonzero((af == target) & ~flutter)[::4])[:count]
-                rows += [describe(log_rr[start : start + SPAN]) for start in starts]
-                targets += [target] * len(starts)
-                folds += [fold_of(path.name)] * len(starts)
-    return np.array(rows, np.float32), np.array(targets, np.float32), np.array(folds)
+            if kept.sum() < 3 * LENGTH:
+                continue
+            flags = np.column_stack([np.array(labels[1:]) == "S", ~np.roll(kept, 1)])[kept]
+            af, flutter = (
+                within(times_s[1:][kept], rhythm_spans(path, {k}, times_s[-1])) for k in ("AFIB", "AFL")
+            )
+            changes = np.abs(np.diff(np.log(rr_s[kept]), prepend=0)) > 0.06
+            odds = 0.15 + np.convolve(changes != af, np.ones(LENGTH) / LENGTH, "valid")
+            starts = rng.choice(len(odds), 20_000, p=odds / odds.sum())
+            found.append(Series(rr_s[kept], flags, af, ~flutter, starts, weight, fold_of(path.name)))
+    return [*found, *(_drawn(seed) for seed in range(DRAWN))]
 
 
-def untrained() -> nn.Module:
-    return nn.Sequential(nn.Linear(INPUTS, HIDDEN), nn.ReLU(), nn.Linear(HIDDEN, 1))
+def _drawn(seed: int) -> Series:
+    """Fibrillation as simulators draw it: each interval independent of the last, above a refractory time."""
+    rng, count = np.random.default_rng(seed), 10 * LENGTH
+    least, shape = rng.uniform(0.4, 0.7), rng.uniform(2, 8)
+    rr_s = 60 / rng.uniform(55, 160) * (least + rng.gamma(shape, (1 - least) / shape, count))
+    always = np.ones(count, bool)
+    return Series(rr_s, np.zeros((count, 2), bool), always, always, np.arange(count - LENGTH), 0.1, FOLDS)
 
 
-def train(examples: Examples, held_out: int | None, steps: int) -> Weights:
+class Recurrent(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.gru, self.out = nn.GRU(INPUTS, STATE), nn.Linear(STATE, 4)
+
+    def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        return self.out(self.gru(rows)[0])[..., 0]
+
+    def flatten(self) -> Weights:
+        """In the order that csrc/dsp/atria.c reads."""
+        gru = self.gru
+        parts = (gru.weight_ih_l0, gru.bias_ih_l0, gru.weight_hh_l0, gru.bias_hh_l0)
+        gates = [part.detach().chunk(3)[gate].numpy().T.ravel() for gate in range(3) for part in parts]
+        return np.concatenate([*gates, nets.flatten(self.out)])
+
+
+def _stretch(
+    series: Series, rng: Generator
+) -> tuple[NDArray[np.float32], NDArray[np.bool_], NDArray[np.bool_]]:
+    """At another pace and timing error. Some sources have no S labels, and the box's own are often wrong."""
+    first = series.starts[rng.integers(len(series.starts))]
+    taken = slice(first, first + LENGTH)
+    rr_s = series.rr_s[taken] * np.exp(rng.normal(0, 0.1))
+    rows = describe(np.maximum(rr_s + np.diff(rng.normal(0, rng.uniform(0, 0.004), LENGTH + 1)), 0.15))
+    rows[:, -2:] = series.flags[taken]
+    if (luck := rng.random()) < 0.3:
+        rows[:, -2] = 0
+    elif luck < 0.6:
+        rows[:, -2] = (rows[:, 1] < -0.6) & (rng.random(LENGTH) < rng.uniform(0, 0.9))
+    return rows, series.af[taken], series.known[taken]
+
+
+def train(gathered: list[Series], held_out: int | None, steps: int) -> Weights:
     torch.manual_seed(4)
-    rows, targets, folds = examples
-    rng, allowed, net = np.random.default_rng(4), np.flatnonzero(folds != held_out), untrained()
+    rng, net = np.random.default_rng(4), Recurrent()
+    allowed = [series for series in gathered if series.fold != held_out]
+    odds = np.array([series.weight for series in allowed])
 
     def loss() -> torch.Tensor:
-        chosen = rng.choice(allowed, 256)
-        logits = net(torch.from_numpy(rows[chosen]))[:, 0]
-        return nn.functional.binary_cross_entropy_with_logits(logits, torch.from_numpy(targets[chosen]))
+        stretches = [_stretch(allowed[i], rng) for i in rng.choice(len(allowed), BATCH, p=odds / odds.sum())]
+        rows, af, known = (
+            torch.from_numpy(np.stack(part, 1)).float() for part in zip(*stretches, strict=True)
+        )
+        then = slice(SETTLING - HINDSIGHT_BEATS, -HINDSIGHT_BEATS)
+        return nn.functional.binary_cross_entropy_with_logits(net(rows)[SETTLING:], af[then], known[then])
 
-    return nets.fit(net, loss, steps, decay=0.2)
+    nets.fit(net, loss, steps, decay=0.05)
+    return net.flatten()

@@ -14,11 +14,13 @@ from torch.nn import functional
 
 from edge.ecg.detector import Weights, make_detector
 from tools.ecg_learning import nets
-from tools.ecg_learning.corpus import PACED, Labelled
+from tools.ecg_learning.corpus import CONDUCTED, PACED, Labelled
 from tools.ecg_learning.folds import fold_of
 from tools.evaluation.reference import MATCH_S, nearest, within
 
-CLASSES = {"N": 0, "S": 0, "V": 1, "F": 2, PACED: 3}
+CLASSES = {"N": 0, "V": 1, "F": 2, PACED: 3, "S": 4, CONDUCTED: 5}
+"""The last two are of the first's class; the network's fifth output tells S from N."""
+EARLY, LOGIT_SCALE = 4, 4.0
 WAVE_INPUTS = 70
 BATCH = 512
 
@@ -41,7 +43,7 @@ def observe(example: Labelled, weights: Weights) -> tuple[Examples, Examples]:
     """Runs the detector, and labels what it asked of each network."""
     info = example.info
     detector = make_detector(info, weights=weights)
-    peaks, beats = detector.trace(int(12 * example.duration_s))
+    peaks, beats = detector.trace(int(16 * example.duration_s))
     detector.feed(info.quantise(example.signal_uv))
     reference_s = np.append(example.beats_s, 1e9)
     classes = np.array([*(CLASSES.get(label, -1) for label in example.labels), -1])
@@ -58,7 +60,9 @@ def observe(example: Labelled, weights: Weights) -> tuple[Examples, Examples]:
             targets = (miss_s <= closest_s[partner]) & (miss_s < 0.12)
             usable &= targets | (miss_s > MATCH_S) | (miss_s > closest_s[partner] + 0.05)
         else:
-            targets = np.where(miss_s < MATCH_S, classes[partner], 0)  # noise taken for a beat is no V
+            targets = np.where(
+                miss_s < MATCH_S, classes[partner], CLASSES[CONDUCTED]
+            )  # noise taken for a beat is no V
             usable &= targets >= 0
         folds = np.full(usable.sum(), fold_of(example.name))
         found.append(
@@ -86,7 +90,9 @@ def train_finder(examples: Examples, held_out: int | None, steps: int) -> Weight
     def loss() -> torch.Tensor:
         rows, n_leads, targets = _take(examples, rng.choice(allowed, BATCH))
         return functional.binary_cross_entropy_with_logits(
-            net(rows, n_leads)[:, 0], targets.float(), pos_weight=torch.tensor(1.6)
+            net(rows, n_leads)[:, 0] + LOGIT_SCALE * rows[:, 0, -1],
+            targets.float(),
+            pos_weight=torch.tensor(1.3),
         )
 
     return nets.fit(net, loss, steps, decay=0.02)
@@ -100,6 +106,13 @@ def train_classifier(examples: Examples, held_out: int | None, steps: int) -> We
         rows, n_leads, targets = _take(examples, rng.choice(allowed, BATCH))
         # Blurred waves keep the network from learning the few patients by heart.
         rows[..., :WAVE_INPUTS] += 0.3 * torch.randn(BATCH, 1, WAVE_INPUTS)
-        return functional.cross_entropy(net(rows, n_leads), targets, label_smoothing=0.01)
+        logits, early = net(rows, n_leads), targets == EARLY
+        classes = functional.cross_entropy(
+            logits[:, :EARLY], targets * (targets < EARLY), label_smoothing=0.005
+        )
+        known = early | (targets == 0)
+        return classes + functional.binary_cross_entropy_with_logits(
+            logits[:, EARLY], early.float(), known.float()
+        )
 
     return nets.fit(net, loss, steps, decay=0.2)

@@ -1,8 +1,9 @@
 """Made-up patients, so that the networks also know the smooth shapes that simulators and test sets draw."""
 
 import numpy as np
+from scipy.signal import butter, sosfilt
 
-from tools.ecg_learning.corpus import UNKNOWN, Labelled, Signal
+from tools.ecg_learning.corpus import BEATING, CONDUCTED, STANDSTILL, UNKNOWN, Labelled, Rhythm, Signal
 
 
 def _drawn_beat(offsets_s: Signal, width_s: float, with_p: bool, rng: np.random.Generator) -> Signal:
@@ -45,3 +46,38 @@ def drawn_patient(seed: int) -> Labelled:
     for at, label in zip(np.rint(beats_s * rate_hz).astype(int), labels, strict=True):
         signal_uv[at - 120 : at + 200] += shapes[label]
     return Labelled(f"drawn{seed}", rate_hz, signal_uv, beats_s, labels)
+
+
+def drawn_test_signal(seed: int) -> Labelled:
+    """Triangles as the standards for monitors draw them: of any size, width and rate, with or without a T
+    wave."""
+    rng, rate_hz = np.random.default_rng(seed), 360
+    offsets_s = np.arange(-40, 160) / rate_hz
+    signal_uv, beats_s = np.zeros((70 * rate_hz, 1), np.float32), [0.5]
+    for end_s in (20, 35, 50, 68):
+        width_s, rr_s = rng.uniform(0.04, 0.125), 60 / np.exp(rng.uniform(np.log(25), np.log(260)))
+        t_s = min(rng.uniform(0.17, 0.25), 0.5 * rr_s)
+        t_wave = np.cos(np.pi * np.clip((offsets_s - t_s) / min(0.18, 0.5 * rr_s), -0.5, 0.5))
+        beat = np.maximum(1 - np.abs(2 * offsets_s / width_s), 0)
+        beat += t_wave * rng.choice([0, 0, rng.uniform(0.2, 1.3)]) * (rr_s > 0.45)
+        beat *= np.exp(rng.uniform(np.log(700), np.log(3000)))
+        while beats_s[-1] + rr_s < end_s:
+            beats_s.append(beats_s[-1] + rr_s)
+            at = round(beats_s[-1] * rate_hz)
+            signal_uv[at - 40 : at + 160, 0] += beat
+    return Labelled(
+        f"test{seed}", rate_hz, signal_uv, np.array(beats_s[1:]), np.full(len(beats_s) - 1, CONDUCTED)
+    )
+
+
+def drawn_pulses(seed: int) -> Labelled:
+    """A recorder's calibration: square pulses that droop. They are neither beats nor fibrillation."""
+    rng, rate_hz = np.random.default_rng(seed), 250
+    cycles = np.arange(70 * rate_hz) / rate_hz * rng.uniform(0.5, 2.2)
+    square = 1000.0 * (cycles % 1 < rng.uniform(0.3, 0.7))
+    band = butter(1, [rng.uniform(0.03, 0.6), rng.uniform(20, 90)], "band", fs=rate_hz, output="sos")
+    signal_uv = (sosfilt(band, square)[:, None] + rng.normal(0, 5, (len(square), 2))).astype(np.float32)
+    unreadable = (Rhythm(-9, 99, BEATING | STANDSTILL),)
+    return Labelled(
+        f"pulses{seed}", rate_hz, signal_uv, np.array([]), np.array([], str), (), unreadable, True
+    )

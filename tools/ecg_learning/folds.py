@@ -6,7 +6,10 @@ from pathlib import Path
 from edge.ecg.detector import Weights, load_weights
 
 FOLDS = 4
+CONTEXT_FOLDS = 2
+"""The context network is slow to train, so two folds share one that has seen neither."""
 HELD_OUT = Path(__file__).with_name("held_out")
+SEALED_SVDB = frozenset({"801", "809", "825", "843", "851", "863", "873", "881", "891"})
 
 
 def patient_of(record: str) -> str:
@@ -21,6 +24,17 @@ def fold_of(record: str) -> int:
     return zlib.crc32(patient_of(record).encode()) % FOLDS
 
 
+def is_sealed(record: Path) -> bool:
+    """No weight, rule or threshold may be fitted to these: a fifth of svdb and a quarter of cinc2017."""
+    if record.parent.name == "cinc2017":
+        return zlib.crc32(record.name.encode()) // FOLDS % 4 == 0
+    return record.parent.name == "svdb" and record.name in SEALED_SVDB
+
+
+def held_out_file(fold: int) -> Path:
+    return HELD_OUT / f"fold-{fold}.npz"
+
+
 def held_out_weights(record: str) -> Weights:
     """Weights trained as the shipped ones were, but without this record's patient."""
-    return load_weights(HELD_OUT / f"fold-{fold_of(record)}.npy")
+    return load_weights(held_out_file(fold_of(record)))

@@ -1,25 +1,22 @@
-"""The networks of csrc/dsp/net.c in PyTorch, and their training loop."""
+"""The voting network of csrc/dsp/net.c in PyTorch, and the training loop of all the networks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from tqdm import trange
 
 from edge.ecg.detector import Weights
 
-HIDDEN, HEADS, VALUES, OUTPUTS = 48, 2, 32, 4
-
-
-def _conclusion(n_inputs: int) -> nn.Sequential:
-    return nn.Sequential(nn.Linear(n_inputs, VALUES), nn.ReLU(), nn.Linear(VALUES, OUTPUTS))
+HIDDEN, HEADS, VALUES, SAID, OUTPUTS = 64, 2, 32, 48, 8
 
 
 class Vote(nn.Module):
     def __init__(self, n_inputs: int) -> None:
         super().__init__()
-        self.lead = nn.Sequential(nn.Linear(n_inputs, HIDDEN), nn.ReLU(), nn.Linear(HIDDEN, VALUES + 4))
-        self.conclusion = _conclusion(VALUES)
+        self.lead = nn.Sequential(nn.Linear(n_inputs, HIDDEN), nn.ReLU(), nn.Linear(HIDDEN, SAID))
+        self.conclusion = nn.Sequential(nn.Linear(VALUES, VALUES), nn.ReLU(), nn.Linear(VALUES, OUTPUTS))
 
     def forward(self, rows: Tensor, n_leads: Tensor) -> Tensor:
         said = self.lead(rows)
@@ -29,35 +26,37 @@ class Vote(nn.Module):
         return self.conclusion((values * trust[..., None]).sum(1).flatten(1))
 
 
-class Rhythm(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        shapes = ((1, 16, 7), (16, 16, 5), (16, 32, 5), (32, 32, 5))
-        self.layers = nn.ModuleList(nn.Linear(taps * n_in, n_out) for n_in, n_out, taps in shapes)
-        self.taps = [taps for _, _, taps in shapes]
-        self.conclusion = _conclusion(2 * VALUES)
-        for layer in self.layers:
-            nn.init.kaiming_normal_(layer.weight)
-
-    def forward(self, windows: Tensor) -> Tensor:
-        x = windows[:, None, None, :].contiguous(memory_format=torch.channels_last)
-        for layer, taps in zip(self.layers, self.taps, strict=True):
-            kernel = layer.weight.unflatten(1, (1, taps, -1)).permute(0, 3, 1, 2)
-            x = nn.functional.conv2d(x, kernel, layer.bias, stride=(1, 2)).relu()
-        return self.conclusion(torch.cat([x.mean((2, 3)), x.amax((2, 3))], 1))
-
-
 def flatten(net: nn.Module) -> Weights:
     """In the order that the C code reads."""
     return np.concatenate([part.detach().numpy().T.ravel() for part in net.parameters()])
 
 
-def fit(net: nn.Module, loss_of_a_batch: Callable[[], Tensor], steps: int, decay: float) -> Weights:
-    optimiser = torch.optim.AdamW(net.parameters(), weight_decay=decay, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=steps, pct_start=0.1)
-    for _ in range(steps):
-        optimiser.zero_grad()
-        loss_of_a_batch().backward()
-        optimiser.step()
-        schedule.step()
+def fit(
+    net: nn.Module,
+    loss_of_a_batch: Callable[[], Tensor],
+    steps: int,
+    decay: float,
+    hidden: Sequence[Tensor] = (),
+) -> Weights:
+    """The `hidden` matrices are trained with Muon, with which a deep network needs far fewer steps."""
+    rest = [part for part in net.parameters() if not any(part is matrix for matrix in hidden)]
+    optimisers = [torch.optim.AdamW(rest, 3e-3 if hidden else 6e-3, weight_decay=decay, fused=True)]
+    if hidden:
+        optimisers.append(torch.optim.Muon(hidden, 0.012, weight_decay=decay))
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(
+            each, lambda step: min(20 * (step + 1) / steps, 1.2 * (1 - step / steps), 1)
+        )
+        for each in optimisers
+    ]
+    progress, mean = trange(steps, leave=False, disable=steps < 500, mininterval=10), 0.0
+    for step in progress:
+        net.zero_grad()
+        (loss := loss_of_a_batch()).backward()
+        nn.utils.clip_grad_norm_(net.parameters(), 1.0, foreach=True)
+        for each in (*optimisers, *schedules):
+            each.step()
+        mean += (loss.item() - mean) / min(step + 1, 300)
+        if step % 50 == 0:
+            progress.set_postfix(loss=f"{mean:.4f}", refresh=False)
     return flatten(net)

@@ -18,10 +18,10 @@ def _spike(rate_hz: float, rng: Generator) -> Signal:
         burst = np.cos(np.pi * rng.uniform(0.75, 1) * offsets + rng.uniform(0, 6)) / (1 + np.abs(offsets))
         ringing = burst * np.clip(1 - np.abs(offsets_s) / rng.uniform(0.03, 0.09), 0, 1)
         return ringing + (offsets == 0) * rng.uniform(0, 0.7)
-    width = max(1, round(rng.uniform(0.001, 0.006) * rate_hz))
-    recharge = rng.choice([0, 0.03, 0.1]) * np.exp(-np.abs(offsets_s) / 0.02) + rng.choice([0, 0, 0.4]) * (
-        offsets == width
-    )
+    width = max(1, round(rng.uniform(0.001, 0.009) * rate_hz))
+    recharge = rng.choice([0, 0.03, 0.15]) * rng.uniform(0.4, 1) * np.exp(
+        -np.abs(offsets_s) / rng.uniform(0.01, 0.05)
+    ) + rng.choice([0, 0, 0.4]) * (offsets == width)
     return np.where(offsets < width, 1.0 * (offsets >= 0), -recharge)
 
 
@@ -33,7 +33,7 @@ def paced(example: Labelled, rng: Generator) -> Labelled:
     spikes_s = [*(beats_s[driven] - rng.uniform(0.01, 0.11))] * ventricular
     spikes_s += [*(beats_s[driven] - rng.uniform(0.17, 0.26))] * atrial
     step_s = rng.uniform(0.6, 1.1)
-    for start_s, end_s in pairwise([0, *beats_s, example.duration_s]):
+    for start_s, end_s in pairwise([-rng.random(), *beats_s, example.duration_s + 0.7]):
         spikes_s += [*np.arange(start_s + step_s, end_s - 0.7, step_s)]
     n_leads, shape = example.signal_uv.shape[1], _spike(example.rate_hz, rng)
     size_uv = log_uniform(rng, 200, 10_000) * rng.uniform(0.3, 1, n_leads) * rng.choice([-1, 1], n_leads)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from tools.ecg_learning.corpus import PACED, UNKNOWN, Labelled, Signal
+from tools.ecg_learning.corpus import CONDUCTED, PACED, UNKNOWN, Labelled, Signal
 from tools.evaluation.reference import Times
 
 _BEFORE_S, _AFTER_S, _QRS_S = 0.28, 0.5, 0.07
@@ -29,23 +29,25 @@ def _plan(rng: Generator, duration_s: float) -> list[tuple[float, float, str]]:
         "vt",
         "bigeminy",
         "escape",
+        "wide",
     ]
-    rhythm = "sinus" if rng.random() < 0.65 else rng.choice(rhythms)
+    rhythm = "sinus" if rng.random() < 0.55 else rng.choice(rhythms)
     while time_s < duration_s:
-        end_s = time_s + rng.uniform(4, 25) * (rng.choice([0.3, 1, 3]) if rhythm == "other" else 1)
+        end_s = time_s + rng.uniform(4, 20) * (rng.choice([0.3, 1, 3]) if rhythm == "other" else 1)
         rr_s = {
             "rate": 60 / np.exp(rng.uniform(np.log(18), np.log(310))),
             "vt": 60 / np.exp(rng.uniform(np.log(90), np.log(280))),
+            "wide": 60 / rng.uniform(40, 85),
         }.get(rhythm, usual_s)
         silent, jitter = rng.random() < 0.4, rng.choice([0.02, 0.1]) if rhythm == "vt" else 0.02
-        end_s = time_s + rng.uniform(1.2, 4) if rhythm == "vt" and rng.random() < 0.6 else end_s
+        end_s = time_s + rng.uniform(1, 3.5) if rhythm == "vt" and rng.random() < 0.6 else end_s
         count, ratio = 0, rng.integers(2, 5)
         if rhythm == "escape":  # the atria go on at their own pace
             kind, step_s = rng.choice(["V", "N"]), rng.uniform(1.4, 3.5)
             plan += [(at_s, step_s, kind) for at_s in np.arange(time_s + step_s, end_s, step_s)]
         while time_s < end_s:
             count += 1
-            step_s, kind = rr_s * rng.normal(1, jitter), "V" if rhythm == "vt" else "N"
+            step_s, kind = rr_s * rng.normal(1, jitter), "V" if rhythm in ("vt", "wide") else "N"
             if rhythm == "af":
                 step_s = 0.25 + rng.gamma(3, max(0.8 * rr_s - 0.25, 0.1) / 3)
             elif rhythm == "bigeminy" and count % ratio < 2:
@@ -61,10 +63,10 @@ def _plan(rng: Generator, duration_s: float) -> list[tuple[float, float, str]]:
     return [beat for beat in plan if beat[0] < duration_s - 0.6]
 
 
-def _examples(source: Labelled, label: str, rng: Generator) -> list[Signal]:
+def own_beats(source: Labelled, label: str, rng: Generator) -> list[Signal]:
     """Beats of one shape that have room around them, with their ends brought to zero."""
     gaps_s = np.diff(source.beats_s, prepend=0, append=source.duration_s)
-    room = (gaps_s[:-1] > (0.3 if label == "V" else 0.6)) & (gaps_s[1:] > 0.62) & (source.labels == label)
+    room = (gaps_s[:-1] > (0.3 if label == "V" else 0.55)) & (gaps_s[1:] > 0.6) & (source.labels == label)
     found = np.flatnonzero(room)
     if not len(found):
         return []
@@ -81,6 +83,11 @@ def _examples(source: Labelled, label: str, rng: Generator) -> list[Signal]:
         beats.append((beat - left - ramp * (beat[-1] - left)) * fade)
     model = beats[rng.integers(len(beats))]
     return [beat for beat in beats if np.sum((beat - model) ** 2) <= 0.3 * np.sum(model**2)]
+
+
+def usual_label(source: Labelled) -> str:
+    labels, counts = np.unique(source.labels[source.labels != "V"], return_counts=True)
+    return str(labels[counts.argmax()]) if len(labels) else "N"
 
 
 def _conducted_otherwise(examples: dict[str, list[Signal]], offsets_s: Times, rng: Generator) -> list[Signal]:
@@ -122,20 +129,21 @@ def _ventricular(beats: list[Signal], offsets_s: Times, rng: Generator) -> list[
 
 def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled | None:
     usual = next(
-        (kind for kind in (PACED, UNKNOWN) if 2 * np.sum(source.labels == kind) > len(source.labels)), "N"
+        (kind for kind in (PACED, UNKNOWN) if 2 * np.sum(source.labels == kind) > len(source.labels)),
+        CONDUCTED,
     )
-    examples = {"N": _examples(source, usual, rng), "V": _examples(source, "V", rng)}
+    examples = {"N": own_beats(source, usual_label(source), rng), "V": own_beats(source, "V", rng)}
     if not examples["N"]:
         return None
     rate_hz = source.rate_hz
     before = int(_BEFORE_S * rate_hz)
     offsets_s = (np.arange(len(examples["N"][0])) - before) / rate_hz
     t_wave = np.clip((offsets_s - 0.1) / 0.08, 0, 1)[:, None]
-    if rng.random() < 0.3:  # tall T waves, up to 1.3 times the QRS
+    if rng.random() < 0.15:  # tall T waves, up to 1.3 times the QRS
         mean = np.mean(examples["N"], 0)
         tall = rng.uniform(0.5, 1.3) * np.abs(mean).max(0) / (np.abs(mean * t_wave).max(0) + 20)
         examples["N"] = [beat + mean * t_wave * (np.clip(tall, 1, 6) - 1) for beat in examples["N"]]
-    p_wave = np.clip((-0.08 - offsets_s) / 0.03, 0, 1)[:, None] * rng.uniform(0.8, 2)
+    p_wave = np.clip((-0.08 - offsets_s) / 0.03, 0, 1)[:, None] * rng.uniform(0.8, 2.5)
     examples[_CONDUCTED] = _conducted_otherwise(examples, offsets_s, rng)
     if not examples["V"] or rng.random() < 0.2:
         examples["V"] = _ventricular(examples["N"], offsets_s, rng)
@@ -157,5 +165,10 @@ def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled 
                 beats.append((time_s, "V" if kind == "V" else usual))
     times_s, labels = zip(*beats, strict=True) if beats else ((), ())
     return replace(
-        source, signal_uv=signal_uv, beats_s=np.array(times_s), labels=np.array(labels), unlabelled=()
+        source,
+        signal_uv=signal_uv,
+        beats_s=np.array(times_s),
+        labels=np.array(labels, str),
+        unlabelled=(),
+        rhythms=(),
     )

@@ -1,4 +1,4 @@
-"""Beat detection and ventricular beats, scored as AAMI EC57 does, beside other detectors."""
+"""Beat detection and beat classes, scored as AAMI EC57 does, beside other detectors."""
 
 import warnings
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from edge.records import open_record
 from edge.records.annotations import read_beats
+from tools.ecg_learning.folds import is_sealed
 from tools.evaluation.common import Job
 from tools.evaluation.play import play
 from tools.evaluation.plots import Excerpt, plot_excerpts
@@ -18,7 +19,17 @@ from tools.evaluation.reference import Times, match, rhythm_spans, within
 LEARNING_S = 300
 OURS, SHIPPED = "forebeat, held out", "forebeat, shipped weights"
 PEERS = ("sleepecg", "neurokit2", "XQRS")
-COUNTS = ("beats found", "beats missed", "false beats", "V found", "V missed", "false V")
+COUNTS = (
+    "beats found",
+    "beats missed",
+    "false beats",
+    "V found",
+    "V missed",
+    "false V",
+    "S found",
+    "S missed",
+    "false S",
+)
 
 
 @dataclass
@@ -60,15 +71,18 @@ def score(detector: str, path: Path) -> Score:
     due = (reference_s >= LEARNING_S) & ~within(reference_s, flutter)
     judged = (found_s >= LEARNING_S) & ~within(found_s, flutter)
     missed, false = due & (called == ""), judged & (truly == "")
-    v_found, v_missed = due & (reference == "V") & (called == "V"), due & (reference == "V") & (called != "V")
-    v_false = judged & (found == "V") & ~np.isin(truly, ["V", "F", "Q"])
-    counts = np.array([kind.sum() for kind in (due & ~missed, missed, false, v_found, v_missed, v_false)])
+    kinds = [due & ~missed, missed, false]
+    for label, excused in (("V", ["V", "F", "Q"]), ("S", ["S", "Q"])):
+        its_own = due & (reference == label)
+        kinds += [its_own & (called == label), its_own & (called != label)]
+        kinds.append(judged & (found == label) & ~np.isin(truly, excused))
+    counts = np.array([kind.sum() for kind in kinds])
 
     errors_s = np.sort(np.concatenate([reference_s[missed], found_s[false], [LEARNING_S]]))
     start_s = errors_s[np.argmax(np.searchsorted(errors_s, errors_s + 12) - np.arange(len(errors_s)))] - 3
     title = f"{missed.sum()} missed, {false.sum()} false"
     marks = [
-        list(zip(times, kinds, strict=True)) for times, kinds in ((found_s, found), (reference_s, reference))
+        list(zip(times, names, strict=True)) for times, names in ((found_s, found), (reference_s, reference))
     ]
     return Score(counts, Excerpt(path, start_s, start_s + 16, title, *marks))
 
@@ -77,24 +91,37 @@ def _percent(found: int, wrong: int) -> float | None:
     return 100 * found / (found + wrong) if found else None
 
 
+HEADER = ["Beats %", "Worst record's precision %", "V beats %", "S beats %"]
+
+
+def summary(scores: list[Score]) -> list[str]:
+    """The cells under HEADER. A pair is sensitivity / precision."""
+    found, missed, false = np.sum([each.counts for each in scores], 0).reshape(3, 3).T
+    pairs = [
+        f"{_percent(hit, lost):.{digits}f} / {_percent(hit, wrong):.{digits}f}" if hit else ""
+        for hit, lost, wrong, digits in zip(found, missed, false, (2, 1, 1), strict=True)
+    ]
+    worst = min(_percent(each.counts[0], each.counts[2]) or 0 for each in scores)
+    return [pairs[0], f"{worst:.1f}", *pairs[1:]]
+
+
 def run(job: Job) -> None:
-    mitdb = job.records("mitdb")
+    groups = {"mitdb": job.records("mitdb"), "svdb": [p for p in job.records("svdb") if not is_sealed(p)]}
+    groups["both"] = labelled = groups["mitdb"] + groups["svdb"]
     stress = {db: [job.folder("nstdb") / f"{name}e{db:02}" for name in (118, 119)] for db in (12, 6, 0)}
-    records = [*mitdb, *(path for paths in stress.values() for path in paths)]
-    rows, per_record = [], []
+    records = [*labelled, *(path for paths in stress.values() for path in paths)]
+    rows, noise_rows, per_record = [], [], []
     for detector in (OURS, SHIPPED, *(PEERS if job.peers else ())):
         scores = dict(zip(records, job.map(partial(score, detector), records, detector), strict=True))
         per_record += [[detector, path.name, *each.counts] for path, each in scores.items()]
-        found, missed, false, v_found, v_missed, v_false = np.sum([scores[path].counts for path in mitdb], 0)
-        row = [detector, _percent(found, missed), _percent(found, false)]
-        row += [_percent(v_found, v_missed), _percent(v_found, v_false)]
-        for paths in stress.values():
-            found, missed, false = np.sum([scores[path].counts[:3] for path in paths], 0)
-            row.append(_percent(2 * found, missed + false))
-        rows.append(row)
+        rows += [[detector, name, *summary([scores[p] for p in paths])] for name, paths in groups.items()]
+        totals = [np.sum([scores[path].counts[:3] for path in paths], 0) for paths in stress.values()]
+        noise_rows.append(
+            [detector, *(_percent(2 * found, missed + false) for found, missed, false in totals)]
+        )
         if detector == OURS:
-            worst = sorted(mitdb, key=lambda path: -scores[path].counts[1:3].sum())[:8]
+            worst = sorted(labelled, key=lambda path: -scores[path].counts[1:3].sum())[:10]
             plot_excerpts(job.path("beats-worst.png"), [scores[path].worst for path in worst])
-    header = ["Detector", "Sensitivity %", "Precision %", "V sensitivity %", "V precision %"]
-    job.show("Beats: MIT-BIH, and F1 % under noise stress", [*header, *(f"{db} dB" for db in stress)], rows)
+    job.show("Beats: sensitivity / precision", ["Detector", "Records", *HEADER], rows)
+    job.show("Beats under noise stress: F1 %", ["Detector", *(f"{db} dB" for db in stress)], noise_rows)
     job.save("beats", ["detector", "record", *COUNTS], per_record)

@@ -8,7 +8,7 @@ from pathlib import Path
 import wfdb
 
 from tools.evaluation.common import Job
-from tools.evaluation.play import play
+from tools.evaluation.play import excerpt, play
 from tools.evaluation.plots import Excerpt, plot_excerpts
 
 NAMES = {
@@ -61,9 +61,8 @@ def judge(held_out: bool, alarm: IcuAlarm) -> Outcome:
     ours = ", ".join(
         f"{c.alarm} at {c.time_s:.1f}" for c in played.changes if c.active and c.time_s > start_s - 10
     )
-    marks = [(beat.time_s, beat.label.lower() if beat.noisy else beat.label) for beat in played.beats]
     title = f"{'true' if alarm.true else 'false'} {alarm.name}; ours: {ours}"
-    return Outcome(alarm, raised, any_high, Excerpt(alarm.record, start_s, alarm.at_s + 2, title, marks))
+    return Outcome(alarm, raised, any_high, excerpt(alarm.record, played, start_s + 1, title))
 
 
 def summary(title: str, outcomes: list[Outcome]) -> list[object]:

@@ -9,10 +9,12 @@ from edge.events import Event
 from edge.events.alarms import AlarmChange
 from edge.events.beats import Beat, Episode, Vitals
 from edge.fast_stage import FastStage, MarkedStage
+from edge.monitor import Monitor
 from edge.records import open_record
 from edge.records.annotations import read_beats
 from edge.settings import Settings
 from tools.ecg_learning.folds import held_out_weights
+from tools.evaluation.plots import Excerpt
 from tools.evaluation.reference import Span, Times
 
 
@@ -53,16 +55,29 @@ class Played:
         return sorted(spans)
 
 
-def play(path: Path, held_out: bool = True) -> Played:
-    """With `held_out`, the networks' weights are those that were trained without this record's patient."""
-    record = open_record(path)
-    stage = FastStage(record.info, Settings(), weights=held_out_weights(path.name) if held_out else None)
+def play(path: Path, held_out: bool = True, whole: bool = False) -> Played:
+    """With `held_out`, the networks' weights are those that were trained without this record's patient.
+
+    With `whole`, the slow stage runs too, and raises its alarms.
+    """
+    record, weights = open_record(path), held_out_weights(path.name) if held_out else None
+    stage = (Monitor if whole else FastStage)(record.info, Settings(), weights=weights)
     played = Played()
     for block in record.blocks():
         played.add(stage.feed(block))
     played.add(stage.finish())
     played.duration_s = stage.time_s
     return played
+
+
+def excerpt(path: Path, played: Played, start_s: float, title: str) -> Excerpt:
+    """Sixteen seconds with our beats. A doubted one has a small letter."""
+    marks = [
+        (beat.time_s, beat.label.lower() if beat.noisy else beat.label)
+        for beat in played.beats
+        if start_s <= beat.time_s <= start_s + 18
+    ]
+    return Excerpt(path, start_s, start_s + 16, title, marks)
 
 
 def play_marks(path: Path, annotator: str) -> Played:

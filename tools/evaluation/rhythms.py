@@ -12,18 +12,13 @@ from edge.samples import Block
 from edge.settings import Settings
 from tools.ecg_learning.folds import held_out_weights
 from tools.evaluation.common import Job
-from tools.evaluation.play import Played, play
+from tools.evaluation.play import Played, excerpt, play
 from tools.evaluation.plots import Excerpt, plot_excerpts
 from tools.evaluation.reference import Span, overlaps, rhythm_spans
 
 FIBRILLATION = {"VF", "VFIB", "VFL"}
 LETHAL = ("asystole", "vf", "vt")
 EC13_BPM = {"aami3a": 80, "aami3b": 60}
-
-
-def _excerpt(path: Path, played: Played, start_s: float, title: str) -> Excerpt:
-    marks = [(beat.time_s, beat.label.lower() if beat.noisy else beat.label) for beat in played.beats]
-    return Excerpt(path, start_s, start_s + 16, title, marks)
 
 
 def fibrillation_delays(path: Path) -> list[tuple[float, Excerpt]]:
@@ -35,7 +30,7 @@ def fibrillation_delays(path: Path) -> list[tuple[float, Excerpt]]:
                 max(a - start_s, 0) for a, b in played.alarms("vf", "vt") if b >= start_s and a <= end_s
             ]
             delay_s = min(starts_s, default=np.inf)
-            delays.append((delay_s, _excerpt(path, played, start_s - 3, f"alarm after {delay_s:.1f} s")))
+            delays.append((delay_s, excerpt(path, played, start_s - 3, f"alarm after {delay_s:.1f} s")))
     return delays
 
 
@@ -72,7 +67,7 @@ def ordinary(path: Path) -> Ordinary:
     runs += rhythm_spans(path, FIBRILLATION)
     false = {
         alarm: [
-            _excerpt(path, played, start_s - 10, f"false {alarm} at {start_s:.1f} s")
+            excerpt(path, played, start_s - 10, f"false {alarm} at {start_s:.1f} s")
             for start_s, _ in played.alarms(alarm)
             if not overlaps((start_s - 4, start_s), gaps if alarm == "asystole" else runs)
         ]
@@ -81,7 +76,7 @@ def ordinary(path: Path) -> Ordinary:
     marked, blocks = rhythm_spans(path, {"BII"}), played.spans("block")
     sinus = [] if marked else rhythm_spans(path, {"N", "SBR"})
     in_sinus = [
-        _excerpt(path, played, span[0] - 5, f"block from {span[0]:.1f} s")
+        excerpt(path, played, span[0] - 5, f"block from {span[0]:.1f} s")
         for span in blocks
         if overlaps(span, sinus)
     ]

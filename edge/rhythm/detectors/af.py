@@ -5,72 +5,68 @@ and the verdict changes when the sum is large. The change is dated to where the 
 """
 
 from collections import deque
-from math import log
 
-import numpy as np
-
+from edge.ecg._atria import Atria
 from edge.ecg.detector import Weights
-from edge.rhythm.detectors.disorder import SPAN, WINDOW, Disorder, is_atrial
-from edge.rhythm.findings import Findings
+from edge.rhythm.evidence import Seen
+from edge.rhythm.findings import Detector, Findings
 
-STEP_BEATS = 6
-ONSET_EVIDENCE, END_EVIDENCE = 14.0, 12.0
-MOST_EVIDENCE = 5.0
-STEADY = 0.04
-"""Intervals that mostly change by less than this fraction need no second look."""
-CLEAR_P, P_WEIGHT = 0.25, 30.0
-"""P waves that repeat better than this speak against fibrillation."""
+HINDSIGHT_BEATS = 8
+"""The network speaks of the rhythm this many beats ago, having heard what followed."""
+STEP_BEATS, FIRST_BEATS = 4, 16
+ONSET_EVIDENCE, END_EVIDENCE = 12.0, 9.0
+MOST_EVIDENCE = 4.0
+P_BEATS, CLEAR_P, P_WEIGHT = 21, 0.3, 20.0
+"""P waves whose median likeness is better than this speak against fibrillation."""
 LONGEST_RR_S = 4.0
+OUT_OF_SIGHT_S = 30.0
+"""After this long without a beat, the rhythm cannot be said to go on."""
 
 
-class AfWatch:
+def is_atrial(before: str, label: str) -> bool:
+    """Whether the atria set the interval between beats with these labels."""
+    return label in "NS" and before not in "VF"
+
+
+class AfDetector(Detector):
     def __init__(self, findings: Findings, weights: Weights) -> None:
-        self._findings, self._disorder = findings, Disorder(weights)
-        self._log_rr: deque[float] = deque(maxlen=SPAN)
-        self._times_s: deque[float] = deque(maxlen=SPAN)
-        self._p_waves: deque[float] = deque(maxlen=WINDOW)
-        self._changes: deque[bool] = deque(maxlen=WINDOW)
+        super().__init__(findings)
+        self._weights, self._atria = weights, Atria(weights)
+        self._times_s: deque[float] = deque(maxlen=HINDSIGHT_BEATS + 1)
+        self._p_waves: deque[float] = deque(maxlen=P_BEATS)
         self._count, self._against, self._turn_s = 0, 0.0, findings.now_s
-        self._label = "N"
+        self._label, self._skipped, self._last_s = "N", False, findings.now_s
 
-    def beat(
-        self, time_s: float, rr_s: float | None, label: str, p_wave: float, hr_bpm: float | None
-    ) -> None:
-        before, self._label = self._label, label
-        if rr_s is None or rr_s > LONGEST_RR_S or not is_atrial(before, label):
+    def beat(self, beat: Seen, hr_bpm: float | None) -> None:
+        before, self._label, self._last_s = self._label, beat.label, beat.time_s
+        rr_s = beat.rr_s
+        if rr_s is None or rr_s > LONGEST_RR_S or beat.doubted or not is_atrial(before, beat.label):
+            self._skipped = True
             return
-        log_rr = log(rr_s)
-        self._changes.append(bool(self._log_rr) and abs(log_rr - self._log_rr[-1]) > STEADY)
-        self._log_rr.append(log_rr)
-        self._times_s.append(time_s)
-        self._p_waves.append(p_wave)
+        logit, self._skipped = self._atria.step(rr_s, beat.label == "S", self._skipped), False
+        self._times_s.append(beat.time_s)
+        self._p_waves.append(beat.p_wave or 0.0)
         self._count += 1
-        if self._count % STEP_BEATS == 0 and len(self._log_rr) == SPAN:
-            self._weigh(self._evidence(), hr_bpm or 0)
+        if self._count % STEP_BEATS or self._count < FIRST_BEATS:
+            return
+        if logit > -MOST_EVIDENCE:
+            p_wave = sorted(self._p_waves)[len(self._p_waves) // 2]
+            logit = min(logit, MOST_EVIDENCE) - P_WEIGHT * max(p_wave - CLEAR_P, 0)
+        self._weigh(max(logit, -MOST_EVIDENCE), hr_bpm or 0)
 
-    def interrupt(self, time_s: float) -> None:
-        """The rhythm has been out of sight for too long to say that it goes on."""
-        self._findings.end("af", time_s)
-        self._findings.set("af", False)
-        self._log_rr.clear()
-        self._against, self._turn_s = 0.0, self._findings.now_s
-
-    def _evidence(self) -> float:
-        if sum(self._changes) < WINDOW // 5:
-            return -MOST_EVIDENCE
-        clear_p = max(sorted(self._p_waves)[WINDOW // 2] - CLEAR_P, 0)
-        if P_WEIGHT * clear_p >= 2 * MOST_EVIDENCE:
-            return -MOST_EVIDENCE
-        logit = min(self._disorder.logit(np.array(self._log_rr)), MOST_EVIDENCE) - P_WEIGHT * clear_p
-        return max(logit, -MOST_EVIDENCE)
+    def second(self, now_s: float) -> None:
+        if self._count and now_s - self._last_s > OUT_OF_SIGHT_S:
+            self.findings.close("af", self._last_s)
+            self._atria, self._count, self._against, self._turn_s = Atria(self._weights), 0, 0.0, now_s
 
     def _weigh(self, evidence: float, hr_bpm: float) -> None:
-        findings = self._findings
+        findings = self.findings
         active = "af" in findings.running
         self._against += -evidence if active else evidence
         turns = self._against > (END_EVIDENCE if active else ONSET_EVIDENCE)
         if turns:
             (findings.end if active else findings.begin)("af", self._turn_s)
         if turns or self._against <= 0:
-            self._against, self._turn_s = 0.0, self._times_s[(STEP_BEATS - WINDOW) // 2]
-        findings.set("af", active != turns, severity=max(hr_bpm // 10 * 10 - 100, 0))
+            self._against, self._turn_s = 0.0, self._times_s[0]
+        if active or turns:
+            findings.set("af", active != turns, severity=max(hr_bpm // 10 * 10 - 100, 0))

@@ -2,7 +2,8 @@
 
 from collections import deque
 
-from edge.rhythm.findings import Findings
+from edge.rhythm.evidence import Seen
+from edge.rhythm.findings import Detector, Findings
 
 SAME_P = 0.7
 """How like the conducted P wave a wave in mid-interval must be."""
@@ -12,30 +13,26 @@ SUSTAINED_BEATS = 4
 SUSTAINED_S = 1.2
 """In a shorter interval, the T wave lies where a blocked P wave would."""
 END_BEATS = 3
+OUT_OF_SIGHT_S = 5.0
 
 
-class BlockWatch:
+class BlockDetector(Detector):
     def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+        super().__init__(findings)
         self._conducted_s: deque[float] = deque(maxlen=3)
         self._blocked = self._unblocked = 0
-        self._first_s = self._last_s = 0.0
+        self._first_s = self._last_s = self._beat_s = 0.0
         self._after_normal = False
 
-    def beat(
-        self,
-        time_s: float,
-        rr_s: float | None,
-        normal: bool,
-        p_waves: tuple[float, float] | None,
-        irregular: bool,
-    ) -> None:
-        """`p_waves` are the likenesses to this patient's P wave of the beat's own, and in mid-interval."""
-        findings, conducted_s = self._findings, self._conducted_s
+    def beat(self, beat: Seen) -> None:
+        findings, conducted_s, normal = self.findings, self._conducted_s, beat.label == "N"
+        time_s = self._beat_s = beat.time_s
+        rr_s = None if beat.doubted or beat.crowded else beat.rr_s
+        p_waves = None if beat.p_wave is None else (beat.p_wave, beat.p_midway)
         between_normals, self._after_normal = normal and self._after_normal, normal
         active = "block" in findings.running
         dropped = hidden = False
-        if rr_s is not None and between_normals and not irregular:
+        if rr_s is not None and between_normals:
             if conducted_s and rr_s > 1.5 * conducted_s[-1]:
                 dropped = self._is_dropped(rr_s, p_waves is not None, active)
             if p_waves is not None:
@@ -56,11 +53,14 @@ class BlockWatch:
             conducted_s.clear()
         self._blocked, self._unblocked = 0, self._unblocked + 1
         if active and self._unblocked >= END_BEATS:
-            self.interrupt()
+            self._end()
 
-    def interrupt(self) -> None:
-        self._findings.end("block", self._last_s)
-        self._findings.set("block", False)
+    def second(self, now_s: float) -> None:
+        if (self._blocked or self.findings.running) and now_s - self._beat_s > OUT_OF_SIGHT_S:
+            self._end()
+
+    def _end(self) -> None:
+        self.findings.close("block", self._last_s)
         self._blocked = 0
 
     def _is_dropped(self, rr_s: float, p_known: bool, active: bool) -> bool:

@@ -3,52 +3,59 @@
 from collections import deque
 from itertools import islice
 
-from edge.rhythm.findings import Findings
+from edge.rhythm.evidence import Seen
+from edge.rhythm.findings import Detector, Findings
 
 AVERAGED = 12
 SLOW_S = 1.2
 HYSTERESIS_BPM = 3
-MAX_COUNTED = 200
+MAX_COUNTED = 40
 MOST_DOUBTED = 0.25
 """The share of doubtful beats above which a rate raises no alarm."""
+STALE_S = 12.0
+"""Intervals outlast a gap, but after this long they no longer speak of the present rate."""
+LONGEST_RR_S = 10.0
+RUN_BEATS = 5
+"""Ventricular beats in a row beyond these are a rhythm, and no longer premature beats."""
 
 
-class RateWatch:
+class RateDetector(Detector):
     def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+        super().__init__(findings)
         self._intervals_s: deque[float] = deque(maxlen=MAX_COUNTED)  # the latest first
         self._recent_s: deque[float] = deque(maxlen=AVERAGED)
         self._doubted: deque[bool] = deque(maxlen=MAX_COUNTED)
         self._crowded: deque[bool] = deque(maxlen=MAX_COUNTED)
         self._ventricular_s: deque[float] = deque()
+        self._run = 0
         self.hr_bpm: float | None = None
+        self.counted_s = findings.now_s
+        """The last believed beat that ended an interval."""
 
-    def interrupt(self) -> None:
-        """No beats can be counted for now."""
-        self._intervals_s.clear()
-        self._recent_s.clear()
-        self._doubted.clear()
-        self._crowded.clear()
+    def _forget(self) -> None:
+        for kept in (self._intervals_s, self._recent_s, self._doubted, self._crowded):
+            kept.clear()
         self.hr_bpm = None
         for alarm in ("extreme_brady", "extreme_tachy", "brady", "tachy"):
-            self._findings.set(alarm, False)
+            self.findings.set(alarm, False)
 
-    def beat(
-        self, time_s: float, rr_s: float | None, ventricular: bool, doubted: bool, crowded: bool
-    ) -> None:
-        """A doubted beat may be false; in a crowded interval, noise may have hidden one."""
-        if ventricular and not doubted:
-            self._ventricular_s.append(time_s)
-        if rr_s is None:
+    def beat(self, beat: Seen) -> None:
+        rr_s = beat.rr_s
+        self._run = self._run + 1 if beat.label == "V" else 0
+        if 0 < self._run <= RUN_BEATS and not (beat.doubted or beat.crowded):
+            self._ventricular_s.append(beat.time_s)
+        if rr_s is None or rr_s > LONGEST_RR_S:
             return
         self._intervals_s.appendleft(rr_s)
         self._recent_s.appendleft(rr_s)
-        self._doubted.appendleft(doubted)
-        self._crowded.appendleft(crowded)
+        self._doubted.appendleft(beat.doubted)
+        self._crowded.appendleft(beat.crowded)
+        if not beat.doubted:
+            self.counted_s = beat.time_s
         self.hr_bpm = hr_bpm = self._rate_bpm()
         if hr_bpm is None:
             return
-        limits, present = self._findings.settings.limits, self._findings.present
+        limits, present = self.findings.settings.limits, self.findings.present
         # A rate can cross a limit only with an interval that is beyond it, or while it is already near.
         slow = hr_bpm < limits.brady_bpm or rr_s * limits.extreme_brady_bpm > 54
         if slow or (present and ("brady" in present or "extreme_brady" in present)):
@@ -58,7 +65,9 @@ class RateWatch:
             self._check_fast(hr_bpm)
 
     def second(self, time_s: float) -> None:
-        ventricular_s, findings = self._ventricular_s, self._findings
+        if self._intervals_s and time_s - self.counted_s > STALE_S:
+            self._forget()
+        ventricular_s, findings = self._ventricular_s, self.findings
         if not ventricular_s:
             return
         while ventricular_s and ventricular_s[0] <= time_s - 60:
@@ -78,7 +87,7 @@ class RateWatch:
         return 60 * (count - 2) / sum(sorted(recent_s)[1:-1])
 
     def _check_slow(self, hr_bpm: float) -> None:
-        limits = self._findings.settings.limits
+        limits = self.findings.settings.limits
         count = max(limits.extreme_brady_beats - 1, 1)
         run_s = sorted(islice(self._intervals_s, count))
         run_bpm = 60 * len(run_s) / sum(run_s)
@@ -88,7 +97,7 @@ class RateWatch:
         self._judge("brady", limits.brady_bpm - hr_bpm, _seldom(self._crowded, 4), hr_bpm)
 
     def _check_fast(self, hr_bpm: float) -> None:
-        limits = self._findings.settings.limits
+        limits = self.findings.settings.limits
         count = max(limits.extreme_tachy_beats - 1, 1)
         # A few long intervals, as fibrillation and ectopy give, must not hide a fast run.
         run_s = sorted(islice(self._intervals_s, count))[: count - count // 5]
@@ -99,10 +108,10 @@ class RateWatch:
         self._judge("tachy", hr_bpm - limits.tachy_bpm, _seldom(self._doubted, 8), hr_bpm)
 
     def _judge(self, alarm: str, excess_bpm: float, believed: bool, rate_bpm: float) -> None:
-        if excess_bpm > 0 and (believed or alarm in self._findings.present):
-            self._findings.set(alarm, True, f"{rate_bpm:.0f} bpm")
+        if excess_bpm > 0 and (believed or alarm in self.findings.present):
+            self.findings.set(alarm, True, f"{rate_bpm:.0f} bpm", round(excess_bpm))
         elif excess_bpm < -HYSTERESIS_BPM:
-            self._findings.set(alarm, False)
+            self.findings.set(alarm, False)
 
 
 def _seldom(flags: deque[bool], count: int) -> bool:

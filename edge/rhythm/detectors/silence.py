@@ -1,46 +1,56 @@
-"""Time without a beat: a pause, and then asystole."""
+"""Time without a believed beat: a pause, and then asystole. Only observed time counts."""
 
-from edge.rhythm.findings import Findings
+from edge.rhythm.evidence import Moment, Seen
+from edge.rhythm.findings import Detector, Findings
 
 QRS_HALF_S = 0.05
 """A beat whose R peak lies this near the limit has begun, and been seen to."""
+UNSURE_S = 2.0
+"""An asystole ends once the waveform has not borne it out for this long."""
 
 
-class SilenceWatch:
+class SilenceDetector(Detector):
     def __init__(self, findings: Findings) -> None:
-        self._findings = findings
-        self.since_s = findings.now_s
-        """The last beat, or the last moment at which one could have been missed."""
-        self._after_beat = False
+        super().__init__(findings)
+        self._since_s, self._after_beat = findings.now_s, False
+        self._unsure_s = 0.0
 
-    def beat(self, time_s: float, watched: bool) -> None:
-        """`watched` says that a beat in the time before this one would have been seen."""
-        findings = self._findings
-        if watched and time_s - self.since_s > findings.settings.limits.pause_s:
-            self.wait(time_s)
-        if findings.running:
-            self._close(time_s)
-        self.since_s, self._after_beat = time_s, True
-
-    def wait(self, judged_s: float) -> None:
-        """No beat has come up to this time, in a lead that would show one."""
-        findings, limits = self._findings, self._findings.settings.limits
-        silent_s = judged_s - self.since_s
-        if silent_s >= limits.asystole_s - QRS_HALF_S:
-            findings.set("asystole", True)
-            findings.set("pause", False)
-            findings.running.pop("pause", None)
-            findings.begin("asystole", self.since_s)
-        elif silent_s > limits.pause_s and self._after_beat:
+    def beat(self, beat: Seen) -> None:
+        if beat.doubted:
+            return
+        findings = self.findings
+        if (
+            beat.rr_s
+            and not beat.crowded
+            and findings.settings.limits.pause_s < beat.rr_s
+            and not findings.running
+        ):
+            findings.begin("pause", beat.time_s - beat.rr_s)  # it ended between two moments
             findings.set("pause", True)
-            findings.begin("pause", self.since_s)
+        elif findings.present or findings.running:
+            self._close(beat.time_s)
+        self._since_s, self._after_beat = beat.time_s, True
 
-    def interrupt(self, time_s: float) -> None:
-        """Something other than a beat ends the silence: the signal is lost, or the heart fibrillates."""
-        self._close(time_s)
-        self.since_s, self._after_beat = time_s, False
+    def moment(self, moment: Moment) -> None:
+        findings, limits = self.findings, self.findings.settings.limits
+        if findings.running.get("pause", self._since_s) < self._since_s:
+            self._close(self._since_s)
+        if not moment.still:
+            self._unsure_s += moment.observed_s
+            if findings.running and (self._unsure_s >= UNSURE_S or (not moment.observed_s and moment.noisy)):
+                self._close(moment.judged_s)
+                self._since_s, self._after_beat = moment.judged_s, False
+            return
+        self._unsure_s = 0.0
+        if moment.silent_s >= limits.asystole_s - QRS_HALF_S:
+            findings.running.pop("pause", None)
+            findings.set("pause", False)
+            findings.begin("asystole", max(self._since_s, moment.judged_s - moment.silent_s - 1, 0))
+            findings.set("asystole", True)
+        elif moment.silent_s > limits.pause_s and self._after_beat:
+            findings.begin("pause", self._since_s)
+            findings.set("pause", True)
 
     def _close(self, time_s: float) -> None:
         for kind in ("pause", "asystole"):
-            self._findings.set(kind, False)
-            self._findings.end(kind, time_s)
+            self.findings.close(kind, time_s)

@@ -1,139 +1,134 @@
 """Ventricular tachycardia and fibrillation, from the beats' classes and from the waveform itself.
 
-Tachycardia is a run of ventricular beats that the waveform does not deny. When the complexes run together
-and cannot be counted, the waveform alone decides, unless some lead still shows this patient's normal beats.
+Tachycardia is a run of ventricular beats that the waveform bears out. When the complexes run together and
+cannot be counted, the waveform alone decides, unless some lead still shows this patient's ordinary beats.
 """
 
 from collections import deque
-from collections.abc import Callable
 from itertools import pairwise
 
-from edge.rhythm.evidence import Look
-from edge.rhythm.findings import Findings
+from edge.rhythm.detectors.runs import SLOWED, Run
+from edge.rhythm.evidence import Moment, Seen
+from edge.rhythm.findings import Detector, Findings
 
-RUN_EVIDENCE = 0.85
-"""What a run's mean chance of being ventricular and the waveform's own must add up to."""
-LEAST_RUN_CHANCE = 0.45
-RUN_BREAK = 1.5
-"""An interval this many times the limit's ends a run."""
-SEEN, SEEN_NO_MORE = 0.75, 0.35
-SEEN_AFTER_S = 2.0
-"""How much of the 4 s window a ventricular rhythm fills before it shows."""
-COUNTED_WAVE_S = 1.5
-"""While beats can be counted, the waveform must insist this long, or a run of four would be tachycardia."""
+EVEN, SEEN = 0.35, 0.7
+"""At the second chance of a ventricular rhythm, each second is a second of evidence. Below the first, some is
+lost."""
+SEEN_AFTER_S = 1.8
+"""How long a ventricular rhythm has lasted when the waveform first shows it."""
+TACHYCARDIA_S, NOISY_S = 1.5, 2.0
+"""The evidence that the waveform alone must give of a tachycardia, and how much more in noise."""
+MOST_EVIDENCE_S, FADES = 3.0, 2.0
+"""Evidence beyond the limit is kept up to this, and is lost at most this many times as fast as it was
+gained."""
 FLUTTER_BPM = 220
-VETO_BEATS, VETO_WITHIN_S, VETO_BPM = 3, 3.5, 150
+FIBRILLATING, STILL_FIBRILLATING = 0.45, 0.15
+"""Fibrillation's share of the ventricular rhythm, to be called so and to stay so."""
+UNCOUNTED_S = 3.0
+"""A ventricular rhythm with no beat for this long is flutter, which the vf alarm includes."""
+COUNTED_BEATS, EVEN_SCATTER, RECENT_S = 6, 0.15, 1.5
+VETO_BEATS, VETO_WITHIN_S = 3, 3.5
 
 
-class VentricularWatch:
+class VentricularDetector(Detector):
     def __init__(self, findings: Findings) -> None:
-        self._findings = findings
-        self._run: deque[tuple[float, float]] = deque(maxlen=100)  # each beat's time and chance
-        self._counted = False
-        self._normal_s: deque[float] = deque(maxlen=VETO_BEATS)
-        self._seen_s: float | None = None
-        self._fibrillation = 0.0
+        super().__init__(findings)
+        self._run = Run()
+        self._beats_s = deque([findings.now_s], maxlen=COUNTED_BEATS)
+        self._ordinary_s: deque[float] = deque(maxlen=VETO_BEATS)
+        self._believed_s: deque[float] = deque(maxlen=24)
+        self._evidence_s, self._seen_s, self._fibrillation = 0.0, 0.0, 0.0
+        self._wave: str | None = None
 
-    @property
-    def suspicious(self) -> bool:
-        return self._counted or self._seen_s is not None
+    def beat(self, beat: Seen) -> None:
+        self._beats_s.append(beat.time_s)
+        if beat.ordinary:
+            self._ordinary_s.append(beat.time_s)
+        if not beat.doubted:
+            self._believed_s.append(beat.time_s)
+        if beat.odd or self._run:
+            self._run.beat(beat, self.findings.settings.limits)
+            self._report_run()
 
-    def beat(
-        self, time_s: float, chance: float, normal: bool, look: Callable[[], Look] | None = None
-    ) -> None:
-        """`chance` is that of a ventricular beat, and 0 for one that must end a run."""
-        if normal:
-            self._normal_s.append(time_s)
+    def moment(self, moment: Moment) -> None:
+        chance = moment.tachycardia + moment.fibrillation
         if self._run:
-            self.wait(time_s if chance else float("inf"))
-        if not chance:
-            return
-        self._run.append((time_s, chance))
-        limits = self._findings.settings.limits
-        if len(self._run) < max(limits.vt_beats - 1, 3):
-            return
-        times_s, chances = zip(*list(self._run)[-limits.vt_beats :], strict=True)
-        intervals_s = sorted(later - earlier for earlier, later in pairwise(times_s))
-        # The longest interval is left out: it may be the run's slow start, or hide a beat.
-        rate_bpm = 60 * (len(intervals_s) - 1) / max(sum(intervals_s[:-1]), 1e-3)
-        if self._counted:
-            if rate_bpm < 0.9 * limits.vt_bpm:
-                self._end_run()
-            return
-        if rate_bpm <= limits.vt_bpm:
-            return
-        if len(times_s) < limits.vt_beats:
-            hidden = intervals_s[-1] > 1.7 * intervals_s[0] and min(chances) > 0.5
-            self._counted = hidden and look is not None and look().ventricular > SEEN
-        else:
-            self._counted = _confirmed(sum(chances) / len(chances), look)
-        if self._counted and "vf" not in self._findings.present:
-            self._findings.begin("vt", times_s[0])
-            self._findings.set("vt", True, f"{rate_bpm:.0f} bpm")
+            self._run.moment(moment.judged_s, moment.silent_s, chance, self.findings.settings.limits)
+            self._report_run()
+        if (self._evidence_s or chance > EVEN) and moment.observed_s:
+            self._weigh(moment, chance)
 
-    def wait(self, judged_s: float) -> None:
-        if self._run and judged_s - self._run[-1][0] > RUN_BREAK * 60 / self._findings.settings.limits.vt_bpm:
-            self._end_run()
-
-    def see(self, look: Look, counted_bpm: float | None) -> None:
-        """`counted_bpm` is the heart rate, if the beats are distinct enough to be sure of it."""
-        findings, limits = self._findings, self._findings.settings.limits
-        now_s, in_vf = findings.now_s, "vf" in findings.present
-        if look.ventricular < SEEN_NO_MORE or self._vetoed():
-            if self._seen_s is not None:
-                self._end_wave(now_s - SEEN_AFTER_S)
-            return
-        fibrillation = 0.0 if counted_bpm and counted_bpm < FLUTTER_BPM else look.fibrillation
-        self._fibrillation += (fibrillation - self._fibrillation) * (1 if self._seen_s is None else 0.3)
-        if look.ventricular < SEEN:
-            return
-        if self._seen_s is None:
-            self._seen_s = now_s
-        onset_s = max(self._seen_s - SEEN_AFTER_S, 0.0)
-        if self._fibrillation > (0.1 if in_vf else 0.5):
-            if now_s - onset_s >= limits.vf_s and not in_vf:
-                self._turn("vt", "vf", max(onset_s, now_s - limits.vf_s))
-        elif counted_bpm is None or (counted_bpm > limits.vt_bpm and now_s - self._seen_s >= COUNTED_WAVE_S):
-            self._turn("vf", "vt", now_s if in_vf else onset_s)
-
-    def interrupt(self) -> None:
-        self._end_run()
-        self._end_wave(self._findings.now_s)
-
-    def _vetoed(self) -> bool:
-        """Only beats at an ordinary rate veto: flutter repeats too, and may have been learned as normal."""
-        normal_s = self._normal_s
-        if len(normal_s) < VETO_BEATS or self._findings.now_s - normal_s[0] > VETO_WITHIN_S:
-            return False
-        return 60 * (VETO_BEATS - 1) / (normal_s[-1] - normal_s[0]) < VETO_BPM
-
-    def _turn(self, old: str, new: str, time_s: float) -> None:
-        findings = self._findings
-        findings.end(old, time_s)
-        findings.begin(new, time_s)
-        if new not in findings.present:
-            findings.set(new, True)
-        findings.set(old, False)
-
-    def _end_run(self) -> None:
-        if self._counted and self._seen_s is None:
-            self._findings.end("vt", self._run[-1][0])
-            self._findings.set("vt", False)
+    def forget(self) -> None:
+        """Someone has said that this rhythm is the patient's normal one. Fibrillation never is."""
         self._run.clear()
-        self._counted = False
+        if self._wave != "vf":
+            self._wave, self._evidence_s = None, 0.0
+        self._report(self.findings.now_s)
 
-    def _end_wave(self, end_s: float) -> None:
-        self._seen_s = None
-        if self._counted:
-            self._turn("vf", "vt", end_s)
+    def _weigh(self, moment: Moment, chance: float) -> None:
+        limits, now_s = self.findings.settings.limits, self.findings.now_s
+        vf_after_s = max(limits.vf_s - SEEN_AFTER_S, 0.5)
+        vetoed = len(self._ordinary_s) == VETO_BEATS and now_s - self._ordinary_s[0] < VETO_WITHIN_S
+        if chance <= EVEN or (vetoed and now_s - self._ordinary_s[-1] < VETO_WITHIN_S / 2):
+            lost_s = FADES * moment.observed_s * (1 if vetoed else 1 - chance / EVEN)
+            self._evidence_s = max(self._evidence_s - lost_s, 0)
+            if self._wave and self._evidence_s < min(vf_after_s, TACHYCARDIA_S) / 2:
+                self._wave, self._evidence_s = None, 0.0
+                self._report(now_s - SEEN_AFTER_S)
             return
-        for kind in ("vf", "vt"):
-            self._findings.end(kind, end_s)
-            self._findings.set(kind, False)
+        believed_bpm = _counted_bpm(self._believed_s, now_s)
+        counted_bpm = believed_bpm or _counted_bpm(self._beats_s, now_s)
+        share = 0.0 if believed_bpm and believed_bpm < FLUTTER_BPM else moment.fibrillation / chance
+        if not self._evidence_s:
+            self._seen_s, self._fibrillation = max(now_s - SEEN_AFTER_S, 0), share
+        gained_s = min(moment.observed_s, 0.5) * min((chance - EVEN) / (SEEN - EVEN), 1)
+        self._evidence_s = min(self._evidence_s + gained_s, vf_after_s + MOST_EVIDENCE_S)
+        self._fibrillation += gained_s * (
+            (1.0 if min(moment.silent_s, now_s - self._beats_s[-1]) > UNCOUNTED_S else share)
+            - self._fibrillation
+        )
+        if self._fibrillation > (STILL_FIBRILLATING if self._wave == "vf" else FIBRILLATING):
+            if self._evidence_s >= vf_after_s:
+                self._wave = "vf"
+        elif self._evidence_s >= TACHYCARDIA_S + NOISY_S * moment.noisy and self._meets_limits(counted_bpm):
+            self._wave = "vt"
+        elif counted_bpm and counted_bpm < SLOWED * limits.vt_bpm:
+            self._wave = None
+        self._report(self._seen_s if not self.findings.running else now_s)
+
+    def _meets_limits(self, counted_bpm: float | None) -> bool:
+        """Where beats cannot be counted, the time that the limit's beats would take at a typical 150 a
+        minute."""
+        limits = self.findings.settings.limits
+        if counted_bpm is None:
+            return self.findings.now_s - self._seen_s >= 0.4 * limits.vt_beats + TACHYCARDIA_S
+        start_s = max([self._seen_s, *self._ordinary_s])
+        count = (self._beats_s[-1] - start_s) * counted_bpm / 60
+        return counted_bpm > limits.vt_bpm and count >= limits.vt_beats
+
+    def _report_run(self) -> None:
+        run = self._run
+        if run.start_s is not None:
+            self._report(run.start_s, f"{run.rate_bpm:.0f} bpm" if run.rate_bpm else "")
+        elif self.findings.present:
+            self._report(run.last_s)
+
+    def _report(self, time_s: float, detail: str = "") -> None:
+        """`time_s` is when the rhythm turned, if it has."""
+        findings = self.findings
+        name = self._wave or ("vt" if self._run.start_s is not None else None)
+        for other in ("vf", "vt"):
+            if other != name and other in findings.present:
+                findings.close(other, time_s)
+        if name and name not in findings.present:
+            findings.begin(name, time_s)
+            findings.set(name, True, detail)
 
 
-def _confirmed(chance: float, look: Callable[[], Look] | None) -> bool:
-    if look is None or chance < LEAST_RUN_CHANCE:
-        return chance >= LEAST_RUN_CHANCE
-    seen = look()
-    return chance + seen.ventricular > RUN_EVIDENCE + 0.15 * seen.noisy_leads.bit_count()
+def _counted_bpm(beats_s: deque[float], now_s: float) -> float | None:
+    """The rate of the last few beats, if they are recent and most are evenly spaced."""
+    intervals_s = sorted(later - earlier for earlier, later in pairwise(list(beats_s)[-COUNTED_BEATS:]))
+    if len(intervals_s) < 3 or now_s - beats_s[-1] > RECENT_S:
+        return None
+    usual_s = max(intervals_s[len(intervals_s) // 2], 0.1)
+    return 60 / usual_s if sum(abs(each / usual_s - 1) < EVEN_SCATTER for each in intervals_s) >= 3 else None

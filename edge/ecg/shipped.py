@@ -1,0 +1,11 @@
+"""The networks that ship with the box."""
+
+from edge.ecg import detector
+from edge.ecg.network_file import digest_of
+
+
+def check_weights() -> dict[str, str]:
+    """Reads and tests each network's weights, and gives their digests. Raises InputError for any that
+    fail."""
+    detector.load_weights()
+    return {"detector": digest_of(detector.WEIGHTS_FILE)}

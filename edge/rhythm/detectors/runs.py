@@ -1,0 +1,90 @@
+"""Counts a run of beats that are not the patient's ordinary ones, and says when it is a ventricular
+tachycardia."""
+
+from collections import deque
+from itertools import pairwise
+
+from edge.rhythm.evidence import Seen
+from edge.settings.limits import Limits
+
+EVIDENCE, LONG_EVIDENCE, LONG_BEATS = 0.9, 0.6, 5
+"""What a run's mean chance of being ventricular and the waveform's own must add up to. The second figure
+holds once the run is that many beats longer than the limit."""
+DOUBTED_SAY = 0.6
+BREAK = 1.5
+"""An interval this many times the limit's ends a run."""
+SLOWED = 0.9
+"""A tachycardia is over at this share of the limit's rate."""
+WAVEFORM_LAG_S = 1.0
+"""The waveform may bear a short run out this long after it."""
+BLURRED_CHANCE, BLURRED_BEAT_S, PAUSE_AFTER_S = 0.7, 0.3, 0.5
+"""Complexes that run together are missed. If the waveform is this sure, the run's length stands in for their
+count, at this much a beat, less the pause that follows a run."""
+
+
+class Run:
+    def __init__(self) -> None:
+        self._beats: deque[Seen] = deque(maxlen=20 + LONG_BEATS)
+        self._closed_s: float | None = None
+        """When the beat came that ended it."""
+        self._waveform = 0.0
+        self.start_s: float | None = None
+        """When it began, while it is a tachycardia."""
+        self.last_s = 0.0
+        self.rate_bpm: float | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self._beats)
+
+    def beat(self, beat: Seen, limits: Limits) -> None:
+        if not beat.odd:
+            if self.start_s is not None:
+                self.clear()
+            elif self._closed_s is None:
+                self._closed_s = beat.time_s
+            return
+        if self._closed_s is not None or (beat.rr_s or 0) > _break_s(limits) * (1 + (self._waveform > 0.5)):
+            self.clear()
+        self._beats.append(beat)
+        self.last_s, self._closed_s = beat.time_s, None
+        self._judge(beat.waveform, beat.time_s, limits)
+
+    def moment(self, now_s: float, silent_s: float, waveform: float, limits: Limits) -> None:
+        """`silent_s` is the observed time since the last believed beat."""
+        waited_s = now_s - self.last_s if self._closed_s else min(silent_s, now_s - self.last_s)
+        if waited_s > _break_s(limits) + WAVEFORM_LAG_S * (self.start_s is None):
+            self.clear()
+        elif self.start_s is None:
+            self._judge(waveform, now_s, limits)
+
+    def clear(self) -> None:
+        self._beats.clear()
+        self.start_s = self._closed_s = None
+        self._waveform = 0.0
+
+    def _judge(self, waveform: float | None, now_s: float, limits: Limits) -> None:
+        """A beat that someone marked has no waveform, and is taken at its word."""
+        self._waveform = 1.0 if waveform is None else max(waveform, 0.7 * self._waveform)
+        run = list(self._beats)[-limits.vt_beats :]
+        if len(run) == limits.vt_beats:
+            # The longest interval is left out: it may be the run's slow start, or hide a beat.
+            intervals_s = sorted(later.time_s - earlier.time_s for earlier, later in pairwise(run))[:-1]
+            self.rate_bpm = 60 * len(intervals_s) / max(sum(intervals_s), 1e-3)
+            if self.start_s is not None:
+                if self.rate_bpm < SLOWED * limits.vt_bpm:
+                    self.clear()
+                return
+            chance = sum(beat.ventricular * (DOUBTED_SAY if beat.doubted else 1) for beat in run) / len(run)
+            long = len(self._beats) >= limits.vt_beats + LONG_BEATS
+            if self.rate_bpm > limits.vt_bpm and chance + self._waveform > (
+                LONG_EVIDENCE if long else EVIDENCE
+            ):
+                self.start_s = self._beats[0].time_s if long else run[0].time_s
+        elif self.start_s is None and self._waveform > BLURRED_CHANCE and not all(beat.plain for beat in run):
+            end_s = now_s if self._closed_s is None else self._closed_s
+            if end_s - PAUSE_AFTER_S - run[0].time_s >= BLURRED_BEAT_S * (limits.vt_beats - 1):
+                self.start_s, self.rate_bpm = run[0].time_s, None
+
+
+def _break_s(limits: Limits) -> float:
+    return BREAK * 60 / limits.vt_bpm

@@ -1,0 +1,117 @@
+"""Feeds the rhythm from a waveform: the detector's findings become evidence, and each second's vitals."""
+
+from collections.abc import Callable
+
+import msgspec
+
+from edge.ecg._detector import RATE_HZ, Found, Spike, Tick
+from edge.events.beats import Beat, PaceSpike, Vitals
+from edge.rhythm.arbiter import Arbiter
+from edge.rhythm.belief import Belief
+from edge.rhythm.coverage import Coverage
+from edge.rhythm.evidence import Moment
+from edge.rhythm.lead_faults import LeadFaults
+from edge.rhythm.rhythm import Rhythm
+from edge.samples import StreamInfo
+
+LOSSY_LINK = "samples are being lost; check the cable"
+WEAK_LOGIT, SURER_LOGIT, LONGEST_PR_S = 4.0, 2.0, 0.3
+ACCEPTED_FOR_S = 2.0
+UNEXPLAINED_S = 3.0
+"""A silence this long that is not seen to be a pause is unreadable time."""
+
+
+class SignalEvidence:
+    def __init__(
+        self, info: StreamInfo, arbiter: Arbiter, rhythm: Rhythm, keep: Callable[[Beat], None]
+    ) -> None:
+        """`keep` is given each beat that is reported."""
+        self._keep = keep
+        self._held: Found | None = None
+        self._moment: Moment | None = None
+        self._arbiter, self._rhythm, self._n_leads = arbiter, rhythm, len(info.leads)
+        self._coverage = Coverage(self._n_leads, arbiter.now_s)
+        self.belief = Belief(self._coverage)
+        self.leads = LeadFaults(info, arbiter.findings())
+        self._sight = arbiter.findings()
+        self._readable: dict[int, tuple[bool, ...]] = {}
+
+    def beat(self, found: Found) -> None:
+        """A weak beat waits a moment: if a much surer one follows at once, it was that one's P wave."""
+        held, self._held = self._held, None
+        if held and (
+            found.time_s - held.time_s > LONGEST_PR_S or found.sureness < held.sureness + SURER_LOGIT
+        ):
+            self._take(held)
+        if found.sureness < WEAK_LOGIT and found.label != "V":
+            self._held = found
+        else:
+            self._take(found)
+
+    def finish(self, end_s: float) -> None:
+        """The last beats have been judged, so a silence has lasted to the very end."""
+        self._release()
+        last = self._moment
+        if last and last.still and self._coverage.any_beat_s < last.judged_s:
+            self._rhythm.moment(
+                msgspec.structs.replace(last, judged_s=end_s, silent_s=last.silent_s + end_s - last.judged_s)
+            )
+
+    def _release(self) -> None:
+        if self._held:
+            held, self._held = self._held, None
+            self._take(held)
+
+    def _take(self, found: Found) -> None:
+        arbiter, rhythm = self._arbiter, self._rhythm
+        if "vf" in arbiter.claimed and found.fibrillation > 0.5:
+            return
+        seen = self.belief.beat(found, rhythm.rate.hr_bpm, arbiter.settings.patient.paced)
+        if seen is None:
+            return
+        rr_ms = None if seen.rr_s is None else 1000 * seen.rr_s
+        dominant, noisy = found.dominant and seen.label != "V", seen.doubted or bool(self._sight.running)
+        label = (
+            "N" if seen.label == "S" and "af" in arbiter.claimed else seen.label
+        )  # in AF, no beat is early
+        beat = Beat(seen.time_s, label, rr_ms, dominant, seen.paced, noisy)
+        arbiter.events.append(beat)
+        rhythm.beat(seen)
+        self._keep(beat)
+
+    def spike(self, spike: Spike) -> None:
+        self._arbiter.events.append(PaceSpike(spike.time_s))
+        self._rhythm.capture.spike(spike.time_s)
+
+    def tick(self, tick: Tick) -> Vitals | None:
+        if self._held and (tick.judged_s - self._held.time_s > LONGEST_PR_S or tick.standstill > 0.5):
+            self._release()
+        moment, claimed = self._coverage.tick(tick), self._arbiter.claimed
+        if self.belief.in_accepted_rhythm and moment.silent_s < ACCEPTED_FOR_S:
+            moment = msgspec.structs.replace(moment, tachycardia=0.0)
+        usable, self._moment = self._coverage.usable, moment
+        self.belief.tick(tick)
+        self.leads.tick(tick, usable)
+        trusts_rate = self.belief.trusts_rate if usable else tick.now_s - self._coverage.believed_s < 2
+        link_fault = LOSSY_LINK if self.leads.loses_samples(tick.now_s) else ""
+        self._rhythm.moment(moment, trusts_rate, link_fault)
+        beatless_s = tick.judged_s - self._coverage.any_beat_s
+        lost = not trusts_rate or (beatless_s > UNEXPLAINED_S and not moment.still)
+        if "vt" in claimed or "vf" in claimed:  # another rhythm than the one that was called normal
+            self.belief.accepted_bpm = 0.0
+        if not usable or (lost and not claimed.keys() & {"vf", "vt", "asystole"}):
+            self._sight.begin("unreadable", max(tick.now_s - min(beatless_s, 4.0), 0.0))
+        elif self._sight.running:
+            self._sight.end("unreadable", tick.now_s)
+        return None if tick.now % RATE_HZ else self._vitals(tick)
+
+    def _vitals(self, tick: Tick) -> Vitals:
+        rhythm = self._rhythm
+        rhythm.second()
+        usable = 0 if self._sight.running else self._coverage.usable
+        leads = usable & tick.clear & ~tick.still or usable & ~tick.noisy or usable
+        if leads not in self._readable:
+            self._readable[leads] = tuple(bool(leads >> lead & 1) for lead in range(self._n_leads))
+        return Vitals(
+            tick.now_s, rhythm.hr_bpm(), self._readable[leads], self.leads.electrodes, rhythm.name()
+        )
