@@ -168,5 +168,6 @@ class Arbiter(Clock):
             self._last[finding.kind] = finding
             if not self._is_ruled_out(finding):
                 self.events.append(finding)
+                self._seen |= {finding.kind, *self.running()}
         elif finding in self.running():
             self._seen.add(finding)

@@ -147,7 +147,7 @@ def test_paced_beats_are_marked():
 
 def test_mit_bih_meets_its_bar_on_patients_that_the_networks_never_saw(data):
     records = [header.with_suffix("") for header in sorted((data / "mitdb").glob("*.hea"))]
-    found, missed, false, v_found, v_missed, v_false = sum(
+    found, missed, false, v_found, v_missed, v_false, *_ = sum(
         scoring.score(scoring.OURS, r).counts for r in records
     )
     assert found / (found + max(missed, false)) >= 0.9985
@@ -160,3 +160,25 @@ def test_noise_stress(data, db, least):
     scores = (scoring.score(scoring.OURS, data / f"nstdb/{name}e{db}") for name in (118, 119))
     found, missed, false = sum(score.counts[:3] for score in scores)
     assert 2 * found / (2 * found + missed + false) >= least
+
+
+def test_tall_p_waves_are_not_beats(data):
+    found, _, false = scoring.score(scoring.OURS, data / "svdb/862").counts[:3]
+    assert found / (found + false) >= 0.98
+
+
+@pytest.mark.parametrize("width_s", [0.025, 0.04])
+def test_a_peaked_t_wave_as_tall_as_the_qrs_is_not_a_beat(width_s):
+    patient = ecg(60)
+    signal_uv, times_s = patient.signal_uv[:, 1:2], np.arange(60 * RATE)[:, None] / RATE
+    signal_uv += 1100 * np.exp(-0.5 * ((times_s - patient.beats_s - 0.27) / width_s) ** 2).sum(
+        1, keepdims=True
+    )
+    assert errors(patient.beats_s, watch(signal_uv)) == (0, 0)
+
+
+@pytest.mark.parametrize("hz", [4.5, 7])
+def test_a_qrs_that_marches_through_tremor_raises_no_lethal_alarm(hz):
+    signal_uv = ecg(70).signal_uv[:, 1:]
+    signal_uv[30 * RATE :] += 500 * np.sin(2 * np.pi * hz * np.arange(40 * RATE) / RATE)[:, None]
+    assert not raised(watch(signal_uv)) & {"vf", "vt", "asystole", "extreme_tachy"}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tools.evaluation import af, icu, rhythms
+from tools.evaluation import af, announcements, icu, patterns, rhythms, strips
 from tools.evaluation.common import Job
 from tools.evaluation.play import play
 from tools.evaluation.reference import overlaps
@@ -17,9 +17,9 @@ def job(data, tmp_path):
 def test_icu_alarms(job):
     outcomes = [icu.judge(True, alarm) for alarm in icu.icu_alarms(job)]
     _, score, _, _, silent = icu.summary("", outcomes)
-    assert score >= 72
-    assert np.mean([o.raised for o in outcomes if o.alarm.true]) >= 0.9
-    assert np.mean([o.raised for o in outcomes if not o.alarm.true]) < 0.3
+    assert score >= 81
+    assert np.mean([o.raised for o in outcomes if o.alarm.true]) >= 0.915
+    assert np.mean([o.raised for o in outcomes if not o.alarm.true]) < 0.12
     assert silent == 0
 
 
@@ -51,3 +51,45 @@ def test_ec13_heart_rates(data, name, bpm):
 def test_leads_that_come_off_a_real_patient_are_not_asystole(data):
     played = play(data / "long/85594648", held_out=False)
     assert {change.alarm for change in played.changes if change.priority == "high"} == {"lead_off"}
+
+
+def test_an_overload_and_then_a_constant_signal_is_lead_off(data):
+    played = play(data / "code-blue/leads_come_off", held_out=False)
+    assert {change.alarm for change in played.changes if change.priority == "high"} == {"lead_off"}
+
+
+def test_real_spikes_that_do_not_capture(data):
+    assert (
+        sum(b - a for a, b in play(data / "code-blue/no_capture", held_out=False).alarms("no_capture")) > 100
+    )
+
+
+def test_a_real_arrest_is_one_event_with_a_high_alarm_throughout(data):
+    heard = announcements.listen(data / "code-blue/resuscitation")
+    assert 1 <= len(heard.announced("high")) <= 3
+    assert announcements.high_share(heard, 75) >= 98
+
+
+@pytest.mark.parametrize(
+    ("group", "most", "most_high", "kind"),
+    [("Ordinary days", 15, 1, "patient"), ("Arrhythmia", 90, 25, None)],
+)
+def test_alarms_a_day(job, group, most, most_high, kind):
+    heard = [announcements.listen(path) for name in announcements.GROUPS[group] for path in job.records(name)]
+    assert announcements.a_day(heard) <= most
+    assert announcements.a_day(heard, "high", kind) <= most_high
+    beating = [each for each in heard if each.path.parent.name in ("long", "nsrdb")]
+    assert not [row for each in beating for row in each.rows if row.alarm in announcements.SLOW]
+
+
+def test_bigeminy_and_svt_are_named(job):
+    totals = dict(
+        zip(patterns.MARKS, np.sum(list(map(patterns.counts, job.records("mitdb"))), 0), strict=False)
+    )
+    for kind, least in (("bigeminy", 0.8), ("svt", 0.6)):
+        hit, marked, _, found = totals[kind]
+        assert hit / max(marked, found) >= least
+
+
+def test_real_fibrillation_from_a_cold_start(job):
+    assert np.mean(["vf" in strips.raised(path)[0] for path in job.records("ohca-vf")]) >= 0.96

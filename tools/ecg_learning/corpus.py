@@ -105,7 +105,7 @@ def read_signal(path: Path) -> tuple[float, Signal]:
     return record.info.rate_hz, np.concatenate([record.info.to_uv(block.counts) for block in record.blocks()])
 
 
-def _annotated(path: Path, classes_known: bool) -> Labelled:
+def read_annotated(path: Path, classes_known: bool) -> Labelled:
     rate_hz, signal_uv = read_signal(path)
     marks = wfdb.rdann(str(path), "atr")
     beats = [i for i, symbol in enumerate(marks.symbol) if symbol in AAMI_CLASS]
@@ -117,6 +117,10 @@ def _annotated(path: Path, classes_known: bool) -> Labelled:
     lethal = (span for span in _marked_rhythms(path) if span.allowed & FIBRILLATION or not classes_known)
     beats_s = marks.sample[beats] / rate_hz
     return Labelled(path.name, rate_hz, signal_uv, beats_s, np.array(labels), flutter, tuple(lethal))
+
+
+def read_rhythms(path: Path) -> Labelled:
+    return unmarked(path.name, *read_signal(path), *_marked_rhythms(path))
 
 
 def _hand_held(job: Job) -> list[Labelled]:
@@ -152,12 +156,12 @@ def read_corpus(job: Job) -> dict[str, list[Labelled]]:
     excerpts = {f"sel{path.name}" for path in mitdb}
     qtdb = [p for p in job.records("qtdb") if p.name not in excerpts and p.with_suffix(".atr").exists()]
     return {
-        "mitdb": [_annotated(path, True) for path in mitdb],
-        "svdb": [_annotated(path, True) for path in job.records("svdb") if not is_sealed(path)],
-        "vfdb": [unmarked(p.name, *read_signal(p), *_marked_rhythms(p)) for p in job.records("vfdb")],
+        "mitdb": [read_annotated(path, True) for path in mitdb],
+        "svdb": [read_annotated(path, True) for path in job.records("svdb") if not is_sealed(path)],
+        "vfdb": [read_rhythms(path) for path in job.records("vfdb")],
         "cinc2017": _hand_held(job),
-        "qtdb": [_annotated(path, True) for path in qtdb],
-        "cudb": [_annotated(path, False) for path in job.records("cudb")],
+        "qtdb": [read_annotated(path, True) for path in qtdb],
+        "cudb": [read_annotated(path, False) for path in job.records("cudb")],
         "ludb": [_looped(path) for path in job.records("ludb")],
     }
 
