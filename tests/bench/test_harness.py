@@ -10,6 +10,7 @@ import pytest
 from edge.bench import player
 from edge.bench.faults import Fault, parse_fault
 from edge.bench.harness import Harness, Take
+from edge.bench.scenario import seconds
 from edge.bench.simulator import simulate
 from edge.bench.truth import write_patient
 from edge.errors import InputError
@@ -193,6 +194,16 @@ def test_the_shipped_scenarios_pass_against_a_running_box():
     result = forebeat("bench", *names)
     assert result.returncode == 0, result.stdout + result.stderr
     assert all(f"pass  {name}: " in result.stdout for name in names)
+
+
+@pytest.mark.parametrize("name", ["loose_asystole", "lossy_asystole"])
+def test_on_a_bad_link_the_live_box_keeps_a_rate_and_then_sounds_within_10_s_of_the_last_beat(name):
+    patient = simulate(name)
+    last_beat_s = max(time_s for stretch in patient.stretches() for time_s, _ in stretch.beats)
+    [alarm] = [expect for expect in patient.scenario.expect if expect.alarm == "high"]
+    assert seconds(alarm.by) <= last_beat_s + 10 and alarm.held_until
+    result = forebeat("bench", name)
+    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def test_a_miss_exits_1_and_shows_in_the_junit_file(tmp_path):

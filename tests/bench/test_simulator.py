@@ -10,6 +10,7 @@ from edge.bench.simulator import simulate
 from edge.bench.truth import write_patient
 from edge.errors import InputError
 from edge.events.alarms import AlarmChange
+from edge.events.beats import Vitals
 from edge.monitor import Monitor
 from edge.records import open_record
 from edge.samples import MISSING, Electrode
@@ -95,15 +96,18 @@ def test_a_stable_day_has_turns_new_electrodes_and_hours_without_the_chest_lead(
 def test_each_patient_raises_its_alarm_on_time(name):
     patient = simulate(name)
     monitor = Monitor(patient.info)
-    changes = [
-        e
-        for block in patient.blocks()
-        for e in monitor.feed(block)
-        if isinstance(e, AlarmChange) and e.active
-    ]
+    events = [event for block in patient.blocks() for event in monitor.feed(block)]
+    changes = [event for event in events if isinstance(event, AlarmChange) and event.active]
     for expect in patient.scenario.expect:
-        first_s = min((change.time_s for change in changes if change.alarm == expect.alarm), default=None)
-        assert first_s is not None and seconds(expect.after) <= first_s <= seconds(expect.by), changes
+        after_s, by_s = seconds(expect.after), seconds(expect.by)
+        shown = [event for event in events if isinstance(event, Vitals) and after_s <= event.time_s <= by_s]
+        if expect.alarm:
+            first_s = min((c.time_s for c in changes if expect.alarm in (c.alarm, c.priority)), default=None)
+            assert first_s is not None and after_s <= first_s <= by_s, changes
+        elif expect.rhythm:
+            assert expect.rhythm in {vitals.rhythm for vitals in shown}
+        else:
+            assert all(v.hr_bpm == pytest.approx(expect.hr_bpm, abs=expect.within_bpm) for v in shown)
     assert not {change.alarm for change in changes} & set(patient.scenario.forbid)
 
 
