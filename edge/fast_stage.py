@@ -122,6 +122,11 @@ class FastStage(_Stage):
             self._rhythm.ventricular.forget()
         self._forget_shapes(vouched=in_vt)
 
+    def begin_epoch(self) -> None:
+        """The electrodes or the front end are new, so no shape and no trend carries over."""
+        self._strips.epoch += 1
+        self._forget_shapes()
+
     def learned(self) -> bytes:
         """What has been learned of this patient's beats, for `restore` after a restart."""
         return pack_memory(self.info, self._detector.save(), self._signal.belief.accepted_bpm)
@@ -163,8 +168,7 @@ class FastStage(_Stage):
             for electrode, off_s in since.items()
             if electrode not in lead_off
         ):
-            self._strips.epoch += 1
-            self._forget_shapes()
+            self.begin_epoch()
         self._off_since_s = {electrode: since.get(electrode, now_s) for electrode in lead_off}
         self._status = (lead_off, overload)
         off = self.info.spoiled_by(lead_off)

@@ -33,9 +33,16 @@ TITLES = {
     "resuscitation": "Resuscitation",
     "rosc": "Return of circulation",
     "standby": "Standby",
+    "weights": "The program was updated",
     "withdraw_model": "The silent trial of a model ended",
 }
-_FOR_THE_TECHNICIAN = ("front_end", "new_leads", "push_candidate", *(key for key in TITLES if "model" in key))
+_FOR_THE_TECHNICIAN = (
+    "front_end",
+    "new_leads",
+    "push_candidate",
+    "weights",
+    *(key for key in TITLES if "model" in key),
+)
 """Their details hold ports, flags and digests."""
 _WHO = {
     "button": "the button",

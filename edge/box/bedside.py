@@ -96,7 +96,8 @@ class Bedside:
         self.watch.log("limits", who, now_s, "; ".join(changes))
 
     def relearn(self, who: str, now_s: float) -> None:
-        self._stage().relearn()
+        (stage := self._stage()).relearn()
+        self.watch.timeline.shapes.take_from(stage, relearned=True)
         self.watch.log("relearn", who, now_s)
 
     def mark_rosc(self, who: str, now_s: float) -> None:

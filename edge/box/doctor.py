@@ -18,6 +18,7 @@ from edge.box.host import CELLS_LOW, Power, clock_chip, is_raspberry_pi
 from edge.ecg import waves
 from edge.ecg.average import Floats, average_beats, span, well_spaced
 from edge.ecg.landmarks import delineate, irregularity_of
+from edge.ecg.shipped import check_weights
 from edge.errors import InputError
 from edge.events.beats import Beat
 from edge.fast_stage import FastStage
@@ -278,7 +279,21 @@ def check_model(config: Config) -> Iterator[Finding]:
         yield Finding("model", "FAULT", f"{error}; try `forebeat model rollback`, or install forebeat again")
 
 
+def check_networks() -> Finding:
+    try:
+        return Finding(
+            "weights", "ok", ", ".join(f"{name} {digest}" for name, digest in check_weights().items())
+        )
+    except InputError as error:
+        return Finding("weights", "FAULT", str(error))
+
+
 def examine(config: Config, patience_s: float = PATIENCE_S) -> Iterator[Finding]:
     for check in (check_gpio, check_battery, check_disk, check_host, check_model):
         yield from check(config)
-    yield from check_front_end(config, patience_s)
+    yield (networks := check_networks())
+    try:
+        yield from check_front_end(config, patience_s)
+    except InputError:  # with faulty weights no beat can be sought, and that has just been said
+        if networks.state == "ok":
+            raise

@@ -29,6 +29,8 @@ from edge.box.store.folder import DataFolder
 from edge.box.store.recorder import Recorder
 from edge.box.timeline import SILENCE_S
 from edge.box.watch import Surroundings, Watch
+from edge.ecg import detector
+from edge.ecg.shipped import check_weights
 from edge.errors import InputError
 from edge.events.warnings import ModelId
 from edge.frontends.base import Ended
@@ -70,6 +72,7 @@ class Service:
     def _set_up(self, now_s: float) -> None:
         box, later = self.config.box, self._resources.callback
         outputs = box.outputs if box.outputs != "auto" else "gpio" if is_raspberry_pi() else "console"
+        weights, self._weights_problem = _checked_weights()
         self.source = PortFinder(box.port, box.front_end, box.baud)
         self.folder = DataFolder(Path(box.data))
         with suppress(OSError):  # the recorder tries again, and raises `storage`
@@ -92,7 +95,7 @@ class Service:
         past = Past.read(self.folder, new_replay=self._demo)
         self.recorder = Recorder(self.folder, round(box.waveform_cap_gb * 1e9), past.last_id)
         self.slow = SlowWorker(self.folder.path, self._log_model, self._rouse)
-        around = Surroundings(self.config, self.recorder, self.slow, self.post, self.console.tell)
+        around = Surroundings(self.config, self.recorder, self.slow, self.post, self.console.tell, weights)
         self.bedside = Bedside(past, around, now_s)
         self.snapshot: Snapshot = self.bedside.watch.snapshot(now_s, receiving=False)
         """Replaced whole at each turn of the loop. Read it once for each answer."""
@@ -200,7 +203,7 @@ class Service:
         silent_s = now_s - self._heard_s
         problems = {
             "storage": self.recorder.problem,
-            "model": self.slow.problem,
+            "model": self._weights_problem or self.slow.problem,
             "power": self._power.problem(
                 bool(self._panel and self._panel.battery_low), now_s, self.source.cells_low
             ),
@@ -271,6 +274,15 @@ class Service:
             self._publish(time.monotonic())
             self.recorder.close()
             self.console.close()
+
+
+def _checked_weights() -> tuple[dict[str, str], str]:
+    """The networks' digests, or what is wrong with one. Only a faulty detector stops the box."""
+    detector.load_weights()
+    try:
+        return check_weights(), ""
+    except InputError as error:
+        return {}, str(error)
 
 
 def _is_calm(watch: Watch) -> bool:

@@ -8,6 +8,7 @@ import msgspec
 from edge.box import clock
 from edge.box.store.folder import DataFolder
 from edge.box.store.stay import Checkpoint, Stay
+from edge.box.timeline import SILENCE_S
 from edge.box.watch import Surroundings, Watch
 from edge.events.alarms import AlarmChange
 from edge.events.wall_time import duration_text
@@ -34,7 +35,10 @@ class Past(msgspec.Struct):
         stays = folder.stays()
         latest = {stay.replay: stay for stay in stays}
         waiting = {
-            replay: (folder.with_clock(stay), folder.checkpoint(stay))
+            replay: (
+                folder.with_clock(stay),
+                msgspec.structs.replace(folder.checkpoint(stay), learned=folder.learned(stay)),
+            )
             for replay, stay in latest.items()
             if not stay.discharged and not (replay and new_replay)
         }
@@ -71,7 +75,8 @@ class Stays:
             line.counter = (line.counter + n_samples) % COUNTER_MODULUS
             self.replace(now_s)
         elif line.stage:
-            self.watch.bridge(line.skip(n_samples), now_s)
+            is_brief = n_samples < SILENCE_S * line.stage.info.rate_hz
+            self.watch.bridge(line.skip(n_samples), now_s, is_brief)
 
     def end_replay(self, now_s: float) -> None:
         self._link, self.watch.timeline.replay_ended = None, True

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from edge.box.clock import Moment
+from edge.box.shapes import LONGEST_GAP_S, KeptShapes
 from edge.box.store.stay import Checkpoint
 from edge.box.store.waveform import Chunk
 from edge.events import Event
@@ -30,6 +31,7 @@ class StayTimeline:
         self.stage: FastStage | None = None
         self.joined_s = 0.0
         """When the present stream began, or came back."""
+        self.shapes = KeptShapes(checkpoint.learned)
         self._settings = settings
         self._heard_before = checkpoint.heard
         self._heard_s: float | None = None
@@ -69,6 +71,8 @@ class StayTimeline:
         return self.time_s + self.silent_s(now_s)
 
     def checkpoint(self) -> Checkpoint:
+        if self.stage:
+            self.shapes.take_if_due(self.stage)
         return Checkpoint(
             n_samples=self.n_samples,
             heard=self.heard,
@@ -77,6 +81,7 @@ class StayTimeline:
             counter=self.counter,
             epoch=self.epoch,
             replay_ended=self.replay_ended,
+            learned=self.shapes.learned,
         )
 
     def take_unsaved(self) -> list[Chunk]:
@@ -106,12 +111,12 @@ class StayTimeline:
             n_missed = counted
         else:
             n_missed = math.ceil(self.least_absence_s(started, now_s) * rate_hz)
-        events = []
-        if self.info and started.info != self.info:
-            events = self.stop()
-            self._epoch += 1
+        other_front_end = self.info is not None and started.info != self.info
+        events = self.stop() if other_front_end else []
         self.info, self.stream, self.replay_ended = started.info, started.stream, False
         events += self.skip(n_missed)
+        if other_front_end and self.stage:
+            self.stage.begin_epoch()
         self.counter, self._heard_s, self.joined_s = started.counter, now_s, self.time_s
         return events
 
@@ -120,10 +125,13 @@ class StayTimeline:
         gap_start_s, events = self.time_s, []
         if n_samples > MAX_SKIP_S * self.info.rate_hz:
             events = self.stop()
+        if n_samples > LONGEST_GAP_S * self.info.rate_hz:
+            self.shapes.forget()
         self._advance(n_samples)
         if self.stage is None:
             second = self.n_samples * self.info.rate_den // self.info.rate_num
             self.stage = FastStage(self.info, self._settings, second, self.epoch)
+            self.shapes.hand_to(self.stage)
             n_samples = self.n_samples - self.info.index_at(second)
             if second > gap_start_s:
                 events.append(Episode("unreadable", gap_start_s, second))
@@ -146,7 +154,10 @@ class StayTimeline:
 
     def stop(self) -> list[Event]:
         stage, self._epoch, self.stage = self.stage, self.epoch, None
-        return stage.finish() if stage else []
+        if stage is None:
+            return []
+        self.shapes.take_from(stage)
+        return stage.finish()
 
     def _advance(self, n_samples: int) -> None:
         self.n_samples += n_samples

@@ -46,6 +46,8 @@ class Surroundings(msgspec.Struct, frozen=True):
     """Has the alarm path call this, with the monotonic time."""
     tell: Callable[[Event], None]
     """Hears alarms, actions and scores as they happen. It must not wait."""
+    weights: dict[str, str] = {}
+    """The digests of the networks' weights that this program runs."""
 
 
 class Watch:
@@ -70,6 +72,7 @@ class Watch:
             line = self.timeline
             end_s = max(change.time_s, line.present_s(now_s) if change.alarm == "no_signal" else line.time_s)
             self._journal.add(msgspec.structs.replace(change, active=False, time_s=end_s))
+        self._note_weights(now_s)
         self._set_gate(now_s)
         self.save(now_s)
         history = partial(read_history, around.recorder, stay) if checkpoint.n_samples else History
@@ -108,13 +111,14 @@ class Watch:
             else:
                 self._take_finding(event)
 
-    def bridge(self, events: Iterable[Event], now_s: float) -> None:
-        """Routes what a gap gave."""
+    def bridge(self, events: Iterable[Event], now_s: float, is_brief: bool = False) -> None:
+        """Routes the events of a gap. The heart rate outlives a brief one, or a bad cable would blank it."""
         if "no_signal" in self._faults.present and "noisy" not in self.gate.passed:
             self._settled_s = self.timeline.time_s + _SETTLE_S
             self._set_gate(now_s)
         self.route(events, now_s)
-        self.readings.lose_signal()
+        if not is_brief:
+            self.readings.lose_signal()
 
     def set_faults(self, faults: Mapping[str, Fault], silent_s: float, now_s: float) -> None:
         """The box's own alarms. While no samples come, their times run on from the last one."""
@@ -195,6 +199,14 @@ class Watch:
         self._around.slow.end(self.timeline.time_s)
         self._closed = True
         self.save(now_s)
+
+    def _note_weights(self, now_s: float) -> None:
+        before, present = self.stay.weights, self._around.weights
+        if present and before != present:
+            self.stay = msgspec.structs.replace(self.stay, weights=present)
+            if self.timeline.n_samples:
+                changes = (f"{name} {before.get(name, 'unknown')} → {present[name]}" for name in present)
+                self.log("weights", "box", now_s, "; ".join(changes))
 
     def _settings(self) -> Settings:
         base = self._around.config.settings

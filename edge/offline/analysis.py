@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 
 from edge import __version__
+from edge.ecg.shipped import check_weights
 from edge.errors import InputError
 from edge.events import Event
 from edge.events.beats import Beat
@@ -84,7 +85,7 @@ class Analysis:
         described = {"version": SOURCE_VERSION, "forebeat": __version__, "record": str(source.absolute())}
         described |= asdict(self.reading) | {"beats": beats or None, "duration_s": done_s}
         anchors, dated = start_of(started)
-        described |= {"clock": msgspec.to_builtins(anchors), "dated": dated}
+        described |= {"clock": msgspec.to_builtins(anchors), "dated": dated, "weights": check_weights()}
         (self.out / name / SOURCE_FILE).write_text(json.dumps(described, indent=1) + "\n", encoding="utf-8")
         if not n_beats:
             log.warning(

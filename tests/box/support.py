@@ -32,14 +32,16 @@ def ecg(seconds, seed=1, rhythm="sinus", then=None, **start):
 class Rig:
     """The real stays, slow worker and recorder, with no port and no loop."""
 
-    def __init__(self, data, config=None, now_s=1000.0):
+    def __init__(self, data, config=None, now_s=1000.0, weights=None):
         self.data, self.config, self.now_s, self.told = data, config or Config(), now_s, []
         self._posted = deque()
         self.folder = DataFolder(data)
         past = Past.read(self.folder)
         self.recorder = Recorder(self.folder, round(self.config.box.waveform_cap_gb * 1e9), past.last_id)
         self.slow = SlowWorker(data, lambda model: None, lambda: None)
-        around = Surroundings(self.config, self.recorder, self.slow, self._posted.append, self.told.append)
+        around = Surroundings(
+            self.config, self.recorder, self.slow, self._posted.append, self.told.append, weights or {}
+        )
         self.bedside = Bedside(past, around, now_s)
 
     @property

@@ -152,7 +152,7 @@ class Export:
             "started": started.isoformat(timespec="seconds"),
             "clock": self._clock.part(self.start_s, self.end_s).anchors,
             "stay": self._stay.id,
-            **{field: getattr(self._stay, field) for field in ("replay", "name", "patient_id")},
+            **{field: getattr(self._stay, field) for field in ("replay", "name", "patient_id", "weights")},
             "stream_leads": self._info.leads,
             "anonymous": self._mask.key_id,
             "site": self._site,

@@ -14,7 +14,7 @@ from edge.box.store.stay import VERSION, Checkpoint, NewerFormatError, Stay
 from edge.errors import InputError
 from edge.files import sync_folder, version_of, write_atomically
 
-STAY_FILE = "stay.json"
+STAY_FILE, LEARNED_FILE = "stay.json", "learned.bin"
 
 
 class DataFolder:
@@ -100,6 +100,13 @@ class DataFolder:
             n_samples=checkpoint.n_samples + ahead,
             counter=checkpoint.counter + ahead,
         )
+
+    def learned(self, stay: Stay) -> bytes:
+        """The beat shapes that were last saved; empty if there are none."""
+        try:
+            return (self.of(stay) / LEARNED_FILE).read_bytes()
+        except OSError:
+            return b""
 
     def last_id(self, stay: Stay) -> int:
         with suppress(sqlite3.Error), database.reading(self.of(stay)) as reader:

@@ -14,7 +14,7 @@ from edge.site_key import SiteKey
 
 OLDEST_YEARS = 90
 """Ages are capped here, because so few people are older that an age could identify them."""
-_PLAIN_DETAILS = ("acknowledge", "ask_to_confirm", "label", "limits", "model")
+_PLAIN_DETAILS = ("acknowledge", "ask_to_confirm", "label", "limits", "model", "weights")
 """The actions whose details are known to hold no name, id, path or address."""
 
 
@@ -55,6 +55,7 @@ class Anonymous(Mask):
             opened_wall_s=self.wall_s(stay.opened_wall_s),
             info=stay.info,
             replay=stay.replay,
+            weights=stay.weights,
             anchors=tuple(
                 Anchor(a.time_s, self.wall_s(a.wall_s), doubtful=a.doubtful) for a in stay.clock.anchors
             ),

@@ -46,6 +46,8 @@ class Stay(msgspec.Struct, frozen=True):
     """Its times of day. Empty before the first sample; `DataFolder.with_clock` recovers an older stay's."""
     follows: str = ""
     """The id of this patient's stay before, if other leads or another rate opened this one."""
+    weights: dict[str, str] = {}
+    """The digest of each network's weights. If an update changes them, an action keeps the former ones."""
 
     @property
     def clock(self) -> WallClock:
@@ -67,6 +69,8 @@ class Checkpoint(msgspec.Struct, frozen=True):
     """When the patient's ECG could last be read."""
     active: tuple[AlarmChange, ...] = ()
     latched: tuple[AlarmChange, ...] = ()
+    learned: bytes = b""
+    """The patient's beat shapes, from `FastStage.learned`. They are stored in a file of their own."""
 
 
 class Entry(msgspec.Struct, frozen=True):

@@ -11,11 +11,11 @@ from pathlib import Path
 import msgspec
 
 from edge.box.store import database
-from edge.box.store.folder import DataFolder
+from edge.box.store.folder import LEARNED_FILE, DataFolder
 from edge.box.store.stay import Checkpoint, Entry, Stay
 from edge.box.store.waveform import Chunk, WaveFile
 from edge.events.beats import Beat
-from edge.files import sync_folder
+from edge.files import sync_folder, write_atomically
 
 WAVE_FILE_S = 600
 _CHECK_EVERY_S = 3600
@@ -39,6 +39,7 @@ class StoreWriter:
         self._closed_files: deque[tuple[Path, int]] | None = None
         self._damaged: set[Path] = set()
         self._check_s = 0.0
+        self._learned: bytes | None = None
 
     def write(self, batches: Sequence[Batch]) -> None:
         """Batches of one stay. After an error the same ones may be written again."""
@@ -47,6 +48,7 @@ class StoreWriter:
             self._enter(batches[-1].stay)
             self._write_waveform(batches)
             self._write_tables(batches)
+            self._write_learned(batches[-1])
         except BaseException:
             self.close()
             raise
@@ -54,7 +56,7 @@ class StoreWriter:
     def close(self) -> None:
         self._close_wave()
         self._close_database()
-        self._stay = self._closed_files = None
+        self._stay = self._closed_files = self._learned = None
 
     def _enter(self, stay: Stay) -> None:
         if self._stay and self._stay.id != stay.id:
@@ -107,7 +109,7 @@ class StoreWriter:
                 self._replace_database(path)
             self._database = self._database or database.Writer(path)
             self._database.write(
-                (batches[-1].stay, batches[-1].checkpoint),
+                (batches[-1].stay, msgspec.structs.replace(batches[-1].checkpoint, learned=b"")),
                 [beat for batch in batches for beat in batch.beats],
                 [entry for batch in batches for entry in batch.entries],
             )
@@ -118,6 +120,15 @@ class StoreWriter:
         if time.monotonic() >= self._check_s:
             self._check_s = time.monotonic() + _CHECK_EVERY_S
             threading.Thread(target=self._check, args=(path,), name="store check", daemon=True).start()
+
+    def _write_learned(self, batch: Batch) -> None:
+        if (learned := batch.checkpoint.learned) != self._learned:
+            path = self._folder.of(batch.stay) / LEARNED_FILE
+            if learned:
+                write_atomically(path, learned)
+            else:
+                path.unlink(missing_ok=True)
+            self._learned = learned
 
     def _check(self, path: Path) -> None:
         """On a thread of its own, since it reads the whole file."""

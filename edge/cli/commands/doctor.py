@@ -26,7 +26,7 @@ from edge.cli.box_options import configure
     help="How long to wait for a front end.",
 )
 def command(config_path: Path | None, patience_s: float, **box: Any) -> int:
-    """Check port, front end, electrodes, GPIO, batteries, disk, clock and model; exit 1 if any is at fault.
+    """Check port, front end, electrodes, GPIO, batteries, disk, clock and models; exit 1 on any fault.
 
     Stop the box first: it holds the port and the pins. Listening to the ECG takes about 20 s.
     """
