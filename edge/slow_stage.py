@@ -12,6 +12,7 @@ from edge.events.alarms import AlarmChange, Condition
 from edge.events.beats import RoscWindow, Strip
 from edge.events.minutes import Minute
 from edge.events.warnings import MorphologyBaseline, Risk, Trend
+from edge.risk.acute import ACUTE_RESTORED_MIN, AcuteChange
 from edge.risk.arrest import NO_MODEL, ArrestRisk
 from edge.risk.faults import Faults
 from edge.risk.low_hrv import LowHrv
@@ -41,6 +42,7 @@ class SlowStage:
         self._flagger = Flagger()
         self._morphology = MorphologyWatch()
         self._arrest = ArrestRisk(self._models)
+        self._acute = AcuteChange()
         self._trends = TrendWatch(settings.advisories)
         self._low_hrv = LowHrv()
         self._rearrest = RearrestRisk(self._models)
@@ -74,6 +76,8 @@ class SlowStage:
         with self._faults.contained("arrest_risk", number):
             risk, condition = self._arrest.feed(minute, self._settings.patient.paced, self._settings.person)
             conditions.append(condition)
+        with self._faults.contained("acute_change", number):
+            conditions.append(self._acute.feed(minute))
         with self._faults.contained("trend", number):
             trends, condition = self._trends.feed(minute)
             conditions.append(condition)
@@ -107,6 +111,9 @@ class SlowStage:
         paced = {risk.minute for risk in risks if risk.state == PACED}
         with self._faults.contained("arrest_risk", last):
             self._arrest.restore(day, risks)
+        with self._faults.contained("acute_change", last):
+            for minute in day[-ACUTE_RESTORED_MIN:]:
+                self._acute.feed(minute)
         with self._faults.contained("trend", last):
             for minute in day:
                 self._trends.feed(minute)

@@ -82,7 +82,7 @@ class MinuteMeter:
         self._most_leads = 0
         self._steps, self._fading = Steps(), Fading()
         self._qtcs_ms: deque[float] = deque(maxlen=_USUAL_QT_MIN)
-        self._qrs_ms: float | None = None
+        self._widths_ms: deque[float] = deque(maxlen=3)
 
     def configure(self, settings: Settings) -> None:
         self._repolarisation.limits = settings.limits
@@ -155,8 +155,9 @@ class MinuteMeter:
     def _body(self, minute: int, average: Average, stepped: bool, values: dict[str, Any]) -> dict[str, bool]:
         """What the patient's position and the electrodes did to this minute's beat."""
         qrs_ms, amplitude_uv = values.get("qrs_ms"), values.get("qrs_amp_uv")
-        moved = stepped and same_conduction(self._qrs_ms, qrs_ms)
-        self._qrs_ms = qrs_ms or self._qrs_ms
+        moved = stepped and same_conduction(min(self._widths_ms, default=None), qrs_ms)
+        if qrs_ms:
+            self._widths_ms.append(qrs_ms)
         fading = bool(
             qrs_ms and amplitude_uv and self._fading.feed(minute, average, amplitude_uv, qrs_ms, moved)
         )

@@ -8,7 +8,7 @@ import msgspec
 class Advisories(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     shadow: bool = False
     """Record every advisory and show none, for blinded studies."""
-    sound: frozenset[str] = frozenset({"arrest_risk"})
+    sound: frozenset[str] = frozenset({"arrest_risk", "acute_change"})
     """The advisories that sound. The others only show."""
     low_hrv_sdnn_ms: Annotated[float, msgspec.Meta(ge=1, le=50)] = 20.0
     trend_file: str | None = None

@@ -25,6 +25,8 @@ _SETTLING_MIN = 10
 """Much of a step is the effort of turning, and passes. For this long a step may shrink, though never grow."""
 _BACK_SHARE = 0.3
 """A step that undoes the earlier ones to within this share of itself is a return to the first position."""
+_RAMP_STRIDES, _STRIDE_SHARES = 3, (0.1, 0.65)
+"""A turn is over in two minutes. What goes on for three, each with such a share of it, is a steep decline."""
 _SLOPE_MIN, _COURSE_MIN = 13, 30
 _AVERAGE_LAG_MIN = 2
 """A full average is this much older than one that has just started afresh."""
@@ -40,35 +42,45 @@ class _Column:
         self._since_step = _SETTLING_MIN
         self._offset_before = self._step = self._slope = 0.0
         self._start, self._usual = (0, 0.0), 0.0
+        self._readings: list[float] = []
 
     def step(self) -> None:
-        if self._since_step >= _READING_MIN:
+        if self._since_step > _READING_MIN or len(self._readings) > _SETTLING_MIN:
             if len(self._course) > 1:  # the minute before may hold the start of the step
                 self._course.pop()
             if not self._course:
                 return
-            self._offset_before, self._start, self._slope = (
-                self.offset,
-                self._course[-1],
-                self._steady_slope(),
-            )
+            self._offset_before, self._start = self.offset, self._course[-1]
+            self._slope, self._readings = self._steady_slope(), [0.0]
             self._usual = median(value for _, value in self._course)
         self._since_step = 0
 
     def feed(self, minute: int, value: float) -> float:
         if self._since_step < _SETTLING_MIN:
             self._since_step += 1
-            lag_min = max(_AVERAGE_LAG_MIN - (self._since_step - 1) / 2, 0)
-            carried_min = min(minute - self._start[0] + lag_min, _SETTLING_MIN + _READING_MIN)
-            step = value - self._offset_before - self._start[1] - self._slope * carried_min
-            if not self._slope:  # a step back to the usual level ends an excursion that was not levelled
-                step = median((step, value - self._offset_before - self._usual, 0.0))
-            self._step = step if self._since_step <= _READING_MIN else median((self._step, step, 0.0))
+            self._read_step(minute, value - self._offset_before)
             self.offset = self._offset_before + (self._step if abs(self._step) > self._least_step else 0)
             if abs(self.offset) < _BACK_SHARE * abs(self._step):
                 self.offset = 0.0
         self._course.append((minute, value - self.offset))
         return value - self.offset
+
+    def _read_step(self, minute: int, value: float) -> None:
+        lag_min = max(_AVERAGE_LAG_MIN - (self._since_step - 1) / 2, 0)
+        carried_min = min(minute - self._start[0] + lag_min, _SETTLING_MIN + _READING_MIN)
+        step = value - self._start[1] - self._slope * carried_min
+        if self._since_step <= 2 * _READING_MIN:
+            self._readings.append(step)
+        if not self._slope:  # a step back to the usual level ends an excursion that was not levelled
+            step = median((step, value - self._usual, 0.0))
+        self._step = step if self._since_step <= _READING_MIN else median((self._step, step, 0.0))
+        total = self._readings[-1]
+        strides = [(b - a) / total for a, b in pairwise(self._readings)] if total else [1.0]
+        if (
+            sum(stride > _STRIDE_SHARES[0] for stride in strides) >= _RAMP_STRIDES
+            and max(strides) < _STRIDE_SHARES[1]
+        ):
+            self._step = 0.0
 
     def _steady_slope(self) -> float:
         """A course that kept one direction before the step is carried on across it."""

@@ -42,10 +42,10 @@ def optional(value: float) -> float | None:
 class Timeline:
     """Fills in skipped minutes, levels the body's steps, and tells where leads or front end changed."""
 
-    def __init__(self) -> None:
+    def __init__(self, level_breaks: bool = False) -> None:
         self.minute: int | None = None
         self._epoch: int | None = None
-        self._leveller = Leveller()
+        self._leveller = Leveller(level_breaks)
 
     def steps_to(self, minute: Minute) -> Iterator[tuple[Minute, bool]]:
         """Each minute up to this one, and whether a break lies before it."""
