@@ -1,4 +1,4 @@
-"""Declines of known size, laid on a real patient's minutes or on the ECG itself. The courses are our invention."""
+"""Declines of known size, laid on a real patient's minutes or ECG. The courses are our invention."""
 
 from dataclasses import dataclass
 from typing import Any
