@@ -2,11 +2,12 @@
 
 The leads are reduced to a few curves that know nothing of polarity, lead order or gain: the spatial
 velocity at three scales, and its kin. Three small convolutional networks, fitted to cardiologists' marks by
-tools/landmarks.py, turn those into a probability for each landmark at each instant. A landmark is the
+tools/train_landmarks, turn those into a probability for each landmark at each instant. A landmark is the
 centre of its most likely bump, so it moves smoothly with the beat.
 """
 
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,11 +16,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from edge.ecg import _beat
 from edge.ecg.average import GRID_MS, STEP_MS, Floats, span
+from edge.ecg.network_file import Network, read_network
 
 Weights = Floats
 """A row for each network, laid out as csrc/dsp/landmark_net.h says."""
 
-WEIGHTS_FILE = Path(__file__).with_name("landmarks.npy")
+WEIGHTS_FILE = Path(str(resources.files("edge.models") / "landmarks.npz"))
+INPUTS_VERSION = 1
+"""Raise it whenever `curves` or the averaged beat changes, and train again."""
+MEMBERS = 3
 TIMES_MS = GRID_MS[::2]
 DILATIONS = np.array((1, 2, 4, 8, 16, 32, 48, 6, 2), np.intc)
 _TIMES_MS = TIMES_MS.astype(float)
@@ -93,14 +98,36 @@ def curves(signal_uv: Floats, rr_ms: float) -> Floats:
     return out
 
 
-@cache
-def shipped_weights() -> Weights:
-    return np.load(WEIGHTS_FILE)
-
-
 def log_odds_of(weights: Weights, inputs: Floats) -> Floats:
     """Networks by instants by landmarks: the log-odds that it lies there, against its wave's absence."""
     return _beat.networks(weights, DILATIONS, inputs)[..., : len(Landmarks._fields)]
+
+
+def _tensors() -> dict[str, tuple[int, ...]]:
+    taps = {"in": 1, **{f"conv{layer}": 3 for layer in range(len(DILATIONS))}, "out": 1}
+    return {
+        f"member{member}.{layer}.{part}": shape
+        for member in range(MEMBERS)
+        for layer, count in taps.items()
+        for part, shape in (("weight", (count, _beat.WIDTH, _beat.WIDTH)), ("bias", (_beat.WIDTH,)))
+    }
+
+
+def _test_outputs(weights: Floats) -> Floats:
+    """What the networks say of a drawn beat on two leads."""
+    at_ms, sd_ms = np.array([[-150, -20, 0, 25, 260], [22, 7, 10, 9, 45]])[:, :, None]
+    heights_uv = np.array([[120, -80, 1000, -200, 280], [50, 0, 400, -900, -150]])
+    signal_uv = heights_uv @ np.exp(-0.5 * ((GRID_MS - at_ms) / sd_ms) ** 2)
+    return log_odds_of(weights.reshape(MEMBERS, -1), curves(signal_uv, 850))[:, ::8]
+
+
+NETWORK = Network("landmark network", INPUTS_VERSION, _tensors(), _test_outputs)
+
+
+@cache
+def shipped_weights() -> Weights:
+    """Raises InputError unless the file passes every check."""
+    return read_network(WEIGHTS_FILE, NETWORK).reshape(MEMBERS, -1)
 
 
 def _place(

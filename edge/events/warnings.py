@@ -36,7 +36,8 @@ class ModelId(Event, frozen=True):
     digest: str
     """The first 12 hex digits of the bundle's SHA-256."""
     trained_on: str
-    """`simulated`, `published` (weights from a paper) or `patients`."""
+    """`simulated`, `semi-synthetic` (made-up declines on real ECG), `published` (weights from a paper) or
+    `patients`."""
     grade: str = UNPROVEN
     """What its test showed. Only a model that `passed` sounds at medium priority."""
 
@@ -45,6 +46,7 @@ class ModelId(Event, frozen=True):
         """To be shown wherever the score is."""
         origin = {
             "simulated": "trained on simulated patients",
+            "semi-synthetic": "trained on simulated declines",
             "published": "weights from a published study",
         }.get(self.trained_on, "trained on a research cohort")
         return f"{origin}, {'failed its own test, ' * (self.grade == USELESS)}not clinically validated"

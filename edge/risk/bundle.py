@@ -25,7 +25,7 @@ _KEY_AT, _SIGNATURE_AT, _BODY_AT = 16, 48, 112
 _KEY_PREFIX = "ed25519:"
 
 Kind = Literal["arrest", "rearrest_60", "rearrest_120"]
-Origin = Literal["simulated", "published", "patients"]
+Origin = Literal["simulated", "semi-synthetic", "published", "patients"]
 Name = Annotated[str, msgspec.Meta(pattern=r"^[^\x00-\x1f\x7f]{1,64}\Z")]
 Threshold = Annotated[float, msgspec.Meta(ge=0, le=1)]
 

@@ -39,3 +39,17 @@ def test_the_baseline_comes_back_from_stored_minutes():
     for number in range(5):
         judge.learn(Minute(number, st_ii_uv=0.0, quality=1.0))
     assert present("st_ii_uv", [150], judge) == [1]
+
+
+@pytest.mark.parametrize(
+    ("first_ms", "then_ms", "words"),
+    [
+        (490.0, 512.0, "512 ms, over the limit of 500"),
+        (390.0, 465.0, "up 75 ms from this patient's baseline, to 465 ms"),
+    ],
+)
+def test_qtc_says_whether_the_value_or_the_change_raised_it(first_ms, then_ms, words):
+    judge = Repolarisation(Limits())
+    for number, qtc_ms in enumerate([first_ms] * 5 + [then_ms], 1):
+        conditions = judge.judge(Minute(number, qtc_ms=qtc_ms, quality=1.0))
+    assert [(condition.alarm, condition.detail) for condition in conditions] == [("qtc", words)]

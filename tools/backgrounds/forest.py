@@ -16,14 +16,13 @@ from edge.trends.series import Floats
 from tools.backgrounds.declines import Decline, on_minutes, random_decline
 from tools.backgrounds.patients import SHORTEST_MIN, compose, shape_of, with_terminal_flags
 from tools.backgrounds.records import Background
+from tools.backgrounds.watching import COMPARISONS
 from tools.evaluation.common import Job
 from tools.study.synthetic import simulate_minutes
 
-FOLDS, TREES, LEAF_ROWS = 4, 200, 12
+FOLDS, TREES, LEAVES = 4, 100, 128
 PAIRS, SIMULATED_PAIRS = 2400, 500
-COMPARISONS = np.array([name.endswith(("_diff", "_new")) for name in FEATURES])
-"""The features that a provisional score lacks."""
-_LENGTH_MIN = 480
+LENGTH_MIN = 480
 _PROVISIONAL_SHARE = 0.35
 _LAST_SHARE = 0.45
 """A case is shown to the forest in this last share of its decline."""
@@ -57,7 +56,9 @@ class Forest(NamedTuple):
 
 def grounds(records: Sequence[Background], folds: int = FOLDS) -> list[Ground]:
     """Patients are dealt in turn, those with waveforms first, so that every fold has both kinds."""
-    ordered = sorted(records, key=lambda record: (not record.has_waveform, len(record.minutes) < SHORTEST_MIN))
+    ordered = sorted(
+        records, key=lambda record: (not record.has_waveform, len(record.minutes) < SHORTEST_MIN)
+    )
     fold_of = {patient: i % folds for i, patient in enumerate(dict.fromkeys(r.patient for r in ordered))}
     found = []
     for fold in range(folds):
@@ -86,7 +87,7 @@ def _visible(decline: Decline, minute: Minute, share: float) -> bool:
 
 def _pair(ground: Ground, rng: Generator) -> list[tuple[Floats, bool]]:
     """One background as a control, and as a case."""
-    well, decline = compose(ground.shapes, ground.rates, _LENGTH_MIN, rng), random_decline(rng)
+    well, decline = compose(ground.shapes, ground.rates, LENGTH_MIN, rng), random_decline(rng)
     ill = with_terminal_flags(on_minutes(well, decline), decline.over_min, rng)
     left_min = (rng.uniform(0, _LAST_SHARE, 3) * min(decline.over_min, 180)).astype(int)
     ends = [
@@ -102,7 +103,7 @@ def _simulated_pair(index: int) -> list[tuple[Floats, bool]]:
     return [
         (row, case)
         for case, ends in ((False, (1260, 1320, 1380, 1440)), (True, (1435,)))
-        for row in features_at(simulate_minutes(1, index, case)[-_LENGTH_MIN - 120 :], ends).values()
+        for row in features_at(simulate_minutes(1, index, case)[-LENGTH_MIN - 120 :], ends).values()
     ]
 
 
@@ -141,6 +142,12 @@ def fit(rows: Rows, without_fold: int | None = None) -> Forest:
     features, is_case, _ = (column[rows.folds != without_fold] for column in rows)
     imputation = neutral(features, is_case)
     estimator = RandomForestClassifier(
-        TREES, min_samples_leaf=LEAF_ROWS, max_features=16, max_samples=0.5, monotonic_cst=[1] * len(FEATURES), random_state=1
+        TREES,
+        max_leaf_nodes=LEAVES,
+        min_samples_leaf=8,
+        max_features=16,
+        max_samples=0.5,
+        monotonic_cst=[1] * len(FEATURES),
+        random_state=1,
     )
     return Forest(estimator.fit(imputed(features, imputation), is_case), imputation)

@@ -41,7 +41,9 @@ def shape_of(background: Background) -> Floats:
     return rows[np.flatnonzero(~np.isnan(rows).all(axis=1))]
 
 
-def compose(shapes: Sequence[Floats], rates: Sequence[Background], length_min: int, rng: Generator) -> list[Minute]:
+def compose(
+    shapes: Sequence[Floats], rates: Sequence[Background], length_min: int, rng: Generator
+) -> list[Minute]:
     """A control, of at most this length."""
     rate = rates[rng.integers(len(rates))].minutes
     first = rng.integers(max(len(rate) - length_min, 0) + 1)
@@ -57,7 +59,9 @@ def compose(shapes: Sequence[Floats], rates: Sequence[Background], length_min: i
     values[:, [_SHAPE.index(column) for column in lacks]] = np.nan
     minutes = []
     for number, (real, row) in enumerate(zip(rate, values.tolist(), strict=True), 1):
-        cells: dict[str, Any] = {name: value for name, value in zip(_SHAPE, row, strict=True) if value == value}
+        cells: dict[str, Any] = {
+            name: value for name, value in zip(_SHAPE, row, strict=True) if value == value
+        }
         flags = {flag: getattr(real, flag) for flag in FLAGS}
         minutes.append(Minute(number, rr_ms=real.rr_ms, quality=real.quality, **cells, **flags))
     return minutes

@@ -4,6 +4,7 @@ import hashlib
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,18 @@ from tools.study.cohort import Series
 
 WAVEFORMS = ("long", "ltst", "nsrdb", "edb")
 ANNOTATORS = {"rr/nsrdb": "atr", "rr/ltdb": "atr", "rr/ltafdb": "atr", "rr/afdb": "qrs", "rr/chf2db": "ecg"}
+CREDITS = """All are from PhysioNet (Goldberger et al., Circulation 101:e215, 2000).
+
+| Database | Credit | Licence |
+|---|---|---|
+| MIMIC-IV Waveform, one record | Moody, Hao, Gow, Pollard, Zong and Mark, 2022 | ODbL 1.0 |
+| MIMIC-II Waveform, one record | Saeed et al., 2011 | ODbL 1.0 |
+| Long Term ST | Jager et al., 2003 | ODC-By 1.0 |
+| European ST-T | Taddei et al., 1992 | ODC-By 1.0 |
+| MIT-BIH Normal Sinus Rhythm | Beth Israel Hospital's Arrhythmia Laboratory; G. B. Moody | ODC-By 1.0 |
+| MIT-BIH Long-Term; MIT-BIH Atrial Fibrillation | G. B. Moody and R. G. Mark | ODC-By 1.0 |
+| Long Term AF | Petrutiu, Sahakian and Swiryn; annotated by MEDICALgorithmics | ODC-By 1.0 |
+| Congestive Heart Failure RR Interval | R. Goldsmith, Columbia-Presbyterian Medical Center | ODC-By 1.0 |"""
 _MEASURING = ("ecg", "rhythm", "fast_stage.py", "trends/flags.py", "events/minutes.py")
 
 
@@ -67,6 +80,7 @@ def minutes_of_beats(path: Path, annotator: str) -> list[Minute]:
 def _measuring_version() -> str:
     parts = [Path(edge.__file__).parent / name for name in _MEASURING]
     files = [file for part in parts for file in (part, *sorted(part.glob("*")), *sorted(part.glob("*/*.py")))]
+    files += sorted(Path(str(resources.files("edge.models"))).glob("*.npz"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.is_file())).hexdigest()[:12]
 
 

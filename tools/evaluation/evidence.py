@@ -4,15 +4,20 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, FLAGS
+from edge.monitor import Monitor
 from edge.records.annotations import read_beats
+from edge.risk.acute import FIRST_MINUTE
 from edge.risk.rearrest import KINDS
 from edge.risk.rearrest_features import FEWEST_INTERVALS, hrv_features
 from edge.trends._core import BLOCK_MIN
 from edge.trends.series import Floats
+from tools.backgrounds.records import WAVEFORMS
 from tools.evaluation.calibration import simulated
 from tools.evaluation.common import Job
 from tools.evaluation.long_records import ARRESTS, Watched, watched
+from tools.evaluation.warnings import advisory_starts
 from tools.study import rearrest, table2
 from tools.study.cohort import Table
 from tools.study.fitting import FOLDS, FOREST, fit_models, patient_folds
@@ -58,6 +63,7 @@ def _before_vt(job: Job) -> None:
         rows.append((f"{length_s} s", counts, *figures.values(), rate_alone))
     header = ("window", "cases, controls, patients", *figures, "AUROC of heart rate alone")
     job.show("The rearrest method's 17 HRV features before VT or VF (mvtdb)", header, rows)
+    _acute_before_vt(job, paths, series)
 
 
 def _blocks(
@@ -112,6 +118,52 @@ def _before_vf(job: Job, records: list[Watched]) -> None:
     )
 
 
+def _alerts_before_vf(job: Job, records: list[Watched]) -> None:
+    """The last hours are set beside the same records' earlier ones, where an alert foretells nothing."""
+    arrests, rows = [record for record in records if record.onset_s], []
+    for alarm, window_min in (("arrest_risk", BLOCK_MIN), ("acute_change", 60)):
+        ahead_min = [
+            [len(record.scores) - start.time_s / 60 for start in record.starts if start.alarm == alarm]
+            for record in arrests
+        ]
+        warned = sum(any(lead <= window_min for lead in leads) for leads in ahead_min)
+        earlier = sum(lead > window_min for leads in ahead_min for lead in leads)
+        earlier_min = sum(max(len(record.scores) - window_min, 0) for record in arrests)
+        by_chance = earlier / earlier_min * sum(min(len(record.scores), window_min) for record in arrests)
+        rows.append((alarm, f"{window_min} min", f"{warned} of {len(arrests)}", by_chance))
+    job.show(
+        "Alerts before VF (sddb), from beat times",
+        ("advisory", "in the last", "records with one", "expected from their earlier hours"),
+        rows,
+    )
+
+
+def _acute_in(times_s: Floats) -> tuple[int, bool]:
+    """How many minutes these beats last, and whether they raise `acute_change`."""
+    events = Monitor(None).feed_beats(times_s, ["N"] * len(times_s))
+    alarms = {change.alarm for change in advisory_starts(events)}
+    return sum(isinstance(event, Minute) for event in events), "acute_change" in alarms
+
+
+def _acute_before_vt(job: Job, paths: list[Path], series: list[Floats]) -> None:
+    minutes, raised = np.array(job.map(_acute_in, series, "mvtdb")).T
+    is_case = np.array([path.name.partition("_")[2].startswith("v") for path in paths])
+    job.show(
+        "`acute_change` before VT or VF (mvtdb)",
+        ("series", "count", "median minutes", f"with {FIRST_MINUTE} minutes or more", "raised"),
+        (
+            (
+                title,
+                own.sum(),
+                np.median(minutes[own]),
+                (minutes[own] >= FIRST_MINUTE).sum(),
+                raised[own].sum(),
+            )
+            for title, own in (("cases", is_case), ("controls", ~is_case))
+        ),
+    )
+
+
 def _typical(rows: Floats, name: str) -> str:
     values = rows[:, FEATURES.index(name)]
     if not len(values := values[~np.isnan(values)]):
@@ -125,9 +177,9 @@ def _typical(rows: Floats, name: str) -> str:
 def _controls(job: Job, records: list[Watched]) -> None:
     groups = {"simulated controls": simulated(job, 0, 500).rows}
     for title, databases in (
-        ("long", ["long"]),
-        ("nsrdb, ltdb", ["rr/nsrdb", "rr/ltdb"]),
-        ("afdb, ltafdb", ["rr/afdb", "rr/ltafdb"]),
+        ("waveforms", WAVEFORMS),
+        ("nsrdb, ltdb", ("rr/nsrdb", "rr/ltdb")),
+        ("afdb, ltafdb", ("rr/afdb", "rr/ltafdb")),
     ):
         blocks = _blocks([record for record in records if record.database in databases], provisional=True)
         groups[title] = np.array([record.features[end] for record, end in blocks]).reshape(-1, len(FEATURES))
@@ -144,4 +196,5 @@ def _controls(job: Job, records: list[Watched]) -> None:
 def run(job: Job) -> None:
     _before_vt(job)
     _before_vf(job, watched(job))
+    _alerts_before_vf(job, watched(job))
     _controls(job, watched(job))

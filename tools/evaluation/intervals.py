@@ -12,9 +12,18 @@ from edge.ecg.landmarks import Weights
 from edge.events.minutes import AveragedBeat
 from edge.offline.measurement import measure_span
 from edge.records import open_record
-from tools.delineation.marks import P_OFF, P_ON, PEAK, QRS_OFF, QRS_ON, T_OFF, median_of_marked, read_marks
-from tools.delineation.training import fold_of, fold_weights
 from tools.evaluation.common import Job
+from tools.train_landmarks.marks import (
+    P_OFF,
+    P_ON,
+    PEAK,
+    QRS_OFF,
+    QRS_ON,
+    T_OFF,
+    median_of_marked,
+    read_marks,
+)
+from tools.train_landmarks.training import fold_of, fold_weights
 
 INTERVALS = {
     "pr_ms": (P_ON, QRS_ON),

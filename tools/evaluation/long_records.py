@@ -1,9 +1,8 @@
-"""The real long records through the whole pipeline, once, for the sections that need them."""
+"""The real long records through the advisories, once, for the sections that need them."""
 
 import csv
 from collections import Counter
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,22 +10,15 @@ import numpy as np
 from edge.errors import InputError
 from edge.events.alarms import AlarmChange
 from edge.events.warnings import SCORED, Risk
-from edge.monitor import Monitor
-from edge.records import open_record
+from edge.settings import Settings
+from edge.slow_stage import SlowStage
 from edge.trends.series import Floats
+from tools.backgrounds import records
 from tools.evaluation.common import Job
 from tools.evaluation.warnings import advisory_starts
-from tools.study.extraction import play, play_beats
 
 ARRESTS = "rr/sddb"
-ANNOTATORS = {
-    "long": None,
-    "rr/nsrdb": "atr",
-    "rr/ltdb": "atr",
-    "rr/ltafdb": "atr",
-    "rr/afdb": "qrs",
-    ARRESTS: "ari",
-}
+ANNOTATORS = {**dict.fromkeys(records.WAVEFORMS), **records.ANNOTATORS, ARRESTS: "ari"}
 
 
 class Watched(NamedTuple):
@@ -42,26 +34,25 @@ class Watched(NamedTuple):
     """NaN where there is none."""
     full: np.ndarray
     """Where the score is not provisional."""
+    starts: list[AlarmChange]
+    """Each advisory as it began."""
 
 
-def _watch(task: tuple[str, Path, float | None]) -> Watched:
-    database, path, onset_s = task
-    if annotator := ANNOTATORS[database]:
-        batches = play_beats(path, annotator)
-    else:
-        record = open_record(path)
-        batches = play(Monitor(record.info), record.blocks())
-    events = [event for batch in batches for event in batch if isinstance(event, AlarmChange | Risk)]
-    until_s = onset_s or np.inf
-    risks = [event for event in events if isinstance(event, Risk) and 60 * event.minute <= until_s]
+def _watch(task: tuple[records.Background, float | None]) -> Watched:
+    record, onset_s = task
+    stage = SlowStage(Settings())
+    minutes = [minute for minute in record.minutes if 60 * minute.minute <= (onset_s or np.inf)]
+    events = [event for minute in minutes for event in stage.feed_minute(minute)]
+    risks, starts = [event for event in events if isinstance(event, Risk)], advisory_starts(events)
     return Watched(
-        database,
-        path.name,
+        record.database,
+        record.path.name,
         onset_s,
-        Counter(change.alarm for change in advisory_starts(list(events)) if change.time_s <= until_s),
+        Counter(change.alarm for change in starts),
         np.array([risk.features for risk in risks], float),
         np.array([risk.score for risk in risks], float),
         np.array([risk.state == SCORED for risk in risks]),
+        starts,
     )
 
 
@@ -76,8 +67,7 @@ def _onsets_s(job: Job) -> dict[str, float]:
 def watched(job: Job) -> list[Watched]:
     onsets_s = _onsets_s(job)
     tasks = [
-        (database, path, onsets_s.get(path.name) if database == ARRESTS else None)
-        for database in ANNOTATORS
-        for path in job.records(database)
+        (record, onsets_s.get(record.path.name) if record.database == ARRESTS else None)
+        for record in records.series_of(job, ANNOTATORS)
     ]
     return job.map(_watch, tasks, "long records")

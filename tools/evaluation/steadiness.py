@@ -18,8 +18,8 @@ from edge.records import open_record
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import Block, StreamInfo
 from edge.settings import Settings
-from tools.delineation.marks import P_ON, PEAK, QRS_OFF, T_OFF, read_marks
 from tools.evaluation.common import Job
+from tools.train_landmarks.marks import P_ON, PEAK, QRS_OFF, T_OFF, read_marks
 
 COLUMNS = ("qrs_ms", "pr_ms", "qt_ms", "st_ii_uv", "st_v_uv")
 HEADER = ("QRS ms", "PR ms", "QT ms", "ST II µV", "ST V µV")

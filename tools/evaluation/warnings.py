@@ -16,7 +16,7 @@ from edge.trends.multiscale import LongTrends
 from tools.evaluation.common import Job
 from tools.study.extraction import play
 
-ADVISORIES = ("arrest_risk", "trend", "low_hrv")
+ADVISORIES = ("arrest_risk", "acute_change", "trend", "low_hrv")
 RAMPS = {
     # column: level, noise SD, the ramp's size
     "qrs_ms": (92, 1.0, 20),

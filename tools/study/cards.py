@@ -17,12 +17,19 @@ from tools.study.cohort import Cohort, Member
 CAVEATS: dict[Origin, str] = {
     "simulated": "Trained on simulated patients, and not clinically validated. A simulated AUC is a "
     "calibration and not evidence: the simulation was tuned to give it.",
+    "semi-synthetic": "Trained on semi-synthetic and simulated patients, and not clinically validated. The "
+    "ECGs are real and the declines are made up: the figures show that the chain works on real ECG, not "
+    "that it predicts arrest.",
     "published": "The weights are a published study's. They are not clinically validated with this monitor's "
     "measurements. A simulated AUC is a calibration and not evidence.",
     "patients": "Trained on a research cohort, and not clinically validated. A case-control study flatters "
     "a model that will meet a whole ward.",
 }
 _RATE_UNVERIFIED = "The alert rate is unverified on real patients."
+_RATE_ON_BACKGROUNDS = (
+    "The alert rate rests on few waveforms, nearly all of people who were up and about. It is unverified on "
+    "a ward."
+)
 _ARTEFACTS = (
     "The simulated controls copy the thesis's controls, whose pauses, for one, were largely its detector's "
     "artefacts; this monitor's detector will give other rates."
@@ -99,16 +106,29 @@ def outside_card(name: str, purpose: str, origin: Origin) -> str:
 
 
 def card(
-    name: str, purpose: str, origin: Origin, trained_on: str, figures: Mapping[str, str], arrest: bool
+    name: str,
+    purpose: str,
+    origin: Origin,
+    trained_on: str,
+    figures: Mapping[str, str],
+    arrest: bool,
+    on_backgrounds: bool = False,
 ) -> str:
+    """`on_backgrounds`: its thresholds were set on the public records of tools/backgrounds."""
     limits = [
         "The score ranks patients. It is not a probability.",
         "A low score does not mean that the patient is safe: some arrests give no warning in the ECG.",
         "It is for adults, in research, and never as the only monitor.",
         "The alert rate is unverified on patients outside this cohort."
         if origin == "patients"
+        else _RATE_ON_BACKGROUNDS
+        if on_backgrounds
         else _RATE_UNVERIFIED,
-        *([_ARTEFACTS] if arrest and "thesis" in purpose and origin != "patients" else []),
+        *(
+            [_ARTEFACTS]
+            if arrest and "thesis" in purpose and origin != "patients" and not on_backgrounds
+            else []
+        ),
         *(["It gives no score for a paced rhythm."] if arrest else []),
         *(["It was not made to predict VT or VF."] if arrest and "PEA or asystole" in purpose else []),
     ]

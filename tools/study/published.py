@@ -30,18 +30,34 @@ ODDS_RATIOS = {
 }
 
 
+def logistic_of(rows: Floats, is_case: np.ndarray) -> tuple[LogisticRegression, Floats]:
+    """The model and its imputation, for rows of the features of ODDS_RATIOS."""
+    imputation = typical(rows, is_case)
+    weights = np.array([np.log(odds) / describing.odds_unit(name) for name, odds in ODDS_RATIOS.items()])
+    logits = imputed(rows[~is_case], imputation) @ weights
+    share = table2.CASES / (table2.CASES + table2.CONTROLS)
+    intercept = brentq(lambda shift: expit(logits + shift).mean() - share, -100, 100)
+    model = LogisticRegression()
+    model.classes_, model.coef_, model.intercept_ = np.array([0, 1]), weights[None], np.array([intercept])
+    return model, imputation
+
+
+def weights_in_words(controls: str) -> str:
+    terms = ", ".join(f"`{name}` {odds}" for name, odds in ODDS_RATIOS.items())
+    return (
+        "The weights are the odds ratios of the thesis's backward stepwise model, fitted to three quarters "
+        f"of 77 cases and 1,783 controls at one hospital: {terms}. {describing.ODDS_UNITS} The intercept, "
+        f"imputation and thresholds were set on {controls} controls; the intercept makes their mean score "
+        "the thesis's share of cases."
+    )
+
+
 def published_logistic(report: Report, cohort: Cohort, parts: Split, options: Options) -> Trained:
     """The thesis gives no intercept or bedside threshold, so those come from the training controls."""
     training, test = parts
     columns = [FEATURES.index(name) for name in ODDS_RATIOS]
     rows = training.rows[:, columns]
-    imputation = typical(rows, training.is_case)
-    weights = np.array([np.log(odds) / describing.odds_unit(name) for name, odds in ODDS_RATIOS.items()])
-    logits = imputed(rows[~training.is_case], imputation) @ weights
-    share = table2.CASES / (table2.CASES + table2.CONTROLS)
-    intercept = brentq(lambda shift: expit(logits + shift).mean() - share, -100, 100)
-    model = LogisticRegression()
-    model.classes_, model.coef_, model.intercept_ = np.array([0, 1]), weights[None], np.array([intercept])
+    model, imputation = logistic_of(rows, training.is_case)
 
     def score(features: np.ndarray) -> Floats:
         return model.predict_proba(imputed(features[:, columns], imputation))[:, 1]
@@ -61,13 +77,6 @@ def published_logistic(report: Report, cohort: Cohort, parts: Split, options: Op
         f"AUC on {describing.counted(test)}, {where} as for the rows below": auc.text(),
         **performance.at_the_bedside(report, thresholds, outcome),
     }
-    terms = ", ".join(f"`{name}` {odds}" for name, odds in ODDS_RATIOS.items())
-    trained_on = (
-        "The weights are the odds ratios of the thesis's backward stepwise model, fitted to three quarters "
-        f"of 77 cases and 1,783 controls at one hospital: {terms}. {describing.ODDS_UNITS} The intercept, "
-        f"imputation and thresholds were set on {where} controls; the intercept makes their mean score the "
-        "thesis's share of cases."
-    )
     description = Description(
         trial=performance.trial_of(cohort, auc, thresholds, outcome),
         name=LOGISTIC,
@@ -78,6 +87,6 @@ def published_logistic(report: Report, cohort: Cohort, parts: Split, options: Op
         imputation=tuple(imputation.tolist()),
         threshold=thresholds.scored,
         provisional_threshold=thresholds.provisional,
-        card=card(LOGISTIC, PURPOSE, "published", trained_on, figures, arrest=True),
+        card=card(LOGISTIC, PURPOSE, "published", weights_in_words(where), figures, arrest=True),
     )
     return Trained(with_verdict(description), model, rows)

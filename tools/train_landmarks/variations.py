@@ -4,7 +4,7 @@ import numpy as np
 
 from edge.ecg.average import GRID_MS, Floats
 from edge.ecg.landmarks import curves
-from tools.delineation.marks import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, Marked
+from tools.train_landmarks.marks import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, Marked
 
 _LUDB_SETS = ((0, 1, 2, 7), (0, 1, 7), (0, 1, 2, 6), (1, 6, 3), (0, 1, 10), tuple(range(12)))
 _LUDB_LEAD_ODDS = np.array([1.5, 6, 1, 1.5, 0.7, 2, 0.7, 1, 0.7, 0.7, 1, 1])
@@ -60,26 +60,44 @@ def _bell(rng: np.random.Generator, n_leads: int, at_ms: float, sd_ms: float) ->
     return rng.normal(size=(n_leads, 1)) * np.exp(-0.5 * ((GRID_MS - at_ms) / sd_ms) ** 2)
 
 
-def _without_p(n_leads: int, qrs_on_ms: float, rr_ms: float, rng: np.random.Generator) -> Floats:
-    """What may stand where no P wave does, for a QRS of size 1."""
-    kind = rng.choice(["fibrillation", "flutter", "pacing", "nothing"], p=(0.35, 0.25, 0.25, 0.15))
-    if kind == "fibrillation":
-        return _smooth_noise(rng, n_leads, 3.5, 9) * 0.05 * rng.random() ** 2
-    if kind == "flutter":
-        cycles = GRID_MS / (rr_ms / max(round(rr_ms / rng.uniform(180, 260)), 2)) + rng.random()
+def _spike(rng: np.random.Generator, n_leads: int, at_ms: float) -> Floats:
+    """A pacemaker's pulse as a recorder leaves it: with an overshoot, a slow recovery, or ringing."""
+    since_ms = GRID_MS - at_ms
+    pulse = _bell(rng, n_leads, at_ms, rng.uniform(1.5, 4))
+    sizes = rng.normal(size=(n_leads, 1))
+    kind = rng.choice(["overshoot", "recovery", "ringing"])
+    if kind == "overshoot":
+        return pulse + _bell(rng, n_leads, at_ms + rng.uniform(5, 14), rng.uniform(3, 8)) / 2
+    if kind == "recovery":
+        return pulse + 0.4 * sizes * (since_ms > 0) * np.exp(-np.abs(since_ms) / rng.uniform(10, 60))
+    ringing = np.cos(2 * np.pi * since_ms * rng.uniform(30, 70) / 1000)
+    return pulse + 0.5 * sizes * ringing * np.exp(-np.abs(since_ms) / rng.uniform(10, 45))
+
+
+def _flutter(rng: np.random.Generator, n_leads: int, rr_ms: float) -> Floats:
+    """Conducted in a fixed ratio, so that averaging keeps it: a sawtooth, or humps with rest between."""
+    cycles = GRID_MS / (rr_ms / max(round(rr_ms / rng.uniform(180, 280)), 2)) + rng.random()
+    if rng.random() < 0.3:
+        teeth = 2 * np.exp(-0.5 * ((cycles % 1 - 0.5) / rng.uniform(0.09, 0.18)) ** 2)
+    else:
         teeth = sum(
-            np.sin(2 * np.pi * k * cycles + rng.normal(0, 0.5)) / k ** rng.uniform(1.3, 2.5)
+            np.sin(2 * np.pi * k * cycles + rng.normal(0, 0.8)) / k ** rng.uniform(1.3, 2.5)
             for k in (1, 2, 3)
         )
-        return rng.choice((-1, 1), (n_leads, 1)) * rng.uniform(0.02, 0.16) * teeth
-    at_ms = qrs_on_ms - rng.uniform(90, 240)
-    spike = (
-        _bell(rng, n_leads, at_ms, 3) + _bell(rng, n_leads, at_ms + rng.uniform(5, 14), rng.uniform(3, 8)) / 2
-    )
-    return (
-        spike * rng.uniform(0.02, 0.15) * (kind == "pacing")
-        + _smooth_noise(rng, n_leads, 3.5, 9) * 0.008 * rng.random()
-    )
+    return rng.choice((-1, 1), (n_leads, 1)) * np.exp(rng.uniform(np.log(0.02), np.log(0.25))) * teeth
+
+
+def _without_p(n_leads: int, qrs_on_ms: float, rr_ms: float, rng: np.random.Generator) -> Floats:
+    """What may stand where no P wave does, for a QRS of size 1."""
+    kind = rng.choice(["fibrillation", "flutter", "pacing", "nothing"], p=(0.3, 0.3, 0.3, 0.1))
+    if kind == "fibrillation":
+        return _smooth_noise(rng, n_leads, 3.5, 9) * 0.06 * rng.random() ** 2
+    if kind == "flutter":
+        return _flutter(rng, n_leads, rr_ms)
+    found = _smooth_noise(rng, n_leads, 3.5, 9) * 0.008 * rng.random()
+    if kind == "pacing":
+        found += _spike(rng, n_leads, qrs_on_ms - rng.uniform(40, 260)) * rng.uniform(0.02, 0.15)
+    return found
 
 
 def _rebuild(
@@ -95,7 +113,7 @@ def _rebuild(
     pace = (new_rr_ms / rr_ms) ** 0.5 * np.exp(rng.normal(0, 0.1))
     beat = _at(_wave(signal, first, last), np.where(knee < GRID_MS, knee + (GRID_MS - knee) / pace, GRID_MS))
     marks[T_OFF] = knee + (marks[T_OFF] - knee) * pace
-    removed = has_p and rng.random() < 0.3
+    removed = has_p and rng.random() < 0.35
     if has_p and not removed:
         earlier = rng.exponential(80) if rng.random() < 0.4 else rng.uniform(-8, 15)
         earlier = min(earlier, marks[P_ON] + 440, max(new_rr_ms + marks[P_ON] - marks[T_OFF] + 10, 0))
@@ -117,7 +135,7 @@ def vary(beat: Marked, rng: np.random.Generator) -> tuple[Floats, Floats] | None
     size = np.linalg.norm(np.ptp(signal, axis=1)) / np.sqrt(len(signal))
     if rng.random() < 0.45:
         signal, rr_ms, removed = _rebuild(signal, marks, rr_ms, rng)
-        if removed:
+        if removed or (np.isnan(marks[P_ON]) and rng.random() < 0.5):
             signal += size * _without_p(len(signal), marks[QRS_ON], rr_ms, rng)
     if rng.random() < 0.15:  # a U wave
         signal += (

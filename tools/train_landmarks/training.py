@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.ecg import average, landmarks
 from edge.ecg._beat import WIDTH
 from edge.ecg.average import Floats
-from edge.ecg.landmarks import DILATIONS, TIMES_MS, Weights
-from tools.delineation.marks import Marked, from_ludb, from_qtdb, from_simulator
-from tools.delineation.variations import vary
+from edge.ecg.landmarks import DILATIONS, INPUTS_VERSION, MEMBERS, TIMES_MS, Weights
 from tools.evaluation.common import Job
+from tools.train_landmarks.marks import P_ON, Marked, from_ludb, from_qtdb, from_simulator
+from tools.train_landmarks.variations import vary
 
 Layers = dict[str, Floats]
 
@@ -23,7 +22,9 @@ FOLDS = 5
 EXAMPLES, STEPS = 48_000, 5500
 _SHARES = {"ludb": 0.58, "qtdb": 0.34, "simulated": 0.08}
 _SIMULATED_PATIENTS = 200
-_MEMBERS, _WIDTH, _BATCH = 3, WIDTH, 16
+_NO_P_ODDS = 2.0
+"""Few patients lack a P wave, so each of them is drawn this much more often."""
+_WIDTH, _BATCH = WIDTH, 16
 _LEARNING_RATE, _DECAY = 0.006, 0.1
 _LABEL_SD_MS = np.array([5, 5, 3.5, 4, 8], np.float32)
 
@@ -53,6 +54,7 @@ def make_examples(beats: Sequence[Marked], count: int = EXAMPLES) -> Examples:
     rng = np.random.default_rng(0)
     databases = [beat.database for beat in beats]
     odds = np.array([_SHARES[name] / databases.count(name) for name in databases])
+    odds[[np.isnan(beat.marks_ms[:, P_ON]).all() for beat in beats]] *= _NO_P_ODDS
     inputs, marks, folds = [], [], []
     for i in rng.choice(len(beats), count, p=odds / odds.sum()):
         if example := vary(beats[i], rng):
@@ -137,7 +139,7 @@ def gradients(weights: Layers, inputs: Floats, marks_ms: Floats) -> dict[str, Fl
 
 def fit(examples: Examples, without_fold: int | None = None, steps: int = STEPS) -> Weights:
     """Several networks, which err in different places."""
-    return np.stack([packed(fit_one(examples, without_fold, steps, seed)) for seed in range(_MEMBERS)])
+    return np.stack([packed(fit_one(examples, without_fold, steps, seed)) for seed in range(MEMBERS)])
 
 
 def fit_one(examples: Examples, without_fold: int | None, steps: int, seed: int) -> Layers:
@@ -160,9 +162,8 @@ def fit_one(examples: Examples, without_fold: int | None, steps: int, seed: int)
 
 def fold_weights(job: Job) -> list[Weights]:
     """For each fold, a network that never saw its patients. They are kept until the code changes."""
-    sources = [*Path(__file__).parent.glob("*.py"), Path(average.__file__), Path(landmarks.__file__)]
-    version = zlib.crc32(b"".join(path.read_bytes() for path in sorted(sources)))
-    paths = [job.path(f"landmarks-{version:08x}-fold{fold}.npy") for fold in range(FOLDS)]
+    version = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+    paths = [job.path(f"landmarks-{INPUTS_VERSION}-{version:08x}-fold{fold}.npy") for fold in range(FOLDS)]
     if not all(path.exists() for path in paths):
         examples = make_examples(marked_beats(job))
         for path, weights in zip(paths, job.map(partial(fit, examples), range(FOLDS), "folds"), strict=True):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from edge.ecg.landmarks import delineate, log_odds_of
-from tools.delineation.marks import from_simulator
-from tools.delineation.training import fit, fit_one, forward, make_examples, packed
 from tools.evaluation import intervals
 from tools.evaluation.common import Job
+from tools.train_landmarks.marks import from_simulator
+from tools.train_landmarks.training import fit, fit_one, forward, make_examples, packed
 
 
 def test_a_short_training_finds_the_qrs_of_a_patient_it_never_saw():

@@ -1,1 +1,0 @@
-"""Fits the landmark network: marked beats, their variations, and the training itself."""

@@ -1,0 +1,1 @@
+"""Fits the landmark networks: marked beats, their variations, and the training itself."""
