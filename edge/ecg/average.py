@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import add
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from edge.ecg import _beat
+from edge.ecg import _beat, _minute
 
 Floats = NDArray[np.floating]
 
@@ -106,7 +106,8 @@ def _resampler(rate_hz: float, before: int) -> tuple[NDArray[np.intp], Floats]:
 
 def well_spaced(times_s: Floats, alike: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Those of the `alike` beats that no early neighbour crowds, unless nearly all are crowded."""
-    gaps_s = np.diff(times_s, prepend=-np.inf, append=np.inf)
+    gaps_s = np.full(len(times_s) + 1, np.inf)
+    gaps_s[1:-1] = times_s[1:] - times_s[:-1]
     chosen = alike.copy()
     for gap_s in (gaps_s[:-1], gaps_s[1:]):
         known = gap_s[alike & np.isfinite(gap_s)]
@@ -131,30 +132,27 @@ def average_beats(
         return None
     mean, weight, places = found
     index, taps = _resampler(rate_hz, before)
-    on_grid = np.einsum("ltk,tk->lt", mean[:, index], taps)
+    on_grid = np.einsum("ltk,tk->lt", mean.take(index, axis=1), taps)
     return Average(on_grid, weight, places / rate_hz + late_s)
 
 
 def match(earlier: Average, later: Average) -> tuple[float, float]:
     """How many ms later the QRS lies in the later average, and their correlation when that is undone."""
-    both = (earlier.weight > 0) & (later.weight > 0)
     reach, qrs = 20, span(-90, 90)
-    trust = (1 / (earlier.noise_uv + later.noise_uv + 10))[both, None]
-    old, new = (trust * (a.signal_uv[both, 4:] - a.signal_uv[both, :-4]) for a in (earlier, later))
-    moved = sliding_window_view(new[:, qrs.start - reach : qrs.stop + reach], qrs.stop - qrs.start, axis=1)
-    scores = np.einsum("lkt,lt->k", moved, old[:, qrs])
-    size = np.linalg.norm(old[:, qrs]) * np.linalg.norm(moved[:, scores.argmax()])
-    best = min(max(int(scores.argmax()), 1), 2 * reach - 1)
-    early, top, late = scores[best - 1 : best + 2].tolist()
+    trust = ((earlier.weight > 0) & (later.weight > 0)) / (earlier.noise_uv + later.noise_uv + 10)
+    old, new, trust = (np.asarray(each, float) for each in (earlier.signal_uv, later.signal_uv, trust))
+    scores, likeliest, size = _minute.lag_scores(old, new, trust, qrs.start, qrs.stop, reach)
+    best = min(max(likeliest, 1), 2 * reach - 1)
+    early, top, late = scores[best - 1 : best + 2]
     lag = best - reach + min(max((early - late) / min(2 * (early - 2 * top + late), -1e-9), -1), 1)
-    return STEP_MS * lag, float(scores.max() / max(size, 1e-9))
+    return STEP_MS * lag, scores[likeliest] / max(size, 1e-9)
 
 
 def delay(averages: Sequence[Average], by_ms: float) -> None:
     """Moves the waves of each average later on its grid."""
     whole, fraction = divmod(-by_ms / STEP_MS, 1)
-    index = np.clip(np.arange(-1, len(GRID_MS) + 2) + int(whole), 0, len(GRID_MS) - 1)
-    padded = np.array([average.signal_uv for average in averages])[..., index]
+    index = np.arange(int(whole) - 1, int(whole) + len(GRID_MS) + 2)
+    padded = np.array([average.signal_uv for average in averages]).take(index, axis=-1, mode="clip")
     taps = _cubic_taps(np.array(fraction))
     moved = sum(tap * padded[..., k : k + len(GRID_MS)] for k, tap in enumerate(taps))
     for average, signal_uv in zip(averages, np.asarray(moved), strict=True):
@@ -163,7 +161,7 @@ def delay(averages: Sequence[Average], by_ms: float) -> None:
 
 def pool(averages: Sequence[Average]) -> Average:
     """One average of several that are aligned."""
-    weight = np.sum([average.weight for average in averages], axis=0)
-    total = np.sum([average.signal_uv * average.weight[:, None] for average in averages], axis=0)
+    weight = np.array([average.weight for average in averages]).sum(axis=0)
+    total = reduce(add, [average.signal_uv * average.weight[:, None] for average in averages])
     times_s = np.concatenate([average.times_s for average in averages])
     return Average(total / np.maximum(weight, 1e-20)[:, None], weight, times_s)

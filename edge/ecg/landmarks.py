@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from edge.ecg import _beat
+from edge.ecg import _beat, _minute
 from edge.ecg.average import GRID_MS, STEP_MS, Floats, span
 from edge.ecg.network_file import Network, read_network
 
@@ -29,9 +28,14 @@ TIMES_MS = GRID_MS[::2]
 DILATIONS = np.array((1, 2, 4, 8, 16, 32, 48, 6, 2), np.intc)
 _TIMES_MS = TIMES_MS.astype(float)
 _REACH = 30
-_PADDED = np.clip(np.arange(-_REACH, len(GRID_MS) + _REACH), 0, len(GRID_MS) - 1)
+_WINDOWS = np.clip(
+    np.arange(-_REACH, _REACH + 1)[:, None] + np.arange(0, len(GRID_MS), 2), 0, len(GRID_MS) - 1
+)
+"""The samples of the grid that each instant's filters read."""
 _BASELINE = slice(int(TIMES_MS.searchsorted(-120)), int(TIMES_MS.searchsorted(-60, "right")))
 _KNEES = np.array([0.003, 0.003, 0.004, 0.003, 0.003, 0.02, 0.003], np.float32)[:, None]
+_SIDE = np.tanh(TIMES_MS / 150)
+_EARLIEST, _LATEST = np.array([[-1.5, -0.5, -0.5], [2, 1.5, 1.5]], np.float32)[..., None]
 _BUMP_MS = (16, 16, 12, 14, 28)
 """For each landmark, how near two instants must be to count as one candidate."""
 _FLAT_T_UV = 10.0
@@ -80,20 +84,18 @@ def curves(signal_uv: Floats, rr_ms: float) -> Floats:
     """What the network reads: TIMES_MS by curves. Channels that are not set stay zero."""
     size = float(np.linalg.norm(np.ptp(signal_uv[:, span(-100, 100)], axis=1)))
     scaled = (signal_uv / max(size, 1e-6)).astype(np.float32)
-    windows = sliding_window_view(scaled.take(_PADDED, axis=1), 2 * _REACH + 1, axis=1)
     # With time last, each step below runs over whole rows.
-    filtered = _kernels().T @ np.ascontiguousarray(windows[:, ::2]).transpose(0, 2, 1)
+    filtered = _kernels().T @ scaled.take(_WINDOWS, axis=1)
     filtered[:, 5] -= filtered[:, 5, _BASELINE].mean(axis=1, keepdims=True)
     lengths = np.sqrt((filtered * filtered).sum(axis=0))
     bend, level, slope = (filtered[:, 4:] / (lengths[4:] + _KNEES[4:])).swapaxes(0, 1)
     out = np.zeros((len(TIMES_MS), _beat.WIDTH), np.float32)
     out[:, :6] = (np.log1p(lengths[:6] / _KNEES[:6]) / 2 - 0.5).T
-    for column, product in enumerate((level * slope, slope * bend, level * bend), 6):
-        out[:, column] = product.sum(axis=0)
-    out[:, 9] = np.tanh(TIMES_MS / 150)
-    out[:, 10] = np.clip(TIMES_MS / (13 * np.sqrt(rr_ms)), -1.5, 2)
-    out[:, 11] = np.clip((TIMES_MS - rr_ms) / 250 + 1, -0.5, 1.5)
-    out[:, 12] = np.clip(1 - (TIMES_MS + rr_ms) / 400, -0.5, 1.5)
+    out[:, 6:9] = np.array((level * slope, slope * bend, level * bend)).sum(axis=1).T
+    out[:, 9] = _SIDE
+    # Where each instant lies against the usual QT, the next beat and the one before.
+    clocks = (TIMES_MS / (13 * rr_ms**0.5), (TIMES_MS - rr_ms) / 250 + 1, 1 - (TIMES_MS + rr_ms) / 400)
+    out[:, 10:13] = np.minimum(np.maximum(clocks, _EARLIEST), _LATEST).T
     out[:, 14] = (len(signal_uv) > 1) + (len(signal_uv) > 2) - 1
     return out
 
@@ -130,29 +132,6 @@ def shipped_weights() -> Weights:
     return read_network(WEIGHTS_FILE, NETWORK).reshape(MEMBERS, -1)
 
 
-def _place(
-    odds: Floats,
-    low_ms: float,
-    high_ms: float,
-    bump_ms: float,
-    before_ms: float | None,
-    loyalty: float = _LOYALTY,
-    reach_ms: float | None = None,
-) -> float | None:
-    first, stop = TIMES_MS.searchsorted(np.array([low_ms, high_ms + 1e-3], np.float32)).tolist()
-    if stop <= first:
-        return None
-    ms, odds = _TIMES_MS[first:stop], odds[first:stop]
-    best = int(odds.argmax())
-    if before_ms is not None and abs(ms[best] - before_ms) > bump_ms / 2:
-        best = int((odds * (1 + (loyalty - 1) * np.exp(-0.5 * ((ms - before_ms) / bump_ms) ** 2))).argmax())
-    centre = float(ms[best])
-    for _ in range(3):
-        near = odds * np.exp((ms - centre) ** 2 * (-0.5 / (reach_ms or 1.5 * bump_ms) ** 2))
-        centre = float(near @ ms) / float(near.sum())
-    return centre
-
-
 def locate(
     log_odds: Floats,
     rr_ms: float,
@@ -167,7 +146,10 @@ def locate(
     last: tuple[float | None, ...] = before or (None,) * 5
 
     def place(i: int, low_ms: float, high_ms: float) -> float | None:
-        return _place(odds[i], low_ms, high_ms, _BUMP_MS[i], last[i])
+        bump_ms = _BUMP_MS[i]
+        return _minute.bump_centre(
+            _TIMES_MS, odds[i], low_ms, high_ms, bump_ms, last[i], _LOYALTY, 1.5 * bump_ms
+        )
 
     def present(i: int, needed: float) -> bool:
         loyalty = 1 if before is None else _LOYALTY if last[i] is None else 1 / _LOYALTY
@@ -179,7 +161,10 @@ def locate(
     if not present(4, 1):
         t_off = None
     elif usual_qt_ms:
-        t_off = _place(odds[4], *t_span_ms, _T_BUMP_MS, qrs_on + usual_qt_ms, _T_LOYALTY, _T_BUMP_MS)
+        usual_ms = qrs_on + usual_qt_ms
+        t_off = _minute.bump_centre(
+            _TIMES_MS, odds[4], *t_span_ms, _T_BUMP_MS, usual_ms, _T_LOYALTY, _T_BUMP_MS
+        )
     else:
         t_off = place(4, *t_span_ms)
     p_on = place(0, qrs_off + 60 - rr_ms, qrs_on - 50) if present(0, p_odds) else None

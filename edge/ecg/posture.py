@@ -5,13 +5,17 @@ over hours. Neither changes how long it lasts.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
+from math import log, sqrt
 from statistics import median
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from edge.ecg.average import GRID_MS, STEP_MS, Average, Floats, match, span
+from edge.ecg import _minute
+from edge.ecg.average import STEP_MS, Average, Floats, match, span
 
 Step = Literal["body", "heart"]
 
@@ -51,8 +55,8 @@ _FADE_HELD_MIN = 15
 
 def _qrs(average: Average, later_ms: float = 0.0) -> Floats:
     """Leads by instants, each lead about its own mean."""
-    qrs = np.array([np.interp(GRID_MS[_QRS] - later_ms, GRID_MS, lead) for lead in average.signal_uv])
-    return qrs - qrs.mean(axis=1, keepdims=True)
+    start = _QRS.start - later_ms / STEP_MS
+    return _minute.centred_cut(np.asarray(average.signal_uv, float), start, _QRS.stop - _QRS.start)
 
 
 def _distance(earlier: Average, later: Average) -> float:
@@ -61,13 +65,12 @@ def _distance(earlier: Average, later: Average) -> float:
     if not both.any():
         return 0.0
     old, new = _qrs(earlier, match(earlier, later)[0])[both], _qrs(later)[both]
-    slope = np.gradient(old + new, STEP_MS, axis=1)
-    shift_and_stretch = np.stack([slope.ravel(), (slope * GRID_MS[_QRS]).ravel()], axis=1)
-    change = (new - old).ravel()
-    change -= shift_and_stretch @ np.linalg.lstsq(shift_and_stretch, change, rcond=None)[0]
-    power = (change.reshape(old.shape) ** 2).mean(axis=1) - (earlier.noise_uv**2 + later.noise_uv**2)[both]
-    size = (old.std(axis=1) + new.std(axis=1)) / 2
-    return float((np.sqrt(power.clip(0)) / np.maximum(size, _SMALL_LEAD_SHARE * size.max() + 1)).max())
+    leads, noise = _minute.unexplained(old, new), (earlier.noise_uv**2 + later.noise_uv**2)[both].tolist()
+    least_size = _SMALL_LEAD_SHARE * max(size for _, size in leads) + 1
+    return max(
+        sqrt(max(power - noise_power, 0)) / max(size, least_size)
+        for (power, size), noise_power in zip(leads, noise, strict=True)
+    )
 
 
 class _View(NamedTuple):
@@ -138,6 +141,15 @@ class Steps:
         return "heart" if hearts else "body" if stepped else None
 
 
+def _medians_of_parts(values: Sequence[float]) -> list[float]:
+    size = len(values) // _FADE_PARTS
+    return [sorted(values[first : first + size])[size // 2] for first in range(0, len(values), size)]
+
+
+def _changes(values: list[float]) -> list[float]:
+    return [after - before for before, after in pairwise(values)]
+
+
 class Fading:
     """Finds the minutes in which the beat is shrinking slowly and evenly, and keeps its shape and width."""
 
@@ -148,26 +160,25 @@ class Fading:
         self._found_minute = -_FADE_HELD_MIN
 
     def feed(self, minute: int, average: Average, amplitude_uv: float, qrs_ms: float, step: bool) -> bool:
-        size = float(np.log(amplitude_uv))
+        size = log(amplitude_uv)
         if step and self._seen:
             self._stepped = size - self._seen[-1][1]
             self._shapes.clear()
         self._seen.append((minute, size - self._stepped, qrs_ms))
         self._shapes.append(_qrs(average))
-        seen = np.array(self._seen)
+        columns = list(zip(*self._seen, strict=True))
         for span_min, stray in _FADE_SPANS_MIN.items():
-            if len(seen) < span_min:
+            if len(self._seen) < span_min:
                 break
-            parts = np.sort(seen[-span_min:].reshape(_FADE_PARTS, -1, 3), axis=1)
-            minutes, sizes, widths_ms = parts[:, parts.shape[1] // 2].T
-            falls_per_h = -60 * np.diff(sizes) / np.diff(minutes)
-            fall_per_h = falls_per_h.mean()
-            if falls_per_h.min() > _FADE_PER_H[1] or np.diff(widths_ms).min() > _FADE_WIDER_MS / 3:
+            minutes, sizes, widths_ms = (_medians_of_parts(column[-span_min:]) for column in columns)
+            falls_per_h = [-60 * a / b for a, b in zip(_changes(sizes), _changes(minutes), strict=True)]
+            fall_per_h = sum(falls_per_h) / len(falls_per_h)
+            if min(falls_per_h) > _FADE_PER_H[1] or min(_changes(widths_ms)) > _FADE_WIDER_MS / 3:
                 self._found_minute = -_FADE_HELD_MIN
                 break
             if (
                 _FADE_PER_H[0] < fall_per_h < _FADE_PER_H[1]
-                and np.abs(falls_per_h - fall_per_h).max() < stray * fall_per_h
+                and all(abs(fall - fall_per_h) < stray * fall_per_h for fall in falls_per_h)
                 and widths_ms[-1] - widths_ms[0] < _FADE_WIDER_MS
                 and self._keeps_shape()
             ):

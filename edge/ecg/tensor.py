@@ -1,5 +1,6 @@
 """Goovaerts's template beat: the rank-1 decomposition of a tensor of leads, beats and time."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,13 @@ class Factors(NamedTuple):
     """So this is in the signal's own unit."""
 
 
+@lru_cache(maxsize=4)
+def _wander_filters(step: int, rate_hz: float) -> tuple[Floats, Floats]:
+    """The Gaussian over steps, and the level and slope that carry each step's wander back to its samples."""
+    bell = np.exp(-0.5 * (np.arange(-_WANDER_REACH, _WANDER_REACH + 1) * step / rate_hz / _WANDER_SD_S) ** 2)
+    return bell / bell.sum(), np.array([np.ones(step), (np.arange(step) + 0.5) / step - 0.5], np.float32)
+
+
 def cleaned(signal_uv: Floats, rate_hz: float) -> tuple[Floats, float]:
     """Leads by samples with no wander below 0.5 Hz, thinned to under 500 Hz, and their new rate.
 
@@ -40,11 +48,12 @@ def cleaned(signal_uv: Floats, rate_hz: float) -> tuple[Floats, float]:
     step = round(rate_hz / _WANDER_HZ)
     steps = _in_steps(signal, step)
     means = steps @ np.full(step, 1 / step, np.float32)
-    bell = np.exp(-0.5 * (np.arange(-_WANDER_REACH, _WANDER_REACH + 1) * step / rate_hz / _WANDER_SD_S) ** 2)
-    padded = np.pad(means, ((0, 0), (_WANDER_REACH + 1, _WANDER_REACH + 1)), "edge")
-    wander = np.array([np.convolve(lead, bell / bell.sum(), "valid") for lead in padded], np.float32)
+    bell, within = _wander_filters(step, rate_hz)
+    padded = means.take(
+        np.arange(-_WANDER_REACH - 1, means.shape[1] + _WANDER_REACH + 1), axis=1, mode="clip"
+    )
+    wander = np.array([np.convolve(lead, bell, "valid") for lead in padded], np.float32)
     lines = np.stack([wander[:, 1:-1], (wander[:, 2:] - wander[:, :-2]) / 2], axis=2)
-    within = np.array([np.ones(step), (np.arange(step) + 0.5) / step - 0.5], np.float32)
     return (steps - lines @ within).reshape(len(signal), -1), rate_hz
 
 
@@ -58,7 +67,7 @@ def without_mains(template: Floats, rate_hz: float) -> Floats:
     """A hundred beats leave a tenth of the hum; this takes the rest, at 50 and 60 Hz."""
     hertz = np.fft.rfftfreq(len(template), 1 / rate_hz)
     clear = (np.abs(hertz - 50) > 1.5) & (np.abs(hertz - 60) > 1.5)
-    line = np.linspace(template[0], template[-1], len(template))
+    line = template[0] + (template[-1] - template[0]) / (len(template) - 1) * np.arange(len(template))
     return np.fft.irfft(np.fft.rfft(template - line) * clear, len(template)) + line
 
 

@@ -28,9 +28,10 @@ def trusted(minute: Minute, column: str) -> Any:
 
 def values_of(minute: Minute, columns: tuple[str, ...]) -> Floats:
     """Missing too is what is not trusted, and what cannot be a measurement, such as an interval of 0."""
-    row = []
+    row, all_trusted = [], minute.calibrated and minute.st_reliable
     for column in columns:
-        value, lowest = trusted(minute, column), 1 / _LARGEST if column in _POSITIVE else -_LARGEST
+        value = getattr(minute, column) if all_trusted else trusted(minute, column)
+        lowest = 1 / _LARGEST if column in _POSITIVE else -_LARGEST
         row.append(value if value is not None and lowest < value < _LARGEST else nan)
     return np.array(row, np.float64)
 
