@@ -47,8 +47,7 @@ its change moves no landmark."""
 _LOYALTY = 4.0
 """How many times likelier another candidate must be before a landmark leaves the one that it had."""
 _T_LOYALTY, _T_BUMP_MS = 100.0, 20.0
-"""The same for the T end, against this patient's usual QT. A T wave with two phases, or one that runs into a
-U wave, offers two ends some 60 ms apart, and a hop between them would pass for a change of QTc."""
+"""The same for the T end, against this patient's usual QT."""
 
 
 class Landmarks(NamedTuple):
@@ -185,7 +184,9 @@ def delineate(
     log_odds = log_odds_of(shipped_weights() if weights is None else weights, inputs)
     marks = locate(log_odds, rr_ms, irregularity, before, usual_qt_ms)
     if marks.t_off:
-        st_t = signal_uv[:, span(marks.qrs_off + 30, marks.t_off)]
+        # Where T is flat, the next beat's P wave may be taken for it. The changing rate smears that one.
+        next_p_ms = marks.t_off if marks.p_on is None else max(marks.p_on + 0.9 * rr_ms, marks.qrs_off + 250)
+        st_t = signal_uv[:, span(marks.qrs_off + 30, min(marks.t_off, next_p_ms))]
         chord = st_t[:, :1] + (st_t[:, -1:] - st_t[:, :1]) * np.arange(st_t.shape[1]) / st_t.shape[1]
         if np.abs(st_t - chord).max() < _FLAT_T_UV:
             return marks._replace(t_off=None)

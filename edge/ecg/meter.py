@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -28,6 +27,7 @@ from edge.ecg.landmarks import Landmarks, Weights, delineate, irregularity_of
 from edge.ecg.lost_beats import hide_a_beat
 from edge.ecg.posture import Fading, Steps, same_conduction
 from edge.ecg.repolarisation import Repolarisation
+from edge.ecg.t_end import TEnd
 from edge.events import Event
 from edge.events.beats import Beat, Strip
 from edge.events.minutes import AveragedBeat, Minute
@@ -39,7 +39,6 @@ WINDOW_MIN = 5
 MIN_QUALITY = 0.25
 _SAME_SHAPE = 0.85
 """Below this correlation with the last minutes' QRS, the average starts afresh."""
-_USUAL_QT_MIN = 15
 _FEW_SHARE, _MOST_SHARE = 0.25, 0.75
 _WAIT_S = 1.0
 """A beat this near the end of a strip is averaged with the next, which holds its T wave."""
@@ -81,7 +80,7 @@ class MinuteMeter:
         self._marks: Landmarks | None = None
         self._most_leads = 0
         self._steps, self._fading = Steps(), Fading()
-        self._qtcs_ms: deque[float] = deque(maxlen=_USUAL_QT_MIN)
+        self._t_end = TEnd()
         self._widths_ms: deque[float] = deque(maxlen=3)
 
     def configure(self, settings: Settings) -> None:
@@ -100,7 +99,7 @@ class MinuteMeter:
         if self._source and self._source[1] != strip.info:
             self._repolarisation.forget_baselines()
             self._steps, self._fading = Steps(), Fading()
-            self._qtcs_ms.clear()
+            self._t_end = TEnd()
         self._source = (strip.epoch, strip.info)
         if new_source or strip.relearned:
             self._forget_shape()
@@ -192,7 +191,7 @@ class MinuteMeter:
         else:
             self._marks = None
         if paced != self._paced:
-            self._qtcs_ms.clear()
+            self._t_end = TEnd()
         self._paced = paced
         self._parts[-1].average = latest
         window = pool([part.average for part in self._parts if part.average])
@@ -217,13 +216,12 @@ class MinuteMeter:
             irregularity,
             self._marks,
             self._weights,
-            median(self._qtcs_ms) / waves.fridericia(1, values["rr_ms"]) if self._qtcs_ms else None,
+            self._t_end.usual_qt_ms(values["rr_ms"]),
         )
         signal_uv = np.where(usable[:, None], waves.zeroed(average.signal_uv, marks), np.nan)
+        marks = self._t_end.checked(minute, signal_uv, marks, values["rr_ms"])
         values |= waves.intervals(marks, values["rr_ms"])
         values |= waves.st_levels(signal_uv, marks, info, waves.resolution(strip.signal_uv))
-        if "qtc_ms" in values:
-            self._qtcs_ms.append(values["qtc_ms"])
         self._most_leads = max(self._most_leads, int(usable.sum()))
         # Over fewer leads, these would show a step that the heart never made.
         if usable.sum() == self._most_leads:

@@ -44,7 +44,7 @@ _SURGE = 1.2
 _HEARTS_MIN = 4
 """After a step of the heart's, the next ones are its course or its recovery."""
 
-_FADE_SPANS_MIN = {16: 0.15, 40: 0.4, 80: 0.7}
+_FADE_SPANS_MIN = {24: 0.2, 40: 0.4, 80: 0.7}
 """Spans, and how far the fall in each part may stray from the mean: a quiet patient shows it sooner."""
 _FADE_PARTS = 4
 _FADE_PER_H = (0.17, 0.75)

@@ -14,6 +14,8 @@ _ISOELECTRIC_MS = 8
 _LEVEL_SD_MS = 5
 _SLOPE_STEP = 10
 _SMALLEST_T_UV = 40
+_SECOND_PHASE_SHARES = (0.15, 0.35)
+"""A T wave's second phase counts from the higher share of the first. Between the two, the index would hop."""
 _COARSE_UV = 20
 """A converter with finer steps than this resolves any ST level that matters."""
 
@@ -92,9 +94,23 @@ def t_shape(signal_uv: Floats, marks: Landmarks, leads: Sequence[str]) -> dict[s
         if first > 0:
             found["t_complexity"] = float(np.sqrt(max(second, 0) / first))
     frontal = st_t[[Electrode.V not in electrodes_of(lead) for lead in leads]]
-    size = np.linalg.norm(frontal - frontal[:, -1:], axis=0)
-    peak = len(size) // 3 + int(size[len(size) // 3 :].argmax())
-    if size[peak] >= _SMALLEST_T_UV and len(fall := size[peak:]) > _SLOPE_STEP:
-        steepest_per_s = (fall[:-_SLOPE_STEP] - fall[_SLOPE_STEP:]).max() * 1000 / (_SLOPE_STEP * STEP_MS)
-        found["potassium_index"] = float(steepest_per_s / size[peak])
+    if (index := _potassium_index(frontal - frontal[:, -1:])) is not None:
+        found["potassium_index"] = index
     return found
+
+
+def _potassium_index(st_t_uv: Floats) -> float | None:
+    """The T wave's steepest fall over its height. Of a wave with two phases, it is the second's."""
+    size = np.sqrt((st_t_uv * st_t_uv).sum(axis=0))
+    peak = len(size) // 3 + int(size[len(size) // 3 :].argmax())
+    if size[peak] < _SMALLEST_T_UV:
+        return None
+    opposed = st_t_uv[:, peak] @ st_t_uv[:, peak:] / -(size[peak] ** 2)
+    if opposed.max() > _SECOND_PHASE_SHARES[1]:
+        peak += int(opposed.argmax())
+    elif opposed.max() > _SECOND_PHASE_SHARES[0]:
+        return None
+    if len(fall := size[peak:]) <= _SLOPE_STEP:
+        return None
+    steepest_per_s = (fall[:-_SLOPE_STEP] - fall[_SLOPE_STEP:]).max() * 1000 / (_SLOPE_STEP * STEP_MS)
+    return float(steepest_per_s / size[peak])

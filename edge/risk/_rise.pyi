@@ -7,13 +7,19 @@ FEWEST_MIN: int
 """And with no fewer than this."""
 
 def rise(
-    values: Floats, strides: Floats | None = None, allowed_per_min: float = 0, halved_at_min: float = ...
+    values: Floats,
+    strides: Floats | None = None,
+    step_share: float = 1,
+    allowed_per_min: float = 0,
+    halved_at_min: float = ...,
+    settles: bool = False,
 ) -> tuple[float, float, int] | None:
     """The largest rise in any span that ends now: its amount, the level at its start, and its minutes.
 
     The amount is what lies above that level and above the patient's rest, so the return from an effort or a
-    dip is no rise. Nor is one that a single one of the `strides` explains. `allowed_per_min` is taken off
-    it, and it counts half in a span of `halved_at_min`.
+    dip is no rise. Nor is a step, where one of the `strides` makes over `step_share` of it.
+    `allowed_per_min` is taken off the amount, and it counts half in a span of `halved_at_min`. For a
+    measurement that `settles` after admission, a rise from the first half hour must still be going on.
     """
 
 def strides(values: Floats, count: int) -> Floats:

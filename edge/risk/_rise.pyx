@@ -8,10 +8,11 @@ from libc.math cimport INFINITY, isnan
 cdef enum:
     REST = 120
     FEWEST = 5
+    SETTLING = 30  # the first minutes of a stay, in which a patient comes to rest
 
 SPANS_MIN = (10, 15, 20, 30, 45, 60)
 REST_MIN, FEWEST_MIN = REST, FEWEST
-cdef double STEP_SHARE = 0.8  # a change is a step, and not progressive, if this much of it came at once
+cdef double LATE_SHARE = 0.3  # a rise is still going on if this much of it came in its second half
 cdef double LONGER_SHARE = 1.1  # a longer span is preferred only if it shows this much more
 
 
@@ -48,8 +49,10 @@ cdef double ranked(double *values, int count, int rank) noexcept:
 def rise(
     const double[:] values,
     const double[:] strides=None,
+    double step_share=1,
     double allowed_per_min=0,
     double halved_at_min=INFINITY,
+    bint settles=False,
 ):
     cdef double before[REST]
     cdef int n = values.shape[0], count = known(values, n - 3, n, before), span, i, best_span = 0
@@ -68,12 +71,16 @@ def rise(
         if now <= start:
             continue
         rest = max(start, ranked(before, count, 3 * (count - 1) // 4))
-        amount = (now - rest - allowed_per_min * span) / (1 + span / halved_at_min)
+        amount = now - rest - allowed_per_min * span
+        if settles and n - span < SETTLING:
+            count = known(values, n - span // 2 - FEWEST // 2 - 1, n - span // 2 + FEWEST // 2, before)
+            amount = min(amount, (now - ranked(before, count, count // 2)) / LATE_SHARE) if count else 0
+        amount /= 1 + span / halved_at_min
         stride = 0
         if strides is not None:
             for i in range(max(strides.shape[0] - span - FEWEST, 0), strides.shape[0]):
                 stride = max(stride, strides[i])
-        if amount > LONGER_SHARE * best and stride <= STEP_SHARE * (now - start):
+        if amount > LONGER_SHARE * best and stride <= step_share * (now - start):
             best, best_start, best_span = amount, start, span
     return (best, best_start, best_span) if best_span else None
 

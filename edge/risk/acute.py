@@ -27,11 +27,17 @@ _COLUMNS = ("rr_ms", "qrs_ms", "qrs_amp_uv", "pr_ms", *ST_COLUMNS)
 
 _SLOWING, _SLOWING_DOUBLES_MIN = log(1.25), 110
 """Sleep slows the heart as much, but gently, so what is needed grows with the span: twice as much in this."""
+_RATE_STEP_SHARE = 0.8
+"""If this much came at once, the rhythm has changed, which is for the rhythm alarms."""
 _RESTING_RR_MS = 600
 """To slow from above 100 a minute toward it is to recover."""
-_WIDENING_MS, _WIDENING_SHARE = 17.0, 0.15
+_WIDENING_MS, _WIDENING_SHARE, _WIDENING_SPREADS = 13.0, 0.115, 2.5
+"""What is needed is the largest of these: so many ms, a share of the width, and so many times the spread of
+this patient's own QRS at rest."""
 _COLLAPSE, _DRYING_PER_MIN = log(1.6), log(2) / 120
 """What a drying electrode could do in the time, a halving in two hours, is taken off first."""
+_TURNING_MIN, _TURNING_SHARE = 3, 0.6
+"""If this much of a fall in size came in so few minutes, the patient has moved."""
 _P_FEWEST_MIN = 3
 _P_LOST_MIN, _P_USUAL_SHARE, _P_HIDDEN_RR_SHARE = 10, 0.85, 0.9
 """At a faster rate the P wave may only have run into the T wave."""
@@ -59,7 +65,8 @@ def _known(values: Floats) -> list[float]:
 def _slowing(rr_ms: Floats) -> Sign:
     logs = np.log(np.maximum(rr_ms, _RESTING_RR_MS))
     # Each minute's RR is the mean of five, which spreads a sudden change of rhythm over as many.
-    if not (found := rise(logs, strides(logs, 5), halved_at_min=_SLOWING_DOUBLES_MIN)):
+    found = rise(logs, strides(logs, 5), _RATE_STEP_SHARE, halved_at_min=_SLOWING_DOUBLES_MIN, settles=True)
+    if not found:
         return Sign(0)
     amount, _, minutes = found
     before_bpm, now_bpm = 60_000 / median(_known(rr_ms[:-minutes])[-FEWEST_MIN:]), 60_000 / _known(rr_ms)[-1]
@@ -73,13 +80,18 @@ def _widening(qrs_ms: Floats) -> Sign:
         return Sign(0)
     amount_ms, start_ms, minutes = found
     words = f"QRS widened {_known(qrs_ms)[-1] - start_ms:.0f} ms in {minutes} min"
-    return Sign(amount_ms / max(_WIDENING_MS, _WIDENING_SHARE * start_ms), words)
+    rest_ms = sorted(_known(qrs_ms[-minutes - REST_MIN : -minutes]))
+    spread_ms = rest_ms[-1 - len(rest_ms) // 10] - rest_ms[len(rest_ms) // 10]
+    return Sign(
+        amount_ms / max(_WIDENING_MS, _WIDENING_SHARE * start_ms, _WIDENING_SPREADS * spread_ms), words
+    )
 
 
 def _collapse(amplitude_uv: Floats, measured_uv: Floats) -> Sign:
     levelled, measured = -np.log(amplitude_uv), -np.log(measured_uv)
     # Levelling catches up at once when a step turns out to be a steep decline; that leap was never measured.
-    if not (found := rise(levelled, np.minimum(strides(levelled, 2), strides(measured, 2)), _DRYING_PER_MIN)):
+    steps = np.minimum(strides(levelled, _TURNING_MIN), strides(measured, _TURNING_MIN))
+    if not (found := rise(levelled, steps, _TURNING_SHARE, _DRYING_PER_MIN)):
         return Sign(0)
     amount, start, minutes = found
     fall_pct = 100 * (1 - _known(amplitude_uv)[-1] * exp(start))
@@ -88,7 +100,7 @@ def _collapse(amplitude_uv: Floats, measured_uv: Floats) -> Sign:
 
 def _st_shift(st_uv: Floats, lead: str) -> Sign:
     for way, verb in ((1, "rose"), (-1, "fell")):
-        if found := rise(way * st_uv):
+        if found := rise(way * st_uv, settles=True):
             amount_uv, start_uv, minutes = found
             words = f"ST in {lead} {verb} {way * _known(st_uv)[-1] - start_uv:.0f} µV in {minutes} min"
             return Sign(min(amount_uv / _ST_UV, _MOST_ST), words)

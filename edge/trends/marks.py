@@ -7,7 +7,7 @@ import msgspec
 
 from edge.events.minutes import Minute
 
-MOVED, NEW_LEADS, FADING = "turn or moved electrode", "new electrodes or leads", "fading electrode"
+MOVED, NEW_LEADS, FADING = "turn or moved electrode", "new electrodes or leads", "signal fading"
 
 
 class Mark(msgspec.Struct, frozen=True):

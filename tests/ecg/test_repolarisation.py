@@ -1,6 +1,11 @@
+import numpy as np
 import pytest
 
+from edge.ecg.average import GRID_MS
+from edge.ecg.landmarks import Landmarks
 from edge.ecg.repolarisation import Repolarisation
+from edge.ecg.t_end import TEnd
+from edge.ecg.waves import t_shape
 from edge.events.minutes import Minute
 from edge.settings.limits import Limits
 
@@ -53,3 +58,24 @@ def test_qtc_says_whether_the_value_or_the_change_raised_it(first_ms, then_ms, w
     for number, qtc_ms in enumerate([first_ms] * 5 + [then_ms], 1):
         conditions = judge.judge(Minute(number, qtc_ms=qtc_ms, quality=1.0))
     assert [(condition.alarm, condition.detail) for condition in conditions] == [("qtc", words)]
+
+
+def test_a_t_end_that_hops_under_the_same_wave_is_withheld_and_one_that_moves_with_it_is_not():
+    def ends(peak_ms, end_ms, minutes):
+        wave_uv = 200 * np.exp(-0.5 * ((GRID_MS[None] - peak_ms) / 35) ** 2)
+        marks = Landmarks(None, None, -45, 45, end_ms)
+        return [t_end.checked(minute, wave_uv, marks, 900).t_off for minute in minutes]
+
+    t_end = TEnd()
+    assert ends(250, 330, [1]) + ends(252, 400, [2, 3]) + ends(250, 332, [4]) == [330, None, None, 332]
+    assert ends(310, 392, [5]) == [392]
+    assert ends(310, 460, [6, 35, 36]) == [None, None, 460]
+
+
+def test_the_potassium_index_does_not_hop_between_the_phases_of_a_t_wave():
+    def index(second_uv):
+        first, second = (np.exp(-0.5 * ((GRID_MS[None] - at_ms) / 25) ** 2) for at_ms in (200, 280))
+        marks = Landmarks(None, None, -45, 45, 350)
+        return t_shape(second_uv * second - 250 * first, marks, ["II"])["potassium_index"]
+
+    assert index(240) == pytest.approx(index(260), rel=0.08)
