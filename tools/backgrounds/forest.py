@@ -22,6 +22,8 @@ from tools.study.synthetic import simulate_minutes
 
 FOLDS, TREES, LEAVES = 4, 100, 128
 PAIRS, SIMULATED_PAIRS = 2400, 500
+_TRIED_FEATURES = 30
+"""At each split. Trees that may only rise do poorly with the usual square root of their number."""
 LENGTH_MIN = 480
 _PROVISIONAL_SHARE = 0.35
 _LAST_SHARE = 0.45
@@ -145,7 +147,7 @@ def fit(rows: Rows, without_fold: int | None = None) -> Forest:
         TREES,
         max_leaf_nodes=LEAVES,
         min_samples_leaf=8,
-        max_features=16,
+        max_features=_TRIED_FEATURES,
         max_samples=0.5,
         monotonic_cst=[1] * len(FEATURES),
         random_state=1,
