@@ -17,6 +17,7 @@ from edge.events.warnings import FEATURES, Morphology, Rearrest, Risk, Trend
 from edge.fast_stage import FastStage
 from edge.monitor import Monitor
 from edge.records.tables import TableWriter
+from edge.risk.acute import AcuteChange
 from edge.risk.arrest import ArrestRisk
 from edge.risk.low_hrv import LowHrv
 from edge.risk.rearrest import RearrestRisk
@@ -44,11 +45,12 @@ def only(kind, events):
 
 def test_a_decline_raises_one_advisory_with_its_reasons_and_its_caveat():
     events = run(SICK)
-    risks, (alarm,) = only(Risk, events), advisory_starts(events)
+    risks = only(Risk, events)
+    (alarm,) = [change for change in advisory_starts(events) if change.alarm != "acute_change"]
     assert [risk.score is not None for risk in risks] == [False] * 119 + [True] * 361
     assert (alarm.alarm, alarm.priority) == ("arrest_risk", "low") and 320 < alarm.time_s / 60 < 450
     assert [risk.alert for risk in risks] == [60 * risk.minute >= alarm.time_s for risk in risks]
-    assert "trained on simulated patients" in alarm.text
+    assert "trained on semi-synthetic and simulated patients" in alarm.text
     assert re.search(r"QRS widened (4|5)\d ms over 3 h", "; ".join(risks[-1].reasons))
     assert risks[-1].logistic_score > risks[-1].logistic_threshold > risks[250].logistic_score
 
@@ -101,6 +103,7 @@ def fail(*_):
     ("owner", "method", "named", "lost"),
     [
         (ArrestRisk, "feed", "arrest_risk", Risk),
+        (AcuteChange, "feed", "acute_change", ()),
         (TrendWatch, "feed", "trend", Trend),
         (LowHrv, "feed", "low_hrv", ()),
         (MorphologyWatch, "feed", "morphology", Morphology),

@@ -39,7 +39,7 @@ def variability(times_s: Floats, nn_ms: Floats) -> dict[str, float]:
     length_s = times_s[-1] - times_s[0]
     if length_s < _NEEDS_S["hf"] or covered_s < _MIN_COVERAGE * length_s:
         return found
-    at_s = np.arange(times_s[0], times_s[-1], 1 / RATE_HZ, float)
+    at_s = np.arange(times_s[0], times_s[-1], 1 / RATE_HZ, dtype=float)
     even = _minute.spline(np.asarray(times_s, float), np.asarray(nn_ms, float), at_s, _LONG_GAP_S)
     window = _window(len(even))
     size = max(2048, len(even))

@@ -46,7 +46,7 @@ class ModelId(Event, frozen=True):
         """To be shown wherever the score is."""
         origin = {
             "simulated": "trained on simulated patients",
-            "semi-synthetic": "trained on simulated declines",
+            "semi-synthetic": "trained on semi-synthetic and simulated patients",
             "published": "weights from a published study",
         }.get(self.trained_on, "trained on a research cohort")
         return f"{origin}, {'failed its own test, ' * (self.grade == USELESS)}not clinically validated"

@@ -40,7 +40,7 @@ def score_with_reasons(model: Model, assessment: Assessment) -> tuple[float, tup
     """Each finding is taken out of this patient, and put alone into a typical one; its effect is the mean.
 
     Taking out alone would miss findings that back each other up, and putting in alone those that only
-    count together. A feature that is taken out is imputed, which makes it a typical control's.
+    count together. A feature that is taken out is imputed, as a missing one would be.
     """
     row = assessment.features
     used = np.flatnonzero(_MEMBERS[:, model.columns].any(axis=1))

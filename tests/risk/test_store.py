@@ -103,15 +103,18 @@ def test_the_command(tmp_path):
     assert forebeat("model", "trust", PUBLIC, *data).returncode == 0
     assert "site" in forebeat("model", "install", path, *data).stdout
     assert "arrest (installed): site" in forebeat("model", "info", *data).stdout
-    assert "trained on simulated patients" in forebeat("model", "rollback", *data).stdout
+    assert "semi-synthetic and simulated patients" in forebeat("model", "rollback", *data).stdout
 
 
 @pytest.mark.parametrize("name", [*DEFAULTS.values(), LOGISTIC])
 def test_each_shipped_model_says_what_it_is(name, tmp_path):
     card = ModelStore(tmp_path).install(shipped_bytes(name)).description.card
     assert card == Path(ROOT, "models", f"{name}.md").read_text("utf-8")
-    assert "calibration and not evidence" in card and "unverified on real patients" in card
-    assert shipped(name).id.trained_on == ("published" if name == LOGISTIC else "simulated")
+    assert "not clinically validated" in card and "unverified on" in card
+    assert ("not that it predicts arrest" if name == "forest" else "calibration and not evidence") in card
+    assert shipped(name).id.trained_on == {LOGISTIC: "published", "forest": "semi-synthetic"}.get(
+        name, "simulated"
+    )
 
 
 @pytest.mark.parametrize(

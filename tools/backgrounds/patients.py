@@ -45,9 +45,9 @@ def compose(
     shapes: Sequence[Floats], rates: Sequence[Background], length_min: int, rng: Generator
 ) -> list[Minute]:
     """A control, of at most this length."""
-    rate = rates[rng.integers(len(rates))].minutes
+    rate = rates[int(rng.integers(len(rates)))].minutes
     first = rng.integers(max(len(rate) - length_min, 0) + 1)
-    rate, shape = rate[first : first + length_min], shapes[rng.integers(len(shapes))]
+    rate, shape = rate[first : first + length_min], shapes[int(rng.integers(len(shapes)))]
     turn = (rng.integers(2 * len(shape)) + np.arange(len(rate))) % (2 * len(shape))
     usual = np.array([np.median(known) if len(known := v[~np.isnan(v)]) else np.nan for v in shape.T])
     values = shape[np.minimum(turn, 2 * len(shape) - 1 - turn)]

@@ -45,9 +45,8 @@ def see(minutes: Sequence[Minute], last_min: int | None = None, acute: bool = Tr
     """The minutes must follow one another. With `last_min`, only so many at the end are looked at."""
     tracker, change = BlockTrends(), AcuteChange()
     count = min(last_min or len(minutes), len(minutes))
-    seen = Seen(
-        np.full((count, len(FEATURES)), np.nan, np.float32), *np.zeros((2, count), bool), np.zeros(count)
-    )
+    features = np.full((count, len(FEATURES)), np.nan, np.float32)
+    seen = Seen(features, np.zeros(count, bool), np.zeros(count, bool), np.zeros(count))
     for row, minute in enumerate(minutes, count - len(minutes)):
         tracker.push(minute)
         if acute:

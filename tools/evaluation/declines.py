@@ -70,7 +70,7 @@ def _declined(task: tuple[int, Stay]) -> list[Seen]:
     beats_s, found = np.array([event.time_s for event in events if isinstance(event, Beat)]), []
     for size in SIZES:
         decline = decline_of(course, size, np.random.default_rng([20, seed]))
-        ill_uv = on_signal(signal_uv, info.rate_hz, beats_s, decline)
+        ill_uv = on_signal(signal_uv.astype(float), info.rate_hz, beats_s, decline)
         minutes = minutes_of_signal(info, [Block(info.quantise(ill_uv))])
         well_min = round(len(signal_uv) / info.rate_hz / 60) - course.over_min
         found.append(see(minutes, len(minutes) - well_min + BEFORE_MIN))
