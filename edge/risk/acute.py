@@ -4,6 +4,7 @@ The rule is ours and no paper's. Each sign has a size, which is 1 where it is en
 """
 
 from collections import deque
+from functools import partial
 from math import exp, isnan, log, nan
 from statistics import median
 from typing import NamedTuple
@@ -43,6 +44,8 @@ _P_LOST_MIN, _P_USUAL_SHARE, _P_HIDDEN_RR_SHARE = 10, 0.85, 0.9
 """At a faster rate the P wave may only have run into the T wave."""
 _ST_UV, _MOST_ST = 130.0, 0.6
 """ST has its own alarm. Here it only backs up another sign."""
+_ST_AFTER_TURN = 0.6
+"""A turn's step is never taken out exactly, so an ST shift across one counts for this share."""
 _ORDINARY, _NAMED = 0.15, 0.25
 """Every patient has signs of the first size, which count for nothing. From the second, a sign is named."""
 _LEADING = 0.35
@@ -98,12 +101,13 @@ def _collapse(amplitude_uv: Floats, measured_uv: Floats) -> Sign:
     return Sign(amount / _COLLAPSE, f"QRS amplitude fell {fall_pct:.0f} % in {minutes} min")
 
 
-def _st_shift(st_uv: Floats, lead: str) -> Sign:
+def _st_shift(st_uv: Floats, lead: str, moved_ago_min: list[int]) -> Sign:
     for way, verb in ((1, "rose"), (-1, "fell")):
         if found := rise(way * st_uv, settles=True):
             amount_uv, start_uv, minutes = found
             words = f"ST in {lead} {verb} {way * _known(st_uv)[-1] - start_uv:.0f} µV in {minutes} min"
-            return Sign(min(amount_uv / _ST_UV, _MOST_ST), words)
+            share = _ST_AFTER_TURN if any(ago <= minutes for ago in moved_ago_min) else 1
+            return Sign(min(share * amount_uv / _ST_UV, _MOST_ST), words)
     return Sign(0)
 
 
@@ -159,12 +163,13 @@ class AcuteChange:
 
     def _signs(self, now: int) -> list[Sign]:
         rr_ms, qrs_ms, amplitude_uv, pr_ms, *st_uv, measured_uv = self._series[:, -self._age_min :]
+        moved_ago_min = [now - moved for moved in self._moves]
         signs = [
             _slowing(rr_ms),
             _widening(qrs_ms),
             _collapse(amplitude_uv, measured_uv),
-            _lost_p(pr_ms, qrs_ms, rr_ms, [now - moved for moved in self._moves]),
+            _lost_p(pr_ms, qrs_ms, rr_ms, moved_ago_min),
         ]
         if any(sign.size >= _LEADING for sign in signs):
-            signs.append(max(map(_st_shift, st_uv, ("I", "II", "V"))))
+            signs.append(max(map(partial(_st_shift, moved_ago_min=moved_ago_min), st_uv, ("I", "II", "V"))))
         return signs
