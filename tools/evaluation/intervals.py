@@ -1,5 +1,6 @@
 """PR, QRS and QT against cardiologists' marks, each patient measured by a network that never saw them."""
 
+import csv
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 
 from edge.ecg.average import Floats
 from edge.ecg.landmarks import Weights
-from edge.events.minutes import AveragedBeat
+from edge.events.minutes import AveragedBeat, Minute
 from edge.offline.measurement import measure_span
 from edge.records import open_record
 from tools.evaluation.common import Job
@@ -33,6 +34,7 @@ INTERVALS = {
 }
 NAMES = ("PR", "QRS", "QT", "P")
 WITHIN_MS = 20
+_STRIP_S = 10
 _IEC_LEADS = ("I", "II", "III", "V2")
 _IEC_LIMITS_MS = ((10, 10), (10, 10), (25, 30), (10, 15))
 """The mean and SD that IEC 60601-2-25 allows for each interval's error."""
@@ -173,6 +175,27 @@ def _iec_rows(results: Sequence[Result]) -> list[list[object]]:
     return rows
 
 
+def _has_pr(record: Path) -> bool | None:
+    """None if the strip gives no averaged beat."""
+    minute = measure_span(open_record(record), 0, _STRIP_S)[0]
+    assert isinstance(minute, Minute)
+    return minute.pr_ms is not None if minute.qrs_ms else None
+
+
+def _hand_held(job: Job) -> None:
+    folder, rows = job.folder("cinc2017"), []
+    with (folder / "LABELS.csv").open(newline="") as file:
+        labels = [row[:2] for row in csv.reader(file)]
+    for label, rhythm in (("A", "AF"), ("N", "normal")):
+        found = job.map(_has_pr, [folder / name for name, own in labels if own == label], rhythm)
+        rows.append((rhythm, len(found) - found.count(None), found.count(True)))
+    job.show(
+        f"The first {_STRIP_S} s of hand-held strips, which the landmark networks never saw",
+        ("Rhythm", "Strips measured", "With a PR"),
+        rows,
+    )
+
+
 def run(job: Job) -> None:
     folds = fold_weights(job)
     rows = []
@@ -211,3 +234,4 @@ def run(job: Job) -> None:
         ["Interval", "Records", "Error", "Less the worst 8 %", "Allowed mean, SD", "Within"],
         _iec_rows(evaluate(job, "ludb", _IEC_LEADS, folds)),
     )
+    _hand_held(job)
