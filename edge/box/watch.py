@@ -201,9 +201,9 @@ class Watch:
         self.save(now_s)
 
     def _note_weights(self, now_s: float) -> None:
-        before, present = self.stay.weights, self._around.weights
+        before, present = dict(self.stay.weights), self._around.weights
         if present and before != present:
-            self.stay = msgspec.structs.replace(self.stay, weights=present)
+            self.stay = msgspec.structs.replace(self.stay, weights=tuple(present.items()))
             if self.timeline.n_samples:
                 changes = (f"{name} {before.get(name, 'unknown')} → {present[name]}" for name in present)
                 self.log("weights", "box", now_s, "; ".join(changes))

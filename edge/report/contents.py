@@ -101,7 +101,7 @@ def _by_turn(alarms: list[Span]) -> list[Span]:
 
 def _alarm_row(folder: Folder, alarm: Span) -> tuple[str, ...]:
     times, (title, detail) = folder.times, words_of(alarm.name, alarm.text)
-    lasted = duration_text(alarm.length_s - (alarm.running_since_s or 0))
+    lasted = duration_text(folder.lasted_s(alarm) - (alarm.running_since_s or 0))
     lasted += " or more" * (alarm.end_s >= folder.duration_s - 0.01)
     when, elapsed = times.cell(alarm.start_s), clock_text(alarm.start_s)
     if (since_s := alarm.running_since_s) is not None:

@@ -174,6 +174,17 @@ class Folder:
         file = self.path / f"{table}.csv"
         return read_rows(file, COLUMNS[table], COLUMNS[table][:1]) if file.is_file() else iter(())
 
+    def lasted_s(self, span: Span) -> float:
+        """A pause is announced only near its end, so its alarm counts for the pause's own length."""
+        if span.name == "pause" and span.running_since_s is None:
+            for episode in self.episodes:
+                if (
+                    episode.name in ("pause", "asystole")
+                    and episode.start_s < span.start_s <= episode.end_s + 1
+                ):
+                    return episode.length_s
+        return span.length_s
+
     def _source(self) -> Provenance:
         file = self.path / SOURCE_FILE
         try:

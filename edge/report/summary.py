@@ -169,7 +169,7 @@ def _alarms(folder: Folder) -> Iterator[Row]:
     def tally(spans: list[Span], titles: list[str]) -> str:
         lengths_s: dict[str, list[float]] = {}
         for span, title in zip(spans, titles, strict=True):
-            lengths_s.setdefault(title, []).append(span.length_s)
+            lengths_s.setdefault(title, []).append(folder.lasted_s(span))
         each = (f"{title} ×{len(own)} ({duration_text(sum(own))})" for title, own in lengths_s.items())
         return "; ".join(each) or "none"
 

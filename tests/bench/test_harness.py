@@ -206,6 +206,15 @@ def test_on_a_bad_link_the_live_box_keeps_a_rate_and_then_sounds_within_10_s_of_
     assert result.returncode == 0, result.stdout + result.stderr
 
 
+def test_a_real_arrest_with_a_loose_electrode_has_a_high_alarm_to_its_end(data, tmp_path):
+    (tmp_path / "a.toml").write_text(
+        f'record = "{data / "code-blue/resuscitation"}"\nfaults = ["lead_off@20+0.2/3:RL"]\n'
+        '[[expect]]\nalarm = "high"\nafter = 45\nby = 75\nheld_until = 359\n'
+    )
+    result = forebeat("bench", tmp_path / "a.toml")
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
 def test_a_miss_exits_1_and_shows_in_the_junit_file(tmp_path):
     scenario = (
         'length = 40\nforbid = ["lead_off"]\nfaults = ["lead_off@15:V"]\n[[expect]]\nalarm = "vf"\nby = 30\n'

@@ -73,6 +73,12 @@ def test_hours_from_a_real_bed_show_rate_intervals_and_risk(tmp_path, data):
     assert "not clinically validated" in scored[0]
 
 
+@pytest.mark.parametrize("name", ["207", "232"])
+def test_a_stay_has_the_same_announcements_and_pauses_as_its_record(tmp_path, data, name):
+    assert_serial_equals_analyze(data / "mitdb" / name, "max", tmp_path)
+    assert {row[-1] for row in rows(tmp_path / "serial/alarms.csv")} == {"announced", "0", "1"}
+
+
 def test_the_demo_warns_long_before_the_arrest(tmp_path):
     result = forebeat("demo", "--speed", "max", "--once", "--http", "off", "--data", tmp_path)
     assert (result.returncode, result.stderr) == (0, "")
@@ -227,9 +233,9 @@ def test_with_a_disk_that_cannot_be_written_asystole_sounds_and_recording_resume
     until(lambda: {"asystole", "storage"} <= set(box.alarms()))
     (tmp_path / "data/stays").unlink()
     until(lambda: "storage" not in box.alarms())
-    assert [c.time_s for c in stored(box.data, AlarmChange) if c.alarm == "asystole"] == [
-        pytest.approx(23.7, abs=1)
-    ]
+    # `storage` ends with the first write that succeeds, and the backlog follows it.
+    kept_s = until(lambda: [c.time_s for c in stored(box.data, AlarmChange) if c.alarm == "asystole"])
+    assert kept_s == [pytest.approx(23.7, abs=1)]
 
 
 def test_kill_9_loses_little_and_the_stay_goes_on(start, front_end):

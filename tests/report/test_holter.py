@@ -181,3 +181,14 @@ def test_a_real_burst_of_tachycardia_is_not_lost_in_its_minute(data, tmp_path):
     assert forebeat("analyze", data / "mitdb/209", "--out", tmp_path).returncode == 0
     rates = re.search(r"lowest (\d+).*highest (\d+)", dict(tables_of(tmp_path / "209")[0].rows)["Heart rate"])
     assert [int(rate) for rate in rates.groups()] == pytest.approx([87, 166], abs=2)  # by its reference beats
+
+
+def test_a_pause_is_listed_with_its_own_length_and_the_named_rhythms_in_words(tmp_path):
+    alarm = [AlarmChange("pause", "medium", on, at_s) for on, at_s in ((True, 33.3), (False, 33.6))]
+    named = ("couplet", "bigeminy", "trigeminy", "v_run", "idioventricular", "svt", "paced")
+    episodes = [Episode("pause", 30, 33.6), *(Episode(kind, 40 + n, 41 + n) for n, kind in enumerate(named))]
+    summary, _, alarms = tables_of(
+        write(tmp_path, [*beats((30, 1, "N"), (1, 3.6, "N"), (30, 1, "N")), *alarm, *episodes])
+    )
+    assert "3.6 s" in alarms.rows[0] and dict(summary.rows)["Medium-priority alarms"] == "Pause ×1 (3.6 s)"
+    assert all(EPISODES[kind] in str(summary.rows) for kind in named)

@@ -23,6 +23,8 @@ class AlarmSpan(msgspec.Struct):
     wall_s: float = 0.0
     """When it was announced."""
     lasted_s: float | None = None
+    changes: list[tuple[int, AlarmChange]] = []
+    """Its start, restatements and end, each with the id that gives their order among all alarms."""
 
 
 def wall_of(entry: Entry, clock: WallClock) -> float:
@@ -50,6 +52,10 @@ def _spans(entries: Iterable[Entry], clock: WallClock) -> list[AlarmSpan]:
         if span and not (change.active and change.priority == span.priority):
             del lasting[change.alarm]
             span.end_s = max(change.time_s, span.start_s)
+            if not change.active:
+                span.changes.append((entry.id, change))
+            if change.alarm == "pause" and change.text:  # its length is known only at its end
+                span.text = change.text
             # Before the first sample the stay's clock stands at 0.
             span.lasted_s = (
                 span.end_s - span.start_s if span.start_s else max(wall_s - span.wall_s, span.end_s)
@@ -59,4 +65,6 @@ def _spans(entries: Iterable[Entry], clock: WallClock) -> list[AlarmSpan]:
                 change.alarm, change.priority, change.text, change.time_s, None, wall_s
             )
             spans.append(lasting[change.alarm])
+        if change.active:
+            lasting[change.alarm].changes.append((entry.id, change))
     return sorted(spans, key=lambda span: span.start_s)

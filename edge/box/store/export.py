@@ -24,7 +24,7 @@ from edge.box.store.masks import Anonymous, Mask
 from edge.box.store.stay import Stay
 from edge.errors import InputError
 from edge.events import Event
-from edge.events.alarms import Action, AlarmChange
+from edge.events.alarms import Action
 from edge.events.beats import Episode
 from edge.events.labels import Label
 from edge.events.minutes import Minute
@@ -152,7 +152,8 @@ class Export:
             "started": started.isoformat(timespec="seconds"),
             "clock": self._clock.part(self.start_s, self.end_s).anchors,
             "stay": self._stay.id,
-            **{field: getattr(self._stay, field) for field in ("replay", "name", "patient_id", "weights")},
+            **{field: getattr(self._stay, field) for field in ("replay", "name", "patient_id")},
+            "weights": dict(self._stay.weights),
             "stream_leads": self._info.leads,
             "anonymous": self._mask.key_id,
             "site": self._site,
@@ -216,14 +217,15 @@ class Export:
         tables.write(Episode(e.kind, self._clip(e.start_s), self._clip(e.end_s)) for e in episodes)
 
     def _write_alarms(self, reader: database.Reader, tables: TableWriter, log: Path) -> None:
-        rows = []
+        rows, changes = [], []
         for span in map(self._mask.alarm, read_alarms(reader, self._true_clock, self._blind)):
             end_s = math.inf if span.end_s is None else span.end_s
             if end_s < self.start_s or (span.start_s >= self.end_s and not self._to_the_end):
                 continue
             running, from_s = span.start_s < self.start_s, span.start_s - self.start_s
-            times = ((True, from_s if running else self._clip(span.start_s)), (False, self._clip(end_s)))
-            tables.write(AlarmChange(span.alarm, span.priority, on, at_s, span.text) for on, at_s in times)
+            for number, change in span.changes:
+                at_s = min(max(change.time_s, span.start_s), self.end_s) - self.start_s
+                changes.append((number, msgspec.structs.replace(change, time_s=at_s, text=span.text)))
             note = f"{span.alarm} ({span.priority}{', already running' * running})"
             self._alarms.append(
                 AlarmSpan(span.alarm, span.priority, note, self._clip(span.start_s), self._clip(end_s))
@@ -231,6 +233,9 @@ class Export:
             title, detail = words_of(span.alarm, span.text)
             when = self._when(span.start_s, span.wall_s)
             rows.append((*when, title, span.priority, detail, span.lasted_s, running, from_s))
+        # `announced` comes from playing the changes to an annunciator, so they go in their own order.
+        tables.write(change for _, change in sorted(changes, key=lambda numbered: numbered[0]))
+        tables.end_s = self.end_s - self.start_s
         _write_table(log, _ALARM_LOG, rows)
 
     def _write_actions(self, reader: database.Reader, path: Path) -> None:

@@ -46,8 +46,8 @@ class Stay(msgspec.Struct, frozen=True):
     """Its times of day. Empty before the first sample; `DataFolder.with_clock` recovers an older stay's."""
     follows: str = ""
     """The id of this patient's stay before, if other leads or another rate opened this one."""
-    weights: dict[str, str] = {}
-    """The digest of each network's weights. If an update changes them, an action keeps the former ones."""
+    weights: tuple[tuple[str, str], ...] = ()
+    """Each network and its weights' digest. If an update changes them, an action keeps the former ones."""
 
     @property
     def clock(self) -> WallClock:

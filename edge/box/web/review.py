@@ -50,7 +50,8 @@ def _window(review: StayReview, request: web.Request) -> tuple[float, float]:
 
 def _in_words(span: AlarmSpan) -> Answer:
     title, detail = words_of(span.alarm, span.text)
-    return msgspec.structs.asdict(span) | {"title": title, "detail": detail}
+    fields = {name: value for name, value in msgspec.structs.asdict(span).items() if name != "changes"}
+    return fields | {"title": title, "detail": detail}
 
 
 def _alarms_within(review: StayReview, reader: Reader, start_s: float, end_s: float) -> list[Answer]:

@@ -50,6 +50,7 @@ function showNumbers(status, speed) {
   const active = status?.alarms.filter((shown) => shown.active) ?? [];
   setText("#hr", figure(status?.hr_bpm));
   setText("#rhythm", status?.rhythm_title ?? "");
+  $("#rhythm").dataset.ordinary = ["sinus", "paced"].includes(status?.rhythm);
   setText("#hr-limits", status ? `${status.limits.brady_bpm}–${status.limits.tachy_bpm}` : "");
   $("#hr-tile").dataset.priority = active.find(({ alarm }) => RATE_ALARMS.includes(alarm))?.priority ?? "none";
   const minute = status?.minute;

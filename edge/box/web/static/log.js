@@ -84,7 +84,8 @@ function describe(item) {
   const when = at(timeOf(item), item.wall_s);
   if (item.action) return [item.title, [when, item.words, `by ${item.by}`]];
   if (!item.priority) return [item.title, [when, duration(item.end_s - item.start_s)]];
-  const lasted = item.end_s !== null ? duration(item.lasted_s) : subject.earlier ? "to the end" : "still active";
+  // A pause is announced near its end, so its own length, in the detail, is the one to show.
+  const lasted = item.end_s !== null ? item.alarm !== "pause" && duration(item.lasted_s) : subject.earlier ? "to the end" : "still active";
   const verdict = verdictOn(item);
   return [`${MARKS[item.priority]} ${item.title}`, [when, lasted, item.detail, verdict && `judged ${verdict.true_alarm}`]];
 }
