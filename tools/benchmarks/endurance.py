@@ -183,6 +183,7 @@ def week(days: int = 7) -> list[Row]:
             box.post("/api/acknowledge")
             cpu_s.append(sum(process.cpu_times()[:2]) - before_s)
             memory_mb.append(process.memory_info().rss / 1e6)
+            print(f"day {len(cpu_s)}: {memory_mb[-1]:.1f} MB, {cpu_s[-1]:.0f} s", file=sys.stderr, flush=True)
         front_end.send(signal_of("stable", 0.1), 1)
         trends_s = _seconds_until(lambda: box.get("/api/trends?hours=72"))
         box.stop(signal.SIGKILL)
@@ -190,7 +191,7 @@ def week(days: int = 7) -> list[Row]:
         until(lambda: box.status()["risk"]["minute"])
         restored_s = time.monotonic() - box.started_s
     return [
-        (f"A stay of {days} days: memory after each", ", ".join(f"{mb:.0f}" for mb in memory_mb) + " MB"),
+        (f"A stay of {days} days: memory after each", ", ".join(f"{mb:.1f}" for mb in memory_mb) + " MB"),
         ("Processor time for each day", ", ".join(f"{seconds:.0f}" for seconds in cpu_s) + " s"),
         (
             "Its 72-hour trends are served in; after a kill it is back in",

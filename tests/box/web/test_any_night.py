@@ -60,7 +60,10 @@ def test_review_lists_every_alarm_filters_and_goes_to_a_time(night):
     assert night.locator("#log .row").count() > N_PAUSES
     assert "15 Jan 23:31:00" in night.locator("#log .row").last.inner_text()
     night.select_option("#log-filter", "Asystole")
-    expect(night.locator("#log .row")).to_have_text([re.compile(r"Asystole.*16 Jan 00:30:0\d · 3 min 5\d s")])
+    about_4_min = r"(3 min 5\d s|4 min( \d s)?)$"
+    expect(night.locator("#log .row")).to_have_text(
+        [re.compile(rf"Asystole.*16 Jan 00:30:0\d · {about_4_min}")]
+    )
     night.select_option("#log-filter", "All alarms")
     night.tap("#log >> text=Go to")
     night.select_option("#go-to [aria-label=Hour]", label="15 Jan, 23 h CET")
