@@ -23,6 +23,7 @@ from edge.ecg.average import (
     span,
     well_spaced,
 )
+from edge.ecg.false_beats import moved_later, qrs_later_ms, without_doubles
 from edge.ecg.landmarks import Landmarks, Weights, delineate, irregularity_of
 from edge.ecg.lost_beats import hide_a_beat
 from edge.ecg.posture import Fading, Steps, same_conduction
@@ -103,12 +104,15 @@ class MinuteMeter:
         self._source = (strip.epoch, strip.info)
         if new_source or strip.relearned:
             self._forget_shape()
-        beats = (*self._recent, *strip.beats)
-        first_new, self._recent = len(self._recent), beats[-8:]
+        own = without_doubles(strip.beats) if strip.info else strip.beats
+        beats, first_new = (*self._recent, *own), len(self._recent)
         quality = float(strip.readable.any(axis=1).mean()) if len(strip.readable) else 0.0
         paced = 2 * sum(beat.paced for beat in strip.beats) > len(strip.beats)
         alike = _to_average(strip, beats, paced)
-        latest = self._average(strip, beats, alike) if strip.info and quality >= MIN_QUALITY else None
+        latest = None
+        if strip.info and quality >= MIN_QUALITY:
+            beats, latest = self._average_on_qrs(strip, beats, alike, first_new)
+        self._recent = beats[-8:]
         lost = _after_lost_beats(strip, beats, latest)
         part = _intervals(strip.minute, beats, first_new, lost)
         self._parts.append(part)
@@ -162,12 +166,24 @@ class MinuteMeter:
         )
         return {"moved": moved, "fading": fading}
 
-    def _average(self, strip: Strip, beats: tuple[Beat, ...], alike: NDArray[np.bool_]) -> Average | None:
-        """Of this minute alone."""
+    def _average_on_qrs(
+        self, strip: Strip, beats: tuple[Beat, ...], alike: NDArray[np.bool_], first_new: int
+    ) -> tuple[tuple[Beat, ...], Average | None]:
+        """This minute's average; and its beats, moved to their QRS if they were marked on the P wave."""
+        since_s = self._averaged_until_s
+        average = self._average(strip, beats, alike, since_s)
+        if average and (later_ms := qrs_later_ms(average)):
+            beats = (*beats[:first_new], *moved_later(beats[first_new:], alike[first_new:], later_ms))
+            average = self._average(strip, beats, alike, since_s)
+        return beats, average
+
+    def _average(
+        self, strip: Strip, beats: tuple[Beat, ...], alike: NDArray[np.bool_], since_s: float
+    ) -> Average | None:
         assert strip.info and strip.signal_uv is not None
         times_s = np.array([beat.time_s for beat in beats])
         until_s = strip.start_s + len(strip.signal_uv) / strip.info.rate_hz - _WAIT_S
-        whole = (times_s > max(self._averaged_until_s, strip.start_s + _LEAD_IN_S)) & (times_s <= until_s)
+        whole = (times_s > max(since_s, strip.start_s + _LEAD_IN_S)) & (times_s <= until_s)
         times_s = times_s[well_spaced(times_s, alike & whole)]
         self._averaged_until_s = until_s
         if len(times_s) < MIN_BEATS:

@@ -8,7 +8,7 @@ from edge.bench.scenario import Change
 from edge.ecg.meter import MinuteMeter
 from edge.events.alarms import Condition
 from edge.settings import Settings
-from tests.ecg.test_meter import minutes_of, strips_of
+from tests.ecg.test_meter import minutes_of, shape, strips_of
 
 MINUTE = 60 * 250
 
@@ -69,3 +69,23 @@ def test_a_level_below_a_coarse_converters_step_is_missing_and_not_zero():
 
     flat = minutes_of(strips_of(2, spoil=coarsen, start={"st_ii_uv": 0, "st_v_uv": 400})[0])[-1]
     assert flat.st_ii_uv is None and flat.st_v_uv > 250
+
+
+@pytest.mark.parametrize("qrs_too", [False, True], ids=["in place of the QRS", "beside it"])
+def test_marks_on_the_p_wave_change_no_measurement(qrs_too):
+    def on_p(strip):
+        beats = []
+        for beat in strip.beats:
+            early = msgspec.structs.replace(beat, time_s=beat.time_s - 0.17)
+            if qrs_too and beat.rr_ms:
+                beats += [
+                    msgspec.structs.replace(early, rr_ms=beat.rr_ms - 170),
+                    msgspec.structs.replace(beat, rr_ms=170.0, dominant=False),
+                ]
+            else:
+                beats.append(early)
+        return msgspec.structs.replace(strip, beats=tuple(beats))
+
+    strips, _ = strips_of(3, start={"p_uv": 250})
+    plain, mended = minutes_of(strips)[-1], minutes_of(map(on_p, strips))[-1]
+    assert [mended.hr_bpm, *shape(mended)] == pytest.approx([plain.hr_bpm, *shape(plain)], abs=3)
