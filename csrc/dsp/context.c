@@ -6,6 +6,8 @@
 #define TAPS 3
 #define GATES 4   /* the leads are weighed anew for each quarter of the channels */
 #define OUTPUTS 8 /* of either head, filled up to whole vectors */
+#define AT_ONCE 4 /* frames that share each load of a weight; loading them is what takes the time */
+#define WIDE 16   /* channels in a vector */
 #define UNIT_UV 100.0f
 #define REACH_FRAMES 143 /* all that the layers together look back */
 
@@ -31,59 +33,93 @@ void fb_context_inputs(const fb_front *front, int lead, int64_t frame, float *in
     *inputs = 0.5f * (fb_hole(front, lead, bin) + fb_hole(front, lead, bin + 1));
 }
 
+typedef float wide __attribute__((vector_size(WIDE * sizeof(float)), aligned(sizeof(float)), may_alias));
+typedef float frames[AT_ONCE][FB_JOINT_WIDTH];
+
+/* One layer, for several frames. in[tap][f] points at frame f's inputs for that tap. Each output is summed in one
+ * order, so neither the vectors' width nor a frame's place among the others changes a bit. */
+FB_INLINE const float *apply(const float *weights, const float *in[][AT_ONCE], const int n_taps, const int n_in,
+                             const int n_out, frames out) {
+    const wide *row = (const wide *)weights, *bias = (const wide *)(weights + n_taps * n_in * n_out);
+    wide sum[AT_ONCE][FB_JOINT_WIDTH / WIDE];
+    for (int f = 0; f < AT_ONCE; f++)
+        for (int v = 0; v < n_out / WIDE; v++) sum[f][v] = bias[v];
+    for (int tap = 0; tap < n_taps; tap++)
+        for (int i = 0; i < n_in; i++, row += n_out / WIDE)
+            for (int f = 0; f < AT_ONCE; f++)
+                for (int v = 0; v < n_out / WIDE; v++) sum[f][v] += row[v] * in[tap][f][i];
+    for (int f = 0; f < AT_ONCE; f++)
+        for (int v = 0; v < n_out / WIDE; v++) ((wide *)out[f])[v] = sum[f][v];
+    return (const float *)bias + n_out;
+}
+
 /* One causal convolution. Each layer but the first adds to `signal`. Returns the next layer's weights. */
 FB_INLINE const float *convolve(const float *weights, float *past, const int stride, int64_t frame, int dilation,
-                                const int n_in, const int n_out, int first, float *signal) {
-    float in[TAPS * FB_JOINT_WIDTH], out[FB_JOINT_WIDTH];
-    memcpy(past + stride * (frame & (FB_PAST_FRAMES - 1)), signal, sizeof(float) * (size_t)n_in);
-    for (int tap = 0; tap < TAPS; tap++) {
-        const int64_t then = (frame - (TAPS - 1 - tap) * dilation) & (FB_PAST_FRAMES - 1);
-        memcpy(in + tap * n_in, past + stride * then, sizeof(float) * (size_t)n_in);
+                                const int n_in, const int n_out, const int first, frames signal) {
+    const float *in[TAPS][AT_ONCE];
+    frames out;
+    for (int f = 0; f < AT_ONCE; f++) {
+        memcpy(past + stride * ((frame + f) & (FB_PAST_FRAMES - 1)), signal[f], sizeof(float) * (size_t)n_in);
+        for (int tap = 0; tap < TAPS; tap++)
+            in[tap][f] = past + stride * ((frame + f - (TAPS - 1 - tap) * dilation) & (FB_PAST_FRAMES - 1));
     }
-    weights = fb_dense(weights, in, TAPS * n_in, out, n_out, FB_RECTIFIED);
-    for (int j = 0; j < n_out; j++) signal[j] = first ? out[j] : signal[j] + out[j];
+    weights = apply(weights, in, TAPS, n_in, n_out, out);
+    for (int f = 0; f < AT_ONCE; f++)
+        for (int j = 0; j < n_out; j++) signal[f][j] = (first ? 0.0f : signal[f][j]) + fb_max(out[f][j], 0.0f);
     return weights;
 }
 
-/* The first layer takes the log of each filter's size. So a lead's sign does not matter, and its gain is an offset. */
-FB_INLINE void read_lead(fb_context *context, const float *weights, const fb_front *front, int lead, int64_t frame,
-                         float *signal, float *said) {
-    float wave[FILTER_TAPS], inputs[FB_FRAME_INPUTS];
-    for (int i = 0; i < FILTER_TAPS; i++)
+/* The first layer takes the log of each filter's size. So a lead's sign does not matter, and its gain is an offset.
+ * Returns the weights of the lead's head. */
+FB_INLINE const float *read_lead(fb_context *context, const float *weights, const fb_front *front, int lead,
+                                 int64_t frame, frames signal) {
+    float wave[FILTER_TAPS + (AT_ONCE - 1) * FB_FRAME / 2], inputs[FB_FRAME_INPUTS];
+    const float *in[1][AT_ONCE];
+    for (int i = 0; i < FILTER_TAPS + (AT_ONCE - 1) * FB_FRAME / 2; i++)
         wave[i] = fb_smooth(front, lead, FB_FRAME * (frame + 1) - 2 * (FILTER_TAPS - i) + 1) * (1.0f / UNIT_UV);
-    weights = fb_dense(weights, wave, FILTER_TAPS, signal, FB_FILTERS, FB_LINEAR);
-    for (int j = 0; j < FB_FILTERS; j++) signal[j] = fb_log(1.0f + fabsf(signal[j]));
-    fb_context_inputs(front, lead, frame, inputs);
-    signal[FB_FILTERS] = fb_log(1.0f + inputs[FB_FRAME_INPUTS - 2] * (1.0f / UNIT_UV));
-    signal[FB_FILTERS + 1] = 2.0f * inputs[FB_FRAME_INPUTS - 1];
+    for (int f = 0; f < AT_ONCE; f++) in[0][f] = wave + f * FB_FRAME / 2;
+    weights = apply(weights, in, 1, FILTER_TAPS, FB_FILTERS, signal);
+    for (int f = 0; f < AT_ONCE; f++) {
+        for (int j = 0; j < FB_FILTERS; j++) signal[f][j] = fb_log(1.0f + fabsf(signal[f][j]));
+        fb_context_inputs(front, lead, frame + f, inputs);
+        signal[f][FB_FILTERS] = fb_log(1.0f + inputs[FB_FRAME_INPUTS - 2] * (1.0f / UNIT_UV));
+        signal[f][FB_FILTERS + 1] = 2.0f * inputs[FB_FRAME_INPUTS - 1];
+    }
     weights = convolve(weights, &context->lead_past[lead][0][0][0], FB_FILTERS + 2, frame, 1, FB_FILTERS + 2,
                        FB_LEAD_WIDTH, 1, signal);
     for (int k = 1; k < FB_LEAD_LAYERS; k++)
         weights = convolve(weights, &context->lead_past[lead][k][0][0], FB_FILTERS + 2, frame, LEAD_DILATION[k],
                            FB_LEAD_WIDTH, FB_LEAD_WIDTH, 0, signal);
-    fb_dense(weights, signal, FB_LEAD_WIDTH, said, OUTPUTS, FB_LINEAR);
+    return weights;
 }
 
-FB_WIDEST_VECTORS static void read_frame(fb_context *context, const float *weights, const fb_front *front,
-                                         int64_t frame) {
-    float signal[FB_FILTERS + 2], joint[FB_JOINT_WIDTH] = {0}, total[GATES] = {0}, said[OUTPUTS];
+/* Reads AT_ONCE frames, of which the first `count` are real. The others are read again when they have come. */
+FB_WIDEST_VECTORS static void read_frames(fb_context *context, const float *weights, const fb_front *front,
+                                          int64_t frame, int count) {
+    float total[AT_ONCE][GATES] = {{0}}, said[OUTPUTS];
+    frames signal, joint = {{0}};
     const int gated = FB_LEAD_WIDTH / GATES;
     for (int lead = 0; lead < front->n_leads; lead++) {
-        read_lead(context, weights, front, lead, frame, signal, said);
-        for (int gate = 0; gate < GATES; gate++) {
-            const float trust = fb_exp(said[gate]);
-            total[gate] += trust;
-            for (int j = gate * gated; j < (gate + 1) * gated; j++) joint[j] += trust * signal[j];
+        const float *head = read_lead(context, weights, front, lead, frame, signal);
+        for (int f = 0; f < count; f++) {
+            fb_dense(head, signal[f], FB_LEAD_WIDTH, said, OUTPUTS, FB_LINEAR);
+            for (int gate = 0; gate < GATES; gate++) {
+                const float trust = fb_exp(said[gate]);
+                total[f][gate] += trust;
+                for (int j = gate * gated; j < (gate + 1) * gated; j++) joint[f][j] += trust * signal[f][j];
+            }
         }
         context->view.noise[lead] = fb_chance(said[GATES]);
     }
-    for (int j = 0; j < FB_LEAD_WIDTH; j++) joint[j] /= total[j / gated];
+    for (int f = 0; f < count; f++)
+        for (int gate = 0; gate < GATES; gate++)
+            for (int j = gate * gated; j < (gate + 1) * gated; j++) joint[f][j] /= total[f][gate];
     weights = convolve(weights + lead_weight_count(), &context->joint_past[0][0][0], FB_JOINT_WIDTH, frame, 1,
                        FB_LEAD_WIDTH, FB_JOINT_WIDTH, 1, joint);
     for (int k = 1; k < FB_JOINT_LAYERS; k++)
         weights = convolve(weights, &context->joint_past[k][0][0], FB_JOINT_WIDTH, frame, JOINT_DILATION[k],
                            FB_JOINT_WIDTH, FB_JOINT_WIDTH, 0, joint);
-    fb_dense(weights, joint, FB_JOINT_WIDTH, said, OUTPUTS, FB_LINEAR);
+    fb_dense(weights, joint[count - 1], FB_JOINT_WIDTH, said, OUTPUTS, FB_LINEAR);
     fb_softmax(said, FB_RHYTHMS);
     memcpy(context->view.rhythm, said, sizeof context->view.rhythm);
     context->view.qrs = said[FB_RHYTHMS];
@@ -92,6 +128,8 @@ FB_WIDEST_VECTORS static void read_frame(fb_context *context, const float *weigh
 const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front) {
     const int64_t n_frames = front->n_bins / FB_FRAME_BINS;
     if (context->n_frames < n_frames - REACH_FRAMES) context->n_frames = n_frames - REACH_FRAMES;
-    while (context->n_frames < n_frames) read_frame(context, weights, front, context->n_frames++);
+    for (int64_t frame = context->n_frames; frame < n_frames; frame += AT_ONCE)
+        read_frames(context, weights, front, frame, n_frames - frame < AT_ONCE ? (int)(n_frames - frame) : AT_ONCE);
+    context->n_frames = n_frames;
     return &context->view;
 }

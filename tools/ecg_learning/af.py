@@ -24,7 +24,9 @@ SOURCES = (
     ("mitdb", "atr", 0.3),
 )
 """With the annotator of the beats, and how often each record is drawn."""
-BATCH, LENGTH, SETTLING = 48, 160, 16
+BATCH, LENGTH, SETTLING = 80, 104, 16
+FORGIVEN = 0.15
+"""A floor under the chance of the right answer. Some records hold hours that no intervals could bear out."""
 DRAWN = 40
 
 
@@ -58,7 +60,7 @@ def gather(job: Job) -> list[Series]:
                 within(times_s[1:][kept], rhythm_spans(path, {k}, times_s[-1])) for k in ("AFIB", "AFL")
             )
             changes = np.abs(np.diff(np.log(rr_s[kept]), prepend=0)) > 0.06
-            odds = 0.15 + np.convolve(changes != af, np.ones(LENGTH) / LENGTH, "valid")
+            odds = 0.3 + np.convolve(changes & ~af, np.ones(LENGTH) / LENGTH, "valid")
             starts = rng.choice(len(odds), 20_000, p=odds / odds.sum())
             found.append(Series(rr_s[kept], flags, af, ~flutter, starts, weight, fold_of(path.name)))
     return [*found, *(_drawn(seed) for seed in range(DRAWN))]
@@ -117,7 +119,8 @@ def train(gathered: list[Series], held_out: int | None, steps: int) -> Weights:
             torch.from_numpy(np.stack(part, 1)).float() for part in zip(*stretches, strict=True)
         )
         then = slice(SETTLING - HINDSIGHT_BEATS, -HINDSIGHT_BEATS)
-        return nn.functional.binary_cross_entropy_with_logits(net(rows)[SETTLING:], af[then], known[then])
+        right = torch.sigmoid(net(rows)[SETTLING:] * (2 * af[then] - 1))
+        return -(torch.log(FORGIVEN + (1 - FORGIVEN) * right) * known[then]).mean()
 
     nets.fit(net, loss, steps, decay=0.05)
     return net.flatten()

@@ -66,3 +66,22 @@ def seen_otherwise(example: Labelled, rng: Generator) -> Labelled:
     signal_uv = example.signal_uv - np.nan_to_num(example.signal_uv[::50]).mean(0)
     changed_uv = signal_uv @ mix.astype(np.float32)
     return replace(example, signal_uv=signal_uv + _onset(example, 20, rng) * (changed_uv - signal_uv))
+
+
+def with_aberrancy(example: Labelled, rng: Generator) -> Labelled:
+    """Early atrial beats meet a bundle that has not recovered: the QRS begins as usual, and ends late and
+    wide."""
+    rate_hz, signal_uv = example.rate_hz, np.nan_to_num(example.signal_uv)
+    n_leads, offsets_s = signal_uv.shape[1], np.arange(-int(0.06 * rate_hz), int(0.35 * rate_hz)) / rate_hz
+
+    def bell(at_s: float, spread_s: float) -> Signal:
+        return np.exp(-0.5 * ((offsets_s - at_s) / spread_s) ** 2)[:, None]
+
+    late = bell(rng.uniform(0.03, 0.07), rng.uniform(0.013, 0.026)) - rng.uniform(0.1, 0.3) * bell(0.24, 0.05)
+    late = late * qrs_uv(example) * rng.normal(0, 0.6, n_leads)
+    lost, share = bell(0.01, 0.025) * rng.uniform(-0.2, 0.6, n_leads), rng.uniform(0.3, 1)
+    for first in ((example.beats_s[example.labels == "S"] + offsets_s[0]) * rate_hz).astype(int):
+        beat = signal_uv[first : first + len(late)]
+        if first >= 0 and len(beat) == len(late) and rng.random() < share:
+            beat += rng.uniform(0.5, 1.2) * (late - lost * (beat - beat[0]))
+    return replace(example, signal_uv=signal_uv)

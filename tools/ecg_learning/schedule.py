@@ -15,6 +15,7 @@ from tools.ecg_learning import af, beats, context, nets
 from tools.ecg_learning.draw import FOR_BEATS, FOR_CLASSES, FOR_RHYTHM, Sources, draw
 from tools.ecg_learning.folds import CONTEXT_FOLDS, FOLDS, fold_of
 from tools.ecg_learning.frames import Frames, frames_of
+from tools.ecg_learning.reshape import with_aberrancy
 from tools.evaluation.common import Job
 
 SETS = (None, *range(FOLDS))
@@ -22,10 +23,11 @@ SETS = (None, *range(FOLDS))
 CONTEXT_EXAMPLES, CONTEXT_S = 64_000, 26
 CONTEXT_STEPS, HALF_CONTEXT_STEPS = 24_000, 13_000
 """A context network that sees half of the patients gets about half of the steps."""
-AF_STEPS = 1500
+AF_STEPS = 1300
 FIRST_ROUND, LAST_ROUND = 600, 4500
 """Examples for the beat and class networks. The first round's networks gather those of the last."""
 BEAT_STEPS, CLASS_STEPS, EXAMPLE_S, RECORDED_S = 12_000, 8000, 70, 240
+ABERRANT_SHARE = 0.25
 Pair = tuple[Weights, Weights]
 
 
@@ -94,6 +96,8 @@ class Training:
             wild = place % 3 > 0
             shares, length_s = (FOR_BEATS, EXAMPLE_S) if wild else (FOR_CLASSES, RECORDED_S)
             example = draw(self.sources, shares, length_s, rng, wild)[1]
+            if not wild and "S" in example.labels and rng.random() < ABERRANT_SHARE:
+                example = with_aberrancy(example, rng)
             seen = beats.observe(example, sets[fold_of(example.name) % CONTEXT_FOLDS])
             peaks.append(seen[0])
             classes.append(seen[1])

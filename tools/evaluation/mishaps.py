@@ -8,6 +8,7 @@ import zlib
 from collections import Counter
 from dataclasses import replace
 from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ def _play(example: Labelled) -> Played:
 def _onset_s(example: Labelled) -> float | None:
     """Of an arrest that is long enough to judge."""
     edges_s = np.concatenate([[0], example.beats_s, [example.duration_s]])
-    spans = [*((a, b) for a, b, _ in example.rhythms), *zip(edges_s, edges_s[1:], strict=False)]
+    spans = [*((a, b) for a, b, _ in example.rhythms), *pairwise(edges_s)]
     return min((a for a, b in spans if min(b, example.duration_s) - a > SHORTEST_S), default=None)
 
 
