@@ -58,12 +58,18 @@ class Arbiter(Clock):
         self._findings.append(Findings(self, self._hear))
         return self._findings[-1]
 
-    def running(self) -> set[str]:
-        kinds = {kind for each in self._findings for kind in each.running}
-        return kinds.difference(*(RULES_OUT.get(kind, ()) for kind in kinds)) if kinds else kinds
+    def running(self) -> frozenset[str]:
+        """The kinds of episode that are under way, and not ruled out."""
+        if self.under_way is None:
+            kinds = frozenset(kind for each in self._findings for kind in each.running)
+            self.under_way = kinds.difference(*(RULES_OUT.get(kind, ()) for kind in kinds))
+        return self.under_way
 
     def watch(self, rated_s: float | None, beat_s: float, cause: str = "") -> None:
         """`rated_s` is the last beat of the rate that is shown, or None if none is. `cause` is a bad link."""
+        if rated_s is not None and not (self.claimed or self._granted or self._changed or cause or self._blind):
+            self._rated_s = rated_s  # the usual case, in which there is nothing to decide
+            return
         if rated_s is None:
             self._unrated_s = self.now_s
         elif not self._blind:
@@ -104,7 +110,7 @@ class Arbiter(Clock):
 
     def take_rhythms(self) -> frozenset[str]:
         """The kinds of episode seen since the last call."""
-        seen, self._seen = frozenset(self._seen), self.running()
+        seen, self._seen = frozenset(self._seen), set(self.running())
         return seen
 
     def take_events(self) -> list[Event]:

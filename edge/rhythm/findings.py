@@ -8,8 +8,12 @@ from edge.settings import Settings
 
 
 class Clock:
+    """What every detector shares with the arbiter."""
+
     def __init__(self, settings: Settings, now_s: float) -> None:
         self.settings, self.now_s = settings, now_s
+        self.under_way: frozenset[str] | None = None
+        """The arbiter's note of the running episodes, which any change to them wipes."""
 
 
 class Findings:
@@ -49,12 +53,15 @@ class Findings:
 
     def begin(self, kind: str, start_s: float) -> None:
         if kind not in self.running:
-            self.running[kind] = start_s
+            self.running[kind], self._clock.under_way = start_s, None
             self._tell(kind)
 
     def end(self, kind: str, end_s: float) -> None:
-        if (start_s := self.running.pop(kind, None)) is not None and end_s > start_s:
-            self._tell(Episode(kind, start_s, end_s))
+        """An episode that ends no later than it began is dropped."""
+        if kind in self.running:
+            start_s, self._clock.under_way = self.running.pop(kind), None
+            if end_s > start_s:
+                self._tell(Episode(kind, start_s, end_s))
 
     def close(self, kind: str, end_s: float, detail: str = "") -> None:
         """Ends both the episode and the condition of this name."""
