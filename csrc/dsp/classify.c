@@ -7,8 +7,15 @@
 #define RECHECK_BEATS 8          /* but one in this many is classed afresh */
 #define SHAPE_SAY 0.3f           /* how much a shape's earlier beats count toward this one's class */
 #define PACED_CHANCE 0.6f
+#define VENTRICULAR_CHANCE 0.6f
 #define FUSION_CHANCE 0.25f
-#define EARLY_CHANCE 0.55f
+#define EARLY_CHANCE 0.5f
+#define CONDUCTED_LOGIT 5.0f
+#define REPEATING_P 0.5f
+#define SAME_P 0.5f
+#define STEADY 0.07f      /* the mean change from one interval to the next, as a fraction */
+#define SINUS_SPREAD 0.2f /* how far an interval may lie from the resting one, as a fraction */
+#define UNSUSPECTED 0.1f
 #define CLEAR_QUALITY 0.8f
 #define DOMINANT_SIMILARITY 0.9f
 #define LEVEL_PULL 0.12f /* a lead's level follows its beats over about eight */
@@ -58,6 +65,14 @@ static float p_midway(const fb_detector *detector, const fb_shape *shape, int64_
     return best;
 }
 
+/* A shape that keeps the sinus node's time and has its P wave is conducted, however wide: bundle branch block. */
+static int is_conducted(const fb_patient *patient, const fb_cut *cut, const fb_shape *shape) {
+    const float lateness = fb_patient_log_ratio(patient, (float)(cut->centre - patient->last_at), patient->resting);
+    return patient->dominant && shape->count > RECHECK_BEATS && shape->p_wave > REPEATING_P &&
+           shape->unsteadiness < STEADY && fabsf(lateness) < SINUS_SPREAD &&
+           fb_shared_p_wave(cut, shape, patient->dominant) > SAME_P && shape->suspicion < UNSUSPECTED;
+}
+
 /* Fills in FB_CLASSES chances. Returns the chance that the beat, if it is of the normal class, is an early one. */
 static float weigh_classes(fb_detector *detector, fb_shape *shape, const fb_match *dominant, const fb_match *own,
                            float p_wave, float *chances) {
@@ -76,6 +91,7 @@ static float weigh_classes(fb_detector *detector, fb_shape *shape, const fb_matc
     }
     fb_describe_beat(patient, &detector->front, cut, dominant, shape, own, p_wave, detector->rows);
     fb_consult(detector, detector->nets.class, FB_CLASS_INPUTS, detector->beat_trace, chances);
+    if (is_conducted(patient, cut, shape)) chances[FB_VENTRICULAR] -= CONDUCTED_LOGIT;
     fb_softmax(chances, FB_CLASSES);
     for (int c = 0; c < FB_CLASSES; c++) {
         shape->chances[c] += (chances[c] - shape->chances[c]) / fb_min((float)shape->count, 8.0f);
@@ -86,7 +102,7 @@ static float weigh_classes(fb_detector *detector, fb_shape *shape, const fb_matc
 
 static int32_t label_of(const float *chances, float early) {
     if (chances[FB_PACED] > PACED_CHANCE) return 'Q';
-    if (chances[FB_VENTRICULAR] > 0.5f) return 'V';
+    if (chances[FB_VENTRICULAR] > VENTRICULAR_CHANCE) return 'V';
     if (chances[FB_FUSION] + chances[FB_VENTRICULAR] > 0.5f && chances[FB_FUSION] > FUSION_CHANCE) return 'F';
     return early > EARLY_CHANCE ? 'S' : 'N';
 }

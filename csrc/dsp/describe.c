@@ -145,7 +145,17 @@ static float same_p_wave(const float *wave, const float *normal) {
         float energy = fb_dot(own, own, 16) - own[14] * own[14] - own[15] * own[15] + fb_dot(rises[1], rises[1], 16);
         best = fb_max(best, 2.0f * fb_dot(own, rises[1], 16) / (energy + 100.0f));
     }
-    return closeness(best);
+    return best;
+}
+
+float fb_shared_p_wave(const fb_cut *cut, const fb_shape *shape, const fb_shape *usual) {
+    float best = 0.0f;
+    for (int k = 0; k < cut->n_leads; k++) {
+        const int lead = cut->leads[k];
+        if (usual->seen[lead])
+            best += cut->weight[lead] * same_p_wave(shape->wave[lead] + FB_BEFORE, usual->wave[lead] + FB_BEFORE);
+    }
+    return best;
 }
 
 /* What tells an early atrial beat from a sinus rhythm that merely varies. */
@@ -220,8 +230,8 @@ void fb_describe_beat(const fb_patient *patient, const fb_front *front, const fb
         *out++ = closeness(dominant->similarity);
         *out++ = closeness(patient->last_similarity);
         *out++ = sqrtf(usual->share);
-        *out++ = same_p_wave(beat, normal);
-        *out++ = same_p_wave(kind, normal);
+        *out++ = closeness(same_p_wave(beat, normal));
+        *out++ = closeness(same_p_wave(kind, normal));
         *out++ = closeness(shape->p_wave);
         *out++ = closeness(usual->p_wave);
         *out++ = 0.5f * fb_log(0.1f + 10.0f * shape->unsteadiness);

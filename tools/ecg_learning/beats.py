@@ -21,7 +21,14 @@ from tools.evaluation.reference import MATCH_S, nearest, within
 CLASSES = {"N": 0, "V": 1, "F": 2, PACED: 3, "S": 4, CONDUCTED: 5}
 """The last two are of the first's class; the network's fifth output tells S from N."""
 EARLY, LOGIT_SCALE = 4, 4.0
-WAVE_INPUTS = 70
+WAVE_INPUTS, AGAINST_USUAL, IRREGULARITY = 70, 97, 101
+EARLY_INPUTS = [75, *range(96, 101), 112, 115, 117, *range(120, 127), 129]
+"""Places in the row that fb_describe_beat writes, in csrc/dsp/describe.c."""
+IRREGULAR, SHORT = 0.05, -0.2
+"""As that function scales them: intervals that change by a tenth, and one that is a tenth short."""
+EARLY_UNITS, EARLY_VALUES = 12, 8
+FORGIVEN = 0.05
+"""A floor under the chance of the right answer: amid a long atrial run, no timing shows that a beat is early."""
 BATCH = 512
 
 
@@ -98,21 +105,37 @@ def train_finder(examples: Examples, held_out: int | None, steps: int) -> Weight
     return nets.fit(net, loss, steps, decay=0.02)
 
 
+def _keep_timing_apart(net: nets.Vote) -> None:
+    """Gives the output for early beats a path of its own, which reads only timing and the P wave.
+
+    With the beat's shape in view it learns the few patients with many such beats by heart.
+    """
+    layers = [net.lead[0], net.lead[2], net.conclusion[0], net.conclusion[2]]
+    read, say, pool, out = masks = [torch.ones_like(layer.weight) for layer in layers]
+    units, values = nets.HIDDEN - EARLY_UNITS, nets.VALUES - EARLY_VALUES
+    read[units:] = 0
+    read[units:, EARLY_INPUTS] = 1
+    say[values : nets.VALUES, :units] = pool[values:, :values] = out[EARLY, :values] = 0
+    for layer, mask in zip(layers, masks, strict=True):
+        layer.weight.data *= mask
+        layer.weight.register_hook(mask.mul)
+
+
 def train_classifier(examples: Examples, held_out: int | None, steps: int) -> Weights:
     rng, allowed = _batches(examples, held_out, 2)
     net = nets.Vote(examples.rows.shape[2])
+    _keep_timing_apart(net)
 
     def loss() -> torch.Tensor:
         rows, n_leads, targets = _take(examples, rng.choice(allowed, BATCH))
+        # In AF no beat is marked as early, however short its interval. The AF detector sees to that.
+        in_af = (rows[:, 0, IRREGULARITY] > IRREGULAR) & (rows[:, 0, AGAINST_USUAL] < SHORT)
         # Blurred waves keep the network from learning the few patients by heart.
         rows[..., :WAVE_INPUTS] += 0.3 * torch.randn(BATCH, 1, WAVE_INPUTS)
         logits, early = net(rows, n_leads), targets == EARLY
-        classes = functional.cross_entropy(
-            logits[:, :EARLY], targets * (targets < EARLY), label_smoothing=0.005
-        )
-        known = early | (targets == 0)
-        return classes + functional.binary_cross_entropy_with_logits(
-            logits[:, EARLY], early.float(), known.float()
-        )
+        classes = functional.cross_entropy(logits[:, :EARLY], targets * (targets < EARLY), label_smoothing=0.005)
+        right = torch.sigmoid(logits[:, EARLY] * (2 * early - 1))
+        known = early | ((targets == 0) & ~in_af)
+        return classes - (torch.log(FORGIVEN + (1 - FORGIVEN) * right) * known).mean()
 
     return nets.fit(net, loss, steps, decay=0.2)

@@ -26,7 +26,7 @@ CONTEXT_STEPS, HALF_CONTEXT_STEPS = 24_000, 13_000
 AF_STEPS = 1300
 FIRST_ROUND, LAST_ROUND = 600, 4500
 """Examples for the beat and class networks. The first round's networks gather those of the last."""
-BEAT_STEPS, CLASS_STEPS, EXAMPLE_S, RECORDED_S = 12_000, 8000, 70, 240
+BEAT_STEPS, CLASS_STEPS, EXAMPLE_S, RECORDED_S = 12_000, 4000, 70, 240
 ABERRANT_SHARE = 0.25
 Pair = tuple[Weights, Weights]
 
