@@ -26,6 +26,9 @@
 #define RAIL_UV 1500.0f
 #define JOLT_UV 800.0f
 #define JOLT_OVER_LEVEL 6.0f /* about twice a QRS */
+#define OVERLOAD_UV 2000.0f
+#define OVERLOAD_OVER_LEVEL 10.0f
+#define RECOVERY FB_MS(5000)
 #define HUM_BEND_UV 2500.0f   /* of hum with a peak of about 2 mV */
 #define CLEAR_QUALITY 0.75f
 #define BUSY_SHARE 0.3f /* of the beats' level, and within these bounds: an envelope above it is not calm */
@@ -150,13 +153,17 @@ static uint32_t is_present(const fb_front *front, int lead) {
     return lost_bins < SECOND_BINS / 2;
 }
 
-/* P waves and spikes leave most of the time quiet. */
+/* P waves and spikes leave most of the time quiet. An amplifier that was just overloaded is blind, not quiet. */
 static uint32_t is_quiet(const fb_detector *detector, int lead) {
     const float busy_uv = fb_clip(BUSY_SHARE * detector->patient.level[lead], LEAST_BUSY_UV, MOST_BUSY_UV);
     int busy_bins = 0;
     for (int back = 1; back <= 3 * SECOND_BINS; back++)
         busy_bins += fb_envelope(&detector->front, lead, detector->front.n_bins - back) > busy_uv;
-    return busy_bins < SECOND_BINS;
+    if (busy_bins >= SECOND_BINS) return 0;
+    const float overload_uv = fb_max(OVERLOAD_UV, OVERLOAD_OVER_LEVEL * detector->patient.level[lead]);
+    for (int back = 1; back < RECOVERY; back += 2)
+        if (fabsf(fb_smooth(&detector->front, lead, detector->front.pace.n_samples - back)) > overload_uv) return 0;
+    return 1;
 }
 
 static fb_event tick(fb_detector *detector) {

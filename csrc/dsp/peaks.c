@@ -17,8 +17,15 @@
 
 #define ROUTINE_SIMILARITY 0.96f
 #define FAMILIAR_SIMILARITY 0.9f
+#define FAMILIAR_BEATS 3
+#define BEATING_CHANCE 0.95f
+#define CLEAN_CHANCE 0.2f
+#define PAST_T_WAVE FB_MS(420)
+#define CYCLE FB_MS(800)
+#define STEEPEST_SHARE 0.75f
 #define ROUTINE_LOGIT 8.0f
-#define PLAIN_LOGIT 4.0f /* beyond this, either way, the beat network needs no second opinion */
+#define PLAIN_LOGIT 4.0f
+#define STRANGE_LOGIT 6.0f /* what the beat network must say of a new shape, to need no second opinion */
 
 static int is_top(const float *at) { return (at[0] > at[-2]) & (at[0] > at[-1]) & (at[0] >= at[1]) & (at[0] >= at[2]); }
 
@@ -61,6 +68,19 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
     return 0;
 }
 
+/* In a clean signal of a beating heart, a wave that repeats and is the steepest of its cycle is the QRS, however
+ * odd it looks to the networks. Paced and very wide complexes often do. */
+static int leads_its_cycle(const fb_detector *detector, const fb_view *view, const fb_match *match, fb_peak peak) {
+    const int lead = detector->best_lead;
+    if (view->rhythm[FB_BEATING] < BEATING_CHANCE || view->noise[lead] > CLEAN_CHANCE) return 0;
+    if (match->similarity < FAMILIAR_SIMILARITY || match->shape->count < FAMILIAR_BEATS) return 0;
+    if (peak.at - detector->patient.last_at < PAST_T_WAVE) return 0;
+    const float most = fb_envelope(&detector->front, lead, peak.bin) / STEEPEST_SHARE;
+    for (int64_t bin = peak.bin - CYCLE / FB_BIN; bin <= peak.bin + FB_LOOK_AHEAD_BINS; bin++)
+        if (fb_envelope(&detector->front, lead, bin) > most) return 0;
+    return 1;
+}
+
 /* The cheapest judge that can be trusted decides: the dominant shape, then the beat network, and then the beat
  * network with the context network's view. The first two know only what they have learned of this patient, so they
  * are trusted only while the rhythm is calm. */
@@ -84,9 +104,12 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
     if (calm) {
         fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
         const int familiar = fb_max(dominant.similarity, other.similarity) > FAMILIAR_SIMILARITY;
-        if ((familiar && logits[0] > PLAIN_LOGIT) || (logits[0] < -PLAIN_LOGIT && waited < OVERDUE)) return logits[0];
+        if (logits[0] > (familiar ? FB_SURE_LOGIT : STRANGE_LOGIT) || (logits[0] < -FB_SURE_LOGIT && waited < OVERDUE)) return logits[0];
     }
-    fb_describe_view(fb_detector_view(detector), cut, detector->rows);
+    const fb_view *view = fb_detector_view(detector);
+    fb_describe_view(view, cut, detector->rows);
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
-    return logits[0] + FB_LOGIT_SCALE * detector->rows[FB_BEAT_INPUTS - 1];
+    const float logit = logits[0] + FB_LOGIT_SCALE * detector->rows[FB_BEAT_INPUTS - 1];
+    const fb_match *best = other.similarity > dominant.similarity ? &other : &dominant;
+    return logit < PLAIN_LOGIT && leads_its_cycle(detector, view, best, peak) ? PLAIN_LOGIT : logit;
 }

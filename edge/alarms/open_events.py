@@ -11,6 +11,14 @@ LONGEST_S = 3600.0
 rest."""
 ARREST_BREAK_S = 2.0
 """A break this short between high alarms is a change of name, and not the end of an arrest."""
+AFTER_VF_S = 900.0
+"""Compressions and shocks give minutes with a rate. So an arrest with VF stays open this long after its last
+high alarm."""
+LETHAL_BREAK_S = 300.0
+"""After a longer break the team may have left, so a lethal alarm sounds at once."""
+LETHAL, LETHAL_GRACE_S, RETURN_GRACE_S = ("vt", "asystole", "vf"), 15.0, 60.0
+"""An arrest that returns in that time sounds once a lethal alarm has lasted for the first figure, or any high
+alarm for the second."""
 
 
 @dataclass
@@ -43,7 +51,9 @@ class OpenEvents:
     def __init__(self) -> None:
         self._answered: dict[str, _Answered] = {}
         self._in_arrest: set[str] = set()
-        self._arrest_ends_s = -math.inf
+        self._last_high_s, self._break_s = -math.inf, math.inf
+        self._returned_s: float | None = None
+        """When the arrest came back after a break, until someone answers it again."""
         self._gravest, self._arrest_acknowledged, self._arrest_quiet_s = -1, False, -math.inf
         """The place in ARREST of the gravest alarm that was answered in this arrest; how; and until when."""
 
@@ -59,30 +69,40 @@ class OpenEvents:
         self._answered[name] = _Answered(
             change, acknowledged, expires_s, {name} if active else set(), now_s + rests_s
         )
-        if _is_of_arrest(change) and self._in_arrest and (active or self._gravest >= 0):
+        if _is_of_arrest(change) and (active or self._gravest >= 0 or name == "vf"):
+            self._returned_s = None
             self._gravest = max(self._gravest, ARREST.index(name))
             self._arrest_acknowledged, self._arrest_quiet_s = acknowledged, quiet_s
 
     def follow(self, change: AlarmChange, now_s: float) -> Cover | None:
         """Takes every change. For an active alarm, says whether an event that was answered covers it."""
         self._follow_arrest(change, now_s)
-        found = None
+        offered = []
         for answered in self._answered.values():
             if change.active and self._is_open(answered, now_s) and is_no_graver(change, answered.change):
                 answered.members.add(change.alarm)
-                found = Cover(
-                    answered.acknowledged or bool(found and found.acknowledged), ALARMS[change.alarm].grace_s
-                )
+                alarm = ALARMS[change.alarm]
+                # A rate that returns no further past its limit is no more urgent than if it had gone on.
+                the_same = change.alarm == answered.change.alarm and alarm.worse_by < math.inf
+                offered.append(Cover(answered.acknowledged, math.inf if the_same else alarm.grace_s))
             elif change.alarm in answered.members:
                 answered.members.remove(change.alarm)
                 answered.closes_s = now_s + ALARMS[answered.change.alarm].rests_s
-        if (
-            _is_of_arrest(change)
-            and ARREST.index(change.alarm) <= self._gravest
-            and now_s < self._arrest_quiet_s
-        ):
-            return Cover(self._arrest_acknowledged, self._arrest_quiet_s - now_s)
-        return found
+        found = max(offered, key=lambda cover: (cover.acknowledged, cover.grace_s), default=None)
+        if not _is_of_arrest(change) or ARREST.index(change.alarm) > self._gravest:
+            return found
+        if self._returned_s is not None:
+            if change.alarm in LETHAL and self._break_s > LETHAL_BREAK_S:
+                return None
+            left_s = max(self._returned_s + RETURN_GRACE_S - now_s, 0)
+            return Cover(
+                self._arrest_acknowledged, min(left_s, LETHAL_GRACE_S) if change.alarm in LETHAL else left_s
+            )
+        return (
+            Cover(self._arrest_acknowledged, self._arrest_quiet_s - now_s)
+            if now_s < self._arrest_quiet_s
+            else found
+        )
 
     def reopen(self) -> None:
         """Whatever comes next is news."""
@@ -90,13 +110,15 @@ class OpenEvents:
         self._gravest = -1
 
     def _follow_arrest(self, change: AlarmChange, now_s: float) -> None:
-        if not self._in_arrest and now_s > self._arrest_ends_s:
-            self._gravest = -1
+        if not self._in_arrest and now_s > self._last_high_s + ARREST_BREAK_S:
+            self._returned_s, self._break_s = now_s, now_s - self._last_high_s
+            if self._gravest != ARREST.index("vf") or now_s > self._last_high_s + AFTER_VF_S:
+                self._gravest = -1
         if _is_of_arrest(change):
             self._in_arrest.add(change.alarm)
         elif change.alarm in self._in_arrest:
             self._in_arrest.remove(change.alarm)
-            self._arrest_ends_s = now_s + ARREST_BREAK_S
+            self._last_high_s = now_s
 
     @staticmethod
     def _is_open(answered: _Answered, now_s: float) -> bool:

@@ -67,7 +67,9 @@ class Arbiter(Clock):
 
     def watch(self, rated_s: float | None, beat_s: float, cause: str = "") -> None:
         """`rated_s` is the last beat of the rate that is shown, or None if none is. `cause` is a bad link."""
-        if rated_s is not None and not (self.claimed or self._granted or self._changed or cause or self._blind):
+        if rated_s is not None and not (
+            self.claimed or self._granted or self._changed or cause or self._blind
+        ):
             self._rated_s = rated_s  # the usual case, in which there is nothing to decide
             return
         if rated_s is None:

@@ -7,7 +7,6 @@ from edge.rhythm.evidence import Seen
 
 BELIEVED_LOGIT = 1.5
 """Odds of about five to one."""
-PLAIN_LOGIT = 4.5
 TRUSTED_LOGIT, TRUST_PULL, MOST_LOGIT = 2.5, 0.25, 6.0
 """In noise, a rate is shown while the last few beats' mean logit is above the first."""
 HEART_CHANCE, HEART_OVER_S = 0.6, 1.5
@@ -18,7 +17,11 @@ RUNNING_S = 4.0
 KNOWN_BEATS, ORDINARY_SUSPICION, SUSPECT = 8, 0.15, 0.3
 """A shape is ordinary if its beats seldom came in a ventricular rhythm, and suspect if they often did."""
 SUSPECT_CHANCE = 0.6
-SAME_SHAPE = 0.9
+ODD_CHANCE = 0.05
+"""A beat with this chance of being ventricular does not end a run, unless its shape is an ordinary one."""
+SAME_SHAPE, RECOGNISED = 0.9, 0.75
+MARCHING_LOGIT = 3.0
+"""Noise hides a beat's shape, but one this sure is the patient's own, marching through it."""
 ACCEPTED_MARGIN = 1.15
 """A wide tachycardia that someone has called normal is so up to this many times its rate then."""
 
@@ -60,6 +63,9 @@ class Belief:
         self.in_accepted_rhythm = accepted
         paced = found.paced or (has_pacemaker and found.dominant and found.suspicion < SUSPECT)
         known = found.n_alike > KNOWN_BEATS and found.suspicion < ORDINARY_SUSPICION
+        recognised = (known and found.likeness > RECOGNISED) or (
+            found.sureness > MARCHING_LOGIT and found.suspicion < SUSPECT and self._coverage.lately_noisy
+        )
         label: Label = found.label
         ventricular = found.ventricular
         if accepted or paced:
@@ -69,7 +75,10 @@ class Belief:
             and found.n_alike > KNOWN_BEATS / 2
         ):
             label, ventricular = "V", max(ventricular, SUSPECT_CHANCE)
-        odd = ventricular >= 0.5 or not (usual or accepted or paced)
+        if found.dominant or known or accepted or paced:
+            odd = ventricular >= (ODD_CHANCE if waveform > SUSPECT else 0.5)
+        else:
+            odd = ventricular >= ODD_CHANCE or not believed or waveform > SUSPECT
         return Seen(
             found.time_s,
             label,
@@ -78,12 +87,8 @@ class Belief:
             crowded,
             ventricular,
             odd,
-            found.sureness > PLAIN_LOGIT,
             waveform,
-            believed
-            and ventricular < 0.5
-            and (usual or waveform < 0.5)
-            and (accepted or (known and found.likeness > 0.8)),
+            believed and ventricular < 0.5 and (usual or waveform < 0.5) and (accepted or recognised),
             found.paced,
             found.p_wave,
             found.p_midway,

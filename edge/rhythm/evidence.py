@@ -20,8 +20,6 @@ class Seen(msgspec.Struct, frozen=True, gc=False):
     """The chance that it is a ventricular beat."""
     odd: bool = False
     """It may be part of a ventricular run. Any other beat ends one."""
-    plain: bool = True
-    """It stands out so well that no beat beside it can have been missed."""
     waveform: float | None = None
     """The chance, by the last seconds of waveform, that the rhythm is ventricular. None for a marked beat."""
     ordinary: bool = False

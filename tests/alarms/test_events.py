@@ -69,7 +69,7 @@ def test_an_event_that_never_closes_is_announced_again_each_hour():
 
 @pytest.mark.parametrize(
     ("name", "grace_s"),
-    [("asystole", 4), ("vt", 10), ("extreme_brady", 20), ("extreme_tachy", 60), ("noisy", 10)],
+    [("asystole", 4), ("vt", 10), ("noisy", 10)],
 )
 def test_a_high_alarm_that_returns_sounds_through_the_pause_if_it_lasts(name, grace_s):
     spans = (name, 0, 6), (name, 30, 200)
@@ -78,8 +78,34 @@ def test_a_high_alarm_that_returns_sounds_through_the_pause_if_it_lasts(name, gr
     assert len(heard((name, 0, 20), (name, 40, 200))) == 2
 
 
-def test_fibrillation_that_returns_sounds_at_once():
-    assert buzzer_at(30, ("vf", 0, 20), ("vf", 30, 60)) == "high"
+@pytest.mark.parametrize(
+    ("first", "then", "grace_s"),
+    [
+        *(
+            ("asystole", "extreme_brady", 20),
+            ("vt", "extreme_tachy", 60),
+            ("extreme_brady", "extreme_brady", 120),
+        ),
+        *(("vf", "vf", 15), ("vf", "asystole", 15), ("vf", "noisy", 60)),
+    ],
+)
+def test_a_milder_alarm_of_an_open_event_sounds_if_it_lasts(first, then, grace_s):
+    spans = (first, 0, 20), (then, 200, 999)
+    assert buzzer_at(200 + grace_s - 0.1, *spans) is None
+    assert buzzer_at(200 + grace_s, *spans) == "high"
+
+
+def test_an_arrest_that_returns_cannot_stay_quiet_by_changing_its_name():
+    flips = [(("vf", "noisy")[k % 2], 200 + 10 * k, 210 + 10 * k) for k in range(12)]
+    assert buzzer_at(259, ("vf", 0, 20), *flips) is None
+    assert buzzer_at(261, ("vf", 0, 20), *flips) == "high"
+
+
+def test_fibrillation_long_after_the_last_sounds_at_once():
+    assert buzzer_at(319, ("vf", 0, 20), ("vf", 319, 999)) is None
+    assert buzzer_at(321, ("vf", 0, 20), ("vf", 321, 999)) == "high"
+    assert buzzer_at(919, ("vf", 0, 20), ("noisy", 919, 999)) is None
+    assert buzzer_at(921, ("vf", 0, 20), ("noisy", 921, 999)) == "high"
 
 
 @pytest.mark.parametrize("press", ["acknowledge", "pause_audio"])

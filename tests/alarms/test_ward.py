@@ -33,6 +33,8 @@ class Ward(RuleBasedStateMachine):
         return any(name in BY_GRAVITY and change.priority == "high" for name, change in self.active.items())
 
     def is_part_of_an_answered_event(self, name):
+        if "vf" in self.in_this_arrest:
+            return True
         graver = BY_GRAVITY[BY_GRAVITY.index(name) :]
         if self.in_this_arrest.intersection(graver) and self.now_s - self.pressed_s < 120:
             return True
@@ -42,7 +44,9 @@ class Ward(RuleBasedStateMachine):
 
     def pass_on(self, changes):
         for change in changes:
-            if not self.in_arrest() and self.now_s - self.arrest_s > 2:
+            if not self.in_arrest() and self.now_s - self.arrest_s > (
+                900 if "vf" in self.in_this_arrest else 2
+            ):
                 self.in_this_arrest = set()
             self.annunciator.apply(change, self.now_s)
             name = change.alarm

@@ -99,7 +99,9 @@ def _stretch(
     taken = slice(first, first + LENGTH)
     rr_s = series.rr_s[taken] * np.exp(rng.normal(0, 0.1))
     if series.af[taken].all() and rng.random() < 0.3:  # drugs and a sick node make AF steadier
-        rr_s = np.median(rr_s) * (rr_s / np.median(rr_s)) ** np.where(rr_s < np.median(rr_s), *rng.uniform([0.2, 0.5], 1))
+        rr_s = np.median(rr_s) * (rr_s / np.median(rr_s)) ** np.where(
+            rr_s < np.median(rr_s), *rng.uniform([0.2, 0.5], 1)
+        )
     rows = describe(np.maximum(rr_s + np.diff(rng.normal(0, rng.uniform(0, 0.004), LENGTH + 1)), 0.15))
     rows[:, -2:] = series.flags[taken]
     if (luck := rng.random()) < 0.3:

@@ -28,7 +28,8 @@ IRREGULAR, SHORT = 0.05, -0.2
 """As that function scales them: intervals that change by a tenth, and one that is a tenth short."""
 EARLY_UNITS, EARLY_VALUES = 12, 8
 FORGIVEN = 0.05
-"""A floor under the chance of the right answer: amid a long atrial run, no timing shows that a beat is early."""
+"""A floor under the chance of the right answer: amid a long atrial run, no timing shows that a beat is
+early."""
 BATCH = 512
 
 
@@ -133,7 +134,9 @@ def train_classifier(examples: Examples, held_out: int | None, steps: int) -> We
         # Blurred waves keep the network from learning the few patients by heart.
         rows[..., :WAVE_INPUTS] += 0.3 * torch.randn(BATCH, 1, WAVE_INPUTS)
         logits, early = net(rows, n_leads), targets == EARLY
-        classes = functional.cross_entropy(logits[:, :EARLY], targets * (targets < EARLY), label_smoothing=0.005)
+        classes = functional.cross_entropy(
+            logits[:, :EARLY], targets * (targets < EARLY), label_smoothing=0.005
+        )
         right = torch.sigmoid(logits[:, EARLY] * (2 * early - 1))
         known = early | ((targets == 0) & ~in_af)
         return classes - (torch.log(FORGIVEN + (1 - FORGIVEN) * right) * known).mean()

@@ -7,10 +7,13 @@ from itertools import pairwise
 from edge.rhythm.evidence import Seen
 from edge.settings.limits import Limits
 
-EVIDENCE, LONG_EVIDENCE, LONG_BEATS = 0.9, 0.6, 5
+EVIDENCE, LONG_EVIDENCE, LONG_BEATS = 0.7, 0.55, 5
 """What a run's mean chance of being ventricular and the waveform's own must add up to. The second figure
 holds once the run is that many beats longer than the limit."""
-DOUBTED_SAY = 0.6
+ABRUPT, BORNE_OUT = 1.2, 0.15
+"""Unless the waveform bears it out a little, a run must be this much faster than the beats before it.
+Otherwise it is the same rhythm seen anew, as after a turn or a change of electrodes."""
+USUAL_PULL, DOUBTED_SAY = 0.2, 0.6
 BREAK = 1.5
 """An interval this many times the limit's ends a run."""
 SLOWED = 0.9
@@ -31,6 +34,8 @@ class Run:
         self.start_s: float | None = None
         """When it began, while it is a tachycardia."""
         self.last_s = 0.0
+        self._usual_s: float | None = None
+        """The interval of the beats before it."""
         self.rate_bpm: float | None = None
 
     def __bool__(self) -> bool:
@@ -38,9 +43,11 @@ class Run:
 
     def beat(self, beat: Seen, limits: Limits) -> None:
         if not beat.odd:
+            if beat.rr_s:
+                self._usual_s = beat.rr_s + (1 - USUAL_PULL) * ((self._usual_s or beat.rr_s) - beat.rr_s)
             if self.start_s is not None:
                 self.clear()
-            elif self._closed_s is None:
+            elif self._beats and self._closed_s is None:
                 self._closed_s = beat.time_s
             return
         if self._closed_s is not None or (beat.rr_s or 0) > _break_s(limits) * (1 + (self._waveform > 0.5)):
@@ -62,6 +69,9 @@ class Run:
         self.start_s = self._closed_s = None
         self._waveform = 0.0
 
+    def _is_blurred(self) -> bool:
+        return any(beat.label == "V" for beat in self._beats) and any(beat.doubted for beat in self._beats)
+
     def _judge(self, waveform: float | None, now_s: float, limits: Limits) -> None:
         """A beat that someone marked has no waveform, and is taken at its word."""
         self._waveform = 1.0 if waveform is None else max(waveform, 0.7 * self._waveform)
@@ -76,11 +86,16 @@ class Run:
                 return
             chance = sum(beat.ventricular * (DOUBTED_SAY if beat.doubted else 1) for beat in run) / len(run)
             long = len(self._beats) >= limits.vt_beats + LONG_BEATS
-            if self.rate_bpm > limits.vt_bpm and chance + self._waveform > (
-                LONG_EVIDENCE if long else EVIDENCE
+            abrupt = (
+                self._waveform > BORNE_OUT or not self._usual_s or self.rate_bpm > ABRUPT * 60 / self._usual_s
+            )
+            if (
+                abrupt
+                and self.rate_bpm > limits.vt_bpm
+                and chance + self._waveform > (LONG_EVIDENCE if long else EVIDENCE)
             ):
                 self.start_s = self._beats[0].time_s if long else run[0].time_s
-        elif self.start_s is None and self._waveform > BLURRED_CHANCE and not all(beat.plain for beat in run):
+        elif self.start_s is None and self._waveform > BLURRED_CHANCE and self._is_blurred():
             end_s = now_s if self._closed_s is None else self._closed_s
             if end_s - PAUSE_AFTER_S - run[0].time_s >= BLURRED_BEAT_S * (limits.vt_beats - 1):
                 self.start_s, self.rate_bpm = run[0].time_s, None

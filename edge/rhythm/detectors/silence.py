@@ -43,7 +43,9 @@ class SilenceDetector(Detector):
             return
         self._unsure_s = 0.0
         if moment.silent_s >= limits.asystole_s - QRS_HALF_S:
-            findings.close("pause", self._since_s)  # it was the asystole's beginning, and no episode of its own
+            findings.close(
+                "pause", self._since_s
+            )  # it was the asystole's beginning, and no episode of its own
             findings.begin("asystole", max(self._since_s, moment.judged_s - moment.silent_s - 1, 0))
             findings.set("asystole", True)
         elif moment.silent_s > limits.pause_s and self._after_beat:

@@ -46,8 +46,8 @@ class VentricularDetector(Detector):
             self._ordinary_s.append(beat.time_s)
         if not beat.doubted:
             self._believed_s.append(beat.time_s)
-        if beat.odd or self._run:
-            self._run.beat(beat, self.findings.settings.limits)
+        self._run.beat(beat, self.findings.settings.limits)
+        if self._run or self.findings.present:
             self._report_run()
 
     def moment(self, moment: Moment) -> None:
