@@ -7,9 +7,9 @@
 #define RECHECK_BEATS 8          /* but one in this many is classed afresh */
 #define SHAPE_SAY 0.3f           /* how much a shape's earlier beats count toward this one's class */
 #define PACED_CHANCE 0.6f
-#define VENTRICULAR_CHANCE 0.6f
+#define VENTRICULAR_CHANCE 0.55f
 #define FUSION_CHANCE 0.25f
-#define EARLY_CHANCE 0.5f
+#define EARLY_CHANCE 0.4f
 #define CONDUCTED_LOGIT 5.0f
 #define REPEATING_P 0.5f
 #define SAME_P 0.5f

@@ -10,6 +10,7 @@
 #define WIDE 16   /* channels in a vector */
 #define UNIT_UV 100.0f
 #define REACH_FRAMES 143 /* all that the layers together look back */
+#define JOINT_REACH_FRAMES 81
 
 static const int LEAD_DILATION[FB_LEAD_LAYERS] = {1, 2, 4, 8, 16};
 static const int JOINT_DILATION[FB_JOINT_LAYERS] = {1, 3, 9, 27};
@@ -93,14 +94,17 @@ FB_INLINE const float *read_lead(fb_context *context, const float *weights, cons
     return weights;
 }
 
-/* Reads AT_ONCE frames, of which the first `count` are real. The others are read again when they have come. */
+/* Reads AT_ONCE frames from `frame` on. Those at or past `end` have not come yet, and are read again when they have. */
 FB_WIDEST_VECTORS static void read_frames(fb_context *context, const float *weights, const fb_front *front,
-                                          int64_t frame, int count) {
+                                          int64_t frame, int64_t end) {
+    const int count = end - frame < AT_ONCE ? (int)(end - frame) : AT_ONCE;
+    const int matters = frame + AT_ONCE > end - JOINT_REACH_FRAMES; /* to the joint layers */
     float total[AT_ONCE][GATES] = {{0}}, said[OUTPUTS];
     frames signal, joint = {{0}};
     const int gated = FB_LEAD_WIDTH / GATES;
     for (int lead = 0; lead < front->n_leads; lead++) {
         const float *head = read_lead(context, weights, front, lead, frame, signal);
+        if (!matters) continue;
         for (int f = 0; f < count; f++) {
             fb_dense(head, signal[f], FB_LEAD_WIDTH, said, OUTPUTS, FB_LINEAR);
             for (int gate = 0; gate < GATES; gate++) {
@@ -111,6 +115,7 @@ FB_WIDEST_VECTORS static void read_frames(fb_context *context, const float *weig
         }
         context->view.noise[lead] = fb_chance(said[GATES]);
     }
+    if (!matters) return;
     for (int f = 0; f < count; f++)
         for (int gate = 0; gate < GATES; gate++)
             for (int j = gate * gated; j < (gate + 1) * gated; j++) joint[f][j] /= total[f][gate];
@@ -129,7 +134,7 @@ const fb_view *fb_context_view(fb_context *context, const float *weights, const 
     const int64_t n_frames = front->n_bins / FB_FRAME_BINS;
     if (context->n_frames < n_frames - REACH_FRAMES) context->n_frames = n_frames - REACH_FRAMES;
     for (int64_t frame = context->n_frames; frame < n_frames; frame += AT_ONCE)
-        read_frames(context, weights, front, frame, n_frames - frame < AT_ONCE ? (int)(n_frames - frame) : AT_ONCE);
+        read_frames(context, weights, front, frame, n_frames);
     context->n_frames = n_frames;
     return &context->view;
 }

@@ -19,8 +19,10 @@
 #define FAMILIAR_SIMILARITY 0.9f
 #define FAMILIAR_BEATS 3
 #define BEATING_CHANCE 0.95f
+#define BEATING_LOGIT 0.7f /* amid sure beats, a missed one does more harm than a false one: it looks like a pause */
 #define CLEAN_CHANCE 0.2f
 #define PAST_T_WAVE FB_MS(420)
+#define SAME_QRS FB_MS(80)
 #define CYCLE FB_MS(800)
 #define STEEPEST_SHARE 0.75f
 #define ROUTINE_LOGIT 8.0f
@@ -81,6 +83,14 @@ static int leads_its_cycle(const fb_detector *detector, const fb_view *view, con
     return 1;
 }
 
+/* A wide QRS has several peaks, and one of them is enough to ask about. */
+static int is_lesser_peak(const fb_detector *detector, fb_peak peak) {
+    const float size = fb_envelope(&detector->front, detector->best_lead, peak.bin);
+    for (int ahead = 2; ahead <= SAME_QRS / FB_BIN; ahead++)
+        if (fb_envelope(&detector->front, detector->best_lead, peak.bin + ahead) > size) return 1;
+    return detector->pending.logit > FB_SURE_LOGIT;
+}
+
 /* The cheapest judge that can be trusted decides: the dominant shape, then the beat network, and then the beat
  * network with the context network's view. The first two know only what they have learned of this patient, so they
  * are trusted only while the rhythm is calm. */
@@ -104,12 +114,14 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
     if (calm) {
         fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
         const int familiar = fb_max(dominant.similarity, other.similarity) > FAMILIAR_SIMILARITY;
-        if (logits[0] > (familiar ? FB_SURE_LOGIT : STRANGE_LOGIT) || (logits[0] < -FB_SURE_LOGIT && waited < OVERDUE)) return logits[0];
+        if (logits[0] > (familiar ? FB_SURE_LOGIT : STRANGE_LOGIT)) return logits[0];
+        if ((logits[0] < -FB_SURE_LOGIT && waited < OVERDUE) || is_lesser_peak(detector, peak)) return logits[0];
     }
     const fb_view *view = fb_detector_view(detector);
     fb_describe_view(view, cut, detector->rows);
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
     const float logit = logits[0] + FB_LOGIT_SCALE * detector->rows[FB_BEAT_INPUTS - 1];
     const fb_match *best = other.similarity > dominant.similarity ? &other : &dominant;
-    return logit < PLAIN_LOGIT && leads_its_cycle(detector, view, best, peak) ? PLAIN_LOGIT : logit;
+    if (logit < PLAIN_LOGIT && leads_its_cycle(detector, view, best, peak)) return PLAIN_LOGIT;
+    return logit + BEATING_LOGIT * (view->rhythm[FB_BEATING] > BEATING_CHANCE && patient->sureness > PLAIN_LOGIT);
 }

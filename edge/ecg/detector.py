@@ -16,6 +16,8 @@ __all__ = ["NETWORK", "WEIGHTS_FILE", "Weights", "load_weights", "make_detector"
 
 WEIGHTS_FILE = Path(str(resources.files("edge.models").joinpath("detector.npz")))
 INPUTS_VERSION = 2
+CACHE_LINE = 64
+"""Bytes. The widest vectors load much faster from weights that begin on one."""
 LEAD_DILATIONS, JOINT_DILATIONS = (1, 2, 4, 8, 16), (1, 3, 9, 27)
 
 
@@ -81,7 +83,11 @@ NETWORK = Network(
 @cache
 def load_weights(path: Path = WEIGHTS_FILE) -> Weights:
     """The networks' weights, as tools/learn_ecg.py writes them."""
-    return read_network(path, NETWORK)
+    weights = read_network(path, NETWORK)
+    room = np.empty(len(weights) + CACHE_LINE // weights.itemsize, np.float32)
+    aligned = room[-room.ctypes.data % CACHE_LINE // weights.itemsize :][: len(weights)]
+    aligned[:] = weights
+    return aligned
 
 
 def make_detector(info: StreamInfo, start_s: float = 0.0, weights: Weights | None = None) -> Detector:

@@ -51,7 +51,7 @@ class Belief:
         running = found.time_s - self._coverage.believed_s < RUNNING_S and self._heart > 0.5
         if not believed and (found.standstill + found.fibrillation > 0.5 or not running):
             return None
-        if found.sureness < 0 and not (found.dominant or self._coverage.lately_noisy):
+        if found.sureness < 0 and found.label in "NS" and not (found.dominant or self._coverage.lately_noisy):
             return None  # found by searching back in a clean signal, and unlike a beat: a P wave
         if found.time_s - self._coverage.believed_s > OVERDUE_S and self._coverage.lately_noisy:
             self._trust = min(self._trust, 0.0)  # what follows a silence must earn its trust anew

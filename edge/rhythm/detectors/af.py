@@ -18,6 +18,9 @@ ONSET_EVIDENCE, END_EVIDENCE = 12.0, 9.0
 MOST_EVIDENCE = 4.0
 P_BEATS, CLEAR_P, P_WEIGHT = 21, 0.3, 20.0
 """P waves whose median likeness is better than this speak against fibrillation."""
+NO_P, NO_P_EVIDENCE = 0.15, 1.5
+T_COVERS_P_S = 0.6
+"""In a shorter interval the T wave lies where the P wave would, and says nothing either way."""
 LONGEST_RR_S = 4.0
 OUT_OF_SIGHT_S = 30.0
 """After this long without a beat, the rhythm cannot be said to go on."""
@@ -45,13 +48,14 @@ class AfDetector(Detector):
             return
         logit, self._skipped = self._atria.step(rr_s, beat.label == "S", self._skipped), False
         self._times_s.append(beat.time_s)
-        self._p_waves.append(beat.p_wave or 0.0)
+        self._p_waves.append(NO_P if beat.p_wave is None or rr_s < T_COVERS_P_S else beat.p_wave)
         self._count += 1
         if self._count % STEP_BEATS or self._count < FIRST_BEATS:
             return
         if logit > -MOST_EVIDENCE:
             p_wave = sorted(self._p_waves)[len(self._p_waves) // 2]
             logit = min(logit, MOST_EVIDENCE) - P_WEIGHT * max(p_wave - CLEAR_P, 0)
+            logit += NO_P_EVIDENCE * (p_wave < NO_P)
         self._weigh(max(logit, -MOST_EVIDENCE), hr_bpm or 0)
 
     def second(self, now_s: float) -> None:

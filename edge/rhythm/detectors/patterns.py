@@ -15,7 +15,10 @@ SVT_BEATS, SVT_LONGEST_S, SVT_ONSET, SVT_END = 3, 0.6, 0.78, 0.85
 """Three beats above 100 a minute, whose intervals drop at once to this share of those before; until they
 return."""
 SVT_SCATTER = 1.3
-BEFORE_BEATS = 9
+BEFORE_BEATS, STEADY_BEATS, STEADY_SCATTER = 9, 6, 0.1
+LONG_SVT_BEATS, LONG_SVT_SCATTER = 12, 1.15
+"""A few quick beats of AF would pass for an onset. So unless the rhythm before was steady, more are
+needed."""
 
 
 class PatternDetector(Detector):
@@ -28,7 +31,8 @@ class PatternDetector(Detector):
         self._first_s = self._last_s = self._group_end_s = 0.0
         self._paced, self._paced_s, self._paced_last_s = 0, 0.0, 0.0
         self._before_s: deque[float] = deque(maxlen=BEFORE_BEATS)
-        self._fast: deque[Seen] = deque(maxlen=SVT_BEATS)
+        self._fast: deque[Seen] = deque(maxlen=LONG_SVT_BEATS)
+        self._steady = False
         self._usual_s, self._after_ventricular = 0.0, False
 
     def beat(self, beat: Seen) -> None:
@@ -122,9 +126,10 @@ class PatternDetector(Detector):
                 findings.end("svt", beat.time_s - rr_s)
         elif rr_s < SVT_LONGEST_S and len(self._before_s) == BEFORE_BEATS and self._is_sudden(rr_s):
             self._fast.append(beat)
-            intervals_s = [each.rr_s or 0 for each in self._fast]
-            if len(intervals_s) == SVT_BEATS and max(intervals_s) < SVT_SCATTER * min(intervals_s):
-                findings.begin("svt", self._fast[0].time_s)
+            count, scatter = (SVT_BEATS, SVT_SCATTER) if self._steady else (LONG_SVT_BEATS, LONG_SVT_SCATTER)
+            intervals_s = [each.rr_s or 0 for each in self._fast][-count:]
+            if len(intervals_s) == count and max(intervals_s) < scatter * min(intervals_s):
+                findings.begin("svt", self._fast[-count].time_s)
                 self._fast.clear()
         else:
             self._before_s.append(rr_s)
@@ -133,5 +138,9 @@ class PatternDetector(Detector):
 
     def _is_sudden(self, rr_s: float) -> bool:
         if not self._fast:
-            self._usual_s = median(self._before_s)
-        return rr_s < SVT_ONSET * self._usual_s
+            self._usual_s = usual_s = median(self._before_s)
+            self._steady = (
+                sum(abs(each / usual_s - 1) < STEADY_SCATTER for each in self._before_s) >= STEADY_BEATS
+            )
+            return rr_s < SVT_ONSET * usual_s
+        return rr_s < SVT_END * self._usual_s
