@@ -28,19 +28,19 @@ BEFORE_MIN = 40
 
 class Warner(NamedTuple):
     name: str
-    margins: Callable[[Seen], Floats]
-    """Each minute's score less its threshold."""
+    levels: Callable[[Seen], tuple[Floats, Floats | float]]
+    """Each minute's score, and its threshold."""
     rule: Callable[[], Persistence]
 
     def on(self, seen: Seen) -> NDArray[np.bool_]:
-        return alerted(self.margins(seen), self.rule)
+        return alerted(np.subtract(*self.levels(seen)), self.rule)
 
 
-ACUTE = Warner("acute_change", lambda seen: seen.strength - 1, acute_alert)
+ACUTE = Warner("acute_change", lambda seen: (seen.strength, 1.0), acute_alert)
 
 
 def warner_of(name: str, scorer: Scorer, thresholds: Thresholds) -> Warner:
-    return Warner(name, lambda seen: seen.scores(scorer) - np.where(seen.full, *thresholds), risk_alert)
+    return Warner(name, lambda seen: (seen.scores(scorer), np.where(seen.full, *thresholds)), risk_alert)
 
 
 class Patients(NamedTuple):

@@ -1,7 +1,6 @@
 """The warnings on semi-synthetic patients, none of whom had a part in any fit or threshold."""
 
 from collections.abc import Sequence
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -33,10 +32,11 @@ from tools.evaluation.common import Job
 from tools.study.bedside import thresholds_of
 
 _MOST_STAYS = 4
-SIZES = (0.25, 0.5, 0.75, 1.0, 1.5)
+SIZES = (0.0, 0.25, 0.5, 1.0, 1.5)
+"""Size 0 shows what chance alone would catch."""
 EITHER = "forest or acute_change"
-_SHIFTS = np.r_[-0.5:-0.2:0.1, -0.2:0.21:0.05, 0.3, 0.45]
-"""What is added to a threshold, to trace sensitivity against the rate of alerts."""
+_FACTORS = np.r_[0.1, 0.2, 0.3:0.8:0.1, 0.8:1.21:0.05, 1.35, 1.5]
+"""What multiplies a threshold, to trace sensitivity against the rate of alerts."""
 
 
 class Course(NamedTuple):
@@ -151,17 +151,20 @@ def _at_the_thresholds(job: Job, warners: Sequence[Warner], patients: Patients) 
 def _by_rate(warner: Warner, patients: Patients) -> Floats:
     """Thresholds by (alerts a day in real controls, in composed ones, percentage, lead)."""
     real, composed, cases = (
-        [warner.margins(seen) for seen in group]
+        [warner.levels(seen) for seen in group]
         for group in (patients.real, patients.composed, patients.cases)
     )
     days = [sum(seen.days for seen in group) for group in (patients.real, patients.composed)]
+
+    def alerts(group: list[tuple[Floats, Floats | float]], factor: float) -> list[np.ndarray]:
+        return [alerted(scores - factor * threshold, warner.rule) for scores, threshold in group]
+
     rows = []
-    for shift in _SHIFTS:
-        on = partial(alerted, rule=warner.rule)
+    for factor in _FACTORS:
         rates = [
-            alerts_per_day((on(m - shift) for m in g), d) for g, d in zip((real, composed), days, strict=True)
+            alerts_per_day(alerts(group, factor), d) for group, d in zip((real, composed), days, strict=True)
         ]
-        rows.append((*rates, *_caught(np.array([lead_min(on(m - shift)) for m in cases]), LEAST_LEAD_MIN)))
+        rows.append((*rates, *_caught(np.array(list(map(lead_min, alerts(cases, factor)))), LEAST_LEAD_MIN)))
     # Below the threshold with the most alerts they merge into few long ones, and their count misleads.
     found = np.array(rows)
     return found[found[:, 1].argmax() :]
