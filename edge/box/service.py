@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from edge.box.pins import Panel
 
 ONCE_PATIENCE_S = 10.0
-GATHER_S = 0.07
+GATHER_S = 0.125
 """While no high alarm can be near, bytes gather this long: waking up costs far more than the samples do."""
 _CALM_FOR_S = 1.6
 _TEND_EVERY_S = 0.25

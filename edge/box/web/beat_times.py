@@ -5,6 +5,7 @@ from collections import OrderedDict
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.box.store.database import Reader
 from edge.box.web.past import StayReview
@@ -16,22 +17,25 @@ _SETTLED_S = 300
 """An hour that ended this long ago gains no more beats."""
 _KEPT_HOURS = 80
 
-_hours: OrderedDict[tuple[str, int], Floats] = OrderedDict()
-"""Three days are a third of a million beats, too many to read anew each minute. Only one thread reads."""
+_hours: OrderedDict[tuple[str, int], NDArray[np.float32]] = OrderedDict()
+"""Three days are a third of a million beats, too many to read anew each minute. Only one thread reads.
+
+Times count from the hour's start, so that single precision holds them to a quarter of a millisecond.
+"""
 
 
 def _beats(review: StayReview, reader: Reader, start_s: float, end_s: float) -> Floats:
     """Beats by time, interval and noise, for the whole hours that cover the span."""
     parts = [np.empty((0, 3))]
     for hour in range(int(max(start_s, 0) // _HOUR_S), int(end_s // _HOUR_S) + 1):
-        key = (review.stay.id, hour)
+        key, offsets = (review.stay.id, hour), np.array([hour * _HOUR_S, 0.0, 0.0])
         if (beats := _hours.get(key)) is None:
-            beats = reader.beat_times(hour * _HOUR_S, (hour + 1) * _HOUR_S)
+            beats = (reader.beat_times(hour * _HOUR_S, (hour + 1) * _HOUR_S) - offsets).astype(np.float32)
             if len(beats) and (hour + 1) * _HOUR_S + _SETTLED_S < review.saved_s:
                 _hours[key] = beats
                 if len(_hours) > _KEPT_HOURS:
                     _hours.popitem(last=False)
-        parts.append(beats)
+        parts.append(beats + offsets)
     return np.concatenate(parts)
 
 
