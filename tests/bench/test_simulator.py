@@ -10,7 +10,7 @@ from edge.bench.simulator import simulate
 from edge.bench.truth import write_patient
 from edge.errors import InputError
 from edge.events.alarms import AlarmChange
-from edge.events.beats import Vitals
+from edge.events.beats import Episode, Vitals
 from edge.monitor import Monitor
 from edge.records import open_record
 from edge.samples import MISSING, Electrode
@@ -109,6 +109,15 @@ def test_each_patient_raises_its_alarm_on_time(name):
         else:
             assert all(v.hr_bpm == pytest.approx(expect.hr_bpm, abs=expect.within_bpm) for v in shown)
     assert not {change.alarm for change in changes} & set(patient.scenario.forbid)
+
+
+@pytest.mark.parametrize(("name", "kind"), [("couplets", "couplet"), ("v_runs", "v_run")])
+def test_short_ventricular_runs_are_silent_episodes(name, kind):
+    patient = simulate(name)
+    monitor = Monitor(patient.info)
+    events = [event for block in patient.blocks() for event in monitor.feed(block)]
+    assert {event.kind for event in events if isinstance(event, Episode)} == {kind}
+    assert not [event for event in events if isinstance(event, AlarmChange) and event.priority == "high"]
 
 
 def test_the_command_writes_a_record_and_its_truth(tmp_path):

@@ -142,7 +142,9 @@ def test_a_bad_request_is_refused_with_the_reason(box, route, body, code, words)
 def test_no_control_swallows_a_field_or_acts_on_another_stay(box):
     before = box.status()["stay"], box.get("/api/alarms")["actions"]
     for route in [*CONTROLS, "limits"]:
-        codes = [box.call(f"/api/{route}", body)[0] for body in ({"x": 1}, {"stay": "0"}, {"stay": None})]
+        needed = {"on": True} if route == "resuscitation" else {}
+        bodies = ({"x": 1}, {"stay": "0"}, {"stay": None})
+        codes = [box.call(f"/api/{route}", needed | body)[0] for body in bodies]
         assert codes == [400, 409, 409], route
     assert (box.status()["stay"], box.get("/api/alarms")["actions"]) == before
 
