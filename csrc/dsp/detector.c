@@ -30,6 +30,8 @@
 #define OVERLOAD_OVER_LEVEL 10.0f
 #define RECOVERY FB_MS(5000)
 #define HUM_BEND_UV 2500.0f   /* of hum with a peak of about 2 mV */
+#define HUM_LAGS 26           /* samples: five cycles at 50 Hz, or six at 60 Hz */
+#define HUM_REPEATS 0.5f      /* how small its change over whole cycles is, against that over half a cycle */
 #define CLEAR_QUALITY 0.75f
 #define BUSY_SHARE 0.3f /* of the beats' level, and within these bounds: an envelope above it is not calm */
 #define LEAST_BUSY_UV 30.0f
@@ -131,6 +133,24 @@ static uint32_t is_railed(fb_detector *detector, int lead) {
     return (detector->jolted >> lead & 1) || fabsf(away) * FB_LEAD(front, uv_per_count, lead) > RAIL_UV;
 }
 
+/* How much the unfiltered signal of the last half second differs from itself `lag` samples before. */
+static float change_over(const fb_front *front, int lead, int lag) {
+    const fb_v4 *sharp = front->group[lead / FB_LANES].sharp;
+    fb_v4 sum = {0};
+    for (int64_t at = front->pace.n_samples - FB_MS(500); at < front->pace.n_samples; at++)
+        sum += fb_abs4(sharp[at & (FB_RING - 1)] - sharp[(at - lag) & (FB_RING - 1)]);
+    return sum[lead % FB_LANES];
+}
+
+/* An electrode that is off picks up the mains. Violent muscle noise bends as sharply, but never repeats. */
+static uint32_t is_humming(const fb_front *front, int lead) {
+    if (FB_LEAD(front, usual_bend, lead) <= HUM_BEND_UV) return 0;
+    const float repeating = HUM_REPEATS * change_over(front, lead, 2);
+    for (int lag = 3; lag <= HUM_LAGS; lag++)
+        if (change_over(front, lead, lag) < repeating) return 1;
+    return 0;
+}
+
 static int is_lost(const fb_front *front) {
     for (int lead = 0; lead < front->n_leads; lead++)
         if (fb_hole(front, lead, front->n_bins - 1) < 1.0f) return 0;
@@ -185,7 +205,7 @@ static fb_event tick(fb_detector *detector) {
         event.present |= is_present(front, lead) << lead;
         event.still |= (uint32_t)(FB_LEAD(front, still_bins, lead) >= 3 * SECOND_BINS / 2) << lead;
         event.railed |= is_railed(detector, lead) << lead;
-        event.humming |= (uint32_t)(FB_LEAD(front, usual_bend, lead) > HUM_BEND_UV) << lead;
+        event.humming |= is_humming(front, lead) << lead;
         event.noisy |= (uint32_t)(view && view->noise[lead] > 0.5f) << lead;
         event.clear |= (uint32_t)(patient->quality[lead] > CLEAR_QUALITY && level > 2.0f * noise) << lead;
         if (view) event.quiet |= is_quiet(detector, lead) << lead;

@@ -265,7 +265,7 @@ def _to_average(strip: Strip, beats: tuple[Beat, ...], paced: bool) -> NDArray[n
     usual = np.array([beat.paced if paced else beat.label == "N" and beat.dominant for beat in beats], bool)
     if paced or usual.sum() >= _FEW_SHARE * len(beats) or strip.rhythms & {"vt", "vf"}:
         return usual
-    for label, share in (("N", _FEW_SHARE), ("V", _MOST_SHARE)):
+    for label, share in (("N", _FEW_SHARE), ("S", _FEW_SHARE), ("V", _MOST_SHARE)):
         others = np.array([beat.label == label for beat in beats], bool)
         if others.sum() >= share * len(beats):
             return others

@@ -47,8 +47,10 @@ class Belief:
         """None for a doubtful peak where the waveform shows no rhythm for it to belong to."""
         # The complexes of a tachycardia run together and so are less sure, but they repeat.
         repeats = found.likeness > SAME_SHAPE and found.n_alike > 2 and found.tachycardia > 0.5
-        believed = repeats or found.sureness > BELIEVED_LOGIT
-        running = found.time_s - self._coverage.believed_s < RUNNING_S and self._heart > 0.5
+        follows = found.time_s - self._coverage.believed_s < RUNNING_S
+        alone_in_noise = self._coverage.lately_noisy and not follows
+        believed = repeats or found.sureness > (TRUSTED_LOGIT if alone_in_noise else BELIEVED_LOGIT)
+        running = follows and self._heart > 0.5
         if not believed and (found.standstill + found.fibrillation > 0.5 or not running):
             return None
         if found.sureness < 0 and found.label in "NS" and not (found.dominant or self._coverage.lately_noisy):

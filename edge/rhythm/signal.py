@@ -11,6 +11,7 @@ from edge.rhythm.belief import Belief
 from edge.rhythm.coverage import Coverage
 from edge.rhythm.evidence import Moment
 from edge.rhythm.lead_faults import LeadFaults
+from edge.rhythm.premature import Prematurity
 from edge.rhythm.rhythm import Rhythm
 from edge.samples import StreamInfo
 
@@ -32,6 +33,7 @@ class SignalEvidence:
         self._arbiter, self._rhythm, self._n_leads = arbiter, rhythm, len(info.leads)
         self._coverage = Coverage(self._n_leads, arbiter.now_s)
         self.belief = Belief(self._coverage)
+        self._prematurity = Prematurity()
         self.leads = LeadFaults(info, arbiter.findings())
         self._sight = arbiter.findings()
         self._readable: dict[int, tuple[bool, ...]] = {}
@@ -69,11 +71,14 @@ class SignalEvidence:
         seen = self.belief.beat(found, rhythm.rate.hr_bpm, arbiter.settings.patient.paced)
         if seen is None:
             return
+        running = arbiter.running()
+        label = self._prematurity.label(seen, "svt" in running)
+        if label != seen.label:
+            seen = msgspec.structs.replace(seen, label=label)
+        if label == "S" and "af" in running:
+            label = "N"  # in AF, no beat is early
         rr_ms = None if seen.rr_s is None else 1000 * seen.rr_s
         dominant, noisy = found.dominant and seen.label != "V", seen.doubted or bool(self._sight.running)
-        label = (
-            "N" if seen.label == "S" and "af" in arbiter.claimed else seen.label
-        )  # in AF, no beat is early
         beat = Beat(seen.time_s, label, rr_ms, dominant, seen.paced, noisy)
         arbiter.events.append(beat)
         rhythm.beat(seen)

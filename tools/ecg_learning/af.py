@@ -27,6 +27,10 @@ SOURCES = (
 BATCH, LENGTH, SETTLING = 80, 104, 16
 FORGIVEN = 0.04
 """A floor under the chance of the right answer. Some records hold hours that no intervals could bear out."""
+TRIAL_SHARE, LEAST_RIGHT = 0.15, 0.5
+"""A record is left out if a briefly trained network gets less than this share of it right. A fully trained one
+would learn that patient by heart, and then miss true AF in others whose intervals are like theirs."""
+STEADIER_SHARE = 0.1
 DRAWN = 40
 
 
@@ -98,33 +102,44 @@ def _stretch(
     first = series.starts[rng.integers(len(series.starts))]
     taken = slice(first, first + LENGTH)
     rr_s = series.rr_s[taken] * np.exp(rng.normal(0, 0.1))
-    if series.af[taken].all() and rng.random() < 0.3:  # drugs and a sick node make AF steadier
+    if series.af[taken].all() and rng.random() < STEADIER_SHARE:  # drugs and a sick node make AF steadier
         rr_s = np.median(rr_s) * (rr_s / np.median(rr_s)) ** np.where(
             rr_s < np.median(rr_s), *rng.uniform([0.2, 0.5], 1)
         )
     rows = describe(np.maximum(rr_s + np.diff(rng.normal(0, rng.uniform(0, 0.004), LENGTH + 1)), 0.15))
     rows[:, -2:] = series.flags[taken]
-    if (luck := rng.random()) < 0.3:
+    if (luck := rng.random()) < 0.35:
         rows[:, -2] = 0
-    elif luck < 0.6:
-        rows[:, -2] = (rows[:, 1] < -0.6) & (rng.random(LENGTH) < rng.uniform(0, 0.9))
+    elif luck < 0.8:
+        short = rr_s < rng.uniform(0.75, 0.95) * (np.median(rr_s) if luck < 0.6 else np.roll(rr_s, 1))
+        rows[:, -2] = short & (rng.random(LENGTH) < rng.uniform(0.1, 1.1))
     return rows, series.af[taken], series.known[taken]
+
+
+def _right(net: Recurrent, chosen: list[Series], rng: Generator) -> tuple[torch.Tensor, torch.Tensor]:
+    """The chance that the network gives to the true rhythm in a stretch of each, and where that is known."""
+    stretches = [_stretch(series, rng) for series in chosen]
+    rows, af, known = (torch.from_numpy(np.stack(part, 1)).float() for part in zip(*stretches, strict=True))
+    then = slice(SETTLING - HINDSIGHT_BEATS, -HINDSIGHT_BEATS)
+    return torch.sigmoid(net(rows)[SETTLING:] * (2 * af[then] - 1)), known[then]
+
+
+def _fit(allowed: list[Series], steps: int, rng: Generator) -> Recurrent:
+    net, odds = Recurrent(), np.array([series.weight for series in allowed])
+
+    def loss() -> torch.Tensor:
+        chosen = [allowed[i] for i in rng.choice(len(allowed), BATCH, p=odds / odds.sum())]
+        right, known = _right(net, chosen, rng)
+        return -(torch.log(FORGIVEN + (1 - FORGIVEN) * right) * known).mean()
+
+    nets.fit(net, loss, steps, decay=0.05)
+    return net
 
 
 def train(gathered: list[Series], held_out: int | None, steps: int) -> Weights:
     torch.manual_seed(4)
-    rng, net = np.random.default_rng(4), Recurrent()
-    allowed = [series for series in gathered if series.fold != held_out]
-    odds = np.array([series.weight for series in allowed])
-
-    def loss() -> torch.Tensor:
-        stretches = [_stretch(allowed[i], rng) for i in rng.choice(len(allowed), BATCH, p=odds / odds.sum())]
-        rows, af, known = (
-            torch.from_numpy(np.stack(part, 1)).float() for part in zip(*stretches, strict=True)
-        )
-        then = slice(SETTLING - HINDSIGHT_BEATS, -HINDSIGHT_BEATS)
-        right = torch.sigmoid(net(rows)[SETTLING:] * (2 * af[then] - 1))
-        return -(torch.log(FORGIVEN + (1 - FORGIVEN) * right) * known[then]).mean()
-
-    nets.fit(net, loss, steps, decay=0.05)
-    return net.flatten()
+    rng, allowed = np.random.default_rng(4), [series for series in gathered if series.fold != held_out]
+    trial = _fit(allowed, round(TRIAL_SHARE * steps), rng)
+    with torch.no_grad():
+        learnable = [each for each in allowed if _right(trial, [each] * BATCH, rng)[0].mean() > LEAST_RIGHT]
+    return _fit(learnable or allowed, steps, rng).flatten()

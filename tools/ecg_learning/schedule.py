@@ -23,7 +23,7 @@ SETS = (None, *range(FOLDS))
 CONTEXT_EXAMPLES, CONTEXT_S = 64_000, 26
 CONTEXT_STEPS, HALF_CONTEXT_STEPS = 24_000, 13_000
 """A context network that sees half of the patients gets about half of the steps."""
-AF_STEPS = 1300
+AF_STEPS = 1500
 FIRST_ROUND, LAST_ROUND = 600, 4500
 """Examples for the beat and class networks. The first round's networks gather those of the last."""
 BEAT_STEPS, CLASS_STEPS, EXAMPLE_S, RECORDED_S = 12_000, 4000, 70, 240

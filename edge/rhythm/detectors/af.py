@@ -16,7 +16,7 @@ HINDSIGHT_BEATS = 8
 STEP_BEATS, FIRST_BEATS = 4, 16
 ONSET_EVIDENCE, END_EVIDENCE = 12.0, 9.0
 MOST_EVIDENCE = 4.0
-P_BEATS, CLEAR_P, P_WEIGHT = 21, 0.3, 20.0
+P_BEATS, CLEAR_P, P_WEIGHT = 21, 0.2, 20.0
 """P waves whose median likeness is better than this speak against fibrillation."""
 NO_P, NO_P_EVIDENCE = 0.15, 1.5
 T_COVERS_P_S = 0.6

@@ -1,12 +1,13 @@
 """Time without a believed beat: a pause, and then asystole. Only observed time counts."""
 
+from edge.rhythm.arrest import HELD_S
 from edge.rhythm.evidence import Moment, Seen
 from edge.rhythm.findings import Detector, Findings
 
 QRS_HALF_S = 0.05
 """A beat whose R peak lies this near the limit has begun, and been seen to."""
 UNSURE_S = 2.0
-"""An asystole ends once the waveform has not borne it out for this long."""
+"""The detector stops claiming a pause or an asystole once the waveform has not borne it out for this long."""
 
 
 class SilenceDetector(Detector):
@@ -27,8 +28,8 @@ class SilenceDetector(Detector):
         ):
             findings.begin("pause", beat.time_s - beat.rr_s)  # it ended between two moments
             findings.set("pause", True)
-        elif findings.present or findings.running:
-            self._close(beat.time_s)
+        elif findings.running:
+            self._close(beat.time_s if findings.present else self._since_s)
         self._since_s, self._after_beat = beat.time_s, True
 
     def moment(self, moment: Moment) -> None:
@@ -37,9 +38,8 @@ class SilenceDetector(Detector):
             self._close(self._since_s)
         if not moment.still:
             self._unsure_s += moment.observed_s
-            if findings.running and (self._unsure_s >= UNSURE_S or (not moment.observed_s and moment.noisy)):
-                self._close(moment.judged_s)
-                self._since_s, self._after_beat = moment.judged_s, False
+            if findings.running:
+                self._doubt(moment)
             return
         self._unsure_s = 0.0
         if moment.silent_s >= limits.asystole_s - QRS_HALF_S:
@@ -51,6 +51,16 @@ class SilenceDetector(Detector):
         elif moment.silent_s > limits.pause_s and self._after_beat:
             findings.begin("pause", self._since_s)
             findings.set("pause", True)
+
+    def _doubt(self, moment: Moment) -> None:
+        """An asystole's episode outlasts its claim, so that a few unclear seconds do not cut it in two."""
+        findings, blind = self.findings, not moment.observed_s and moment.noisy
+        if findings.present and (blind or self._unsure_s >= UNSURE_S):
+            self._since_s, self._after_beat = moment.judged_s, False
+            findings.close("pause", moment.judged_s)
+            findings.set("asystole", False)
+        if blind or self._unsure_s >= HELD_S:
+            self._close(self._since_s)
 
     def _close(self, time_s: float) -> None:
         for kind in ("pause", "asystole"):

@@ -38,6 +38,8 @@ class VentricularDetector(Detector):
         self._ordinary_s: deque[float] = deque(maxlen=VETO_BEATS)
         self._believed_s: deque[float] = deque(maxlen=24)
         self._evidence_s, self._seen_s, self._fibrillation = 0.0, 0.0, 0.0
+        self._organised_s = findings.now_s
+        """When the waveform last showed a tachycardia rather than fibrillation."""
         self._wave: str | None = None
 
     def beat(self, beat: Seen) -> None:
@@ -87,6 +89,8 @@ class VentricularDetector(Detector):
             (1.0 if min(moment.silent_s, now_s - self._beats_s[-1]) > UNCOUNTED_S else share)
             - self._fibrillation
         )
+        if self._fibrillation <= FIBRILLATING:
+            self._organised_s = now_s
         if self._fibrillation > (STILL_FIBRILLATING if self._wave == "vf" else FIBRILLATING):
             if self._evidence_s >= vf_after_s:
                 self._wave = "vf"
@@ -94,7 +98,11 @@ class VentricularDetector(Detector):
             self._wave = "vt"
         elif counted_bpm and counted_bpm < SLOWED * limits.vt_bpm:
             self._wave = None
-        self._report(self._seen_s if not self.findings.running else now_s)
+        running = self.findings.running
+        if "vt" in running and self._wave == "vf":
+            self._report(max(self._organised_s - SEEN_AFTER_S, running["vt"]))
+        else:
+            self._report(now_s if running else self._seen_s)
 
     def _meets_limits(self, counted_bpm: float | None) -> bool:
         """Where beats cannot be counted, the time that the limit's beats would take at a typical 150 a

@@ -204,7 +204,7 @@ def test_a_bad_bundle_is_refused_and_the_old_model_goes_on(box):
     before = models()
     assert box.call("/api/model", b"x" * 100_000, headers=bearer(CONTROL))[0] == 400
     assert (models(), "model" in box.alarms()) == (before, False)
-    assert "simulated" in before[0]
+    assert "semi-synthetic" in before[0]
 
 
 def test_each_control_is_logged_with_who_did_it(box):

@@ -1,0 +1,48 @@
+import pytest
+
+from edge import Block, Monitor, StreamInfo
+from edge.events.beats import Beat
+from edge.events.minutes import Minute
+from edge.rhythm.evidence import Seen
+from edge.rhythm.premature import Prematurity
+from tests.patients import ecg
+
+
+def labels(intervals_s, given, in_svt=False, ventricular=0.0):
+    judge = Prematurity()
+    beats = [
+        Seen(0, label, rr_s, ventricular=ventricular) for rr_s, label in zip(intervals_s, given, strict=True)
+    ]
+    return "".join(judge.label(beat, in_svt) for beat in beats)
+
+
+@pytest.mark.parametrize(
+    ("intervals_s", "given", "expected"),
+    [
+        ([0.84, 0.73] * 3, "NNNNNN", "NNNSNS"),
+        ([0.84, 0.80] * 3, "NNNNNN", "NNNNNN"),
+        ([0.7, 0.8, 0.95, 0.8, 0.7], "NNNNN", "NNNNN"),
+        ([0.84, 0.73, 0.95, 0.73], "NNNN", "NNNN"),
+        ([0.84, 0.5, 0.84, 0.5], "NVNN", "NVNN"),
+        ([1.7, 1.7, 0.9, 0.9, 0.9], "NNSSS", "NNSSN"),
+        ([0.8, 0.4, 0.4, 0.4], "NSSS", "NSSS"),
+        ([None, 0.7], "NS", "NS"),
+    ],
+)
+def test_a_pattern_corrects_the_label(intervals_s, given, expected):
+    assert labels(intervals_s, given) == expected
+
+
+def test_in_svt_a_wide_beat_is_conducted_only_if_it_keeps_the_cycle_and_is_not_surely_ventricular():
+    intervals_s = [0.4, 0.4, 0.3, 0.9]
+    assert labels(intervals_s, "NVVN", True, ventricular=0.6) == "SSVN"
+    assert labels(intervals_s, "NVVN", True, ventricular=0.9) == "SVVN"
+
+
+def test_every_beat_of_a_long_svt_is_supraventricular_and_its_minutes_are_still_measured():
+    patient = ecg(420, [(60, "svt", 170)])
+    info = StreamInfo.at_rate(250, ("I", "II", "V"))
+    events = Monitor(info).feed(Block(info.quantise(patient.signal_uv)))
+    assert {event.label for event in events if isinstance(event, Beat) and event.time_s > 63} == {"S"}
+    last = [event for event in events if isinstance(event, Minute)][-1]
+    assert last.hr_bpm == pytest.approx(170, abs=5) and last.qrs_ms
