@@ -1,7 +1,6 @@
 """The rhythms that staff know by name, as silent episodes: groups of ventricular beats, SVT and pacing."""
 
 from collections import deque
-from statistics import median
 
 from edge.rhythm.evidence import Seen
 from edge.rhythm.findings import Detector, Findings
@@ -138,9 +137,10 @@ class PatternDetector(Detector):
 
     def _is_sudden(self, rr_s: float) -> bool:
         if not self._fast:
-            self._usual_s = usual_s = median(self._before_s)
-            self._steady = (
-                sum(abs(each / usual_s - 1) < STEADY_SCATTER for each in self._before_s) >= STEADY_BEATS
-            )
-            return rr_s < SVT_ONSET * usual_s
+            before_s = sorted(self._before_s)
+            usual_s = before_s[BEFORE_BEATS // 2]
+            self._steady = sum(abs(each / usual_s - 1) < STEADY_SCATTER for each in before_s) >= STEADY_BEATS
+            # Premature beats often lead into SVT, and then the longer intervals are the sinus node's.
+            self._usual_s = usual_s if self._steady else before_s[2 * BEFORE_BEATS // 3]
+            return rr_s < SVT_ONSET * self._usual_s and rr_s < SVT_END * self._before_s[-1]
         return rr_s < SVT_END * self._usual_s
