@@ -107,7 +107,7 @@ def _forest_in_words(training: Sequence[Background]) -> str:
     return (
         f"{forest.PAIRS:,} controls composed from the real series of {len(people)} people, {shapes} of whom "
         "give the beat's measurements, and the same again with a made-up decline laid on; and "
-        f"{forest.SIMULATED_PAIRS} cases and as many controls, simulated and calibrated to the thesis's "
+        f"{forest.SIMULATED_PAIRS:,} cases and as many controls, simulated and calibrated to the thesis's "
         f"Table 2. It is a forest of {forest.TREES} trees on all 62 features, each of which can only raise "
         "the score. A missing feature is given the value that is as common in cases as in controls. The "
         "figures are from other people's records."

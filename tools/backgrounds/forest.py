@@ -21,7 +21,7 @@ from tools.evaluation.common import Job
 from tools.study.synthetic import simulate_minutes
 
 FOLDS, TREES, LEAVES = 4, 100, 128
-PAIRS, SIMULATED_PAIRS = 2400, 500
+PAIRS, SIMULATED_PAIRS = 2400, 1000
 _TRIED_FEATURES = 30
 """At each split. Trees that may only rise do poorly with the usual square root of their number."""
 LENGTH_MIN = 480
@@ -104,7 +104,7 @@ def _pair(ground: Ground, rng: Generator) -> list[tuple[Floats, bool]]:
 def _simulated_pair(index: int) -> list[tuple[Floats, bool]]:
     return [
         (row, case)
-        for case, ends in ((False, (1260, 1320, 1380, 1440)), (True, (1435,)))
+        for case, ends in ((False, (1260, 1320, 1380, 1440)), (True, (1425, 1430, 1435)))
         for row in features_at(simulate_minutes(1, index, case)[-LENGTH_MIN - 120 :], ends).values()
     ]
 
