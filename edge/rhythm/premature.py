@@ -1,6 +1,6 @@
 """Corrects the label of a supraventricular beat by the rhythm around it.
 
-The class network judges each beat by how early it is. That fails inside a pattern, where no single beat stands out.
+The class network judges each beat by how early it is. That fails in a pattern, where none stands out.
 """
 
 from edge.events.beats import Label
@@ -12,7 +12,7 @@ ABERRANT_CHANCE, SAME_CYCLE = 0.75, 0.1
 ALTERNATES, REPEATS = 0.9, 0.05
 """Atrial bigeminy: an interval at most this share of the one before, and both as they were two beats ago."""
 UNHURRIED_S, STEADY = 0.6, 0.9
-"""A beat at under 100 a minute that is as late as the two before it is not premature, whatever the rate was."""
+"""A beat at under 100 a minute that is as late as the two before it is not premature."""
 
 
 class Prematurity:

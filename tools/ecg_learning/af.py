@@ -28,8 +28,8 @@ BATCH, LENGTH, SETTLING = 80, 104, 16
 FORGIVEN = 0.04
 """A floor under the chance of the right answer. Some records hold hours that no intervals could bear out."""
 TRIAL_SHARE, LEAST_RIGHT = 0.15, 0.5
-"""A record is left out if a briefly trained network gets less than this share of it right. A fully trained one
-would learn that patient by heart, and then miss true AF in others whose intervals are like theirs."""
+"""A record is left out if a briefly trained network gets less than this share of it right. A fully trained
+one would learn that patient by heart, and then miss true AF in others whose intervals are like theirs."""
 STEADIER_SHARE = 0.1
 DRAWN = 40
 
