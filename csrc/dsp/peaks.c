@@ -115,7 +115,8 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
         fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
         const int familiar = fb_max(dominant.similarity, other.similarity) > FAMILIAR_SIMILARITY;
         if (logits[0] > (familiar ? FB_SURE_LOGIT : STRANGE_LOGIT)) return logits[0];
-        if ((logits[0] < -FB_SURE_LOGIT && waited < OVERDUE) || is_lesser_peak(detector, peak)) return logits[0];
+        const int expected = waited >= OVERDUE || (familiar && peak.at - patient->last_at > PAST_T_WAVE);
+        if ((logits[0] < -FB_SURE_LOGIT && !expected) || is_lesser_peak(detector, peak)) return logits[0];
     }
     const fb_view *view = fb_detector_view(detector);
     fb_describe_view(view, cut, detector->rows);

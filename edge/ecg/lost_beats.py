@@ -24,20 +24,33 @@ def hide_a_beat(signal_uv: Floats, rate_hz: float, times_s: Floats, average: Ave
     if not len(long := np.flatnonzero(gaps_s > max(long_s, _CLEAR_AFTER_S + _CLEAR_BEFORE_S))):
         return found
     reach, step = round(_QRS_REACH_S * rate_hz), round(_SLOPE_S * rate_hz)
+    # Only the middle of each long interval is searched: the pieces are laid end to end.
+    firsts = np.maximum(np.ceil((times_s[long] + _CLEAR_AFTER_S) * rate_hz).astype(int) - reach, 0)
+    stops = np.ceil((times_s[long + 1] - _CLEAR_BEFORE_S) * rate_hz).astype(int) + reach
+    pieces = [signal_uv[first : max(stop, first)] for first, stop in zip(firsts, stops, strict=True)]
+    joined_uv, ends = np.concatenate(pieces), np.cumsum([len(piece) for piece in pieces])
+    if len(joined_uv) > 2 * reach:
+        starts = _like_the_qrs(joined_uv, rate_hz, average, reach, step)
+        piece = np.searchsorted(ends, starts, "right")
+        found[long[piece[starts + 2 * reach < ends[piece]]]] = True
+    return found
+
+
+def _like_the_qrs(
+    signal_uv: Floats, rate_hz: float, average: Average, reach: int, step: int
+) -> NDArray[np.intp]:
+    """The first sample of each stretch whose slopes match the averaged QRS's."""
     at_ms = 1000 * np.arange(-reach, reach + 1) / rate_hz
-    products, energy = np.zeros((2, len(signal_uv) - 2 * reach))
-    own_energy = 0.0
+    slopes = signal_uv[step:] - signal_uv[:-step]
+    slopes[np.isnan(slopes)] = 0
+    products, squares, own_energy = np.zeros(len(signal_uv) - 2 * reach), np.zeros(len(slopes)), 0.0
     for lead in np.flatnonzero(average.weight > 0):
         qrs = np.interp(at_ms, GRID_MS, average.signal_uv[lead])
-        qrs, slopes = (
-            qrs[step:] - qrs[:-step],
-            np.nan_to_num(signal_uv[step:, lead] - signal_uv[:-step, lead]),
-        )
-        products += np.correlate(slopes, qrs)
-        energy += np.correlate(slopes**2, np.ones(len(qrs)))
+        qrs = qrs[step:] - qrs[:-step]
+        products += np.correlate(slopes[:, lead], qrs)
+        squares += slopes[:, lead] ** 2
         own_energy += qrs @ qrs
-    is_qrs = (products > _LEAST_SIZE * own_energy) & (products > _LIKENESS * np.sqrt(energy * own_energy))
-    hidden_s = (np.flatnonzero(is_qrs) + reach) / rate_hz
-    first = np.searchsorted(hidden_s, times_s[long] + _CLEAR_AFTER_S)
-    found[long] = np.searchsorted(hidden_s, times_s[long + 1] - _CLEAR_BEFORE_S) > first
-    return found
+    steep = np.flatnonzero(products > _LEAST_SIZE * own_energy)
+    summed = np.concatenate([[0], np.cumsum(squares)])
+    energy = summed[steep + 2 * reach + 1 - step] - summed[steep]
+    return steep[products[steep] ** 2 > _LIKENESS**2 * energy * own_energy]

@@ -19,6 +19,8 @@ BLIND_S = 8.5
 STEADY_RATE_S = 2.0
 """A rate must show for this long to end an arrest or a blindness, since noise can give one for a moment."""
 
+OWN_EPISODE_S = 8.0
+"""A rhythm that lasted this long before a graver one was more than that one's beginning."""
 REGAINED_S = 7.0
 """Once the leads are back, their alarm goes on until there is a rate, for up to this long."""
 
@@ -151,19 +153,18 @@ class Arbiter(Clock):
         priority = condition.priority or ALARMS[condition.alarm].priority
         return priority == "high" and not self.engine.is_off(condition.alarm)
 
-    def _is_ruled_out(self, episode: Episode) -> bool:
+    def _what_stands(self, episode: Episode) -> Episode | None:
+        """An episode that a graver one mostly covers is dropped, but for any long part that came before."""
         middle_s = (episode.start_s + episode.end_s) / 2
         for kind, others in RULES_OUT.items():
             if episode.kind in others:
-                last = self._last.get(kind)
-                began_s = min(
-                    (each.running[kind] for each in self._findings if kind in each.running), default=None
-                )
-                if (began_s is not None and began_s <= middle_s) or (
-                    last and last.start_s <= middle_s <= last.end_s
-                ):
-                    return True
-        return False
+                spans = [(each.running[kind], math.inf) for each in self._findings if kind in each.running]
+                spans += [(last.start_s, last.end_s)] if (last := self._last.get(kind)) else []
+                for start_s, end_s in spans:
+                    if start_s <= middle_s <= end_s:
+                        long = start_s - episode.start_s >= OWN_EPISODE_S
+                        return Episode(episode.kind, episode.start_s, start_s) if long else None
+        return episode
 
     def _hear(self, finding: Condition | Episode | str) -> None:
         if isinstance(finding, Condition):
@@ -174,8 +175,8 @@ class Arbiter(Clock):
                 del self.claimed[finding.alarm]
         elif isinstance(finding, Episode):
             self._last[finding.kind] = finding
-            if not self._is_ruled_out(finding):
-                self.events.append(finding)
+            if episode := self._what_stands(finding):
+                self.events.append(episode)
                 self._seen |= {finding.kind, *self.running()}
         elif finding in self.running():
             self._seen.add(finding)

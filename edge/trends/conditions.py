@@ -1,6 +1,7 @@
 """The conditions on a dominant trend that may raise the `trend` advisory, and the file that holds them."""
 
 import tomllib
+from functools import cache
 from math import inf, isfinite
 from pathlib import Path
 from typing import Literal, NamedTuple, get_args
@@ -65,9 +66,14 @@ def _read(path: Path) -> ConditionsFile:
         raise InputError(f"{path}: {error}; lay it out like {SHIPPED}") from error
 
 
+@cache
+def _shipped() -> ConditionsFile:
+    return _read(SHIPPED)
+
+
 def load_conditions(settings: Advisories) -> tuple[TrendCondition, ...]:
     path = Path(settings.trend_file).expanduser() if settings.trend_file else SHIPPED
-    file = _read(path)
+    file = _read(path) if settings.trend_file else _shipped()
     if unknown := file.thresholds.keys() - METRICS:
         raise InputError(f"{path}: {min(unknown)} is not a trended metric; choose among {', '.join(METRICS)}")
     available = {

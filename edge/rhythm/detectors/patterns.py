@@ -13,7 +13,12 @@ PACED_BEATS = 3
 SVT_BEATS, SVT_LONGEST_S, SVT_ONSET, SVT_END = 3, 0.6, 0.78, 0.85
 """Three beats above 100 a minute, whose intervals drop at once to this share of those before; until they
 return."""
-SVT_SCATTER = 1.3
+SVT_SCATTER, CYCLE_PULL = 1.3, 0.25
+"""SVT is regular: an interval this many times its cycle ends it."""
+WARMING_SCATTER = 1.5
+"""Its first beats differ more, since an atrial focus speeds up as it starts."""
+P_LEADS_S = 0.2
+"""It begins with the P wave of its first beat."""
 BEFORE_BEATS, STEADY_BEATS, STEADY_SCATTER = 9, 6, 0.1
 LONG_SVT_BEATS, LONG_SVT_SCATTER = 12, 1.15
 """A few quick beats of AF would pass for an onset. So unless the rhythm before was steady, more are
@@ -31,7 +36,7 @@ class PatternDetector(Detector):
         self._paced, self._paced_s, self._paced_last_s = 0, 0.0, 0.0
         self._before_s: deque[float] = deque(maxlen=BEFORE_BEATS)
         self._fast: deque[Seen] = deque(maxlen=LONG_SVT_BEATS)
-        self._steady = False
+        self._steady, self._cycle_s = False, 0.0
         self._usual_s, self._after_ventricular = 0.0, False
 
     def beat(self, beat: Seen) -> None:
@@ -121,14 +126,18 @@ class PatternDetector(Detector):
         if rr_s is None or not conducted or after_ventricular:
             self._fast.clear()
         elif "svt" in findings.running:
-            if rr_s > min(SVT_END * self._usual_s, 1.1 * SVT_LONGEST_S):
-                findings.end("svt", beat.time_s - rr_s)
+            if rr_s > min(SVT_END * self._usual_s, 1.1 * SVT_LONGEST_S, SVT_SCATTER * self._cycle_s):
+                findings.end("svt", beat.time_s - rr_s + self._cycle_s)  # when its next beat failed to come
+            self._cycle_s += CYCLE_PULL * (rr_s - self._cycle_s)
         elif rr_s < SVT_LONGEST_S and len(self._before_s) == BEFORE_BEATS and self._is_sudden(rr_s):
             self._fast.append(beat)
-            count, scatter = (SVT_BEATS, SVT_SCATTER) if self._steady else (LONG_SVT_BEATS, LONG_SVT_SCATTER)
+            count, scatter = (
+                (SVT_BEATS, WARMING_SCATTER) if self._steady else (LONG_SVT_BEATS, LONG_SVT_SCATTER)
+            )
             intervals_s = [each.rr_s or 0 for each in self._fast][-count:]
             if len(intervals_s) == count and max(intervals_s) < scatter * min(intervals_s):
-                findings.begin("svt", self._fast[-count].time_s)
+                findings.begin("svt", self._fast[-count].time_s - P_LEADS_S)
+                self._cycle_s = sum(intervals_s) / count
                 self._fast.clear()
         else:
             self._before_s.append(rr_s)
