@@ -16,6 +16,8 @@ from edge.settings import Settings
 
 BLIND_S = 8.5
 """From the last beat that gave a rate to a high alarm. Ticks may be a second apart."""
+SHOWN_EVERY_S = 1.0
+"""A rate that comes and goes between two showings was never seen, and does not count."""
 STEADY_RATE_S = 2.0
 """A rate must show for this long to end an arrest or a blindness, since noise can give one for a moment."""
 
@@ -69,14 +71,14 @@ class Arbiter(Clock):
 
     def watch(self, rated_s: float | None, beat_s: float, cause: str = "") -> None:
         """`rated_s` is the last beat of the rate that is shown, or None if none is. `cause` is a bad link."""
-        if rated_s is not None and not (
-            self.claimed or self._granted or self._changed or cause or self._blind
-        ):
+        shown = rated_s is not None and self.now_s - self._unrated_s > SHOWN_EVERY_S
+        calm = not (self.claimed or self._granted or self._changed or cause or self._blind)
+        if rated_s is not None and shown and calm:
             self._rated_s = rated_s  # the usual case, in which there is nothing to decide
             return
         if rated_s is None:
             self._unrated_s = self.now_s
-        elif not self._blind:
+        elif shown and not self._blind:
             self._rated_s = rated_s
         steady = self.now_s - self._unrated_s >= STEADY_RATE_S
         blind = not steady if self._blind else self.now_s - self._rated_s >= BLIND_S
@@ -89,7 +91,7 @@ class Arbiter(Clock):
         regaining = not unplugged and self.now_s - self._unplugged_s < 2 * REGAINED_S
         if (blind, cause, name) != (self._blind, self._cause, self.arrest.name) or regaining:
             self._blind, self._cause, self._changed = blind, cause, True
-            self._rated_s = self._rated_s if rated_s is None else rated_s
+            self._rated_s = rated_s if rated_s is not None and shown else self._rated_s
         self.settle()
 
     def settle(self) -> None:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from edge.records import open_record
@@ -69,6 +69,7 @@ def longest_silence_s(played, from_s, counts_rate):
     faults,
     st.booleans(),
 )
+@example(("vf", 280), {"kind": "gap", "from_s": 30.25, "every_s": 4.5, "share": 0.6875}, False)
 def test_there_is_a_heart_rate_or_a_high_alarm(rhythm, fault, switched_off):
     limits = Limits(off=frozenset({"extreme_brady", "extreme_tachy"} if switched_off else ()))
     played = spoiled(simulated(*rhythm).signal_uv, **fault, settings=Settings(limits))

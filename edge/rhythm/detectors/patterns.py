@@ -13,7 +13,7 @@ PACED_BEATS = 3
 SVT_BEATS, SVT_LONGEST_S, SVT_ONSET, SVT_END = 3, 0.6, 0.78, 0.85
 """Three beats above 100 a minute, whose intervals drop at once to this share of those before; until they
 return."""
-SVT_SCATTER, CYCLE_PULL = 1.3, 0.25
+SVT_SCATTER, CYCLE_PULL = 1.2, 0.25
 """SVT is regular: an interval this many times its cycle ends it."""
 WARMING_SCATTER = 1.5
 """Its first beats differ more, since an atrial focus speeds up as it starts."""
@@ -40,7 +40,8 @@ class PatternDetector(Detector):
         self._usual_s, self._after_ventricular = 0.0, False
 
     def beat(self, beat: Seen) -> None:
-        if beat.doubted or (beat.rr_s is None and beat.time_s - self._last_s > 3):
+        in_run = beat.label == "V" and self._run_beats and not beat.crowded
+        if (beat.doubted and not in_run) or (beat.rr_s is None and beat.time_s - self._last_s > 3):
             self.interrupt()
         elif beat.label == "V":
             self._run_s = [self._run_s[0] if self._run_s else beat.time_s, beat.time_s]

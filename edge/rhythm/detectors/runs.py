@@ -97,7 +97,11 @@ class Run:
                 self.start_s = self._beats[0].time_s if long else run[0].time_s
         elif self.start_s is None and self._waveform > BLURRED_CHANCE and self._is_blurred():
             end_s = now_s if self._closed_s is None else self._closed_s
-            if end_s - PAUSE_AFTER_S - run[0].time_s >= BLURRED_BEAT_S * (limits.vt_beats - 1):
+            beat_s, pause_s = BLURRED_BEAT_S, PAUSE_AFTER_S
+            if len(run) > 2:  # enough were counted to show the run's own pace
+                beat_s = max(beat_s, min(later.time_s - earlier.time_s for earlier, later in pairwise(run)))
+                pause_s = max(pause_s, self._usual_s or 0)
+            if end_s - pause_s - run[0].time_s >= beat_s * (limits.vt_beats - 1):
                 self.start_s, self.rate_bpm = run[0].time_s, None
 
 
