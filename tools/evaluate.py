@@ -1,4 +1,4 @@
-"""Reproduces the accuracy figures of docs/accuracy.md."""
+"""Reproduces the accuracy figures of docs/accuracy.md and docs/early-warnings.md."""
 
 import importlib
 import os
