@@ -30,6 +30,8 @@
 #define OVERLOAD_OVER_LEVEL 10.0f
 #define RECOVERY FB_MS(5000)
 #define HUM_BEND_UV 2500.0f   /* of hum with a peak of about 2 mV */
+#define ONLY_HUM_BEND_UV 400.0f /* enough in a lead that never had a beat: a small board's rails may lie this near */
+#define FIRST_BEAT_BY FB_MS(3000)
 #define HUM_LAGS 26           /* samples: five cycles at 50 Hz, or six at 60 Hz */
 #define HUM_REPEATS 0.5f      /* how small its change over whole cycles is, against that over half a cycle */
 #define CLEAR_QUALITY 0.75f
@@ -143,8 +145,10 @@ static float change_over(const fb_front *front, int lead, int lag) {
 }
 
 /* An electrode that is off picks up the mains. Violent muscle noise bends as sharply, but never repeats. */
-static uint32_t is_humming(const fb_front *front, int lead) {
-    if (FB_LEAD(front, usual_bend, lead) <= HUM_BEND_UV) return 0;
+static uint32_t is_humming(const fb_detector *detector, int lead) {
+    const fb_front *front = &detector->front;
+    const int beatless = detector->patient.level[lead] == 0.0f && front->pace.n_samples >= FIRST_BEAT_BY;
+    if (FB_LEAD(front, usual_bend, lead) <= (beatless ? ONLY_HUM_BEND_UV : HUM_BEND_UV)) return 0;
     const float repeating = HUM_REPEATS * change_over(front, lead, 2);
     for (int lag = 3; lag <= HUM_LAGS; lag++)
         if (change_over(front, lead, lag) < repeating) return 1;
@@ -205,7 +209,7 @@ static fb_event tick(fb_detector *detector) {
         event.present |= is_present(front, lead) << lead;
         event.still |= (uint32_t)(FB_LEAD(front, still_bins, lead) >= 3 * SECOND_BINS / 2) << lead;
         event.railed |= is_railed(detector, lead) << lead;
-        event.humming |= is_humming(front, lead) << lead;
+        event.humming |= is_humming(detector, lead) << lead;
         event.noisy |= (uint32_t)(view && view->noise[lead] > 0.5f) << lead;
         event.clear |= (uint32_t)(patient->quality[lead] > CLEAR_QUALITY && level > 2.0f * noise) << lead;
         if (view) event.quiet |= is_quiet(detector, lead) << lead;

@@ -150,8 +150,9 @@ def test_time_with_no_lead_does_not_count_toward_asystole():
     assert played.spans("unreadable")
 
 
-def test_hum_from_rail_to_rail_is_a_lead_in_the_air():
-    hum = np.clip(9000 * np.sin(2 * np.pi * 50 * np.arange(30 * RATE) / RATE), -5000, 5000)[:, None]
+@pytest.mark.parametrize("rail_uv", [5000, 500])
+def test_hum_from_rail_to_rail_is_a_lead_in_the_air(rail_uv):
+    hum = rail_uv * np.clip(1.8 * np.sin(2 * np.pi * 50 * np.arange(30 * RATE) / RATE), -1, 1)[:, None]
     played = watch(hum)
     assert raised(played) == {"lead_off"}
     assert played.alarms(priority="high")[0][0] <= 10
