@@ -127,6 +127,7 @@ def _latency(box: Box, front_end: FrontEnd, n_alarms: int) -> Row:
             front_end.send_all(counts[:-slow])
             until(lambda: box.status()["time_s"] * RATE_HZ > front_end.n_sent - 1)
             box.post("/api/acknowledge")
+            box.post("/api/resume-audio")  # closes the event, so that the next alarm is a new one
             spans.append(front_end.n_sent)
             front_end.send_all(counts[-slow:], 1)
     rises_s = np.array([at_s for at_s, level in box.pin(Pins().buzzer) if level])
