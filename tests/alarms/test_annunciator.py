@@ -1,4 +1,7 @@
+import pytest
+
 from edge.alarms.annunciator import LINGER_S, Annunciator
+from edge.alarms.patterns import TONES
 from edge.alarms.table import ADVISORIES, ALARMS, SHIFT_S
 from edge.events.alarms import AlarmChange
 from edge.settings.advisories import Advisories
@@ -89,3 +92,27 @@ def test_shadow_mode_shows_no_advisory():
 def test_the_manual_lists_every_alarm():
     manual = (ROOT / "docs/alarms.md").read_text()
     assert [name for name in ALARMS if f"| `{name}` |" not in manual] == []
+
+
+def test_an_alarm_that_is_over_stays_hidden_behind_a_graver_one_that_is_over_too():
+    assert seen(after(on("brady"), on("asystole"), off("brady"), off("asystole")))[0] == ["asystole"]
+
+
+def test_acknowledging_in_an_audio_pause_rests_an_alarm_until_that_pause_ends():
+    annunciator = after(on("vt"))
+    annunciator.pause_audio(0)
+    annunciator.acknowledge_in_quiet(60)
+    assert seen(annunciator, 119) == (["vt"], None)
+    assert seen(annunciator, 121) == (["vt"], "high")
+
+
+def test_an_alarm_that_returns_after_audio_is_resumed_sounds_at_once():
+    annunciator = after(on("vf"), "ack", off("vf"))
+    annunciator.resume_audio(1)
+    annunciator.apply(on("vf"), 1.5)
+    assert seen(annunciator, 1.5) == (["vf"], "high")
+
+
+def test_a_tone_is_on_for_each_of_its_pulses():
+    assert [TONES["medium"].at(0.1 + 0.2 * step)[0] for step in range(7)] == [1, 0, 1, 0, 1, 0, 0]
+    assert TONES["medium"].at(0.15)[1] == pytest.approx(0.05, abs=1e-5)

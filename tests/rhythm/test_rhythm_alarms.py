@@ -4,6 +4,8 @@ import msgspec
 import numpy as np
 import pytest
 
+from edge import Block, Monitor, StreamInfo
+from edge.events.beats import PaceSpike
 from edge.samples import Electrode
 from edge.settings import Patient, Settings
 from edge.settings.limits import Limits
@@ -236,3 +238,11 @@ def test_an_arrest_keeps_its_name_through_a_few_seconds_of_another():
     played = watch(ecg(110, [*changes, (80, "asystole")]).signal_uv)
     high = [change.alarm for change in played.changes if change.active and change.priority == "high"]
     assert [name for name in high if name != "vt"] == ["vf", "asystole"]
+
+
+def test_each_pacemaker_spike_is_reported_just_before_its_beat():
+    patient, info = ecg(20, rhythm="paced"), StreamInfo.at_rate(RATE, ("I", "II", "V"))
+    events = Monitor(info).feed(Block(info.quantise(patient.signal_uv)))
+    spikes_s = np.array([event.time_s for event in events if isinstance(event, PaceSpike)])
+    for beat_s in patient.beats_s[2:-1]:
+        assert ((spikes_s > beat_s - 0.15) & (spikes_s <= beat_s)).any()

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from edge.alarms.patterns import TONES
 from edge.bench.scenario import Change, Rhythm, Scenario
 from edge.bench.simulator import simulate
 from edge.box.config import Pins
@@ -130,14 +131,18 @@ def _latency(box: Box, front_end: FrontEnd, n_alarms: int) -> Row:
             box.post("/api/resume-audio")  # closes the event, so that the next alarm is a new one
             spans.append(front_end.n_sent)
             front_end.send_all(counts[-slow:], 1)
-    rises_s = np.array([at_s for at_s, level in box.pin(Pins().buzzer) if level])
+    edges_s, levels = np.array(box.pin(Pins().buzzer)).T
+    # A lesser alarm's pulse may hold the pin on already. Then the high alarm's first pulse shows by its end.
+    starts_s = np.where(levels > 0, edges_s, edges_s - TONES["high"].lengths_ms[0] / 1000)
     n_sent, written_s = np.array(front_end.writes).T
     due = np.array(
         [c.time_s * RATE_HZ for c in stored(box.data, AlarmChange) if c.active and c.priority == "high"]
     )
     firsts = [inside[0] for start in spans if len(inside := due[(due > start) & (due <= start + slow)])]
     sent_s = written_s[np.searchsorted(n_sent, np.array(firsts) - 0.01)]
-    latencies_ms = 1000 * (rises_s[np.searchsorted(rises_s, sent_s)] - sent_s)
+    first = np.searchsorted(edges_s, sent_s)
+    first += starts_s[first] < sent_s  # that was the end of the lesser pulse
+    latencies_ms = 1000 * (starts_s[first] - sent_s)
     median, high = np.percentile(latencies_ms, [50, 99])
     work = f"Last byte to buzzer pin, 99th percentile of {len(firsts)} alarms, under load"
     return (work, f"{high:.0f} ms (median {median:.1f})")
