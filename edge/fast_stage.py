@@ -111,16 +111,20 @@ class FastStage(_Stage):
         self._arbiter.finish()
         return self._arbiter.take_events()
 
-    def relearn(self) -> None:
-        """Forgets the patient's beat shapes and learns them anew.
+    def relearn(self, wide_is_normal: bool = False) -> bool:
+        """Forgets the patient's beat shapes and learns them anew. Returns whether it did.
 
-        During a ventricular tachycardia, it also says that this wide, fast rhythm is the patient's normal
-        one.
+        It never does in fibrillation. In a ventricular tachycardia it does only with `wide_is_normal`, which
+        calls that rhythm this patient's normal one until other beats return.
         """
-        if in_vt := "vt" in self._arbiter.claimed:
-            self._signal.belief.accepted_bpm = self._rhythm.rate.hr_bpm or 0.0
+        claimed = self._arbiter.claimed
+        if "vf" in claimed or ("vt" in claimed and not wide_is_normal):
+            return False
+        if in_vt := "vt" in claimed:
+            self._signal.belief.accept(self._rhythm.rate.hr_bpm or 0.0)
             self._rhythm.ventricular.forget()
-        self._forget_shapes(vouched=in_vt)
+        self._forget_shapes(vouched=in_vt or bool(self._signal.belief.accepted_bpm))
+        return True
 
     def begin_epoch(self) -> None:
         """The electrodes or the front end are new, so no shape and no trend carries over."""

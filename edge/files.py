@@ -1,6 +1,8 @@
 """The box's own files: each states its version, and a power cut never leaves half of one."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
@@ -24,6 +26,16 @@ def open_private(name: str, flags: int) -> int:
         os.close(file)
         raise
     return file
+
+
+@contextmanager
+def private_files() -> Iterator[None]:
+    """What the process makes meanwhile is for its user alone. It is for commands, and not for threads."""
+    before = os.umask(0o077)
+    try:
+        yield
+    finally:
+        os.umask(before)
 
 
 def hand_over(path: Path) -> None:

@@ -57,9 +57,12 @@ class Monitor:
         """The record is over: every alarm and episode ends."""
         return self._with_slow_stage(self._fast.finish()) + self._slow.finish(self.time_s)
 
-    def relearn(self) -> None:
-        """Forgets the patient's beat shapes and learns them anew."""
-        self._of_samples().relearn()
+    def relearn(self, wide_is_normal: bool = False) -> bool:
+        """Forgets the patient's beat shapes and learns them anew. Returns whether it did.
+
+        It never does in VF. In VT it does only with `wide_is_normal`, which holds until other beats return.
+        """
+        return self._of_samples().relearn(wide_is_normal)
 
     def mark_rosc(self, time_s: float | None = None) -> None:
         """Marks the return of circulation: now, or at a time that is yet to come."""

@@ -17,6 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from edge.cli import run_command
 from edge.errors import InputError
 from edge.events.warnings import PASSED, USELESS
+from edge.files import private_files
 from edge.records.stay_folder import check_alike, write_manifest
 from edge.risk.bundle import Bundle, Description, Origin, key_text, pack, read_bundle_file, signer_of, unpack
 from edge.risk.fitness import fitness_of
@@ -157,8 +158,9 @@ def _fetch(boxes: Sequence[Box], given: dict[str, Any]) -> bool:
             click.echo(f"Made a site key in {path}. Keep it at the site, and keep a copy.")
     out.mkdir(0o700, parents=True, exist_ok=True)
     kind, site = given["kind"] or "wfdb", given["site"] or ""
-    all_well = _tell(boxes, partial(fleet.fetch_stays, out=out, kind=kind, key=key, site=site))
-    click.echo(write_manifest(out))
+    with private_files():
+        all_well = _tell(boxes, partial(fleet.fetch_stays, out=out, kind=kind, key=key, site=site))
+        click.echo(write_manifest(out))
     return all_well
 
 

@@ -27,6 +27,8 @@
 #define ODD_CREDIT 0.3f  /* what an early or doubted beat counts toward its shape's being the dominant one */
 #define LEAST_LOGIT -2.0f /* a beat's logit is kept within these, so that one beat does not sway the mean */
 #define MOST_LOGIT 6.0f
+#define AS_WIDE 0.85f    /* of the dominant shape's width */
+#define OTHER_BEATS 4    /* in a row; one or two may be fusion or capture beats */
 
 void fb_patient_init(fb_patient *patient) {
     memset(patient, 0, sizeof *patient);
@@ -127,9 +129,22 @@ static void note_sinus_interval(fb_patient *patient, float interval, float early
     patient->resting += say * fb_max(MINUTE_PULL, 1.0f / (float)patient->dominant->count) * (interval - patient->resting);
 }
 
+/* Someone's word that a wide tachycardia is normal covers its own shapes, and only until other beats return. */
+static void follow_vouching(fb_patient *patient, fb_shape *latest) {
+    if (patient->to_vouch) {
+        patient->to_vouch--;
+        latest->vouched |= !patient->dominant || latest->width > AS_WIDE * patient->dominant->width;
+    }
+    patient->n_unvouched = latest->vouched ? 0 : patient->n_unvouched + (patient->n_unvouched <= OTHER_BEATS);
+    if (patient->n_unvouched != OTHER_BEATS) return;
+    patient->to_vouch = 0;
+    for (fb_shape *shape = patient->shapes; shape < patient->shapes + FB_SHAPES; shape++)
+        if (shape->vouched) shape->vouched = 0, shape->credit = 0.0f;
+}
+
 void fb_patient_note(fb_patient *patient, fb_shape *shape, int64_t at, float logit, float early, float ventricular) {
     const float interval = (float)(at - patient->last_at);
-    if (patient->to_vouch) patient->to_vouch--, shape->vouched = 1;
+    follow_vouching(patient, shape);
     float ordinariness = 1.0f - (float)!shape->vouched * fb_max(0.9f * shape->chances[FB_VENTRICULAR], shape->suspicion);
     if (interval < LONGEST_INTERVAL) {
         float lateness = fb_patient_log_ratio(patient, interval, patient->usual);

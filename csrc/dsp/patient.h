@@ -16,6 +16,7 @@ typedef struct {
     float sureness;                /* the recent beats' mean logit */
     int restored;                  /* the shapes come from before a restart */
     int to_vouch;                  /* the shapes of this many more beats are vouched for */
+    int n_unvouched;               /* beats in a row of other shapes */
     int n_intervals;               /* up to FB_INTERVALS */
     float intervals[FB_INTERVALS]; /* in samples, the latest first */
     float usual;                   /* their mean without the two shortest and two longest */

@@ -1,4 +1,7 @@
-"""What the nurse sees and hears of the alarms: latching, acknowledging, events and the audio pause.
+"""What the nurse sees and hears of the alarms. It holds the second invariant of docs/safety.md:
+
+a high alarm about the patient sounds as it begins, unless a silence that someone asked for is counting down
+on the screen. It latches, and only a press made after it began acknowledges it.
 
 It reads no clock. `now_s` is monotonic time, because these are waits that a person sits through.
 """
@@ -8,12 +11,12 @@ from dataclasses import dataclass
 
 import msgspec
 
-from edge.alarms.open_events import OpenEvents, is_no_graver
-from edge.alarms.table import ADVISORIES, ALARMS, ARREST, RANK, outranks
+from edge.alarms.open_events import OpenEvents
+from edge.alarms.silence import AUDIO_PAUSE_S, Silence
+from edge.alarms.table import ADVISORIES, ALARMS, RANK, is_no_graver, outranks
 from edge.events.alarms import AlarmChange, Priority
 from edge.settings.advisories import Advisories
 
-AUDIO_PAUSE_S = 120.0
 MEDIUM_REST_S = 600.0
 """How long an acknowledged medium alarm of the patient's stays quiet, unless it worsens."""
 LINGER_S = 15.0
@@ -41,22 +44,23 @@ class Annunciation(msgspec.Struct, frozen=True):
     """The most urgent first."""
     buzzer: Priority | None = None
     pause_ends_s: float | None = None
+    """When the audio pause ends. None while the buzzer sounds, and in a resuscitation."""
 
 
 @dataclass
 class _Entry:
     change: AlarmChange
     start_s: float
-    linger_ends_s: float = -math.inf
+    began_s: float = -math.inf
+    """On the monotonic clock."""
     active: bool = True
     acknowledged: bool = False
-    breaks_through: bool = False
-    news: bool = False
-    """It has yet to sound for the first time."""
+    breaks_through: bool = True
+    """A high alarm that no silence covers."""
+    news: AlarmChange | None = None
+    """The statement of it that has yet to sound for the first time."""
     wakes_s: float = math.inf
-    """When its silence expires."""
-    in_grace: bool = False
-    """It joined an event quietly, and will be news if it outlasts its grace."""
+    """When its acknowledgement expires."""
 
     @property
     def rest_s(self) -> float:
@@ -75,7 +79,8 @@ class _Entry:
     def ends_s(self) -> float:
         if self.active or (self.latches and not self.acknowledged):
             return math.inf
-        return -math.inf if self.acknowledged else self.linger_ends_s
+        lingers = not self.acknowledged and ALARMS[self.change.alarm].kind == "patient"
+        return self.began_s + LINGER_S if lingers else -math.inf
 
 
 class Annunciator:
@@ -83,7 +88,7 @@ class Annunciator:
         """`latched` brings back what no one had acknowledged before a restart."""
         self._advisories = advisories
         self._entries = {change.alarm: _Entry(change, change.time_s, active=False) for change in latched}
-        self._pause_ends_s: float | None = None
+        self._silence = Silence()
         self._events = OpenEvents()
         self._view = Annunciation()
         self._stale_s = -math.inf
@@ -98,55 +103,64 @@ class Annunciator:
         """Until then, the last view holds unless something is applied or pressed."""
         return self._stale_s
 
+    @property
+    def is_silenced(self) -> bool:
+        return self._silence.ends_s is not None
+
+    def has_unseen(self, seen_s: float) -> bool:
+        """Whether a high alarm about the patient has begun since then."""
+        return any(entry.latches and entry.began_s > seen_s for entry in self._entries.values())
+
     def apply(self, change: AlarmChange, now_s: float) -> None:
         self._expire(now_s)
-        entry, cover = self._entries.get(change.alarm), self._events.follow(change, now_s)
+        before = self._entries.get(change.alarm)
+        hushed, joins = self._silence.follow(change), self._events.follow(change, now_s)
         if not change.active:
-            if entry:
-                entry.active = False
+            if before:
+                before.active = False
                 if change.text and change.alarm == "pause":  # only now is its length known
-                    entry.change = msgspec.structs.replace(entry.change, text=change.text)
+                    before.change = msgspec.structs.replace(before.change, text=change.text)
             return
-        if entry and entry.active:
-            before, entry.change = entry.change, change
+        if before and before.active:
+            joins &= change.priority != before.change.priority  # else it has gone further past its limit
             if not change.worse:
-                entry.breaks_through &= change.priority == "high"
+                before.change = change
                 return
-            if change.priority == before.priority:  # it has gone further past its limit
-                cover = None
-        unanswered = entry is not None and entry.latches and not entry.acknowledged
-        repeats = any(self._sounds(each) and self._tells_of(each, change) for each in self._entries.values())
-        start_s = entry.start_s if entry and entry.active else change.time_s
-        linger_s = LINGER_S if ALARMS[change.alarm].kind == "patient" else 0
-        new = self._entries[change.alarm] = _Entry(change, start_s, now_s + linger_s)
-        if cover and not (entry and entry.breaks_through) and not (unanswered and cover.acknowledged):
-            new.acknowledged, new.in_grace = cover.acknowledged, cover.grace_s < new.rest_s
-            new.wakes_s = now_s + min(cover.grace_s, new.rest_s)
-            new.in_grace &= new.wakes_s != self._pause_ends_s
-        else:
-            new.acknowledged, new.breaks_through = self._joins_quietly(change), change.priority == "high"
-            new.news = not repeats or (entry is not None and entry.news)
+        entry = _Entry(change, before.start_s if before and before.active else change.time_s, now_s)
+        entry.news = (before and before.news) or (None if self._is_told(change) else change)
+        entry.breaks_through = not hushed or bool(before and self._sounds(before))
+        entry.acknowledged = joins or self._joins_quietly(change)
+        if joins:
+            grace_s = ALARMS[change.alarm].grace_s
+            entry.wakes_s = now_s + min(grace_s, entry.rest_s)
+            entry.news = entry.news if grace_s < entry.rest_s else None
+        self._entries[change.alarm] = entry
 
-    def acknowledge(self, now_s: float) -> None:
-        self._answer(now_s, now_s + AUDIO_PAUSE_S, acknowledges=True)
+    def acknowledge(self, now_s: float, seen_s: float = math.inf) -> None:
+        """Answers the alarms that had begun by `seen_s`, when the press was made.
 
-    def acknowledge_in_quiet(self, now_s: float) -> None:
-        """Starts no audio pause and prolongs no silence: one begun in quiet would muffle the next alarm."""
-        self._expire(now_s)
-        for entry in self._entries.values():
-            if not entry.acknowledged:
-                entry.acknowledged, entry.news = True, False
-                entry.wakes_s = min(entry.wakes_s, now_s + entry.rest_s)
-                if entry.rest_s == AUDIO_PAUSE_S:
-                    entry.wakes_s = min(entry.wakes_s, self._pause_ends_s or now_s)
+        Only an alarm that sounds starts an audio pause: one begun in quiet would muffle the next alarm.
+        """
+        seen = self._seen(now_s, seen_s)
+        if sounded := any(map(self._sounds, seen)):
+            self.pause_audio(now_s, seen_s)
+        for entry in seen:
+            if sounded or not entry.acknowledged:
+                entry.acknowledged, entry.news, entry.wakes_s = True, None, now_s + entry.rest_s
+                if entry.change.priority == "high":
+                    entry.wakes_s = self._silence.ends_s or now_s
+                self._events.acknowledge(entry.change, entry.active, now_s)
 
-    def pause_audio(self, now_s: float) -> None:
-        self._answer(now_s, now_s + AUDIO_PAUSE_S, acknowledges=False)
+    def pause_audio(self, now_s: float, seen_s: float = math.inf, resuscitation: bool = False) -> None:
+        seen = self._seen(now_s, seen_s)
+        self._silence.begin((entry.change for entry in seen), now_s, resuscitation)
+        for entry in seen:
+            entry.breaks_through = False
 
     def resume_audio(self, now_s: float) -> None:
-        """Ends every silence. What is still active sounds now, and whatever returns is news."""
-        self._pause_ends_s = None
-        self._events.reopen()
+        """Ends every silence. What waited or is still active sounds now, and whatever returns is news."""
+        self._silence.end()
+        self._events.close_all()
         for entry in self._entries.values():
             if entry.wakes_s < math.inf:
                 entry.wakes_s = now_s
@@ -154,14 +168,12 @@ class Annunciator:
 
     def take_news(self) -> list[AlarmChange]:
         """The alarms that the buzzer of the last view sounds for the first time."""
-        heard = [
-            entry
-            for entry in self._entries.values()
-            if entry.news and entry.change.priority == self._view.buzzer and self._sounds(entry)
-        ]
-        for entry in heard:
-            entry.news = False
-        return [entry.change for entry in heard if self._is_shown(entry)]
+        heard = []
+        for entry in self._entries.values():
+            if entry.news and entry.change.priority == self._view.buzzer and self._sounds(entry):
+                heard += [entry.news] if entry.latches or self._is_shown(entry) else []
+                entry.news = None
+        return heard
 
     def view(self, now_s: float) -> Annunciation:
         """The same object for as long as nothing changes."""
@@ -170,37 +182,28 @@ class Annunciator:
             if (view := self._compose()) != self._view:
                 self._view = view
             due_s = (min(entry.ends_s, entry.wakes_s) for entry in self._entries.values())
-            self._stale_s = min([self._pause_ends_s or math.inf, *due_s])
+            self._stale_s = min([self._silence.ends_s or math.inf, *due_s])
         return self._view
 
-    def _answer(self, now_s: float, quiet_s: float, acknowledges: bool) -> None:
+    def _seen(self, now_s: float, seen_s: float) -> list[_Entry]:
         self._expire(now_s)
-        self._pause_ends_s = quiet_s
-        for entry in self._entries.values():
-            entry.breaks_through = entry.in_grace = False
-            if acknowledges:
-                entry.acknowledged, entry.news, entry.wakes_s = True, False, now_s + entry.rest_s
-            self._events.answer(entry.change, entry.active, entry.acknowledged, now_s, quiet_s)
+        return [entry for entry in self._entries.values() if entry.began_s <= seen_s]
 
     def _expire(self, now_s: float) -> None:
         self._stale_s = -math.inf
         self._entries = {name: entry for name, entry in self._entries.items() if entry.ends_s > now_s}
-        if self._pause_ends_s is not None and now_s >= self._pause_ends_s:
-            self._pause_ends_s = None
+        if self._silence.ends_s is not None and now_s >= self._silence.ends_s:
+            self._silence.end()
         for entry in self._entries.values():
             if now_s >= entry.wakes_s:
                 entry.acknowledged, entry.wakes_s = False, math.inf
-                if entry.in_grace and entry.active:
-                    entry.news, entry.breaks_through = True, entry.change.priority == "high"
 
-    @staticmethod
-    def _tells_of(entry: _Entry, change: AlarmChange) -> bool:
-        """Whether an alarm that sounds already says all that this change would."""
-        if entry.active and entry.change.priority == change.priority == "high":
-            names = (entry.change.alarm, change.alarm)
-            if set(names) <= set(ARREST) and ARREST.index(names[0]) > ARREST.index(names[1]):
-                return True
-        return is_no_graver(change, entry.change)
+    def _is_told(self, change: AlarmChange) -> bool:
+        """Whether an alarm that sounds, or is sure to, already says all that this change would."""
+        return any(
+            (self._sounds(entry) or (entry.latches and entry.news)) and is_no_graver(change, entry.change)
+            for entry in self._entries.values()
+        )
 
     def _joins_quietly(self, change: AlarmChange) -> bool:
         """An advisory adds nothing to an episode whose weightier member was heard and acknowledged."""
@@ -221,7 +224,8 @@ class Annunciator:
         if episode:
             shown.append(_show(episode))
         buzzer = next((e.change.priority for e in entries if self._sounds(e)), None)
-        return Annunciation(tuple(shown), buzzer, self._pause_ends_s)
+        is_paused = not (buzzer or self._silence.is_resuscitation)
+        return Annunciation(tuple(shown), buzzer, self._silence.ends_s if is_paused else None)
 
     def _is_shown(self, entry: _Entry) -> bool:
         name, priority = entry.change.alarm, entry.change.priority
@@ -234,9 +238,10 @@ class Annunciator:
         )
 
     def _sounds(self, entry: _Entry) -> bool:
-        if entry.acknowledged or entry.change.alarm in ADVISORIES - self._advisories.sound:
-            return False
-        return self._pause_ends_s is None or entry.breaks_through
+        if entry.change.priority == "high":
+            return self._silence.ends_s is None or entry.breaks_through
+        is_mute = entry.acknowledged or entry.change.alarm in ADVISORIES - self._advisories.sound
+        return self._silence.ends_s is None and not is_mute
 
 
 def _show(entries: list[_Entry]) -> Shown:

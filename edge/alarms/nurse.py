@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from edge.alarms.annunciator import Annunciator
+from edge.alarms.silence import AUDIO_PAUSE_S
 from edge.events.alarms import AlarmChange
 from edge.settings.advisories import Advisories
 
@@ -25,7 +26,8 @@ def announced(changes: Iterable[AlarmChange], advisories: Advisories | None = No
             heard.extend(annunciator.take_news())
             answers_s = min(answers_s, now_s + ANSWERS_AFTER_S)
 
-    for time_s, together in groupby(changes, lambda change: change.time_s):
+    def wait_until(time_s: float) -> None:
+        nonlocal now_s, answers_s
         while (next_s := min(answers_s, annunciator.next_change_s)) < time_s and now_s > -math.inf:
             now_s = next_s
             if now_s == answers_s:
@@ -34,7 +36,11 @@ def announced(changes: Iterable[AlarmChange], advisories: Advisories | None = No
                 answers_s = math.inf
             listen()
         now_s = max(now_s, time_s)
+
+    for time_s, together in groupby(changes, lambda change: change.time_s):
+        wait_until(time_s)
         for change in together:
             annunciator.apply(change, now_s)
         listen()
+    wait_until(now_s + AUDIO_PAUSE_S + ANSWERS_AFTER_S)  # a latched alarm may still wait for a silence to end
     return heard

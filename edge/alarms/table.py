@@ -5,7 +5,7 @@ from typing import Literal
 
 import msgspec
 
-from edge.events.alarms import Priority
+from edge.events.alarms import AlarmChange, Priority
 from edge.settings.limits import LIMITS, Limit
 
 RANK: dict[Priority, int] = {"low": 1, "medium": 2, "high": 3}
@@ -27,8 +27,8 @@ class Alarm(msgspec.Struct, frozen=True):
     reminds: bool = True
     """Once acknowledged it sounds again when its silence ends. Otherwise it must recur or worsen."""
     rests_s: float = 0.0
-    """Once acknowledged, its event stays open this long after it ends. What returns in that time is no
-    news."""
+    """Below high priority: once acknowledged, its event stays open this long after it ends. What returns in
+    that time is no news."""
     grace_s: float = math.inf
     """One that returned in an open event sounds after all if it lasts this long."""
     explains: tuple[str, ...] = ()
@@ -54,15 +54,13 @@ _ARREST = ("extreme_brady", "extreme_tachy", *_SLOW, *_FAST, "st", "qtc")
 ALARMS = {
     alarm.name: alarm
     for alarm in (
-        Alarm("asystole", "high", "Asystole", rests_s=300, grace_s=4, explains=_ARREST),
+        Alarm("asystole", "high", "Asystole", explains=_ARREST),
         Alarm("vf", "high", "Ventricular fibrillation", clear_s=3, explains=("vt", *_ARREST)),
         Alarm(
             "vt",
             "high",
             "Ventricular tachycardia",
             clear_s=3,
-            rests_s=600,
-            grace_s=10,
             explains=("extreme_tachy", *_FAST),
         ),
         Alarm(
@@ -71,8 +69,6 @@ ALARMS = {
             "Extreme bradycardia",
             clear_s=3,
             worse_by=10,
-            rests_s=600,
-            grace_s=20,
             explains=("brady", "pause"),
         ),
         Alarm(
@@ -81,8 +77,6 @@ ALARMS = {
             "Extreme tachycardia",
             clear_s=3,
             worse_by=30,
-            rests_s=600,
-            grace_s=60,
             explains=("tachy",),
         ),
         Alarm("no_capture", "medium", "Pacemaker not capturing", clear_s=10, rests_s=600),
@@ -147,6 +141,7 @@ ALARMS = {
             "No signal",
             "technical",
             explains=("lead_off", "noisy"),
+            sounds_in_standby=True,
             advice="check the patient and the cable",
         ),
         Alarm("lead_off", "low", "Lead off", "technical", rests_s=300, grace_s=10, explains=("noisy",)),
@@ -201,15 +196,14 @@ EVENTS = (
     ("tachy", "extreme_tachy", "vt", "vf"),
     ("pvc_rate", "vt"),
     ("noisy", "lead_off"),
+    ("noisy", "asystole", "vf"),
+    ("extreme_brady", "vf"),
 )
 """Alarms that belong together, from the mildest to the gravest."""
-ARREST = ("noisy", "extreme_brady", "extreme_tachy", "vt", "asystole", "vf")
-"""These belong together too, for as long as one or another is active and high without a break."""
 
 ADVISORIES = frozenset(name for name, alarm in ALARMS.items() if alarm.kind == "advisory")
-ALWAYS_ON = frozenset({"asystole", "vf", "vt"}) | {
-    name for name, alarm in ALARMS.items() if alarm.kind == "technical"
-}
+LETHAL = frozenset({"asystole", "vf", "vt"})
+ALWAYS_ON = LETHAL | {name for name, alarm in ALARMS.items() if alarm.kind == "technical"}
 
 
 def outranks(name: str, priority: Priority, other: str, other_priority: Priority) -> bool:
@@ -217,6 +211,10 @@ def outranks(name: str, priority: Priority, other: str, other_priority: Priority
     return other in ALARMS[name].explains and RANK[priority] >= RANK[other_priority]
 
 
-def covers(name: str, other: str) -> bool:
-    """Whether the other alarm belongs to the first one's event, and is no graver."""
-    return name == other or any(name in event and other in event[: event.index(name)] for event in EVENTS)
+def is_no_graver(change: AlarmChange, told: AlarmChange) -> bool:
+    """Whether it belongs to the event of the alarm that was told, and adds nothing to it."""
+    if RANK[change.priority] > RANK[told.priority]:
+        return False
+    if change.alarm == told.alarm:
+        return change.severity < told.severity + ALARMS[told.alarm].worse_by
+    return any(told.alarm in event and change.alarm in event[: event.index(told.alarm)] for event in EVENTS)

@@ -5,6 +5,7 @@ import re
 from edge.alarms.table import ALARMS
 
 REPLAY_ENDED = "the replay has ended"
+CAP_CROWDED = "little room is left beside the arrests that are kept; export them, and raise waveform_cap_gb"
 RHYTHM_WORDS = {
     "sinus": "Sinus rhythm",
     "asystole": "Asystole",
@@ -39,6 +40,8 @@ def rhythm_title(kind: str) -> str:
 def words_of(name: str, text: str) -> tuple[str, str]:
     """The title and the detail of an alarm that was announced with this text."""
     detail = text.partition(": ")[2]
+    if detail == CAP_CROWDED:
+        return "Recording nearly full", "old arrests will be deleted; call the technician"
     if name in ALARMS and ALARMS[name].advice and detail != REPLAY_ENDED:
         detail = ALARMS[name].advice
     elif name == "lead_off":

@@ -1,10 +1,13 @@
 """At the bedside: what the front end sends, and what a person does. Each act is logged."""
 
+import math
+
 import msgspec
 
 from edge.box.stays import Past, Stays
 from edge.box.watch import Surroundings, Watch
 from edge.errors import InputError
+from edge.events.labels import Label, Labels
 from edge.fast_stage import FastStage
 from edge.frontends.base import Ended, Item, Lost, Started
 from edge.samples import Block
@@ -62,31 +65,34 @@ class Bedside:
         ):
             self.resume("box", now_s)
 
-    def press_button(self, who: str, now_s: float) -> None:
-        self._pressed_in_quiet = self.watch.annunciator.view(now_s).buzzer is None
-        self.acknowledge(who, now_s)
+    def expect_seen(self, seen_s: float) -> None:
+        """Refuses an act that would end an alarm which its sender cannot have seen."""
+        if self.watch.annunciator.has_unseen(seen_s):
+            raise NotNowError("an alarm has just begun; look at the patient, and then try again")
+
+    def press_button(self, who: str, now_s: float, seen_s: float = math.inf) -> None:
+        self._pressed_in_quiet = self.watch.view(now_s).buzzer is None
+        self.acknowledge(who, now_s, seen_s)
 
     def hold_button(self, who: str, now_s: float) -> None:
         """A press that began with an alarm sounding was meant for that, however long it is held."""
         if self._pressed_in_quiet and not self.watch.stay.confirmed:
             self.confirm(who, now_s)
 
-    def acknowledge(self, who: str, now_s: float) -> None:
-        """Only an alarm that sounds starts an audio pause: one begun in quiet would muffle the next alarm."""
-        annunciator = self.watch.annunciator
-        view = annunciator.view(now_s)
-        if view.buzzer:
-            annunciator.acknowledge(now_s)
-        else:
-            annunciator.acknowledge_in_quiet(now_s)
-        self.watch.log("acknowledge", who, now_s, ", ".join(shown.alarm for shown in view.alarms))
+    def acknowledge(self, who: str, now_s: float, seen_s: float = math.inf) -> None:
+        """`seen_s`, here and below, is when the press was made. It answers no alarm that began later."""
+        view = self.watch.view(now_s)
+        self.watch.annunciator.acknowledge(now_s, seen_s)
+        waiting = {shown.alarm for shown in self.watch.view(now_s).alarms if not shown.acknowledged}
+        answered = (shown.alarm for shown in view.alarms if shown.alarm not in waiting)
+        self.watch.log("acknowledge", who, now_s, ", ".join(answered))
 
-    def pause_audio(self, who: str, now_s: float) -> None:
-        self.watch.annunciator.pause_audio(now_s)
+    def pause_audio(self, who: str, now_s: float, seen_s: float = math.inf) -> None:
+        self.watch.annunciator.pause_audio(now_s, seen_s)
         self.watch.log("pause_audio", who, now_s)
 
     def resume_audio(self, who: str, now_s: float) -> None:
-        self.watch.annunciator.resume_audio(now_s)
+        self.watch.end_quiet(who, now_s)
         self.watch.log("resume_audio", who, now_s)
 
     def set_limits(self, limits: Limits, patient: Patient, who: str, now_s: float) -> None:
@@ -95,27 +101,45 @@ class Bedside:
         changes = _differences(before.limits, limits) + _differences(before.patient, patient)
         self.watch.log("limits", who, now_s, "; ".join(changes))
 
-    def relearn(self, who: str, now_s: float) -> None:
-        (stage := self._stage()).relearn()
-        self.watch.timeline.shapes.take_from(stage, relearned=True)
-        self.watch.log("relearn", who, now_s)
+    def relearn(self, who: str, now_s: float, wide_is_normal: bool = False) -> bool:
+        """Returns whether it was done. It is not in VF, nor in VT unless that is said to be normal."""
+        if done := (stage := self._stage()).relearn(wide_is_normal):
+            self.watch.timeline.shapes.take_from(stage, relearned=True)
+        said = "a wide tachycardia is this patient's normal rhythm" * wide_is_normal
+        self.watch.log("relearn", who, now_s, said if done else "not done, in a ventricular rhythm")
+        return done
 
-    def mark_rosc(self, who: str, now_s: float) -> None:
-        if not self.watch.resuscitation.attempt:
+    def mark_rosc(self, who: str, now_s: float, seen_s: float = math.inf) -> None:
+        if not self.watch.recorded:
             self._stage()
-        self.note_rosc(None, who, now_s)
+        self.note_rosc(None, who, now_s, seen_s)
 
-    def note_rosc(self, time_s: float | None, who: str, now_s: float) -> None:
-        """Starts the rearrest score, if the ECG since `time_s` is still at hand. None means now."""
-        line = self.watch.timeline
+    def note_rosc(self, time_s: float | None, who: str, now_s: float, seen_s: float = math.inf) -> None:
+        """Ends any quiet, and starts the rearrest score if the ECG since `time_s` is at hand. None is now."""
+        watch = self.watch
+        line, attempt = watch.timeline, watch.resuscitation.attempt
         if line.stage and (time_s is None or time_s >= max(line.time_s - _ROSC_BACKDATED_S, line.joined_s)):
             line.stage.mark_rosc(time_s)
-        attempt = self.watch.resuscitation.attempt
-        if attempt is None or time_s is None or time_s >= attempt.start_s:
+        if attempt and time_s is not None and time_s < attempt.start_s:  # it belongs to an earlier arrest
+            watch.end_quiet(who, now_s)
+        else:
+            if attempt:  # The team has seen the alarms that are over.
+                watch.annunciator.acknowledge(now_s, seen_s)
             self._end_resuscitation("ended with the return of circulation", who, now_s)
-        self.watch.log("rosc", who, now_s)
+        watch.log("rosc", who, now_s)
 
-    def resuscitate(self, on: bool, who: str, now_s: float) -> bool:
+    def heed_label(self, label: Label, labels: Labels, now_s: float) -> None:
+        """A return of circulation ends any quiet, and so does taking back a resuscitation's arrest."""
+        attempt = self.watch.resuscitation.attempt
+        was_arrest = any(old.id == label.replaces and old.kind == "arrest" for old in labels.history)
+        if attempt and was_arrest and label.kind != "arrest":
+            still_marked = any(abs((a.time_s or 0) - attempt.start_s) < 1 for a in labels.of_kind("arrest"))
+            if not still_marked:
+                self._end_resuscitation("its arrest was withdrawn", label.who, now_s)
+        elif label.kind == "rosc":
+            self.watch.end_quiet(label.who, now_s)
+
+    def resuscitate(self, on: bool, who: str, now_s: float, seen_s: float = math.inf) -> bool:
         """Starts, renews or stops a resuscitation. Returns whether a new one began."""
         if not on:
             self._end_resuscitation("stopped", who, now_s)
@@ -124,16 +148,15 @@ class Bedside:
             self.resume(who, now_s)
         watch = self.watch
         is_new = watch.resuscitation.start(watch.timeline.present_s(now_s), now_s)
+        watch.annunciator.pause_audio(now_s, seen_s, resuscitation=True)
         watch.log("resuscitation", who, now_s, "started" if is_new else "renewed")
         return is_new
 
     def _end_resuscitation(self, how: str, who: str, now_s: float) -> None:
-        """The team has seen the alarms that are over. One that goes on sounds at once."""
-        watch = self.watch
-        if watch.resuscitation.stop():
-            watch.annunciator.acknowledge(now_s)
-            watch.annunciator.resume_audio(now_s)
-            watch.log("resuscitation", who, now_s, how)
+        """It ends an audio pause too."""
+        self.watch.annunciator.resume_audio(now_s)
+        if self.watch.resuscitation.stop():
+            self.watch.log("resuscitation", who, now_s, how)
 
     def confirm(self, who: str, now_s: float) -> None:
         self.watch.change(now_s, confirmed=True)
@@ -149,7 +172,17 @@ class Bedside:
         self.watch.log("identify", who, now_s, change)
 
     def admit(self, name: str, patient_id: str, patient: Patient | None, who: str, now_s: float) -> None:
-        self._stays.replace(now_s, name=name, patient_id=patient_id, patient=patient)
+        if self.watch.is_just_opened(now_s):
+            self.watch.opened_on_empty_bed = False
+            self.watch.change(
+                now_s,
+                name=name,
+                patient_id=patient_id,
+                patient=patient or self.watch.stay.patient,
+                standby=False,
+            )
+        else:
+            self._stays.replace(now_s, name=name, patient_id=patient_id, patient=patient)
         self.watch.log("admit", who, now_s)
 
     def discharge(self, who: str, now_s: float) -> None:
@@ -170,6 +203,7 @@ class Bedside:
             self.watch.change(now_s, standby=False)
         else:
             self._stays.replace(now_s)
+            self.watch.opened_on_empty_bed = True
         self.watch.log("resume", who, now_s)
 
     def _stage(self) -> FastStage:

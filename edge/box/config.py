@@ -53,18 +53,20 @@ class Http(_Table, frozen=True):
     address: str | None = None
     view_token: str = ""
     control_token: str = ""
+    kiosk_token: str = ""
     tls_certificate: str = ""
     tls_key: str = ""
     hosts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("view_token", "control_token"):
+        tokens: dict[str, str] = {}
+        for name in ("view_token", "control_token", "kiosk_token"):
             if not re.fullmatch(rf"|[\w.~+/=-]{{{MIN_TOKEN_LENGTH},200}}", getattr(self, name), re.ASCII):
                 raise InputError(
                     f"{name} needs {MIN_TOKEN_LENGTH} or more letters and digits; try `openssl rand -hex 16`"
                 )
-        if self.view_token and self.view_token == self.control_token:
-            raise InputError("view_token and control_token are the same; make them differ")
+            if (token := getattr(self, name)) and tokens.setdefault(token, name) != name:
+                raise InputError(f"{tokens[token]} and {name} are the same; make them differ")
         if bool(self.tls_certificate) != bool(self.tls_key):
             raise InputError("TLS needs both tls_certificate and tls_key; give both or neither")
 

@@ -77,7 +77,8 @@ class Console:
             else:
                 self.say(f"{clock_text(event.time_s)}      {event.alarm} ended")
         elif isinstance(event, Action):
-            detail = f": {event.detail}" if event.detail else ""
+            # The console is the system's journal, where a patient's name must not go.
+            detail = f": {event.detail}" if event.detail and event.action != "identify" else ""
             self.say(
                 f"{clock_text(event.time_s)}      {event.action.replace('_', ' ')} ({event.who}){detail}"
             )

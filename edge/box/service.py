@@ -16,22 +16,25 @@ from msgspec.structs import replace
 
 from edge.alarms.annunciator import Annunciation
 from edge.alarms.wording import REPLAY_ENDED
-from edge.box import status
+from edge.box import clock, status
 from edge.box.bedside import Bedside
 from edge.box.config import Config
 from edge.box.console import Console
 from edge.box.faults import Fault
 from edge.box.host import Power, Watchdog, is_raspberry_pi
+from edge.box.label_watch import LabelWatch
 from edge.box.slow_worker import SlowWorker
 from edge.box.snapshot import Snapshot
 from edge.box.stays import Past
 from edge.box.store.folder import DataFolder
 from edge.box.store.recorder import Recorder
+from edge.box.store.stay import Stay
 from edge.box.timeline import SILENCE_S
 from edge.box.watch import Surroundings, Watch
 from edge.ecg import detector
 from edge.ecg.shipped import check_weights
 from edge.errors import InputError
+from edge.events.labels import Label, Labels
 from edge.events.warnings import ModelId
 from edge.frontends.base import Ended
 from edge.frontends.source import PortFinder
@@ -99,6 +102,7 @@ class Service:
         self.bedside = Bedside(past, around, now_s)
         self.snapshot: Snapshot = self.bedside.watch.snapshot(now_s, receiving=False)
         """Replaced whole at each turn of the loop. Read it once for each answer."""
+        self._labels = LabelWatch(self.folder, self.heed_label)
         self._power, self._watchdog = Power(), Watchdog()
         self._heard_s = self._tended_s = time.monotonic()
 
@@ -117,6 +121,15 @@ class Service:
         self._jobs.append((job, done))
         self._rouse()
         return done
+
+    def heed_label(self, stay: Stay, label: Label, labels: Labels) -> "Future[None]":
+        """Tells the loop of a label that has been stored, among the others of its stay."""
+
+        def heed(now_s: float) -> None:
+            if self.bedside.watch.stay.id == stay.id:
+                self.bedside.heed_label(label, labels, now_s)
+
+        return self.post(heed)
 
     def stop(self) -> None:
         self._stopping = True
@@ -202,7 +215,7 @@ class Service:
         self._tended_s = now_s
         silent_s = now_s - self._heard_s
         problems = {
-            "storage": self.recorder.problem,
+            "storage": self.recorder.problem or self.recorder.warning,
             "model": self._weights_problem or self.slow.problem,
             "power": self._power.problem(
                 bool(self._panel and self._panel.battery_low), now_s, self.source.cells_low
@@ -222,6 +235,7 @@ class Service:
         watch = self.bedside.watch
         watch.set_faults(faults, watch.timeline.silent_s(now_s), now_s)
         watch.keep_time(now_s)
+        self._labels.follow(watch.stay, watch.annunciator.is_silenced, clock.wall_at(now_s))
 
     def _explain_silence(self, silent_s: float) -> Fault:
         if self._replay_ended:
@@ -253,7 +267,8 @@ class Service:
         os.eventfd_write(self._wake, 1)
 
     def _press_button(self) -> None:
-        self.post(lambda now_s: self.bedside.press_button("button", now_s))
+        pressed_s = time.monotonic()
+        self.post(lambda now_s: self.bedside.press_button("button", now_s, pressed_s))
 
     def _hold_button(self) -> None:
         self.post(lambda now_s: self.bedside.hold_button("button", now_s))

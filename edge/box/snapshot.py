@@ -47,6 +47,8 @@ class Snapshot(msgspec.Struct, frozen=True, eq=False):
     spikes_s: tuple[float, ...] = ()
     """The times of the latest pacemaker spikes."""
     resuscitation: Attempt | None = None
+    just_opened: bool = False
+    """Admitting now would name this stay, and not replace it."""
 
     @property
     def stay_id(self) -> str | None:

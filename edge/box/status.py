@@ -60,6 +60,7 @@ def of(box: Snapshot, config: Config, now_s: float) -> dict[str, Any]:
             "paced": box.settings.patient.paced,
             "standby": stay.standby,
             "confirmed": stay.confirmed,
+            "just_opened": box.just_opened,
         },
         "stream": info
         and {name: getattr(info, name) for name in ("leads", "rate_hz", "calibrated", "st_reliable")},

@@ -8,6 +8,7 @@ import msgspec
 from edge.box import clock
 from edge.box.store.folder import DataFolder
 from edge.box.store.stay import Checkpoint, Stay
+from edge.box.store.unsaved import UnsavedMark
 from edge.box.timeline import SILENCE_S
 from edge.box.watch import Surroundings, Watch
 from edge.events.alarms import AlarmChange
@@ -27,8 +28,12 @@ class Past(msgspec.Struct):
     """The latest real stay and the latest replayed one, if they may go on; by `replay`."""
     replay: bool
     """Which of the two kinds to start with."""
+    vacant: set[bool]
+    """The kinds whose latest stay ended in a discharge."""
     last_number: int
     last_id: int
+    act_lost: bool = False
+    """Something was done that never reached the disk, so any of this may be outdated."""
 
     @classmethod
     def read(cls, folder: DataFolder, new_replay: bool = False) -> "Past":
@@ -42,14 +47,24 @@ class Past(msgspec.Struct):
             for replay, stay in latest.items()
             if not stay.discharged and not (replay and new_replay)
         }
-        last_id = folder.last_id(stays[-1]) if stays else 0
-        return cls(waiting, new_replay or bool(stays and stays[-1].replay), folder.last_number(), last_id)
+        act_lost = UnsavedMark(folder.path).is_set
+        vacant = set() if act_lost else {replay for replay, stay in latest.items() if stay.discharged}
+        return cls(
+            waiting,
+            new_replay or bool(stays and stays[-1].replay),
+            vacant - {True} if new_replay else vacant,
+            folder.last_number(),
+            folder.last_id(stays[-1]) if stays else 0,
+            act_lost,
+        )
 
 
 class Stays:
     def __init__(self, past: Past, around: Surroundings, now_s: float) -> None:
         self._around, self._waiting, self._number = around, past.waiting, past.last_number
         self._link: Started | None = None
+        self._vacant = past.vacant
+        self._outdated = {stay.id for stay, _ in past.waiting.values() if past.act_lost}
         self.watch = self._take_up(past.replay, now_s)
 
     def start(self, started: Started, now_s: float) -> None:
@@ -109,9 +124,9 @@ class Stays:
         self.watch.doubt_after(left.presence.away_s(present_s), now_s)
 
     def _may_take(self, started: Started) -> bool:
-        """A replay and a patient never share a stay. One with no ECG and no name is still anyone's."""
+        """A replay and a patient never share a stay. A stay with no ECG and no name accepts either."""
         stay = self.watch.stay
-        blank = not (stay.info or stay.name or stay.patient_id)
+        blank = self.watch.recorded and not (stay.info or stay.name or stay.patient_id)
         return stay.replay == started.replay or (blank and started.replay not in self._waiting)
 
     def _switch(self, replay: bool, now_s: float) -> None:
@@ -120,15 +135,28 @@ class Stays:
         left.close(now_s)
         if left.recorded:
             self._waiting[left.stay.replay] = (left.stay, left.checkpoint())
+        else:
+            self._vacant.add(left.stay.replay)
+        self._vacant.discard(True)  # a replay that is sent is meant to be recorded
         self.watch = self._take_up(replay, now_s)
 
     def _take_up(self, replay: bool, now_s: float) -> Watch:
+        if replay in self._vacant:
+            self._vacant.remove(replay)
+            return self._open(now_s, replay=replay, recorded=False, standby=True)
         if replay not in self._waiting:
             return self._open(now_s, replay=replay)
         stay, checkpoint = self._waiting.pop(replay)
         stay = msgspec.structs.replace(stay, sequence=self._around.recorder.take_id())
+        if outdated := stay.id in self._outdated:
+            self._outdated.remove(stay.id)
+            stay = msgspec.structs.replace(stay, confirmed=False, standby=False, limits=None, patient=None)
         watch = Watch(stay, checkpoint, self._around, now_s)
         watch.log("continue", "box", now_s)
+        if outdated:
+            watch.log(
+                "ask_to_confirm", "box", now_s, "a change was not saved, so the limits are the defaults"
+            )
         return watch
 
     def _open(

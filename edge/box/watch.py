@@ -34,6 +34,10 @@ from edge.settings import Settings
 UNCONFIRMED = "waiting for someone to confirm the patient"
 _SETTLE_S = 8.0
 """`noisy` is held back this long after `no_signal`, since it would only report the same outage."""
+_JUST_OPENED_S = 900.0
+"""Time to wire a patient up, see to them and type a name."""
+_SAME_PATIENT_GAP_S = 10.0
+"""No one can be taken off the electrodes, and someone else put on, as fast as this."""
 
 
 class Surroundings(msgspec.Struct, frozen=True):
@@ -63,6 +67,8 @@ class Watch:
         self.gate = AlarmGate()
         self.readings = Readings()
         self.presence = Presence(checkpoint.readable_s, self.timeline.time_s)
+        self.opened_on_empty_bed = False
+        self._longest_away_s = 0.0
         self._faults = FaultAlarms()
         self._journal = Journal()
         self._timekeeper = Timekeeper()
@@ -122,6 +128,8 @@ class Watch:
 
     def set_faults(self, faults: Mapping[str, Fault], silent_s: float, now_s: float) -> None:
         """The box's own alarms. While no samples come, their times run on from the last one."""
+        if self.stay.standby and "no_signal" in faults:  # no one is watched, but the box could not wake
+            faults = {**faults, "no_signal": (faults["no_signal"][0], "low")}
         self.route(self._faults.update(faults, self.timeline.time_s + silent_s), now_s)
 
     def doubt(self, why: str, now_s: float) -> None:
@@ -148,10 +156,24 @@ class Watch:
 
     def view(self, now_s: float) -> Annunciation:
         """What is shown and sounded. It is the same object for as long as nothing changes."""
+        if (attempt := self.resuscitation.attempt) and now_s >= attempt.expires_s:
+            self.end_quiet("box", now_s)
+        return self.annunciator.view(now_s)
+
+    def end_quiet(self, who: str, now_s: float) -> None:
+        """Ends every silence. A resuscitation keeps its timer, should someone start it again."""
+        self.annunciator.resume_audio(now_s)
         if self.resuscitation.expire(now_s):
-            self.annunciator.resume_audio(now_s)
-            self.log("resuscitation", "box", now_s, "expired")
-        return self.resuscitation.quieted(self.annunciator.view(now_s))
+            self.log("resuscitation", who, now_s, "expired")
+
+    def is_just_opened(self, now_s: float) -> bool:
+        """It began on an empty bed a moment ago, for a patient whom no one has admitted yet."""
+        if not self.opened_on_empty_bed or self.stay.name or self.stay.patient_id:
+            return False
+        time_s = self.timeline.present_s(now_s)
+        # After a break, these may be the last beats of the patient who left. No alarm is dropped on a guess.
+        unbroken = max(self._longest_away_s, self.presence.away_s(time_s)) < _SAME_PATIENT_GAP_S
+        return time_s < _JUST_OPENED_S and (unbroken or bool(self.annunciator.latched))
 
     def snapshot(self, now_s: float, receiving: bool) -> Snapshot:
         line = self.timeline
@@ -174,6 +196,7 @@ class Watch:
             chunks=tuple(line.recent),
             spikes_s=tuple(self.readings.spikes_s),
             resuscitation=self.resuscitation.attempt,
+            just_opened=self.is_just_opened(now_s),
         )
 
     def checkpoint(self) -> Checkpoint:
@@ -216,7 +239,9 @@ class Watch:
 
     def _take_second(self, vitals: Vitals, now_s: float) -> None:
         self.readings.note(vitals)
-        self.doubt_after(self.presence.note(vitals), now_s)
+        away_s = self.presence.note(vitals)
+        self._longest_away_s = max(self._longest_away_s, away_s)
+        self.doubt_after(away_s, now_s)
         if self._settled_s is not None and vitals.time_s >= self._settled_s:
             self._settled_s = None
             self._set_gate(now_s)

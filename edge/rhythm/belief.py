@@ -3,6 +3,7 @@
 from edge.ecg._detector import Found, Tick
 from edge.events.beats import Label
 from edge.rhythm.coverage import OVERDUE_S, Coverage
+from edge.rhythm.detectors.runs import SLOWED
 from edge.rhythm.evidence import Seen
 
 BELIEVED_LOGIT = 1.5
@@ -24,6 +25,8 @@ MARCHING_LOGIT = 3.0
 """Noise hides a beat's shape, but one this sure is the patient's own, marching through it."""
 ACCEPTED_MARGIN = 1.15
 """A wide tachycardia that someone has called normal is so up to this many times its rate then."""
+OTHER_BEATS = 4
+"""And until this many beats in a row are slow, or of another shape. One or two may be fusion or capture."""
 
 
 class Belief:
@@ -32,6 +35,10 @@ class Belief:
         self._trust, self._heart, self._tick_s = MOST_LOGIT, 1.0, 0.0
         self.in_accepted_rhythm, self.accepted_bpm = False, 0.0
         """The rate of a wide tachycardia that someone has said is this patient's normal rhythm."""
+        self._n_other = 0
+
+    def accept(self, rate_bpm: float) -> None:
+        self.accepted_bpm, self._n_other = rate_bpm, 0
 
     @property
     def trusts_rate(self) -> bool:
@@ -43,7 +50,7 @@ class Belief:
         pull, self._tick_s = min((tick.now_s - self._tick_s) / HEART_OVER_S, 1), tick.now_s
         self._heart += pull * (tick.beating + tick.tachycardia - self._heart)
 
-    def beat(self, found: Found, hr_bpm: float | None, has_pacemaker: bool) -> Seen | None:
+    def beat(self, found: Found, hr_bpm: float | None, has_pacemaker: bool, vt_bpm: float) -> Seen | None:
         """None for a doubtful peak where the waveform shows no rhythm for it to belong to."""
         # The complexes of a tachycardia run together and so are less sure, but they repeat.
         repeats = found.likeness > SAME_SHAPE and found.n_alike > 2 and found.tachycardia > 0.5
@@ -61,6 +68,11 @@ class Belief:
         rr_s, crowded = self._coverage.beat(found, believed)
         waveform = found.tachycardia + found.fibrillation
         usual = found.dominant or found.usualness > SAME_SHAPE
+        if self.accepted_bpm and believed:
+            is_other = not found.vouched or (rr_s or 0) * SLOWED * vt_bpm > 60
+            self._n_other = self._n_other + 1 if is_other else 0
+            if self._n_other >= OTHER_BEATS:
+                self.accepted_bpm = 0.0
         accepted = (usual or found.vouched) and (hr_bpm or 0) < ACCEPTED_MARGIN * self.accepted_bpm
         self.in_accepted_rhythm = accepted
         paced = found.paced or (has_pacemaker and found.dominant and found.suspicion < SUSPECT)

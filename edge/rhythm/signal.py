@@ -68,7 +68,8 @@ class SignalEvidence:
         arbiter, rhythm = self._arbiter, self._rhythm
         if "vf" in arbiter.claimed and found.fibrillation > 0.5:
             return
-        seen = self.belief.beat(found, rhythm.rate.hr_bpm, arbiter.settings.patient.paced)
+        settings = arbiter.settings
+        seen = self.belief.beat(found, rhythm.rate.hr_bpm, settings.patient.paced, settings.limits.vt_bpm)
         if seen is None:
             return
         running = arbiter.running()

@@ -1,11 +1,12 @@
 """Lets a tablet and the kiosk reach the box's screen. install.sh runs it with the installed Python.
 
 screen_access.py open CONFIG      adds tokens and TLS, unless [http] is set up already
-screen_access.py refresh CONFIG   makes or renews the box's own certificate, and writes kiosk.env
+screen_access.py refresh CONFIG   makes or renews the box's own certificate, and lets the kiosk in
 screen_access.py show CONFIG      prints the addresses, tokens included
 """
 
 import base64
+import grp
 import hashlib
 import ipaddress
 import os
@@ -17,6 +18,7 @@ import sys
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from urllib.parse import quote
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
@@ -29,11 +31,12 @@ from edge.errors import InputError
 PORT = 8741
 VALID_DAYS, RENEW_DAYS = 820, 90
 """An iPad refuses a certificate that is valid for over 825 days."""
+KIOSK_GROUP = "forebeat-kiosk"
 CERTIFICATE, KEY = "screen.crt", "screen.key"
 
 
 def write_private(path: Path, text: str, group: int) -> None:
-    """Only root and the box's group can ever read it, and a power cut leaves the old file or the new."""
+    """Only root and this group can ever read it, and a power cut leaves the old file or the new."""
     draft = path.with_name(f"{path.name}.new")
     with open(draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         os.fchown(file.fileno(), -1, group)
@@ -49,13 +52,17 @@ def open_to_network(config: Path) -> None:
     if http != Http(hosts=http.hosts):
         print(f"[http] in {config} is set up already, and stays as it is.")
         return
-    values = {
+    values: dict[str, object] = {
         "address": f"0.0.0.0:{PORT}",
         "view_token": secrets.token_hex(16),
         "control_token": secrets.token_hex(16),
         "tls_certificate": config.with_name(CERTIFICATE),
         "tls_key": config.with_name(KEY),
     }
+    set_http(config, values)
+
+
+def set_http(config: Path, values: dict[str, object]) -> None:
     before = config.read_text("utf-8")
     text = re.sub(rf"^(# )?({'|'.join(values)}) *=.*\n?", "", before, flags=re.M)
     lines = "".join(f'\n{name} = "{value}"' for name, value in values.items())
@@ -119,7 +126,23 @@ def refresh(config: Path) -> None:
             certificate_of(http).public_key().public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
         )
         key = base64.b64encode(hashlib.sha256(public).digest()).decode()
-    config.with_name("kiosk.env").write_text(f"SCREEN_URL={url_of(http, '127.0.0.1')}\nSCREEN_KEY={key}\n")
+    config.with_name("kiosk.env").write_text(f"SCREEN_URL={write_kiosk_page(config)}\nSCREEN_KEY={key}\n")
+
+
+def write_kiosk_page(config: Path) -> str:
+    """Any user can read a command line, so the kiosk's token is in a page that only its browser can read."""
+    http = load_config(config).http
+    if http.view_token and http.control_token and not http.kiosk_token:
+        set_http(config, {"kiosk_token": secrets.token_hex(16)})
+        http = load_config(config).http
+    url = url_of(http, "127.0.0.1") + f"?token={quote(http.kiosk_token)}" * bool(http.kiosk_token)
+    try:
+        group = grp.getgrnam(KIOSK_GROUP).gr_gid
+    except KeyError:
+        group = config.stat().st_gid
+    page = config.with_name("kiosk.html")
+    write_private(page, f'<!doctype html><meta http-equiv="refresh" content="0; url={url}">\n', group)
+    return page.as_uri()
 
 
 def show(config: Path) -> None:

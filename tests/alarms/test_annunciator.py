@@ -44,8 +44,8 @@ def test_an_acknowledged_alarm_that_lasts_sounds_again_after_two_minutes():
 
 
 def test_only_a_new_high_alarm_breaks_through_the_pause():
-    assert seen(after("ack", on("tachy"))) == (["tachy"], None)
-    assert seen(after("ack", on("tachy")), 120) == (["tachy"], "medium")
+    assert seen(after(on("pause"), "ack", off("pause"), on("tachy"))) == (["tachy"], None)
+    assert seen(after(on("pause"), "ack", off("pause"), on("tachy")), 120) == (["tachy"], "medium")
     assert seen(after(on("vt"), "ack", on("vf"))) == (["vf"], "high")
     assert seen(after(on("lead_off"), "ack", on("lead_off", "high", worse=True))) == (["lead_off"], "high")
 
@@ -101,7 +101,7 @@ def test_an_alarm_that_is_over_stays_hidden_behind_a_graver_one_that_is_over_too
 def test_acknowledging_in_an_audio_pause_rests_an_alarm_until_that_pause_ends():
     annunciator = after(on("vt"))
     annunciator.pause_audio(0)
-    annunciator.acknowledge_in_quiet(60)
+    annunciator.acknowledge(60)
     assert seen(annunciator, 119) == (["vt"], None)
     assert seen(annunciator, 121) == (["vt"], "high")
 
@@ -111,6 +111,16 @@ def test_an_alarm_that_returns_after_audio_is_resumed_sounds_at_once():
     annunciator.resume_audio(1)
     annunciator.apply(on("vf"), 1.5)
     assert seen(annunciator, 1.5) == (["vf"], "high")
+
+
+@pytest.mark.parametrize("press", ["acknowledge", "pause_audio"])
+def test_a_press_answers_no_alarm_that_began_after_it(press):
+    annunciator = after(on("tachy"))
+    for change in (on("vt"), off("vt")):
+        annunciator.apply(change, 5)
+    getattr(annunciator, press)(6, seen_s=4.9)
+    assert seen(annunciator, 6) == (["vt", "tachy"], "high")
+    assert annunciator.view(6).pause_ends_s is None
 
 
 def test_a_tone_is_on_for_each_of_its_pulses():

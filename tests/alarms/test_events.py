@@ -40,72 +40,67 @@ def test_a_sick_sinus_node_is_announced_once_and_again_when_it_gets_graver():
     assert heard(*pauses, ("brady", 200, 260), ("asystole", 1100, 1101), ("extreme_brady", 1300, 1310)) == [
         ("pause", 0),
         ("asystole", 1100),
+        ("extreme_brady", 1300),
     ]
 
 
 def test_every_condition_keeps_its_row():
-    rows = alarm_rows(changes(("vt", 0, 3), ("vt", 200, 203)), 1e9)
-    assert [(row.start_s, row.end_s, row.announced) for row in rows] == [(0, 3, True), (200, 203, False)]
+    rows = alarm_rows(changes(("vt", 0, 3), ("vt", 6, 8)), 1e9)
+    assert [(row.start_s, row.end_s, row.announced) for row in rows] == [(0, 3, True), (6, 8, False)]
 
 
 @pytest.mark.parametrize(
     ("name", "rest_s"),
     [
-        *(("asystole", 300), ("vt", 600), ("extreme_brady", 600), ("extreme_tachy", 600), ("noisy", 300)),
+        ("lead_off", 300),
         *(("no_capture", 600), ("pause", 900), ("block", 1800), ("brady", 1800), ("tachy", 1800)),
         *(("st", 1800), ("qtc", 28800), ("af", 28800), ("pvc_rate", 28800)),
     ],
 )
 def test_an_event_closes_after_its_rest(name, rest_s):
-    length_s = 3 if ALARMS[name].priority == "high" or name == "noisy" else 15
+    length_s = 3 if name == "lead_off" else 15
     assert len(heard((name, 0, 20), (name, rest_s + 5, rest_s + 5 + length_s))) == 1
     assert len(heard((name, 0, 20), (name, rest_s + 21, rest_s + 21 + length_s))) == 2
 
 
 def test_an_event_that_never_closes_is_announced_again_each_hour():
-    runs = [("vt", at, at + 3) for at in range(0, 7000, 250)]
-    assert heard(*runs) == [("vt", 0), ("vt", 3750)]
+    runs = [("pause", at, at + 3) for at in range(0, 7000, 250)]
+    assert heard(*runs) == [("pause", 0), ("pause", 3750)]
 
 
-@pytest.mark.parametrize(
-    ("name", "grace_s"),
-    [("asystole", 4), ("vt", 10), ("noisy", 10)],
-)
-def test_a_high_alarm_that_returns_sounds_through_the_pause_if_it_lasts(name, grace_s):
-    spans = (name, 0, 6), (name, 30, 200)
-    assert buzzer_at(30 + grace_s - 0.1, *spans) is None
-    assert buzzer_at(30 + grace_s, *spans) == "high"
-    assert len(heard((name, 0, 20), (name, 40, 200))) == 2
+HIGH = ("noisy", "extreme_brady", "extreme_tachy", "vt", "asystole", "vf")
 
 
-@pytest.mark.parametrize(
-    ("first", "then", "grace_s"),
-    [
-        *(
-            ("asystole", "extreme_brady", 20),
-            ("vt", "extreme_tachy", 60),
-            ("extreme_brady", "extreme_brady", 120),
-        ),
-        *(("vf", "vf", 15), ("vf", "asystole", 15), ("vf", "noisy", 60)),
-    ],
-)
-def test_a_milder_alarm_of_an_open_event_sounds_if_it_lasts(first, then, grace_s):
-    spans = (first, 0, 20), (then, 200, 999)
-    assert buzzer_at(200 + grace_s - 0.1, *spans) is None
-    assert buzzer_at(200 + grace_s, *spans) == "high"
+@pytest.mark.parametrize("first", HIGH)
+@pytest.mark.parametrize("then", HIGH)
+def test_outside_a_silence_every_high_alarm_sounds_as_it_begins(first, then):
+    assert buzzer_at(125.1, (first, 0, 20), (then, 125.1, 126)) == "high"
+    assert heard((first, 0, 20), (then, 131, 132)) == [(first, 0), (then, 131)]
 
 
-def test_an_arrest_that_returns_cannot_stay_quiet_by_changing_its_name():
-    flips = [(("vf", "noisy")[k % 2], 200 + 10 * k, 210 + 10 * k) for k in range(12)]
-    assert buzzer_at(259, ("vf", 0, 20), *flips) is None
-    assert buzzer_at(261, ("vf", 0, 20), *flips) == "high"
+@pytest.mark.parametrize("name", ["vt", "extreme_brady", "extreme_tachy"])
+def test_what_stayed_quiet_sounds_when_the_silence_ends(name):
+    spans = (name, 0, 6), (name, 30, 33), (name, 60, 63)
+    assert (buzzer_at(124.9, *spans), buzzer_at(125, *spans)) == (None, "high")
+    assert heard(*spans) == [(name, 0), (name, 30)]
 
 
-def test_fibrillation_long_after_the_last_sounds_at_once():
-    assert buzzer_at(319, ("vf", 0, 20), ("vf", 319, 999)) is None
-    assert buzzer_at(321, ("vf", 0, 20), ("vf", 321, 999)) == "high"
-    assert buzzer_at(919, ("vf", 0, 20), ("noisy", 919, 999)) is None
-    assert buzzer_at(921, ("vf", 0, 20), ("noisy", 921, 999)) == "high"
+@pytest.mark.parametrize("then", ["vf", "asystole"])
+def test_an_arrest_breaks_through_once_the_patients_own_beats_had_come_back(then):
+    assert buzzer_at(31, ("vf", 0, 20), (then, 30, 99)) is None
+    assert buzzer_at(35, ("vf", 0, 20), (then, 35, 99)) == "high"
+    assert buzzer_at(60, ("vf", 0, 20), ("extreme_tachy", 20, 60), (then, 60, 99)) == "high"
+    assert buzzer_at(60, ("vf", 0, 20), ("noisy", 40, 60), (then, 60, 99)) == "high"
+    assert buzzer_at(60, ("vf", 0, 20), ("vt", 20, 60), (then, 60, 99)) is None
+
+
+def test_answering_an_alarm_that_was_long_over_hushes_no_new_one():
+    assert buzzer_at(310, ("vt", 0, 3), ("vt", 310, 313), pressed_s=300) == "high"
+
+
+def test_a_lead_that_comes_off_again_sounds_if_it_stays_off():
+    spans = ("lead_off", 0, 20), ("lead_off", 200, 999)
+    assert (buzzer_at(209.9, *spans), buzzer_at(210, *spans)) == (None, "low")
 
 
 @pytest.mark.parametrize("press", ["acknowledge", "pause_audio"])
@@ -115,9 +110,9 @@ def test_an_arrest_that_changes_its_name_does_not_break_through_until_the_pause_
     assert buzzer_at(125, *arrest, press=press) == "high"
 
 
-def test_an_arrest_is_announced_again_only_for_a_graver_name():
+def test_an_arrest_is_announced_again_for_a_graver_name_and_when_its_silence_ends():
     arrest = ("noisy", 0, 20), ("asystole", 20, 40), ("noisy", 40, 60), ("vf", 60, 80), ("asystole", 80, 999)
-    assert heard(*arrest) == [("noisy", 0), ("asystole", 20), ("vf", 60)]
+    assert heard(*arrest) == [("noisy", 0), ("asystole", 20), ("vf", 60), ("asystole", 80)]
 
 
 @pytest.mark.parametrize("first", ["asystole", "extreme_brady", "noisy"])

@@ -14,9 +14,9 @@ from edge.settings.limits import Limits
 
 LETHAL = ("asystole", "vf", "vt")
 BY_GRAVITY = ("noisy", "extreme_brady", "extreme_tachy", "vt", "asystole", "vf")
-# The alarms that may keep each lethal one quiet for a moment, once they were answered. They are written out
+# The alarms that may keep each lethal one quiet in the silence that answered them. They are written out
 # here, so that a change to the table cannot loosen the test.
-EXCUSES = {"vf": (), "asystole": ("asystole",), "vt": ("vt", "vf")}
+EXCUSES = {"vf": {"vf"}, "asystole": {"asystole", "vf"}, "vt": {"vt", "vf"}}
 LONGEST_QUIET_S = {"high": 120, "medium": 600, "low": 120}
 
 
@@ -27,39 +27,21 @@ class Ward(RuleBasedStateMachine):
         self.annunciator = Annunciator(Advisories(shadow=shadow))
         self.shadow, self.now_s, self.pressed_s = shadow, 0.0, -1e9
         self.present, self.active, self.since_s, self.unheard, self.unanswered = set(), {}, {}, set(), set()
-        self.answered_s, self.in_this_arrest, self.arrest_s = {}, set(), -1e9
-
-    def in_arrest(self):
-        return any(name in BY_GRAVITY and change.priority == "high" for name, change in self.active.items())
-
-    def is_part_of_an_answered_event(self, name):
-        if "vf" in self.in_this_arrest:
-            return True
-        graver = BY_GRAVITY[BY_GRAVITY.index(name) :]
-        if self.in_this_arrest.intersection(graver) and self.now_s - self.pressed_s < 120:
-            return True
-        return any(self.now_s - self.answered_s.get(other, -1e9) < 3600 for other in EXCUSES[name]) or (
-            name in self.active and name in self.answered_s
-        )
+        self.answered, self.touched_s = set(), -1e9
 
     def pass_on(self, changes):
         for change in changes:
-            if not self.in_arrest() and self.now_s - self.arrest_s > (
-                900 if "vf" in self.in_this_arrest else 2
-            ):
-                self.in_this_arrest = set()
             self.annunciator.apply(change, self.now_s)
             name = change.alarm
-            if self.in_arrest():
-                self.arrest_s = self.now_s
             if not change.active:
                 del self.active[name]
                 continue
             if name not in self.active:
                 self.since_s[name] = self.now_s
-                if name in LETHAL and not self.is_part_of_an_answered_event(name):
-                    self.unheard.add(name)
+                if name in LETHAL:
                     self.unanswered.add(name)
+                    if self.now_s - self.pressed_s >= 120 or not EXCUSES[name] & self.answered:
+                        self.unheard.add(name)
             elif change.worse:
                 self.since_s[name] = self.now_s
                 if change.priority == "high":
@@ -78,10 +60,10 @@ class Ward(RuleBasedStateMachine):
 
     @rule(acknowledges=st.booleans())
     def press(self, acknowledges):
+        if self.view.buzzer or not acknowledges:
+            self.pressed_s, self.answered = self.now_s, set(self.active) | self.unanswered
+        self.touched_s, self.unheard = self.now_s, set()
         (self.annunciator.acknowledge if acknowledges else self.annunciator.pause_audio)(self.now_s)
-        self.pressed_s, self.unheard = self.now_s, set()
-        self.answered_s |= dict.fromkeys(self.since_s, self.now_s)
-        self.in_this_arrest |= set(self.active) | self.unanswered
         if acknowledges:
             self.unanswered = set()
         assert self.view.buzzer is None
@@ -98,16 +80,14 @@ class Ward(RuleBasedStateMachine):
         assert self.present & set(LETHAL) <= set(self.active)
 
     @invariant()
-    def what_is_graver_or_no_part_of_the_event_sounds_through_any_pause(self):
+    def what_is_graver_sounds_through_any_pause(self):
         if any(not self.outranked(name) for name in self.unheard):
             assert self.view.buzzer == "high"
 
     @invariant()
-    def a_lethal_alarm_that_returns_and_lasts_sounds_unless_its_arrest_was_answered(self):
-        for name in set(LETHAL) & set(self.active):
-            returned = self.pressed_s < self.since_s[name] <= self.now_s - 10
-            if returned and not self.in_this_arrest and not self.outranked(name):
-                assert self.view.buzzer == "high"
+    def what_waited_sounds_once_the_silence_is_over(self):
+        if self.unanswered and self.now_s - self.pressed_s >= 120:
+            assert self.view.buzzer == "high"
 
     @invariant()
     def a_lethal_alarm_shows_until_acknowledged(self):
@@ -120,7 +100,7 @@ class Ward(RuleBasedStateMachine):
             RANK[change.priority]
             for name, change in self.active.items()
             if ALARMS[name].reminds
-            and self.now_s - max(self.pressed_s, self.since_s[name]) >= LONGEST_QUIET_S[change.priority]
+            and self.now_s - max(self.touched_s, self.since_s[name]) >= LONGEST_QUIET_S[change.priority]
         ]
         assert RANK.get(self.view.buzzer, 0) >= max(due, default=0)
 

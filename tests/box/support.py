@@ -12,8 +12,10 @@ from edge.box.config import Config
 from edge.box.slow_worker import SlowWorker
 from edge.box.stays import Past
 from edge.box.store.folder import DataFolder
+from edge.box.store.labels import add_label, read_labels
 from edge.box.store.recorder import Recorder
 from edge.box.watch import Surroundings
+from edge.events.labels import Statement
 from edge.frontends.base import Started
 from edge.samples import Block
 from tools.benchmarks.harness import PATIENCE_S, until
@@ -62,8 +64,8 @@ class Rig:
                 self.settle()
         return self.settle()
 
-    def do(self, action, *arguments):
-        getattr(self.bedside, action)(*arguments, "test", self.now_s)
+    def do(self, action, *arguments, **options):
+        getattr(self.bedside, action)(*arguments, "test", self.now_s, **options)
         return self.settle()
 
     def settle(self):
@@ -73,6 +75,12 @@ class Rig:
         self.watch.save(self.now_s)
         until(lambda: self.recorder.wait(0.1) or self.recorder.problem)
         return self
+
+    def label(self, kind, time_s=None, **fields):
+        """As `forebeat label` does, once the box has noticed."""
+        label = add_label(self.folder, self.watch.stay, Statement(kind, time_s, **fields), "test")
+        self.bedside.heed_label(label, read_labels(self.folder, self.watch.stay), self.now_s)
+        return label
 
     def status(self):
         return status.describe(self.watch, self.watch.view(self.now_s), self.config, True, self.now_s)

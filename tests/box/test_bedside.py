@@ -6,9 +6,9 @@ import msgspec
 import numpy as np
 import pytest
 
+from edge.alarms.silence import RESUSCITATION_S
 from edge.box import clock, status
 from edge.box.config import Config
-from edge.box.resuscitation import QUIET_S
 from edge.box.watch import UNCONFIRMED
 from edge.events.alarms import Action, AlarmChange
 from edge.events.minutes import Minute
@@ -352,11 +352,11 @@ def test_the_heart_rate_is_back_within_3_s_of_a_replug(rig, seed):
 def test_a_resuscitation_is_quiet_only_for_as_long_as_it_is_renewed(rig):
     box = rig().plug().feed(ARREST).do("resuscitate", True).feed(ecg(20, rhythm="vf")).do("acknowledge")
     for _ in range(2):
-        box.now_s += QUIET_S - 40
+        box.now_s += RESUSCITATION_S - 40
         shown = box.feed(FLAT[:2500]).status()
         assert (shown["buzzer"], shown["alarms"][0]["priority"]) == (None, "high")
         box.do("resuscitate", True)
-    box.now_s += QUIET_S - 5
+    box.now_s += RESUSCITATION_S - 5
     shown = box.do("acknowledge").feed(FLAT[:2500]).status()
     assert (shown["buzzer"], shown["resuscitation"]) == ("high", None)
     assert box.do("resuscitate", True).status()["resuscitation"]["start_s"] == 30, "the timer goes on"

@@ -57,7 +57,7 @@ def test_a_wide_rhythm_that_was_called_normal_stays_so_after_a_restart(rig):
     wide = ecg(100, rhythm="vt", hr_bpm=130)
     box = rig().plug().feed(wide[: 30 * RATE])
     assert "vt" in active(box)
-    box.do("relearn").feed(wide[30 * RATE : 42 * RATE])
+    box.do("relearn", wide_is_normal=True).feed(wide[30 * RATE : 42 * RATE])
     box = restarted(rig, box, 5).feed(wide[47 * RATE :])
     assert "vt" not in active(box)
 

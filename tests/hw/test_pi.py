@@ -50,7 +50,9 @@ def test_a_tablet_gets_tokens_and_tls_that_an_update_keeps(tmp_path, capsys, tex
     ssl.create_default_context(ssl.Purpose.CLIENT_AUTH).load_cert_chain(
         after.http.tls_certificate, after.http.tls_key
     )
-    assert states[0]["kiosk.env"].startswith(b"SCREEN_URL=https://127.0.0.1:8741/\n")
+    assert states[0]["kiosk.env"].startswith(f"SCREEN_URL={(tmp_path / 'kiosk.html').as_uri()}\n".encode())
+    assert f"https://127.0.0.1:8741/?token={after.http.kiosk_token}".encode() in states[0]["kiosk.html"]
+    assert after.http.kiosk_token and (tmp_path / "kiosk.html").stat().st_mode & 0o777 == 0o640
 
 
 def test_the_diagram_and_the_pin_table_match_the_boxs_defaults():

@@ -49,7 +49,8 @@ def test_relearn_calls_a_wide_tachycardia_normal_and_keeps_the_rate_but_a_faster
     signal_uv = ecg(200, [(150, "vt", 190)], rhythm="vt", hr_bpm=130).signal_uv
     stage = FastStage(INFO, Settings())
     assert "vt" in active(fed(stage, signal_uv, 40))
-    stage.relearn()
+    assert not stage.relearn()
+    assert stage.relearn(wide_is_normal=True)
     played = fed(stage, signal_uv, 150)
     assert [change.active for change in played.changes if change.alarm == "vt"] == [False]
     assert all(vitals.hr_bpm == pytest.approx(130, abs=8) for vitals in played.vitals)
@@ -57,10 +58,23 @@ def test_relearn_calls_a_wide_tachycardia_normal_and_keeps_the_rate_but_a_faster
     assert active(fed(stage, signal_uv, 165)) & {"vt", "vf"}
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize(("after_s", "sinus_bpm", "for_s"), [(60, 70, 780), (60, 115, 20), (3, 115, 20)])
+def test_a_wide_tachycardia_is_normal_only_until_other_beats_return(after_s, sinus_bpm, for_s, seed):
+    back_s = 80 + after_s + for_s
+    changes = [(60, "vt", 140), (80 + after_s, "sinus", sinus_bpm), (back_s, "vt", 140)]
+    signal_uv, stage = ecg(back_s + 60, changes, seed=seed).signal_uv, FastStage(INFO, Settings())
+    assert "vt" in active(fed(stage, signal_uv, 80))
+    stage.relearn(wide_is_normal=True)
+    assert "vt" not in active(fed(stage, signal_uv, back_s))
+    assert "vt" in active(fed(stage, signal_uv, back_s + 7))
+    assert not fed(stage, signal_uv, back_s + 60).episodes
+
+
 def test_relearn_does_not_end_fibrillation():
     signal_uv, stage = ecg(70, [(20, "vf")]).signal_uv, FastStage(INFO, Settings())
     assert "vf" in active(fed(stage, signal_uv, 40))
-    stage.relearn()
+    assert not stage.relearn(wide_is_normal=True)
     assert not fed(stage, signal_uv, 70).changes
 
 

@@ -72,7 +72,7 @@ def test_a_real_arrest_is_one_event_with_a_high_alarm_throughout(data):
 
 @pytest.mark.parametrize(
     ("group", "most", "most_high", "kind"),
-    [("Ordinary days", 15, 1, "patient"), ("Arrhythmia", 90, 25, None)],
+    [("Ordinary days", 10, 1.1, "patient"), ("Arrhythmia", 105, 53, None)],
 )
 def test_alarms_a_day(job, group, most, most_high, kind):
     heard = [announcements.listen(path) for name in announcements.GROUPS[group] for path in job.records(name)]

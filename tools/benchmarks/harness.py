@@ -124,7 +124,9 @@ class Box:
         command: Sequence[object] = (),
         port: int = 0,
         env: Mapping[str, str] | None = None,
+        token: str = "",
     ) -> None:
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.data, self.link = folder / "data", folder / "ecg.tty"
         self._out, self._pin_log = folder / "box.log", folder / "pins.log"
         arguments = [
@@ -163,7 +165,8 @@ class Box:
     ) -> tuple[int, Any]:
         """The status code, and the body: parsed, if it is JSON."""
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
-        request = urllib.request.Request(self.url + route, data, dict(headers or {}), method=method)
+        sent = dict(self._headers if headers is None else headers)
+        request = urllib.request.Request(self.url + route, data, sent, method=method)
         try:
             response = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
                 request, timeout=PATIENCE_S

@@ -31,7 +31,7 @@ from edge.events.minutes import Minute
 from edge.events.warnings import Morphology, Rearrest, Risk, Trend
 from edge.records.annotations import AnnotationWriter
 from edge.records.stay_folder import LABELS_FILE
-from edge.records.tables import SOURCE_FILE, SOURCE_VERSION, TableWriter, cell
+from edge.records.tables import COLUMNS, SOURCE_FILE, SOURCE_VERSION, TableWriter, cell
 from edge.records.wfdb_writer import WfdbWriter
 from edge.samples import Counts
 from edge.site_key import SiteKey
@@ -50,6 +50,9 @@ _ALARM_LOG = (
 )
 _LABEL_COLUMNS = tuple(field for field in Label.__struct_fields__ if field != "version")
 _WAVEFORM_FILES = (".hea", ".dat", ".alarms", ".edf")
+_FILE_STEMS = (*COLUMNS, RECORD, "rearrest", "alarm_log", "actions", "labels", "source")
+_LEAST_MISSING_S = 1.0
+"""A frame or two that the link lost is not worth a word."""
 _SPAN_S = 6 * 3600
 """Tables are read this much at a time, so that a long stay needs no more memory than a short one."""
 
@@ -120,12 +123,26 @@ class Export:
         self._alarms: list[AlarmSpan] = []
         """The alarms, with the times and text that go into the record's annotations."""
         self._notes: list[Note] = []
+        self.missing_s: list[tuple[float, float]] = []
+        """After `write`: the stretches of the record for which the box has no waveform."""
+
+    @property
+    def missing_words(self) -> str:
+        if not self.missing_s:
+            return ""
+        lost_s, length_s = sum(end_s - from_s for from_s, end_s in self.missing_s), self.end_s - self.start_s
+        from_s, to_s = max(self.missing_s, key=lambda span: span[1] - span[0])
+        return (
+            f"{lost_s:.0f} s of the waveform ({100 * lost_s / length_s:.0f} %) is missing, the longest part "
+            f"from second {from_s:.0f} to {to_s:.0f}: it never came, or was deleted under waveform_cap_gb"
+        )
 
     def write(
         self, out: Path, as_edf: bool, progress: Callable[[float], object], tables_only: bool = False
     ) -> list[float]:
         """Returns each lead's step in µV. `progress` is given shares of the whole."""
         (out / SOURCE_FILE).unlink(missing_ok=True)  # written last, it shows that the export is whole
+        self.missing_s = [] if tables_only else self._find_missing()
         self._write_tables(out, as_edf)
         self._write_labels(out / LABELS_FILE)
         for suffix in _WAVEFORM_FILES:
@@ -151,6 +168,7 @@ class Export:
             "duration_s": self.end_s - self.start_s,
             "started": started.isoformat(timespec="seconds"),
             "clock": self._clock.part(self.start_s, self.end_s).anchors,
+            "missing_s": self.missing_s,
             "stay": self._stay.id,
             **{field: getattr(self._stay, field) for field in ("replay", "name", "patient_id")},
             "weights": dict(self._stay.weights),
@@ -160,7 +178,18 @@ class Export:
             "chart": self._chart,
         }
         (out / SOURCE_FILE).write_bytes(msgspec.json.format(msgspec.json.encode(source)))
+        for path in out.iterdir():  # a file that was there before has kept its permissions
+            if path.stem in _FILE_STEMS and path.is_file():
+                path.chmod(0o600)
         return steps_uv
+
+    def _find_missing(self) -> list[tuple[float, float]]:
+        rate_hz = self._info.rate_hz
+        return [
+            (round((start - self._start) / rate_hz, 3), round((stop - self._start) / rate_hz, 3))
+            for start, stop in waveform.missing_spans(self._path, self._start, self._stop)
+            if stop - start >= _LEAST_MISSING_S * rate_hz
+        ]
 
     def _comments(self) -> list[str]:
         """What the record's own header says of it. In EDF they are annotations, which may hold any script."""
@@ -173,6 +202,7 @@ class Export:
             *[f"patient: {stay.name}"] * bool(stay.name),
             *[f"patient id: {stay.patient_id}"] * bool(stay.patient_id),
             f"started: {started}" + ", by a clock that no time server had set" * anchor.doubtful,
+            *[self.missing_words] * bool(self.missing_s),
         ]
 
     def _write_wfdb(self, out: Path, progress: Callable[[float], object]) -> None:

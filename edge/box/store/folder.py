@@ -75,10 +75,6 @@ class DataFolder:
     def last_number(self) -> int:
         return max((int(folder.name.partition("-")[0]) for folder in self._folders()), default=0)
 
-    def wave_files(self) -> list[Path]:
-        """The waveform files of every stay, oldest first."""
-        return [path for folder in self._folders() for path in waveform.files(folder)]
-
     def save(self, stay: Stay) -> None:
         for folder in (self.path, self._stays, self.of(stay)):
             if not folder.is_dir():

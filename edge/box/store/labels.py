@@ -15,6 +15,7 @@ import msgspec
 from edge.box.store import database
 from edge.box.store.alarm_log import read_alarms
 from edge.box.store.folder import DataFolder
+from edge.box.store.reserve import with_reserve
 from edge.box.store.stay import VERSION, NewerFormatError, Stay
 from edge.errors import InputError
 from edge.events.labels import KINDS, PATIENT_FIELDS, Label, Labels, Statement
@@ -22,6 +23,8 @@ from edge.files import open_private, sync_folder, version_of
 from edge.settings import Person
 
 NAME = "labels.jsonl"
+COMMAND_LINE = "command line"
+"""How `who` begins in a label that `forebeat label` made."""
 _SLACK_S = 1.0
 """A time that was read off a screen or a table may be rounded by this much."""
 
@@ -68,7 +71,10 @@ def add_label(folder: DataFolder, stay: Stay, statement: Statement, who: str) ->
     """Stores a statement that `placed` has passed. It is on the disk when this returns."""
     if statement.kind == "verdict":
         statement = msgspec.structs.replace(statement, time_s=_alarm_start_s(folder, stay, statement))
-    path = folder.of(stay) / NAME
+    return with_reserve(folder.path, lambda: _append(folder.of(stay) / NAME, statement, who))
+
+
+def _append(path: Path, statement: Statement, who: str) -> Label:
     with open(path, "a+b", opener=open_private) as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         labels = Labels(_parse(path))

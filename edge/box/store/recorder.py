@@ -8,6 +8,7 @@ from itertools import takewhile
 
 from edge.box.store.folder import DataFolder
 from edge.box.store.stay import RUN_SHIFT, Checkpoint, Entry, Stay
+from edge.box.store.unsaved import UnsavedMark
 from edge.box.store.waveform import Chunk, merge
 from edge.box.store.writer import Batch, StoreWriter
 from edge.events import Event
@@ -18,6 +19,7 @@ MAX_QUEUED_BYTES = 16_000_000
 """The most waveform that may wait for the disk: 40 minutes of three leads at 533 Hz."""
 MAX_QUEUED_BATCHES = 5000
 STALL_S = 5.0
+STALLED = "the disk has stalled"
 RETRY_S = 1.0
 DAMAGE_SHOWN_S = 30.0
 _MAX_BATCHES_A_WRITE = 100
@@ -34,7 +36,12 @@ class Recorder:
         """This run's ids lie above it."""
         self.stored_id = self.first_id
         """No entry up to this id is still to be written."""
+        self.unsaved = UnsavedMark(folder.path)
         self._writer = StoreWriter(folder, cap_bytes)
+        self._latest: Stay | None = None
+        self._stays: dict[str, Stay] = {}
+        """The stays' own records that are still to be written. They go before any batch."""
+        self._n_put = self._n_written = self._n_failed = 0
         self._queue: deque[Batch] = deque()
         self._writing: list[Batch] = []
         self._queued_bytes = 0
@@ -61,10 +68,15 @@ class Recorder:
         if self._failure:
             return self._failure
         if busy_since_s is not None and now_s - busy_since_s > STALL_S:
-            return "the disk has stalled"
+            return STALLED
         if self._damage_s is not None and now_s - self._damage_s < DAMAGE_SHOWN_S:
             return "a damaged database was set aside"
         return ""
+
+    @property
+    def warning(self) -> str:
+        """All is being recorded, but something will soon be lost."""
+        return self._writer.retention.warning
 
     def take_id(self) -> int:
         self._next_id += 1
@@ -83,7 +95,11 @@ class Recorder:
         entries = [Entry(self.take_id(), wall_s, event) for event in events if not isinstance(event, Beat)]
         batch = Batch(stay, checkpoint, merge(chunks), [e for e in events if isinstance(e, Beat)], entries)
         with self._changed:
+            if stay != self._latest:
+                self._stays.pop(stay.id, None)
+                self._stays[stay.id] = self._latest = stay
             self._queue.append(batch)
+            self._n_put += 1
             self._queued_bytes += _size(batch)
             self._shed()
             self._changed.notify_all()
@@ -96,11 +112,29 @@ class Recorder:
         with self._changed:
             return self._changed.wait_for(lambda: not self.depth, timeout_s)
 
+    def settle(self) -> bool:
+        """Waits for what has been put so far, unless the disk fails. The alarm loop must not call it.
+
+        Returns whether every stay's own record is on the disk, which the reserve allows on a full one too.
+        """
+        with self._changed:
+            n_put, n_failed = self._n_put, self._n_failed
+
+            def is_decided() -> bool:
+                if self._failure:  # the try that is under way may have begun before the last was put
+                    return not self._stays or self._n_failed > n_failed + 1
+                return self._n_written >= n_put
+
+            self._changed.wait_for(is_decided, 0 if self.problem == STALLED else STALL_S)
+            is_saved = not self._stays or (self._n_written >= n_put and not self._failure)
+        self.unsaved.clear_if(lambda: not self._stays)
+        return is_saved
+
     def close(self) -> None:
         with self._changed:
             self._closing = True
             self._changed.notify_all()
-        while self._thread.is_alive() and self.problem != "the disk has stalled":
+        while self._thread.is_alive() and self.problem != STALLED:
             self._thread.join(0.1)
 
     def _shed(self) -> None:
@@ -113,6 +147,7 @@ class Recorder:
             batch.chunks = []
         if len(self._queue) > MAX_QUEUED_BATCHES and self._queue[0].stay.id == self._queue[1].stay.id:
             oldest = self._queue.popleft()
+            self._n_written += 1
             self._queued_bytes -= _size(oldest)
             self._queue[0].entries[:0] = [e for e in oldest.entries if isinstance(e.event, _NEVER_DROPPED)]
 
@@ -139,9 +174,13 @@ class Recorder:
     def _write(self) -> bool:
         n_set_aside, self._busy_since_s = self._writer.n_set_aside, time.monotonic()
         try:
+            self._save_stays()
             self._writer.write(self._writing)
         except Exception as error:  # whatever it was, the alarm says so and the next try may do better
-            self._failure = (getattr(error, "strerror", None) or str(error) or repr(error)).lower()
+            with self._changed:
+                self._failure = (getattr(error, "strerror", None) or str(error) or repr(error)).lower()
+                self._n_failed += 1
+                self._changed.notify_all()
             return False
         finally:
             self._busy_since_s = None
@@ -149,9 +188,25 @@ class Recorder:
                 self._damage_s = time.monotonic()
         with self._changed:
             self.stored_id = max([self.stored_id, *(e.id for batch in self._writing for e in batch.entries)])
+            self._n_written += len(self._writing)
             self._writing, self._failure = [], ""
             self._changed.notify_all()
         return True
+
+    def _save_stays(self) -> None:
+        """The newest goes first: a kill between two of them must not leave a patient's bed empty."""
+        with self._changed:
+            stays = list(self._stays.values())
+        for stay in reversed(stays):
+            try:
+                self._writer.save(stay)
+            except OSError:
+                self.unsaved.write_failed()
+                raise
+            with self._changed:
+                if self._stays[stay.id] is stay:
+                    del self._stays[stay.id]
+        self.unsaved.clear_if(lambda: not self._stays)
 
 
 def _size(batch: Batch) -> int:

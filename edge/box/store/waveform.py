@@ -109,6 +109,18 @@ def recorded_length(folder: Path) -> int:
     return 0
 
 
+def missing_spans(folder: Path, start: int, stop: int) -> list[tuple[int, int]]:
+    """The stretches between these samples of which nothing is stored."""
+    at, spans, paths = start, [], files(folder)
+    for path, following in zip_longest(paths, paths[1:]):
+        if int(path.stem) < stop and not (following and int(following.stem) <= at):
+            for index, end, _ in _sound_bodies(path):
+                if at < min(index, stop):
+                    spans.append((at, min(index, stop)))
+                at = max(at, end)
+    return spans + [(at, stop)] * (at < stop)
+
+
 def read_blocks(folder: Path, info: StreamInfo, start: int, stop: int) -> Iterator[Block]:
     """Exactly the samples from `start` to `stop`, in `info`'s scale, missing where none were kept."""
     at, paths = start, files(folder)

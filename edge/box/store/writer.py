@@ -3,7 +3,6 @@
 import sqlite3
 import threading
 import time
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,13 +10,14 @@ from pathlib import Path
 import msgspec
 
 from edge.box.store import database
-from edge.box.store.folder import LEARNED_FILE, DataFolder
+from edge.box.store.folder import LEARNED_FILE, STAY_FILE, DataFolder
+from edge.box.store.reserve import fill_reserve, with_reserve
+from edge.box.store.retention import Retention
 from edge.box.store.stay import Checkpoint, Entry, Stay
 from edge.box.store.waveform import Chunk, WaveFile
 from edge.events.beats import Beat
 from edge.files import sync_folder, write_atomically
 
-WAVE_FILE_S = 600
 _CHECK_EVERY_S = 3600
 
 
@@ -32,14 +32,20 @@ class Batch(msgspec.Struct):
 class StoreWriter:
     def __init__(self, folder: DataFolder, cap_bytes: int) -> None:
         self.n_set_aside = 0
-        self._folder, self._cap_bytes = folder, cap_bytes
-        self._stay: Stay | None = None
+        self.retention = Retention(folder, cap_bytes)
+        self._folder = folder
+        self._stay_id: str | None = None
         self._database: database.Writer | None = None
         self._wave: WaveFile | None = None
-        self._closed_files: deque[tuple[Path, int]] | None = None
         self._damaged: set[Path] = set()
         self._check_s = 0.0
         self._learned: bytes | None = None
+
+    def save(self, stay: Stay) -> None:
+        """The stay's own record: who it is, and with what limits. Room is kept for it."""
+        self._folder.claim()
+        with_reserve(self._folder.path, lambda: self._folder.save(stay))
+        fill_reserve(self._folder.path)
 
     def write(self, batches: Sequence[Batch]) -> None:
         """Batches of one stay. After an error the same ones may be written again."""
@@ -56,51 +62,36 @@ class StoreWriter:
     def close(self) -> None:
         self._close_wave()
         self._close_database()
-        self._stay = self._closed_files = self._learned = None
+        self._stay_id = self._learned = None
 
     def _enter(self, stay: Stay) -> None:
-        if self._stay and self._stay.id != stay.id:
+        if self._stay_id != stay.id:
             self.close()
-        if stay != self._stay:
-            self._folder.save(stay)
-            self._stay = stay
+            if not (self._folder.of(stay) / STAY_FILE).exists():  # someone has deleted it
+                self._folder.save(stay)
+            self._stay_id = stay.id
 
     def _write_waveform(self, batches: Sequence[Batch]) -> None:
         stay = batches[-1].stay
         chunks = [chunk for batch in batches for chunk in batch.chunks]
         if not chunks or stay.info is None:
             return
-        if self._wave and self._is_full(self._wave, chunks[0].index, stay.info.rate_hz):
+        if self._wave and self.retention.is_full(self._wave, chunks[0].index, stay.info.rate_hz):
             self._close_wave()
         if self._wave is None:
-            self._make_room()
+            if not self.retention.make_room(stay):
+                return
             self._wave = WaveFile(self._folder.of(stay), chunks[0].index)
             sync_folder(self._folder.of(stay))
         self._wave.append(chunks)
         for batch in batches:
             batch.chunks = []
 
-    def _is_full(self, wave: WaveFile, index: int, rate_hz: float) -> bool:
-        return index - wave.index >= WAVE_FILE_S * rate_hz or wave.path.stat().st_size > self._cap_bytes / 8
-
     def _close_wave(self) -> None:
         if wave := self._wave:
             self._wave = None
             with suppress(OSError):
                 wave.close()
-                if self._closed_files is not None:
-                    self._closed_files.append((wave.path, wave.path.stat().st_size))
-
-    def _make_room(self) -> None:
-        """Leaves room for the file that is about to begin. The newest stays: it tells the stay's length."""
-        if self._closed_files is None:
-            self._closed_files = deque((path, path.stat().st_size) for path in self._folder.wave_files())
-        sizes = [size for _, size in self._closed_files]
-        excess = sum(sizes) + max(sizes, default=0) - self._cap_bytes
-        while excess > 0 and len(self._closed_files) > 1:
-            path, size = self._closed_files.popleft()
-            path.unlink(missing_ok=True)
-            excess -= size
 
     def _write_tables(self, batches: Sequence[Batch]) -> None:
         path = self._folder.of(batches[-1].stay)

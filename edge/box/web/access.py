@@ -32,22 +32,26 @@ class Access:
     def __init__(self, http: Http) -> None:
         own = socket.gethostname().lower()
         self._names = {"localhost", own, f"{own}.local", *(name.lower() for name in http.hosts)}
-        self._tokens: dict[Role, str] = {"control": http.control_token, "view": http.view_token}
+        self._http = http
 
     def role_of(self, request: web.Request) -> Role:
         """Raises RefusedError for a request that may do nothing."""
         self._check_site(request)
-        if token := token_of(request):
-            for role, known in self._tokens.items():
-                if known and hmac.compare_digest(token.encode(errors="replace"), known.encode()):
-                    return role
-            if any(self._tokens.values()):
-                raise RefusedError(401, "that token is not this box's; use the one in its config")
-        if not is_local(request):
+        http, local = self._http, is_local(request)
+        if _bears(request, http.control_token) or (local and _bears(request, http.kiosk_token)):
+            return "control"
+        if _bears(request, http.view_token):
+            return "view"
+        if token_of(request) and (http.control_token or http.view_token):
+            raise RefusedError(401, "that token is not this box's; use the one in its config")
+        if not local or (http.control_token and http.view_token):
             raise RefusedError(
                 401, "a token is needed; add ?token=... to the address, or send it as a Bearer token"
             )
         return "control"
+
+    def may_change_models(self, request: web.Request) -> bool:
+        return not self._http.control_token or _bears(request, self._http.control_token)
 
     def _check_site(self, request: web.Request) -> None:
         """Another site's page must not reach the box, directly or under a name that it points here."""
@@ -65,6 +69,10 @@ class Access:
 
 
 ACCESS = web.AppKey("access", Access)
+
+
+def _bears(request: web.Request, token: str) -> bool:
+    return bool(token) and hmac.compare_digest(token_of(request).encode(errors="replace"), token.encode())
 
 
 def _host(request: web.Request) -> str:

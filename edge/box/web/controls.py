@@ -4,8 +4,11 @@ A control is a row of `CONTROLS`: the fields that its body may have, and what is
 """
 
 import asyncio
+import math
 import sqlite3
+import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -14,23 +17,26 @@ from msgspec import UNSET, UnsetType
 
 from edge.box.bedside import Bedside, NotNowError
 from edge.box.config import parse
-from edge.box.store.labels import add_label
+from edge.box.store.labels import add_label, read_labels
 from edge.box.store.stay import Stay
 from edge.box.web.access import RefusedError
 from edge.box.web.common import SERVICE, check_query, read_body, reply
 from edge.errors import InputError
-from edge.events.labels import MAX_NAME_LENGTH, PATIENT_FIELDS, Label, Statement
+from edge.events.labels import MAX_NAME_LENGTH, PATIENT_FIELDS, Label, Labels, Statement
 from edge.settings import Patient
 
-_STORE_WAIT_S = 3.0
 routes = web.RouteTableDef()
 
 T = TypeVar("T")
 ToLabel = tuple[Stay, Statement] | None
 
 
-class UnsavedLabelError(RefusedError):
-    """The act was done, but the disk did not take the label that came with it."""
+class UnsavedError(RefusedError):
+    """The act was done, but the disk did not take it, or the label that came with it."""
+
+    def __init__(self, message: str, words: str) -> None:
+        super().__init__(503, message)
+        self.problem = {"text": words, "done": True}
 
 
 class Body(msgspec.Struct, forbid_unknown_fields=True):
@@ -38,6 +44,8 @@ class Body(msgspec.Struct, forbid_unknown_fields=True):
     """The stay that the sender means, or null for an empty bed. Left out, it is whichever is current."""
     before_s: float | None = None
     """On the box's monotonic clock. A screen that has given up on a press must be sure that it is void."""
+    seen_s: float = math.inf
+    """On that clock, when the sender last saw the alarms. By default it is when the request came."""
 
 
 def take_body(fields: dict[str, Any]) -> Body:
@@ -81,19 +89,27 @@ class _Discharge(Body):
             Statement("outcome", outcome=self.outcome).check()
 
 
+class _Relearning(Body):
+    wide_is_normal: bool = False
+
+
 class _Switch(Body, kw_only=True):
     on: bool
 
 
 def _resuscitate(bedside: Bedside, body: _Switch, who: str, now_s: float) -> ToLabel:
     """A resuscitation that left no mark of its arrest would enter a cohort as a control."""
-    if bedside.resuscitate(body.on, who, now_s) and (attempt := bedside.watch.resuscitation.attempt):
+    if bedside.resuscitate(body.on, who, now_s, body.seen_s) and (
+        attempt := bedside.watch.resuscitation.attempt
+    ):
         return bedside.watch.stay, Statement("arrest", round(attempt.start_s, 3))
     return None
 
 
 def _admit(bedside: Bedside, body: _Admission, who: str, now_s: float) -> ToLabel:
     patient = None if body.paced is None else Patient(paced=body.paced)
+    if not bedside.watch.is_just_opened(now_s):
+        bedside.expect_seen(body.seen_s)
     bedside.admit(body.name or "", body.patient_id or "", patient, who, now_s)
     return body.label_for(bedside.watch.stay)
 
@@ -112,36 +128,54 @@ def _discharge(bedside: Bedside, body: _Discharge, who: str, now_s: float) -> To
     stay = bedside.watch.stay
     if body.outcome and not bedside.watch.recorded:
         raise NotNowError("the bed is empty; give the outcome to an earlier stay")
+    bedside.expect_seen(body.seen_s)
     bedside.discharge(who, now_s)
     return (stay, Statement("outcome", outcome=body.outcome)) if body.outcome else None
 
 
 def _rosc(bedside: Bedside, body: Body, who: str, now_s: float) -> ToLabel:
-    bedside.mark_rosc(who, now_s)
+    bedside.mark_rosc(who, now_s, body.seen_s)
     watch = bedside.watch
     mark = Statement("rosc", round(watch.timeline.present_s(now_s), 3))
     return (watch.stay, mark) if watch.recorded else None
+
+
+def _standby(bedside: Bedside, body: Body, who: str, now_s: float) -> None:
+    bedside.expect_seen(body.seen_s)
+    bedside.standby(who, now_s)
+
+
+def _relearn(bedside: Bedside, body: _Relearning, who: str, now_s: float) -> None:
+    if body.wide_is_normal:
+        bedside.expect_seen(body.seen_s)
+    bedside.relearn(who, now_s, body.wide_is_normal)
 
 
 class Control(NamedTuple):
     body: type[Body]
     do: Callable[[Bedside, Any, str, float], ToLabel]
     """Called on the alarm path with the body, who asked and the monotonic time. It may return a label."""
+    must_last: bool = True
+    """It changes who the patient is or how they are watched, so a restart must not undo it unnoticed."""
 
 
 def _plain(act: Callable[[Bedside, str, float], None]) -> Control:
     return Control(Body, lambda bedside, body, who, now_s: act(bedside, who, now_s))
 
 
+def _press(act: Callable[[Bedside, str, float, float], None]) -> Control:
+    return Control(Body, lambda bedside, body, who, now_s: act(bedside, who, now_s, body.seen_s), False)
+
+
 CONTROLS = {
-    "acknowledge": _plain(Bedside.acknowledge),
-    "pause-audio": _plain(Bedside.pause_audio),
-    "resume-audio": _plain(Bedside.resume_audio),
-    "relearn": _plain(Bedside.relearn),
-    "rosc": Control(Body, _rosc),
-    "resuscitation": Control(_Switch, _resuscitate),
+    "acknowledge": _press(Bedside.acknowledge),
+    "pause-audio": _press(Bedside.pause_audio),
+    "resume-audio": _plain(Bedside.resume_audio)._replace(must_last=False),
+    "relearn": Control(_Relearning, _relearn, must_last=False),
+    "rosc": Control(Body, _rosc, must_last=False),
+    "resuscitation": Control(_Switch, _resuscitate, must_last=False),
     "confirm": _plain(Bedside.confirm),
-    "standby": _plain(Bedside.standby),
+    "standby": Control(Body, _standby),
     "resume": _plain(Bedside.resume),
     "discharge": Control(_Discharge, _discharge),
     "admit": Control(_Admission, _admit),
@@ -152,6 +186,7 @@ CONTROLS = {
 async def on_alarm_path(request: web.Request, body: Body, do: Callable[[Bedside, Any, str, float], T]) -> T:
     """The stay is checked on the alarm path, in one step with the act, so that none can slip in between."""
     service, who = request.app[SERVICE], request.remote or ""
+    body.seen_s = min(body.seen_s, time.monotonic())
 
     def job(now_s: float) -> T:
         if body.before_s is not None and now_s > body.before_s:
@@ -166,34 +201,53 @@ async def on_alarm_path(request: web.Request, body: Body, do: Callable[[Bedside,
 async def keep_label(request: web.Request, stay: Stay, statement: Statement) -> Label:
     service, who = request.app[SERVICE], request.remote or ""
 
-    def write() -> Label:
-        service.recorder.wait(_STORE_WAIT_S)  # The stay's folder, or the alarm judged, may be on its way.
-        return add_label(service.folder, stay, statement, who)
+    def write() -> tuple[Label, Labels]:
+        service.recorder.settle()  # The stay's folder, or the alarm judged, may be on its way.
+        return add_label(service.folder, stay, statement, who), read_labels(service.folder, stay)
 
     def log(now_s: float) -> None:
         if service.bedside.watch.stay.id == stay.id and statement.kind != "rosc":
             service.bedside.watch.log("label", who, now_s, statement.kind)
 
     try:
-        label = await asyncio.to_thread(write)
+        label, labels = await asyncio.to_thread(write)
     except (sqlite3.Error, OSError) as error:
-        raise UnsavedLabelError(
-            503, f"the {statement.kind} label was not saved ({error}), but all else was done; mark it again"
+        raise UnsavedError(
+            f"the {statement.kind} label was not saved ({error}), but all else was done; mark it again",
+            "The box could not save the label. Mark it again when the box records",
         ) from error
     service.post(log)
+    if label.replaces is not None:
+        await asyncio.wrap_future(service.heed_label(stay, label, labels))
     return label
 
 
 async def act(
-    request: web.Request, body: Body, do: Callable[[Bedside, Any, str, float], ToLabel]
+    request: web.Request,
+    body: Body,
+    do: Callable[[Bedside, Any, str, float], ToLabel],
+    must_last: bool = True,
 ) -> web.Response:
-    if to_label := await on_alarm_path(request, body, do):
+    """Does the act at once, and answers when it is on the disk."""
+    service = request.app[SERVICE]
+    try:
+        with service.recorder.unsaved.act() if must_last else nullcontext():
+            to_label = await on_alarm_path(request, body, do)
+    finally:  # a refusal must take the mark of an unsaved act away too
+        is_saved = await asyncio.to_thread(service.recorder.settle)
+    if must_last and not is_saved:
+        raise UnsavedError(
+            f"that was done, but not saved ({service.recorder.problem or 'the disk is slow'}); "
+            "if the box restarts first, it asks who the patient is and takes the config's limits",
+            "Done, but the box could not save it. If it restarts, check the patient and the limits",
+        )
+    if to_label:
         await keep_label(request, *to_label)
-    return reply(request.app[SERVICE].status())
+    return reply(service.status())
 
 
 @routes.post(f"/api/{{control:{'|'.join(CONTROLS)}}}")
 async def control(request: web.Request) -> web.Response:
     check_query(request)
-    kind, do = CONTROLS[request.match_info["control"]]
-    return await act(request, parse(await read_body(request), kind), do)
+    kind, do, must_last = CONTROLS[request.match_info["control"]]
+    return await act(request, parse(await read_body(request), kind), do, must_last)

@@ -106,8 +106,8 @@ async def export(request: web.Request) -> web.StreamResponse:
             result,
             stem,
         )
-        await _make(request, exports, arguments, key)
-        return await _send(request, result, stem + _ENDINGS[kind])
+        missing_s = await _make(request, exports, arguments, key)
+        return await _send(request, result, stem + _ENDINGS[kind], missing_s)
     finally:
         await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)
         exports.turn.release()
@@ -131,14 +131,15 @@ async def _log(request: web.Request, body: Body, kind: str, stay_id: str) -> Non
 
 async def _make(
     request: web.Request, exports: Exports, arguments: tuple[object, ...], key: SiteKey | None
-) -> None:
+) -> int:
+    """Returns the seconds of waveform that are missing."""
     child = await asyncio.create_subprocess_exec(
         *("nice", sys.executable, "-m", "edge.box.web.export_job", *map(str, arguments)),
         stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.DEVNULL,
         env=os.environ | {KEY_VARIABLE: key.text if key else ""},
     )
-    complaint = "the export was killed; try a shorter span"
+    complaint, missing_s = "the export was killed; try a shorter span", 0
     try:
         while child.stdout and not child.stdout.at_eof():
             if request.transport is None or request.transport.is_closing():
@@ -148,21 +149,26 @@ async def _make(
                 word, _, rest = line.decode(errors="replace").strip().partition(" ")
                 if word == "share":
                     exports.share = float(rest)
+                elif word == "missing":
+                    missing_s = int(rest)
                 elif word == "error":
                     complaint = rest
         if await child.wait():
             raise InputError(complaint)
+        return missing_s
     finally:
         if child.returncode is None:
             child.kill()
             await child.wait()
 
 
-async def _send(request: web.Request, path: Path, name: str) -> web.StreamResponse:
+async def _send(request: web.Request, path: Path, name: str, missing_s: int) -> web.StreamResponse:
     """Leaves the response open. aiohttp ends it after the handler, when the next export may start."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
-    response = web.StreamResponse(headers={"Content-Disposition": disposition})
+    response = web.StreamResponse(
+        headers={"Content-Disposition": disposition, "X-Missing-Seconds": str(missing_s)}
+    )
     with await asyncio.to_thread(path.open, "rb") as file:
         response.headers["X-File-Bytes"] = str(path.stat().st_size)
         await response.prepare(request)

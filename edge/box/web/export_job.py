@@ -1,4 +1,4 @@
-"""The child process behind a download. Each line that it prints is `share 0.25` or `error why`."""
+"""The child process behind a download. It prints the lines `share 0.25`, `missing 60` and `error why`."""
 
 import os
 import sys
@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from edge.errors import InputError
+from edge.files import private_files
 from edge.site_key import SiteKey
 
 KEY_VARIABLE = "FOREBEAT_EXPORT_KEY"
@@ -60,12 +61,14 @@ def make(data: str, stay: str, start: str, end: str, kind: str, blind: str, resu
 
         export.write(tables, False, meter.stage(0.3))
         Path(result).write_bytes(make_report(tables, kind == "pdf", meter.stage(0.7)))
+    print("missing", round(sum(end_s - start_s for start_s, end_s in export.missing_s)))
 
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
     try:
-        make(*sys.argv[1:])
+        with private_files():
+            make(*sys.argv[1:])
     except (InputError, OSError) as error:
         print("error", *str(error).splitlines())
         sys.exit(2)

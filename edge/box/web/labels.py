@@ -51,9 +51,9 @@ async def mark(request: web.Request) -> web.Response:
             raise NotNowError("the bed is empty; choose an earlier stay to label")
         timed = placed(statement, watch.timeline.present_s(now_s), is_over=False)
         if timed.kind == "rosc" and timed.replaces is None:
-            bedside.note_rosc(statement.time_s, who, now_s)
+            bedside.note_rosc(statement.time_s, who, now_s, body.seen_s)
         elif timed.kind in ("shock", "adrenaline") and watch.resuscitation.attempt:
-            bedside.resuscitate(True, who, now_s)  # The team is evidently still at work.
+            bedside.resuscitate(True, who, now_s, body.seen_s)  # The team is evidently still at work.
         return watch.stay, timed
 
     label = await keep_label(request, *await on_alarm_path(request, body, place))

@@ -9,7 +9,7 @@ from aiohttp import web
 
 from edge import __version__
 from edge.box.config import parse
-from edge.box.web.access import RefusedError, token_of
+from edge.box.web.access import ACCESS, RefusedError
 from edge.box.web.common import SERVICE, check_query, read_body, reply
 from edge.errors import InputError
 
@@ -35,7 +35,7 @@ def _store(request: web.Request) -> "ModelStore":
 
 def _check_control(request: web.Request) -> None:
     check_query(request)
-    if request.app[SERVICE].config.http.control_token and not token_of(request):
+    if not request.app[ACCESS].may_change_models(request):
         raise RefusedError(401, "changing a model needs the control token; send it as a Bearer token")
 
 

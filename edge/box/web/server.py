@@ -56,9 +56,8 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
             raise RefusedError(413, f"the request is over {MAX_BODY_BYTES} bytes; send less")
         with request.app[_CONNECTIONS].serving(request):
             return await handler(request)
-    except controls.UnsavedLabelError as error:
-        text = "The box could not save the label. Mark it again when the box records"
-        return reply({"error": str(error), "problem": {"text": text}}, error.status)
+    except controls.UnsavedError as error:
+        return reply({"error": str(error), "problem": error.problem}, error.status)
     except RefusedError as error:
         if request.path == "/" and "text/html" in request.headers.get("Accept", ""):
             return screen.refused_page(request, error)

@@ -11,6 +11,7 @@ from edge.box.store.export import Export, find_stay, wall_text
 from edge.box.store.folder import DataFolder
 from edge.cli.progress import progress_bar
 from edge.errors import InputError
+from edge.files import private_files
 from edge.records.stay_folder import check_alike, write_manifest
 from edge.site_key import FILE_NAME, SiteKey
 
@@ -31,6 +32,11 @@ def _site_key(named: Path | None, data: Path, out: Path) -> SiteKey:
     return key
 
 
+def _tell_missing(export: Export) -> None:
+    if words := export.missing_words:
+        click.echo(f"forebeat: stay {export.name}: {words}", err=True)
+
+
 def _export_all(folder: DataFolder, out: Path, kind: str, export_of: Callable[..., Export]) -> None:
     stays = [stay for stay in folder.stays() if stay.info and folder.checkpoint(stay).n_samples]
     if not stays:
@@ -39,6 +45,7 @@ def _export_all(folder: DataFolder, out: Path, kind: str, export_of: Callable[..
         for stay in stays:
             export = export_of(folder, stay)
             export.write(out / export.name, kind == "edf", bar.update, kind == "tables")
+            _tell_missing(export)
     click.echo(write_manifest(out))
 
 
@@ -63,6 +70,7 @@ def _export_all(folder: DataFolder, out: Path, kind: str, export_of: Callable[..
 )
 @click.option("--site", default="", metavar="NAME", help="The hospital or ward, for a study's report.")
 @click.option("--list", "lists", is_flag=True, help="List the stays instead.")
+@private_files()
 def command(
     data: Path,
     out: Path | None,
@@ -95,5 +103,6 @@ def command(
     export = Export(folder, chosen, seconds(start), seconds(end) if end else math.inf, blind, site_key, site)
     with progress_bar(1, "export") as bar:
         steps_uv = export.write(out, kind == "edf", bar.update, kind == "tables")
+    _tell_missing(export)
     span = f"seconds {export.start_s} to {export.end_s:.0f}"
     click.echo(f"{out}: stay {export.name}, {span}, in steps of {max(steps_uv):.3g} µV or finer")

@@ -11,7 +11,7 @@ from edge.bench.scenario import seconds
 from edge.box.config import DEFAULT_DATA
 from edge.box.store.export import find_stay, wall_text
 from edge.box.store.folder import DataFolder
-from edge.box.store.labels import add_label, placed, read_labels
+from edge.box.store.labels import COMMAND_LINE, add_label, placed, read_labels
 from edge.box.store.stay import Stay
 from edge.errors import InputError
 from edge.events.labels import CHOICES, KINDS, Label, Statement
@@ -61,8 +61,8 @@ def _line(label: Label, stands: bool) -> str:
 
 def _who() -> str:
     with suppress(KeyError, OSError):
-        return f"command line ({getpass.getuser()})"
-    return "command line"
+        return f"{COMMAND_LINE} ({getpass.getuser()})"
+    return COMMAND_LINE
 
 
 @click.command("label")

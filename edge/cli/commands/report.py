@@ -4,12 +4,14 @@ import click
 
 from edge.cli.progress import progress_bar
 from edge.errors import InputError
+from edge.files import private_files
 from edge.report import make_report
 
 
 @click.command("report")
 @click.argument("folder", metavar="DIR", type=Path)
 @click.option("--out", type=Path, required=True, metavar="FILE", help="A .html or a .pdf file.")
+@private_files()
 def command(folder: Path, out: Path) -> None:
     """Make a report from the tables of `analyze` or `export`."""
     if out.suffix.lower() not in (".html", ".htm", ".pdf"):
@@ -17,5 +19,7 @@ def command(folder: Path, out: Path) -> None:
     with progress_bar(1, "report") as bar:
         document = make_report(folder, out.suffix.lower() == ".pdf", bar.update)
     out.parent.mkdir(parents=True, exist_ok=True)
+    out.touch()
+    out.chmod(0o600)  # it names the patient
     out.write_bytes(document)
     click.echo(out)

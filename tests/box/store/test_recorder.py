@@ -139,7 +139,7 @@ def test_past_the_cap_the_oldest_waveform_goes_and_the_tables_stay(rig):
     box = rig(config=Config(box=Box(waveform_cap_gb=0.001))).plug()
     for part in np.split(counts, 60):
         box.feed(part, 10)
-    assert 600_000 < sum(path.stat().st_size for path in box.folder.wave_files()) < 1_050_000
+    assert 600_000 < sum(path.stat().st_size for path in box.data.rglob("*.wave")) < 1_050_000
     got = kept(box, len(counts))
     assert (got[:1000] == MISSING).all()
     assert np.array_equal(got[-100_000:], counts[-100_000:])

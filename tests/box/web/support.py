@@ -17,7 +17,7 @@ from tools.benchmarks.harness import Box, FrontEnd, until
 
 SIZES = [(800, 480), (1920, 1080), (360, 740)]
 VIEWS = ("trends", "beat", "matrix", "review", "live")
-VIEW_TOKEN = "v" * 20
+VIEW_TOKEN, CONTROL_TOKEN = "v" * 20, "c" * 20
 SINUS = ecg(300)
 ZONE = "CET-1"
 NIGHT_BEGAN = datetime.fromisoformat("2025-01-15T23:30:00+01:00")
@@ -61,10 +61,10 @@ class Bed:
     def __init__(self, folder, earlier_stays):
         shutil.copytree(earlier_stays, folder / "data")
         (folder / "box.toml").write_text(
-            f'[http]\nview_token = "{VIEW_TOKEN}"\ncontrol_token = "{"c" * 20}"\n'
+            f'[http]\nview_token = "{VIEW_TOKEN}"\ncontrol_token = "{CONTROL_TOKEN}"\n'
         )
         self.front_end = FrontEnd(folder / "ecg.tty", INFO)
-        self.box = Box(folder, "--config", folder / "box.toml", env={"TZ": ZONE})
+        self.box = Box(folder, "--config", folder / "box.toml", env={"TZ": ZONE}, token=CONTROL_TOKEN)
 
     def admit(self, name="Ada Lovelace", patient_id="MRN-1815", **fields):
         self.front_end.send(SINUS, 2)
@@ -80,7 +80,8 @@ class Bed:
         self.front_end.send(then, 2)
 
     def show(self, page, address=""):
-        page.goto(f"{self.box.url}/{address}")
+        token = "" if "token=" in address else f"?token={CONTROL_TOKEN}"
+        page.goto(f"{self.box.url}/{token}{address}")
         expect(page.locator("#patient-name")).not_to_be_empty()
         return page
 

@@ -22,7 +22,7 @@ from edge.errors import InputError
 from tests.box.support import INFO, ecg
 from tools.benchmarks.harness import Box, FrontEnd, until
 
-VIEW, CONTROL = "v" * 20, "c" * 20
+VIEW, CONTROL, KIOSK = "v" * 20, "c" * 20, "k" * 20
 FROM_AFAR = {"X-Forwarded-For": "192.0.2.1"}
 """As a proxy on the box would pass a request on: it does not count as loopback."""
 READS = [
@@ -61,8 +61,13 @@ def bearer(token):
 @pytest.fixture(scope="module")
 def box(tmp_path_factory):
     folder = tmp_path_factory.mktemp("web")
-    (folder / "box.toml").write_text(f'[http]\nview_token = "{VIEW}"\ncontrol_token = "{CONTROL}"\n')
-    front_end, running = FrontEnd(folder / "ecg.tty", INFO), Box(folder, "--config", folder / "box.toml")
+    (folder / "box.toml").write_text(
+        f'[http]\nview_token = "{VIEW}"\ncontrol_token = "{CONTROL}"\nkiosk_token = "{KIOSK}"\n'
+    )
+    front_end, running = (
+        FrontEnd(folder / "ecg.tty", INFO),
+        Box(folder, "--config", folder / "box.toml", token=CONTROL),
+    )
     front_end.send_all(ecg(400))
     front_end.send(ecg(900), 1)
     until(lambda: len(running.get("/api/trends")["minutes"]) >= 6)
@@ -78,11 +83,26 @@ def test_status_has_the_promised_fields(box):
 
 
 @pytest.mark.parametrize("route", READS)
-def test_beyond_loopback_every_route_needs_a_token(box, route):
+def test_with_both_tokens_set_every_route_needs_one(box, route):
     codes = [
         box.call(route, headers=headers)[0] for headers in (FROM_AFAR, bearer("x" * 20), bearer(VIEW), {})
     ]
-    assert codes == [401, 401, 200, 200]
+    assert codes == [401, 401, 200, 401]
+
+
+def test_the_kiosks_token_works_on_loopback_alone_and_changes_no_model(box):
+    kiosk = {"Authorization": f"Bearer {KIOSK}"}
+    codes = [box.call("/api/acknowledge", b"", headers=each)[0] for each in ({}, kiosk, bearer(KIOSK))]
+    assert codes == [401, 200, 401]
+    code, answer = box.call("/api/model", b"no bundle", headers=kiosk)
+    assert (code, "control token" in answer["error"]) == (401, True)
+
+
+def test_a_box_with_only_a_control_token_needs_it_on_loopback_for_models_alone(start, tmp_path):
+    (tmp_path / "box.toml").write_text(f'[http]\ncontrol_token = "{CONTROL}"\n')
+    box = start("--config", tmp_path / "box.toml")
+    assert [box.call(f"/api/{route}", b"")[0] for route in ("acknowledge", "model")] == [200, 401]
+    assert box.call("/api/status", headers=FROM_AFAR)[0] == 401
 
 
 def test_the_view_token_controls_nothing(box):
@@ -130,7 +150,6 @@ def test_an_address_beyond_loopback_is_refused_without_tokens():
         ("/api/trends?stya=1", None, 400, "did you mean stay"),
         ("/api/alarms?stay=../models", None, 404, "no stay with that id"),
         ("/api/limits", {"stay": 5}, 400, "stay is wrong"),
-        ("/api/model", b"no bundle", 401, "control token"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -235,6 +254,8 @@ def test_metrics_tell_of_the_box_and_not_of_the_patient(box):
         for name in ("link_lost_samples", "queue_depth", "alarm_latency_seconds", "model_info")
     } <= names
     assert not [word for word in ("Lovelace", "MRN", "bpm", "risk", "asystole") if word in text]
+    until(lambda: "identify" in box.output)
+    assert not [word for word in ("Lovelace", "MRN") if word in box.output], "the console is the journal"
 
 
 def test_the_screen_can_download_an_export(box):

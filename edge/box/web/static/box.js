@@ -4,6 +4,7 @@ const LOST_AFTER_MS = 2000;
 const GRACE_MS = 400;
 const RETRY_MS = 1000;
 const PRESS_WAIT_S = 5;
+const SAVE_WAIT_S = 2; // the box answers once the act is on its disk
 
 /**
  * `status` is null while the box is lost, and `last` is the last one that came.
@@ -73,6 +74,9 @@ export class Refusal extends Error {
   }
 }
 
+/** An act that was done, though it could not be saved, must not be told as a failure. */
+export const failureOf = (error, notDone) => (error.problem?.done ? error.message : `${notDone} ${wordsOf(error)}`);
+
 export const wordsOf = (error) => (error instanceof Refusal ? error.message : NO_ANSWER);
 
 export async function request(route, options) {
@@ -88,6 +92,6 @@ export const get = async (route, query = {}) => (await request(`${route}?${new U
 /** Acts on the stay with this id, or not at all. What the box has not taken within seconds, it never will. */
 export async function act(route, stay, fields = {}) {
   if (!box.status) throw new Refusal(box.refused ? 401 : undefined);
-  const body = JSON.stringify({ ...fields, stay, before_s: heard.sent_s + silence_s() + PRESS_WAIT_S });
-  return (await request(route, { method: "POST", body, signal: AbortSignal.timeout(1000 * (PRESS_WAIT_S + 1)) })).json();
+  const body = JSON.stringify({ ...fields, stay, seen_s: heard.sent_s, before_s: heard.sent_s + silence_s() + PRESS_WAIT_S });
+  return (await request(route, { method: "POST", body, signal: AbortSignal.timeout(1000 * (PRESS_WAIT_S + SAVE_WAIT_S)) })).json();
 }

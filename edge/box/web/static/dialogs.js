@@ -3,7 +3,7 @@
 // A dialog belongs to the stay that was live when it opened. It names that patient, acts on no other,
 // and closes when the stay changes.
 
-import { act, wordsOf } from "./box.js";
+import { act, failureOf, wordsOf } from "./box.js";
 import { $, setText, toast } from "./page.js";
 import { identity, subject } from "./subject.js";
 
@@ -52,6 +52,20 @@ export function followStay(now) {
   for (const key of document.querySelectorAll("#menu :is([data-dialog=export-dialog], [data-dialog=label-dialog])")) key.disabled = !subject.stay.id;
 }
 
+/** A dialog whose act would end or hide an alarm names it, for as long as it shows. */
+export function followAlarms({ alarms, stay }) {
+  const high = alarms.filter(({ priority, kind }) => priority === "high" && kind === "patient");
+  const named = high.map(({ title, active }) => `${title}${active ? "" : " (latched)"}`).join(", ");
+  const inAlarm = (name) => high.some(({ alarm, active }) => alarm === name && active);
+  for (const place of document.querySelectorAll(".at-stake")) {
+    const keeps = stay.just_opened && place.dataset.kept;
+    setText(place, named && `★★★ ${named}. ${keeps || place.dataset.fate}`);
+  }
+  $("#admit-dialog .whose").hidden = stay.just_opened;
+  $("#admit-names").hidden = !stay.just_opened;
+  $("#relearn-dialog").dataset.rhythm = inAlarm("vf") ? "vf" : inAlarm("vt") ? "vt" : "other";
+}
+
 async function open(dialog, key) {
   const wasOpen = dialog.open;
   closeDialogs();
@@ -83,7 +97,7 @@ async function press(key) {
     toast(done);
   } catch (error) {
     const cure = route === "acknowledge" && error.code !== 409 ? " Use the button on the box." : "";
-    toast(`“${name}” was not taken. ${wordsOf(error)}${cure}`, true);
+    toast(failureOf(error, `“${name}” was not taken.`) + cure, true);
   }
   key.ariaBusy = null;
 }
@@ -106,7 +120,8 @@ addEventListener("submit", async (event) => {
     const done = (await definitions[dialog.id].submit(form, stay.id, event.submitter)) !== false;
     if (done && opening === openings) closeDialogs();
   } catch (error) {
-    const words = `Not done. ${wordsOf(error)}`;
+    const words = failureOf(error, "Not done.");
+    if (error.problem?.done) closeDialogs();
     if (dialog.open && $(".error", form)) setText($(".error", form), words);
     else toast(words, true);
   }

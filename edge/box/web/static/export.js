@@ -1,6 +1,7 @@
 // The export dialog, and the download that goes on beside whatever is done next.
 
 import { Refusal, get, request, wordsOf } from "./box.js";
+import { duration } from "./clock.js";
 import { defineDialog } from "./dialogs.js";
 import { chosenAlarm } from "./log.js";
 import { $, element, setText, toast } from "./page.js";
@@ -74,7 +75,8 @@ async function download(query) {
     const response = await request(`export?${new URLSearchParams(query)}`, { method: "POST", signal: cancel.signal });
     making = false;
     save(await receive(response), decodeURIComponent(response.headers.get("Content-Disposition").split("UTF-8''")[1]));
-    toast("The file has been saved.");
+    const missing_s = Number(response.headers.get("X-Missing-Seconds"));
+    toast(`The file has been saved.${missing_s ? ` The box has no ECG for ${duration(missing_s)} of it.` : ""}`, missing_s >= 60);
   } catch (error) {
     const why = error.code === 400 ? "Try a shorter span, or call the technician." : wordsOf(error);
     if (cancel.signal.aborted) toast("The export was cancelled.");

@@ -25,7 +25,7 @@ export function showHeader(status, speed) {
   showBanner(status);
   showOthers(status);
   const paused = status?.audio_paused_s;
-  const attempt = status?.resuscitation;
+  const attempt = !status?.buzzer && status?.resuscitation;
   setText("#sound-state", attempt ? `Buzzer off ${countdown(attempt.expires_in_s)}` : paused ? `Audio paused ${countdown(paused)}` : isMuted() ? "Tap for sound" : "");
   setText("#small-hr b", figure(status?.hr_bpm));
 }

@@ -2,7 +2,7 @@
 
 import { view as beat } from "./beat.js";
 import { Refusal, box, connect, wordsOf } from "./box.js";
-import { followStay } from "./dialogs.js";
+import { followAlarms, followStay } from "./dialogs.js";
 import { restoreDisplay } from "./display.js";
 import { backToLive } from "./earlier.js";
 import "./export.js";
@@ -87,6 +87,7 @@ function onMessage(message) {
   take(message, speed > 2);
   sound(status.buzzer);
   followStay(status.stay);
+  followAlarms(status);
   if (status.stay.id !== liveStay) backToLive();
   liveStay = status.stay.id;
   if (!followSubject() && isDue()) refresh(false);
