@@ -4,7 +4,7 @@ import msgspec
 
 
 class Event(msgspec.Struct, frozen=True, tag=True):
-    """The base of every event. Those without arrays encode as JSON, tagged with their class name."""
+    """The base of every event. One that is stored or public states its `tag`, which must never change."""
 
 
 def clock_text(time_s: float) -> str:

@@ -20,7 +20,7 @@ class Condition(Event, frozen=True):
     """Overrides the table's, as when a lead coming off leaves no lead."""
 
 
-class AlarmChange(Event, frozen=True):
+class AlarmChange(Event, frozen=True, tag="AlarmChange"):
     """An alarm is announced, restated (active again, with a new priority or text), or its condition ends."""
 
     alarm: str
@@ -34,7 +34,7 @@ class AlarmChange(Event, frozen=True):
     """How far past its limit, in the limit's unit."""
 
 
-class Action(Event, frozen=True):
+class Action(Event, frozen=True, tag="Action"):
     """Who did what at the box."""
 
     time_s: float

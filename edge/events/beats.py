@@ -12,7 +12,7 @@ Label = Literal["N", "S", "V", "F", "Q"]
 STRIP_OVERLAP_S = 4
 
 
-class Beat(Event, frozen=True):
+class Beat(Event, frozen=True, tag="Beat"):
     time_s: float
     """The R peak."""
     label: Label
@@ -24,7 +24,7 @@ class Beat(Event, frozen=True):
     noisy: bool = False
 
 
-class Vitals(Event, frozen=True):
+class Vitals(Event, frozen=True, tag="Vitals"):
     """Once a second."""
 
     time_s: float
@@ -36,13 +36,13 @@ class Vitals(Event, frozen=True):
     """The kind of episode that is running, `sinus`, or empty if the rhythm cannot be named."""
 
 
-class PaceSpike(Event, frozen=True):
+class PaceSpike(Event, frozen=True, tag="PaceSpike"):
     """A pacemaker's pulse, whether or not a beat followed it."""
 
     time_s: float
 
 
-class Episode(Event, frozen=True):
+class Episode(Event, frozen=True, tag="Episode"):
     """A stretch of one rhythm, reported once it has ended."""
 
     kind: str

@@ -4,7 +4,7 @@ from edge.events import Event
 from edge.samples import Microvolts
 
 
-class Minute(Event, frozen=True):
+class Minute(Event, frozen=True, tag="Minute"):
     """A row of minutes.csv. None means not measurable."""
 
     minute: int
@@ -49,7 +49,7 @@ class Minute(Event, frozen=True):
     """Early supraventricular beats, likewise."""
 
 
-class AveragedBeat(Event, frozen=True, eq=False):
+class AveragedBeat(Event, frozen=True, eq=False, tag="AveragedBeat"):
     """The beat that a minute was measured on. Times are ms from the middle of its QRS."""
 
     minute: int

@@ -29,7 +29,7 @@ SCORED, PROVISIONAL = "scored", "provisional"
 PASSED, UNPROVEN, USELESS = "passed", "unproven", "useless"
 
 
-class ModelId(Event, frozen=True):
+class ModelId(Event, frozen=True, tag="ModelId"):
     """Which model made a score."""
 
     name: str
@@ -62,7 +62,7 @@ class CandidateScore(msgspec.Struct, frozen=True):
     """It would have been alerting."""
 
 
-class Risk(Event, frozen=True):
+class Risk(Event, frozen=True, tag="Risk"):
     """A row of risk.csv."""
 
     minute: int
@@ -83,7 +83,7 @@ class Risk(Event, frozen=True):
     candidate: CandidateScore | None = None
 
 
-class Trend(Event, frozen=True):
+class Trend(Event, frozen=True, tag="Trend"):
     """A row of trends.csv: the longest monotonic trend of one metric in the last 24 h, if it has one."""
 
     minute: int
@@ -97,7 +97,7 @@ class Trend(Event, frozen=True):
     """Its last window ends in the last 10 minutes. Only such a trend may alert."""
 
 
-class Morphology(Event, frozen=True):
+class Morphology(Event, frozen=True, tag="Morphology"):
     """A row of morphology.csv: the template of 100 beats against the patient's first."""
 
     time_s: float
@@ -115,7 +115,7 @@ class Morphology(Event, frozen=True):
     """When the baseline was taken. New leads or electrodes bring a new one."""
 
 
-class MorphologyBaseline(Event, frozen=True):
+class MorphologyBaseline(Event, frozen=True, tag="MorphologyBaseline"):
     """The template that later ones are compared with. Kept with the stay, it survives a restart."""
 
     time_s: float
@@ -127,7 +127,7 @@ class MorphologyBaseline(Event, frozen=True):
     measures: dict[str, float]
 
 
-class Rearrest(Event, frozen=True):
+class Rearrest(Event, frozen=True, tag="Rearrest"):
     """A row of rearrest.csv: the score of the first one or two minutes after circulation returned."""
 
     time_s: float

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
-from pkgutil import walk_packages
+from pkgutil import resolve_name, walk_packages
 
 import click
 import numpy as np
@@ -22,8 +22,12 @@ from edge.records.tables import COLUMNS
 from tests.box.support import INFO, ecg
 
 PINNED = Path(__file__).with_name("interface.json")
-RELEASED_IMPORTS = Path(__file__).with_name("7f84532") / "imports.txt"
-"""The names that the docs and tools of that release imported, but for the layout of its networks."""
+ELSEWHERE = (
+    "edge.frontends.base.FrontEnd",
+    "edge.risk.periods.compare_periods",
+    "edge.risk.matrix.electrocardiomatrix",
+)
+"""The names that the docs show in modules of their own."""
 
 
 def signature(function):
@@ -33,8 +37,8 @@ def signature(function):
 
 
 def library():
-    for name in edge.__all__:
-        thing = getattr(edge, name)
+    for path in (*(f"edge.{name}" for name in edge.__all__), *ELSEWHERE):
+        thing, name = resolve_name(path), path.removeprefix("edge.")
         is_called = not (inspect.isclass(thing) and issubclass(thing, (Exception, int)))
         yield f"edge.{name}", signature(thing) if is_called else []
         for member, value in vars(thing).items() if inspect.isclass(thing) else ():
@@ -68,7 +72,7 @@ def interface():
             *commands(forebeat, "forebeat"),
             *routes(),
             *((f"{table}.csv", list(columns)) for table, columns in COLUMNS.items()),
-            *((f"stored {tag}", list(kind.__struct_fields__)) for tag, kind in database._KINDS.items()),
+            *((f"stored {database.tag_of(kind)}", list(kind.__struct_fields__)) for kind in database.STORED),
         ]
     )
 
@@ -89,11 +93,6 @@ def test_no_name_parameter_flag_route_column_or_stored_field_has_gone(request):
     if request.config.getoption("--accept-pins"):
         lines = (f"{json.dumps(name)}: {json.dumps(parts)}" for name, parts in sorted(now.items()))
         PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def test_what_the_release_imported_is_still_there():
-    pairs = [line.split() for line in RELEASED_IMPORTS.read_text().splitlines()]
-    assert [pair for pair in pairs if not hasattr(__import__(pair[0], fromlist=pair[1:]), pair[1])] == []
 
 
 def test_the_package_loads_nothing_until_a_name_is_used():

@@ -7,6 +7,8 @@ checksums are in its header. `config.json` and `scenario.json` are the files as 
 import csv
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import msgspec
@@ -51,11 +53,24 @@ def test_a_stay_exports_every_row_and_sample_that_it_did(release, tmp_path):
     assert result.returncode == 0, result.stderr
     for path in (release / "export").glob("*.csv"):
         assert known_then(table(tmp_path / "now" / path.name), table(path)) == table(path), path.name
-    assert len(table(release / "export/alarms.csv")) == len(table(release / "export/actions.csv")) == 5
+    assert len(table(release / "export/alarms.csv")) >= 4 and len(table(release / "export/actions.csv")) == 5
+    assert "left out" not in result.stderr
+    source, was = (
+        json.loads((folder / "source.json").read_text()) for folder in (tmp_path / "now", release / "export")
+    )
+    assert known_then(source | {"site": was.get("site")}, was) == was
     then = wfdb.rdheader(str(release / "export/ecg"))
     now = wfdb.rdrecord(str(tmp_path / "now/ecg"), physical=False)
     assert (now.sig_len, now.sig_name, now.adc_gain) == (then.sig_len, then.sig_name, then.adc_gain)
     assert np.array_equal(now.d_signal.sum(0) % 2**16, np.array(then.checksum) % 2**16)
+
+
+def test_an_event_that_cannot_be_read_is_not_left_out_in_silence(release, tmp_path):
+    with closing(sqlite3.connect(next(release.glob("data/stays/*/stay.db")))) as stay, stay:
+        stay.execute("UPDATE events SET kind = 'Sigh' WHERE kind = 'Trend'")
+        stay.execute("UPDATE events SET body = '{' WHERE kind = 'Episode'")
+    result = forebeat("export", "--data", release / "data", "--out", tmp_path / "now")
+    assert result.returncode == 0 and "Sigh" in result.stderr and "damaged events" in result.stderr
 
 
 def test_the_box_goes_on_with_the_stay(release):

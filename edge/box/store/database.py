@@ -13,8 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.box.store.stay import VERSION, Checkpoint, Entry, NewerFormatError, Stay
-from edge.events import Event, alarms, beats, minutes, warnings
-from edge.events.beats import Beat
+from edge.events import Event
+from edge.events.alarms import Action, AlarmChange
+from edge.events.beats import Beat, Episode
+from edge.events.minutes import AveragedBeat, Minute
+from edge.events.warnings import Morphology, MorphologyBaseline, Rearrest, Risk, Trend
 from edge.samples import Microvolts
 
 NAME = "stay.db"
@@ -34,15 +37,22 @@ CREATE TABLE IF NOT EXISTS events (
 );
 CREATE INDEX IF NOT EXISTS events_by_kind ON events (kind, time_s);
 """
-_KINDS = {
-    name: kind
-    for module in (alarms, beats, minutes, warnings)
-    for name, kind in vars(module).items()
-    if isinstance(kind, type) and issubclass(kind, Event)
-}
+STORED = (
+    *(Action, AlarmChange, AveragedBeat, Episode, Minute),
+    *(Morphology, MorphologyBaseline, Rearrest, Risk, Trend),
+)
+"""The events in the table of that name. Each row has its event's tag, so a class may be renamed."""
+_STATE_KEYS = {Stay: "Stay", Checkpoint: "Checkpoint"}
 
 E = TypeVar("E", bound=Event)
 S = TypeVar("S", Stay, Checkpoint)
+
+
+def tag_of(kind: type[Event]) -> str:
+    return str(kind.__struct_config__.tag)
+
+
+_KINDS = {tag_of(kind): kind for kind in STORED}
 
 
 def shows_damage(error: sqlite3.Error) -> bool:
@@ -89,12 +99,26 @@ class Reader:
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
+        self.n_damaged = 0
+        """The rows that were asked for and could not be read."""
+
+    def _entries(self, rows: list[Any]) -> list[Entry]:
+        entries = []
+        for entry_id, tag, wall_s, body in rows:
+            try:
+                entries.append(Entry(entry_id, wall_s, _decode(body, _KINDS[tag])))
+            except (TypeError, msgspec.DecodeError):  # one damaged row must not hide the rest
+                self.n_damaged += 1
+        return entries
+
+    def unknown_tags(self) -> list[str]:
+        return [tag for (tag,) in self._rows("SELECT DISTINCT kind FROM events") if tag not in _KINDS]
 
     def _rows(self, query: str, *values: object) -> list[Any]:
         return self._connection.execute(query, values).fetchall()
 
     def state(self, kind: type[S]) -> S | None:
-        for (body,) in self._rows("SELECT body FROM state WHERE key = ?", kind.__name__):
+        for (body,) in self._rows("SELECT body FROM state WHERE key = ?", _STATE_KEYS[kind]):
             with suppress(msgspec.DecodeError):
                 return _decode(body, kind)
         return None
@@ -131,34 +155,26 @@ class Reader:
     def events(self, kind: type[E], start_s: float = 0.0, end_s: float = float("inf")) -> list[E]:
         """The events of one kind in this span, in the order in which they were stored."""
         query = f"{_EVENTS} WHERE kind = ? AND time_s BETWEEN ? AND ? ORDER BY id"
-        return [entry.event for entry in _entries(self._rows(query, kind.__name__, start_s, end_s))]  # type: ignore[misc]
+        return [entry.event for entry in self._entries(self._rows(query, tag_of(kind), start_s, end_s))]  # type: ignore[misc]
 
     def nearest(self, kind: type[E], time_s: float, after: bool = False) -> E | None:
         """The last one up to this time, or the first one from it on."""
         side = ">= ? ORDER BY time_s, id" if after else "<= ? ORDER BY time_s DESC, id DESC"
         query = f"{_EVENTS} WHERE kind = ? AND time_s {side} LIMIT 1"
-        found = _entries(self._rows(query, kind.__name__, time_s))
+        found = self._entries(self._rows(query, tag_of(kind), time_s))
         return found[0].event if found else None  # type: ignore[return-value]
 
     def every_entry(self, kind: type[Event]) -> list[Entry]:
-        return _entries(self._rows(f"{_EVENTS} WHERE kind = ? ORDER BY id", kind.__name__))
+        return self._entries(self._rows(f"{_EVENTS} WHERE kind = ? ORDER BY id", tag_of(kind)))
 
     def entries(self, kinds: Collection[type[Event]], after_id: int, limit: int = _PAGE_ROWS) -> list[Entry]:
         marks = ", ".join("?" * len(kinds))
         query = f"{_EVENTS} WHERE id > ? AND +kind IN ({marks}) ORDER BY id LIMIT ?"
-        return _entries(self._rows(query, after_id, *(kind.__name__ for kind in kinds), limit))
+        return self._entries(self._rows(query, after_id, *(tag_of(kind) for kind in kinds), limit))
 
 
 def _beat(row: tuple[Any, ...]) -> Beat:
     return Beat(row[0], row[1], row[2], *map(bool, row[3:]))
-
-
-def _entries(rows: list[Any]) -> list[Entry]:
-    entries = []
-    for entry_id, kind, wall_s, body in rows:
-        with suppress(KeyError, TypeError, msgspec.DecodeError):  # one damaged row must not hide the rest
-            entries.append(Entry(entry_id, wall_s, _decode(body, _KINDS[kind])))
-    return entries
 
 
 def _connect_to_read(path: Path, options: str = "") -> sqlite3.Connection:
@@ -221,7 +237,8 @@ class Writer:
         self, states: Sequence[Stay | Checkpoint], new_beats: Sequence[Beat], entries: Sequence[Entry]
     ) -> None:
         """Writes in one transaction. Writing the same again does no harm."""
-        changed = {type(s).__name__: s for s in states if s != self._states.get(type(s).__name__)}
+        keyed = {_STATE_KEYS[type(state)]: state for state in states}
+        changed = {key: state for key, state in keyed.items() if state != self._states.get(key)}
         with self._connection as connection:
             connection.executemany(
                 "INSERT OR REPLACE INTO state VALUES (?, ?)",
@@ -234,7 +251,7 @@ class Writer:
             connection.executemany(
                 "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)",
                 [
-                    (e.id, type(e.event).__name__, time_of(e.event), e.wall_s, _encode(e.event))
+                    (e.id, tag_of(type(e.event)), time_of(e.event), e.wall_s, _encode(e.event))
                     for e in entries
                 ],
             )

@@ -231,10 +231,18 @@ class Export:
                         if notes_beats:
                             self._notes.append((beat.time_s, 0.0, beat.label))
                     self._write_rows(reader, tables)
+                    self._warn_of_unread(reader)
             except sqlite3.Error as error:
                 logging.warning(
                     f"{self._path / database.NAME}: {error}; the tables go as far as it can be read"
                 )
+
+    def _warn_of_unread(self, reader: database.Reader) -> None:
+        path = self._path / database.NAME
+        if unknown := reader.unknown_tags():
+            logging.warning(f"{path}: events of the kinds {unknown} are left out; update forebeat")
+        if reader.n_damaged:
+            logging.warning(f"{path}: {reader.n_damaged} damaged events are left out")
 
     def _write_rows(self, reader: database.Reader, tables: TableWriter) -> None:
         for kind in (Minute, Morphology, *(() if self._blind else (Risk, Trend, Rearrest))):

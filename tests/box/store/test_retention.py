@@ -40,7 +40,7 @@ def test_an_earlier_replay_goes_before_an_older_patient(rig):
     first = box.watch.stay
     replay = run_for(box.plug(replay=True, stream=2), 8).watch.stay
     box.bedside.take(Ended(), box.now_s)
-    run_for(box.plug(stream=3).do("admit", "Next", "", None), 9)
+    run_for(box.plug(stream=3).do("admit", "Next", "", None), 14)
     assert missing(box, first) == [(300 * 250, 780 * 250)], "only the time that the replay took"
     assert missing(box, replay)
 
