@@ -2,15 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 C_SOURCES := $(shell find csrc edge -name '*.[ch]' -o -name '*.pyx' -o -name bind.py)
 
-.PHONY: install demo test lint install-trial clean
+.PHONY: install install-learn demo test lint install-trial clean
 
 install: .venv/built
+
+# PyTorch is large, and only training the networks anew needs it.
+install-learn: install
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock torch==2.13.0
 
 demo: install
 	$(BIN)/forebeat demo $(if $(RECORD),--record "$(RECORD)") $(ARGS)
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from edge.ecg._detector import Found, Spike, Tick
-from edge.ecg.detector import Weights, load_weights, make_detector
+from edge.ecg.detector import load_weights, make_detector
 from edge.ecg.memory import pack_memory, unpack_memory
+from edge.ecg.network_file import Weights
 from edge.ecg.strips import StripCutter
 from edge.errors import InputError
 from edge.events import Event

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from edge.ecg.detector import Weights
+from edge.ecg.network_file import Weights
 from edge.errors import InputError
 from edge.events import Event
 from edge.events.beats import Label, RoscWindow, Strip

@@ -13,7 +13,8 @@ from edge.errors import InputError
 MISSING = -(2**23)
 """The count of a sample that was lost. Real counts lie within ±MAX_COUNT."""
 MAX_COUNT = 2**23 - 1
-MIN_RATE_HZ, MAX_RATE_HZ = 100, 2000
+MIN_RATE_HZ = 100
+MAX_RATE_HZ = 2000
 MAX_LEADS = 12
 ST_SAFE_HIGHPASS_HZ = 0.05
 

@@ -12,7 +12,9 @@ SPI = {"VCC": "5V", "GND": "GND", "SCK": "D13", "MISO": "D12", "MOSI": "D11", "C
 TIED_HIGH = ("RST", "SYNC")
 CLOCK = {"3V3": "VCC", "GPIO2": "SDA", "GPIO3": "SCL"}
 PI_LAMPS = {17: "red", 27: "yellow", 22: "blue", 23: "green"}
-PI_BUZZER, PI_BUTTON, PI_LOW_BATTERY = 18, 24, 25
+PI_BUZZER = 18
+PI_BUTTON = 24
+PI_LOW_BATTERY = 25
 WIDE = {"pinspacing": 1, "edgepadW": 1.6, "edgepadH": 0.9, "lsize": 11}
 
 

@@ -8,6 +8,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+SLOWEST = (
+    "test_real_rhythms",
+    "test_package",
+    "test_screen",
+    "test_train",
+    "test_run",
+    "test_bedside_to_paper",
+)
+"""These files go first, so that no worker is left with one of them at the end."""
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: (*SLOWEST, item.path.stem).index(item.path.stem))
+
+
 def pytest_addoption(parser):
     parser.addoption("--accept-pins", action="store_true", help="Store today's output in tests/pins.")
 

@@ -1,11 +1,16 @@
 """Helpers that tests of every part share."""
 
+import io
+import logging
 import shutil
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import pytest
+
+from edge import cli
 
 ROOT = Path(__file__).resolve().parent.parent
 FOREBEAT = [sys.executable, "-m", "edge"]
@@ -19,8 +24,18 @@ def need(program):
 
 
 def forebeat(*args, **options):
-    """Runs the command to its end."""
-    return subprocess.run([*FOREBEAT, *map(str, args)], capture_output=True, text=True, **options)
+    """Runs the command to its end: in this process, unless it holds a port or needs a process's options."""
+    args = list(map(str, args))
+    if options or args[0] in ("run", "demo", "replay", "bench", "doctor"):
+        return subprocess.run([*FOREBEAT, *args], capture_output=True, text=True, **options)
+    out, err = io.StringIO(), io.StringIO()
+    logging.root.addHandler(handler := logging.StreamHandler(err))
+    try:
+        with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as end:
+            cli.run_command(cli.forebeat, args, "forebeat")
+    finally:
+        logging.root.removeHandler(handler)
+    return subprocess.CompletedProcess(args, end.value.code or 0, out.getvalue(), err.getvalue())
 
 
 def assert_refused(result, *words):

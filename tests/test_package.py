@@ -31,3 +31,6 @@ def test_a_wheel_built_from_the_sdist_runs_the_demo_outside_the_checkout(tmp_pat
     assert run("-c", "import edge.models; print(edge.models.__file__)").startswith(str(tmp_path / "site"))
     said = run("-m", "edge", "demo", "--patient", "asystole", "--speed", "max", "--http", "off", "--once")
     assert "Asystole" in said
+    assert "2 cases, 2 controls" in run(
+        "-m", "edge", "study", "cohort", "--simulate", "2,2", "--out", "c", "--jobs", "1"
+    )

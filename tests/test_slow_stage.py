@@ -16,7 +16,7 @@ from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, Morphology, Rearrest, Risk, Trend
 from edge.fast_stage import FastStage
 from edge.monitor import Monitor
-from edge.records.tables import TableWriter
+from edge.results.tables import TableWriter
 from edge.risk.acute import AcuteChange
 from edge.risk.arrest import ArrestRisk
 from edge.risk.low_hrv import LowHrv

@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from edge.cli import run_command
 from tools.benchmarks import Row, costs, live, offline
-from tools.evaluation.common import Job, data_option
+from tools.datasets.job import Job, data_option
 
 SECTIONS: dict[str, Callable[[list[Path], Path], list[Row]]] = {
     "detection": lambda records, _: offline.detection(records),

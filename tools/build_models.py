@@ -1,7 +1,6 @@
 """Rebuilds the bundles in models/, and their cards."""
 
 import os
-import subprocess
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,9 +12,10 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))
 
 from edge.cli import run_command  # noqa: E402
-from tools.backgrounds import building  # noqa: E402
-from tools.evaluation.common import Job, data_option  # noqa: E402
-from tools.study.trained import Trained, export  # noqa: E402
+from edge.cli.study import cohort, train  # noqa: E402
+from edge.study.trained import Trained, export  # noqa: E402
+from tools.datasets.job import Job, data_option  # noqa: E402
+from tools.training.risk import building  # noqa: E402
 
 FOLDERS = {
     "forest": "arrest",
@@ -35,18 +35,16 @@ GROUPS = {"arrest": ("forest", "logistic"), "rearrest": ("rearrest_60", "rearres
 def command(groups: tuple[str, ...], data: Path, work: Path, out: Path, jobs: int) -> None:
     """Train and export the models of the groups named, or of both. The arrest models need public records."""
 
-    def run(tool: str, *arguments: object) -> None:
-        line = [sys.executable, ROOT / "tools" / f"{tool}.py", *arguments, "--jobs", jobs]
-        if status := subprocess.run(list(map(str, line))).returncode:
-            sys.exit(status)
+    def run(step: click.Command, *arguments: object) -> None:
+        step.main([*map(str, arguments), "--jobs", str(jobs)], standalone_mode=False)
 
     for group in groups or GROUPS:
         if group == "arrest":
             for trained in building.build(Job(data, work, jobs)):
                 trained.save(work / FOLDERS[trained.description.name])
         else:
-            run("cohort", "--simulate", "55,107", "--rearrest", "--out", work / "rosc")
-            run("train", work / "rosc", "--out", work / "rearrest", "--rearrest", "--repeats", 20)
+            run(cohort.command, "--simulate", "55,107", "--rearrest", "--out", work / "rosc")
+            run(train.command, work / "rosc", "--out", work / "rearrest", "--rearrest", "--repeats", 20)
         write_models(work, out, GROUPS[group])
 
 

@@ -11,7 +11,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from edge.cli import run_command
 from tools import evaluation
-from tools.evaluation.common import Job, data_option
+from tools.datasets.job import Job, data_option
 
 SECTIONS = sorted(
     path.stem

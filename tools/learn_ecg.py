@@ -17,8 +17,8 @@ from edge.cli import run_command
 from edge.ecg.detector import NETWORK, WEIGHTS_FILE, load_weights
 from edge.ecg.network_file import write_network
 from edge.errors import InputError
-from tools.ecg_learning.folds import held_out_file
-from tools.evaluation.common import Job, data_option
+from tools.datasets.folds import held_out_file
+from tools.datasets.job import Job, data_option
 
 PARTS = {"rhythm": ("context",), "beats": ("beat", "class"), "af": ("af",)}
 USUAL_DRAWS = 4000
@@ -41,7 +41,7 @@ def command(data: Path, only: str | None, draws: int, work: Path | None) -> None
     """Trains the networks that find beats, classify them, name the rhythm, and find AF."""
     if not all(map(importlib.util.find_spec, ("torch", "sleepecg"))):
         raise InputError("PyTorch or sleepecg is missing; in the clone, run `pip install '.[learn]'`")
-    from tools.ecg_learning.schedule import SETS, Training
+    from tools.training.detector.schedule import SETS, Training
 
     files = {fold: WEIGHTS_FILE if fold is None else held_out_file(fold) for fold in SETS}
     with tempfile.TemporaryDirectory() as temporary:

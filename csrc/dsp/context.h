@@ -2,7 +2,7 @@
  * just passed, what the ventricles are doing, and which leads are drowned in noise.
  *
  * It is a stack of causal convolutions over 40 ms frames, and runs only when it is asked. What it says does not
- * depend on when it was last asked. tools/ecg_learning/context.py holds the same network for training. */
+ * depend on when it was last asked. tools/training/detector/context.py holds the same network for training. */
 #ifndef FB_CONTEXT_H
 #define FB_CONTEXT_H
 

@@ -33,6 +33,8 @@ class Alarm(msgspec.Struct, frozen=True):
     """One that returned in an open event sounds after all if it lasts this long."""
     explains: tuple[str, ...] = ()
     """Alarms that would tell the nurse nothing more while this one is active."""
+    ruled_out_by: tuple[str, ...] = ()
+    """While the condition of one of these alarms holds, or BLIND does, this one cannot be true."""
     sounds_in_standby: bool = False
     rests_on_past: bool = False
     """It compares the patient with the stay's past, so it waits while the patient is unconfirmed."""
@@ -47,6 +49,9 @@ class Alarm(msgspec.Struct, frozen=True):
 
 SHIFT_S = 8 * 3600
 """A steady finding is told once a shift."""
+BLIND = "blind"
+"""No heart rate can be believed."""
+_NO_RATE = ("vf", "asystole", BLIND)
 _SLOW = ("brady", "pause", "block")
 _FAST = ("tachy", "pvc_rate", "af")
 _ARREST = ("extreme_brady", "extreme_tachy", *_SLOW, *_FAST, "st", "qtc")
@@ -54,12 +59,13 @@ _ARREST = ("extreme_brady", "extreme_tachy", *_SLOW, *_FAST, "st", "qtc")
 ALARMS = {
     alarm.name: alarm
     for alarm in (
-        Alarm("asystole", "high", "Asystole", explains=_ARREST),
+        Alarm("asystole", "high", "Asystole", ruled_out_by=("vf",), explains=_ARREST),
         Alarm("vf", "high", "Ventricular fibrillation", clear_s=3, explains=("vt", *_ARREST)),
         Alarm(
             "vt",
             "high",
             "Ventricular tachycardia",
+            ruled_out_by=("vf",),
             clear_s=3,
             explains=("extreme_tachy", *_FAST),
         ),
@@ -67,6 +73,7 @@ ALARMS = {
             "extreme_brady",
             "high",
             "Extreme bradycardia",
+            ruled_out_by=_NO_RATE,
             clear_s=3,
             worse_by=10,
             explains=("brady", "pause"),
@@ -75,17 +82,28 @@ ALARMS = {
             "extreme_tachy",
             "high",
             "Extreme tachycardia",
+            ruled_out_by=_NO_RATE,
             clear_s=3,
             worse_by=30,
             explains=("tachy",),
         ),
-        Alarm("no_capture", "medium", "Pacemaker not capturing", clear_s=10, rests_s=600),
-        Alarm("pause", "medium", "Pause", rests_s=900),
-        Alarm("block", "medium", "Second-degree block", clear_s=10, rests_s=1800),
+        Alarm(
+            "no_capture", "medium", "Pacemaker not capturing", ruled_out_by=("vf",), clear_s=10, rests_s=600
+        ),
+        Alarm("pause", "medium", "Pause", ruled_out_by=_NO_RATE, rests_s=900),
+        Alarm(
+            "block",
+            "medium",
+            "Second-degree block",
+            ruled_out_by=("vf", "vt", "af"),
+            clear_s=10,
+            rests_s=1800,
+        ),
         Alarm(
             "brady",
             "medium",
             "Heart rate low",
+            ruled_out_by=_NO_RATE,
             onset_s=30,
             prompt_at=10,
             clear_s=10,
@@ -96,6 +114,7 @@ ALARMS = {
             "tachy",
             "medium",
             "Heart rate high",
+            ruled_out_by=_NO_RATE,
             onset_s=30,
             prompt_at=18,
             clear_s=10,
@@ -124,11 +143,21 @@ ALARMS = {
             reminds=False,
             rests_on_past=True,
         ),
-        Alarm("af", "medium", "Atrial fibrillation", clear_s=10, worse_by=30, rests_s=SHIFT_S, reminds=False),
+        Alarm(
+            "af",
+            "medium",
+            "Atrial fibrillation",
+            ruled_out_by=("vf",),
+            clear_s=10,
+            worse_by=30,
+            rests_s=SHIFT_S,
+            reminds=False,
+        ),
         Alarm(
             "pvc_rate",
             "medium",
             "Frequent PVCs",
+            ruled_out_by=("vf",),
             onset_s=10,
             clear_s=60,
             worse_by=15,

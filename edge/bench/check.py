@@ -1,26 +1,28 @@
 """Holds a running box to what a scenario expects, through its /api/status, and writes JUnit XML."""
 
-import http.client
 import itertools
-import json
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 from xml.etree import ElementTree
 
 from edge.bench.faults import OUTAGES, Fault, cut_at
 from edge.bench.scenario import Expect, Scenario, seconds
+from edge.client import Box, BoxError
 from edge.errors import InputError
 from edge.samples import Block
 
 _LOOK_EVERY_S = 0.25
-_LONG_S, _LONG_LOOK_EVERY_S = 1800, 2.0
-"""A long scenario is looked at less often, except around a short window."""
-_CATCH_UP_S, _SETTLING_S = 3.0, 3.0
+_LONG_S = 1800
+"""A longer scenario is looked at less often, except around a short window."""
+_LONG_LOOK_EVERY_S = 2.0
+_CATCH_UP_S = 3.0
+"""How long the box may take to reach the replay's time."""
+_SETTLING_S = 3.0
+"""After an outage the box's clock needs this long to join up again."""
 _CAUGHT_UP_S = 0.06
 
 
@@ -31,46 +33,22 @@ class Verdict:
     seen: str
 
 
-class BoxClient:
+class BoxClient(Box):
     def __init__(self, url: str, token: str | None = None) -> None:
-        try:
-            parts = urlsplit(url if "//" in url else f"http://{url}")
-            kind = {"http": http.client.HTTPConnection, "https": http.client.HTTPSConnection}[parts.scheme]
-            if not parts.hostname:
-                raise ValueError(url)
-            self._connection = kind(parts.hostname, parts.port, timeout=10)
-        except (KeyError, ValueError, http.client.HTTPException) as error:
-            raise InputError(f"{url} is no box's address; write it like http://127.0.0.1:8741") from error
-        self._url, self._headers = url, {"Authorization": f"Bearer {token}"} if token else {}
-
-    def _get(self) -> tuple[int, bytes]:
-        self._connection.request("GET", "/api/status", headers=self._headers)
-        response = self._connection.getresponse()
-        return response.status, response.read(1 << 20)
+        super().__init__(url, token=token)
 
     def status(self) -> dict[str, Any]:
         try:
-            try:
-                code, body = self._get()
-            except (ConnectionError, http.client.HTTPException):  # the box closes idle connections
-                self.close()
-                code, body = self._get()
-            if code in (401, 403):
-                raise InputError(f"the box at {self._url} wants a token; set FOREBEAT_TOKEN")
-            status = json.loads(body)
-            if not {"time_s", "alarms", "hr_bpm"} <= set(status):
-                raise ValueError("its answer is no status")
-        except InputError:
-            raise
-        except (OSError, ValueError, TypeError, http.client.HTTPException) as error:
-            self.close()
+            if not {"time_s", "alarms", "hr_bpm"} <= set(status := self.ask("GET", "/api/status", wait_s=10)):
+                raise BoxError("its answer is no status")
+        except BoxError as error:
+            if error.status in (401, 403):
+                raise InputError(f"the box at {self.url} wants a token; set FOREBEAT_TOKEN") from error
+            why = str(error).partition(";")[0]
             raise InputError(
-                f"no box answers at {self._url} ({error}); start `forebeat run` there first"
+                f"no box answers at {self.url}: {why}; start `forebeat run` there first"
             ) from error
         return status
-
-    def close(self) -> None:
-        self._connection.close()
 
 
 class Checker:

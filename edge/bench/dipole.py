@@ -30,7 +30,8 @@ _DIRECTIONS = {
     "ectopic": (-0.5, 1.35, -1.1),
     "paced": (0.7, -1.1, -0.9),
 }
-_SPIKE_MS, _SPIKE_UV = 5.0, 2500.0
+_SPIKE_MS = 5.0
+_SPIKE_UV = 2500.0
 _ST_POINT_MS = 60
 _TWIST_S = 5.0
 """One whole turn of the axis, so that the QRS changes its sign about every ten beats."""

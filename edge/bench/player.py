@@ -11,8 +11,6 @@ from edge.samples import Block
 
 MAX_TIMED_SPEED = 100
 """A faster replay says that it can wait, so that the box holds it back and drops nothing."""
-MAX_PACED_SPEED = MAX_TIMED_SPEED
-"""The name that version 0.1 gave it."""
 _WRITE_EVERY_S = 0.02
 _MAX_STALLED_BYTES = 1 << 20
 _MAX_WRITE_S = 10.0

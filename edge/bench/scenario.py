@@ -11,11 +11,9 @@ import msgspec
 from edge.alarms.table import ALARMS, RANK
 from edge.alarms.wording import RHYTHM_WORDS
 from edge.errors import InputError, suggest
-from edge.records.text import read_text
-from edge.toml_text import parse_toml
+from edge.toml_file import read_toml
 
 VERSION = 1
-MAX_BYTES = 1_000_000
 MAX_HOURS = 24 * 366
 _SEE_DOCS = "docs/bench.md describes the format"
 SHIPPED = Path(__file__).with_name("patients")
@@ -181,15 +179,7 @@ def shipped() -> list[str]:
 
 
 def _read_table(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BYTES)
-    try:
-        table = parse_toml(text)
-    except InputError as error:
-        raise InputError(f"{error}; {_SEE_DOCS}") from error
-    if isinstance(version := table.get("version"), int) and version > VERSION:
-        raise InputError(
-            f"scenario version {version} is newer than this program's {VERSION}; update forebeat"
-        )
+    table = read_toml(path, VERSION, _SEE_DOCS)
     if not table.keys() - {"version"}:
         raise InputError(f"the scenario is empty; {_SEE_DOCS}")
     return table

@@ -12,8 +12,9 @@ LEAD_IN_S = 6.0
 FAST_FORWARD_S = 70.0
 """The fast-forwarded hours take about this many seconds in all."""
 _SHORT_S = 150.0
-_NEAR_S, _NEAR_SPEED = 20.0, 20.0
-"""One write of a fast replay spans seconds, so it brakes before a moment rather than overshoot."""
+_NEAR_S = 20.0
+"""One write of a fast replay spans seconds, so it brakes this long before a moment."""
+_NEAR_SPEED = 20.0
 _HELD_S = 20
 _ARRESTS = ("asystole", "vf", "vt")
 _WORTH_WATCHING = frozenset({"arrest_risk", *_ARRESTS})

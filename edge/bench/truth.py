@@ -6,9 +6,9 @@ from contextlib import closing
 from pathlib import Path
 
 from edge.bench.simulator import SimulatedPatient
-from edge.records.annotations import AnnotationWriter
-from edge.records.tables import cell
-from edge.records.wfdb_writer import WfdbWriter
+from edge.results.annotation_writer import AnnotationWriter
+from edge.results.tables import cell
+from edge.results.wfdb_writer import WfdbWriter
 
 _MEASURES = ("pr_ms", "p_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_amp_uv", "st_i_uv", "st_ii_uv", "st_v_uv")
 _RHYTHM_NOTES = {

@@ -1,27 +1,25 @@
-"""The box's one config file. forebeat.toml, beside this file, is the commented example."""
+"""The box's one config file. `forebeat config` prints its keys, with their `about` as comments."""
 
 import difflib
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 
 from edge.alarms.table import ADVISORIES, ALARMS, ALWAYS_ON
 from edge.box.ward.settings import Ward
 from edge.errors import InputError, suggest
-from edge.records.text import read_text
 from edge.settings import Patient, Settings
+from edge.settings.about import about
 from edge.settings.advisories import Advisories
 from edge.settings.limits import Limits
-from edge.toml_text import parse_toml
+from edge.toml_file import read_toml
 
 VERSION = 1
-MAX_BYTES = 100_000
 MIN_TOKEN_LENGTH = 16
 DEFAULT_DATA = Path("forebeat-data")
-EXAMPLE = Path(__file__).with_name("forebeat.toml")
 
 T = TypeVar("T", bound=msgspec.Struct)
 
@@ -34,14 +32,21 @@ class _Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Box(_Table, frozen=True):
-    bed: str = ""
-    port: str = "auto"
-    front_end: str = "auto"
-    baud: int | None = None
-    outputs: Literal["auto", "gpio", "console", "none"] = "auto"
-    data: str = str(DEFAULT_DATA)
-    waveform_cap_gb: float = 8.0
-    confirm_after_min: float = 10.0
+    bed: Annotated[str, about("shown on the screen and sent to the ward")] = ""
+    port: Annotated[str, about("or a path; /dev/serial/by-id/... survives a replug")] = "auto"
+    front_end: Annotated[str, about("or a name from `forebeat run --help`")] = "auto"
+    baud: Annotated[int | None, about("only for a front end that does not use its usual rate", 115200)] = None
+    outputs: Annotated[
+        Literal["auto", "gpio", "console", "none"],
+        about("gpio, console or none; auto is gpio on a Raspberry Pi and console elsewhere"),
+    ] = "auto"
+    data: Annotated[str, about("the folder of stays and models")] = str(DEFAULT_DATA)
+    waveform_cap_gb: Annotated[
+        float, about("past this, waveform is deleted, arrests last; the tables stay")
+    ] = 8.0
+    confirm_after_min: Annotated[
+        float, about("after a longer absence, someone must confirm that the patient is the same")
+    ] = 10.0
 
     def __post_init__(self) -> None:
         self._within("baud", 300, 4_000_000)
@@ -50,13 +55,21 @@ class Box(_Table, frozen=True):
 
 
 class Http(_Table, frozen=True):
-    address: str | None = None
-    view_token: str = ""
-    control_token: str = ""
-    kiosk_token: str = ""
-    tls_certificate: str = ""
+    address: Annotated[
+        str | None, about('or "off"; beyond loopback it needs both tokens', "127.0.0.1:8741")
+    ] = None
+    view_token: Annotated[str, about("lets a screen look; make one with `openssl rand -hex 16`")] = ""
+    control_token: Annotated[str, about("also lets it act; with both tokens set, loopback needs one too")] = (
+        ""
+    )
+    kiosk_token: Annotated[
+        str, about("for the box's own display: it controls from loopback alone, but no model")
+    ] = ""
+    tls_certificate: Annotated[str, about("PEM files; with both, the box serves HTTPS")] = ""
     tls_key: str = ""
-    hosts: tuple[str, ...] = ()
+    hosts: Annotated[
+        tuple[str, ...], about("names under which the box is reached, besides its own and its addresses")
+    ] = ()
 
     def __post_init__(self) -> None:
         tokens: dict[str, str] = {}
@@ -74,14 +87,18 @@ class Http(_Table, frozen=True):
 class Pins(_Table, frozen=True):
     """BCM numbers."""
 
-    buzzer: int = 18
-    red: int = 17
-    yellow: int = 27
-    advisory: int = 22
+    buzzer: Annotated[int, about("this and the other pins are BCM numbers")] = 18
+    red: Annotated[int, about("high priority")] = 17
+    yellow: Annotated[int, about("medium and low priority")] = 27
+    advisory: Annotated[int, about("arrest risk and the other advisories")] = 22
     heartbeat: int = 23
-    button: int = 24
-    low_battery: int | None = None
-    buzzer_kind: Literal["active", "passive"] = "active"
+    button: Annotated[int, about("to ground")] = 24
+    low_battery: Annotated[
+        int | None, about("pulled low by the power supply when its battery runs down; install.sh sets it", 25)
+    ] = None
+    buzzer_kind: Annotated[
+        Literal["active", "passive"], about("active makes its own tone; passive is driven at buzzer_hz")
+    ] = "active"
     buzzer_hz: int = 660
 
     def __post_init__(self) -> None:
@@ -125,26 +142,14 @@ def check_switches(limits: Limits) -> None:
             raise InputError(f"off names {name}, which is no alarm; {suggest(name, ALARMS)}")
 
 
-def _read_table(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BYTES)
-    try:
-        return parse_toml(text)
-    except InputError as error:
-        raise InputError(f"{error}; compare it with {EXAMPLE}") from error
-
-
 def load_config(path: Path | None) -> Config:
     if path is None:
         return Config()
+    table = read_toml(path, VERSION, "compare it with what `forebeat config` prints")
     try:
-        table = _read_table(path)
-        if isinstance(version := table.get("version"), int) and version > VERSION:
-            raise InputError(
-                f"config version {version} is newer than this program's {VERSION}; update forebeat"
-            )
         return parse(table, Config)
     except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
+        raise InputError(f"{path}: {error}") from error
 
 
 def parse(table: Mapping[str, Any], kind: type[T]) -> T:
@@ -159,7 +164,7 @@ def parse(table: Mapping[str, Any], kind: type[T]) -> T:
         raise InputError(f"{key or 'a value'} is wrong: {cause[0].lower()}{cause[1:]}; mend it") from error
 
 
-def _tables(kind: type[msgspec.Struct]) -> dict[str, type[msgspec.Struct]]:
+def tables_of(kind: type[msgspec.Struct]) -> dict[str, type[msgspec.Struct]]:
     fields = msgspec.structs.fields(kind)
     return {f.name: f.type for f in fields if isinstance(f.type, type) and issubclass(f.type, msgspec.Struct)}
 
@@ -168,11 +173,11 @@ def _check_keys(table: Mapping[str, Any], kind: type[msgspec.Struct], prefix: st
     for key, value in table.items():
         if key not in kind.__struct_fields__:
             homes = {
-                k: f"{k} under [{name}]" for name, t in _tables(Config).items() for k in t.__struct_fields__
+                k: f"{k} under [{name}]" for name, t in tables_of(Config).items() for k in t.__struct_fields__
             }
             known = homes | {name: name for name in kind.__struct_fields__}
             close = difflib.get_close_matches(key.lower(), known, n=1)
             cure = f"did you mean {known[close[0]]}?" if close else suggest(key, kind.__struct_fields__)
             raise InputError(f"unknown key {prefix}{key[:60]}; {cure}")
-        if isinstance(value, dict) and key in _tables(kind):
-            _check_keys(value, _tables(kind)[key], f"{prefix}{key}.")
+        if isinstance(value, dict) and key in tables_of(kind):
+            _check_keys(value, tables_of(kind)[key], f"{prefix}{key}.")

@@ -14,7 +14,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from edge.box.config import Config
-from edge.box.host import CELLS_LOW, Power, clock_chip, is_raspberry_pi
+from edge.box.host.board import clock_chip, is_raspberry_pi
+from edge.box.host.power import CELLS_LOW, Power
 from edge.ecg import waves
 from edge.ecg.average import Floats, average_beats, span, well_spaced
 from edge.ecg.landmarks import delineate, irregularity_of
@@ -172,7 +173,7 @@ def _needs_gpio(config: Config) -> bool:
 
 
 def check_gpio(config: Config) -> Iterator[Finding]:
-    from edge.box.pins import open_factory
+    from edge.box.host.pins import open_factory
 
     try:
         factory = open_factory()
@@ -226,7 +227,7 @@ def _check_clock_chip() -> Finding:
 
 def check_battery(config: Config) -> Iterator[Finding]:
     """Whether anything would warn before the Pi's battery is empty."""
-    from edge.box.pins import open_factory, probe_battery_pin
+    from edge.box.host.pins import open_factory, probe_battery_pin
 
     if not _needs_gpio(config):
         return

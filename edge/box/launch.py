@@ -4,19 +4,34 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from typing import Protocol
 
-from edge.box.config import Config
-from edge.box.host import keep_memory_flat
+from edge.box.config import Config, Http
+from edge.box.host.memory import keep_memory_flat
 from edge.box.service import Service
-from edge.box.web.listener import Listener
 
 _SWITCH_INTERVAL_S = 0.001
 """How long another thread may keep the interpreter once the alarm path wants it."""
-_FLUSH_S, _ONCE_FLUSH_S = 3.0, 60.0
+_FLUSH_S = 3.0
 """How long the ward's links may go on sending once the box has stopped."""
+_ONCE_FLUSH_S = 60.0
+"""After a fast replay they have more to send."""
 
 
-def launch(config: Config, once: bool, demo: Callable[[Service], None] | None = None) -> None:
+class Screen(Protocol):
+    url: str
+
+    def serve(self, service: Service) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def launch(
+    config: Config,
+    screen: Callable[[Http], Screen],
+    once: bool,
+    demo: Callable[[Service], None] | None = None,
+) -> None:
     """Returns on Ctrl-C or SIGTERM, or with `once` when a replay ends. `demo` is called as the box starts."""
     keep_memory_flat()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
@@ -27,9 +42,7 @@ def launch(config: Config, once: bool, demo: Callable[[Service], None] | None = 
 
         links = Links(config)
     with ExitStack() as stack:
-        listener = (
-            None if config.http.address == "off" else stack.enter_context(closing(Listener(config.http)))
-        )
+        listener = None if config.http.address == "off" else stack.enter_context(closing(screen(config.http)))
         service = Service(config, once, demo is not None)
         for number in stops:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup

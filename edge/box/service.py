@@ -16,21 +16,20 @@ from msgspec.structs import replace
 
 from edge.alarms.annunciator import Annunciation
 from edge.alarms.wording import REPLAY_ENDED
-from edge.box import clock, status
-from edge.box.bedside import Bedside
+from edge.box import status
 from edge.box.config import Config
-from edge.box.console import Console
-from edge.box.faults import Fault
-from edge.box.host import Power, Watchdog, is_raspberry_pi
-from edge.box.label_watch import LabelWatch
+from edge.box.host import clock
+from edge.box.host.board import is_raspberry_pi
+from edge.box.host.console import Console
+from edge.box.host.power import Power
+from edge.box.host.watchdog import Watchdog
 from edge.box.slow_worker import SlowWorker
 from edge.box.snapshot import Snapshot
-from edge.box.stays import Past
-from edge.box.store.folder import DataFolder
-from edge.box.store.recorder import Recorder
-from edge.box.store.stay import Stay
-from edge.box.timeline import SILENCE_S
-from edge.box.watch import Surroundings, Watch
+from edge.box.stay.admission import Bedside, Past
+from edge.box.stay.faults import Fault
+from edge.box.stay.label_watch import LabelWatch
+from edge.box.stay.monitoring import BoxServices
+from edge.box.stay.timeline import SILENCE_S
 from edge.ecg import detector
 from edge.ecg.shipped import check_weights
 from edge.errors import InputError
@@ -39,14 +38,16 @@ from edge.events.warnings import ModelId
 from edge.frontends.base import Ended
 from edge.frontends.source import PortFinder
 from edge.samples import Block
+from edge.store.folder import DataFolder
+from edge.store.recorder import Recorder
+from edge.store.stay import Stay
 
 if TYPE_CHECKING:
-    from edge.box.pins import Panel
+    from edge.box.host.pins import Panel
 
 ONCE_PATIENCE_S = 10.0
 GATHER_S = 0.125
 """While no high alarm can be near, bytes gather this long: waking up costs far more than the samples do."""
-_CALM_FOR_S = 1.6
 _TEND_EVERY_S = 0.25
 
 Job = Callable[[float], Any]
@@ -87,7 +88,7 @@ class Service:
         self._wake = os.eventfd(0, os.EFD_NONBLOCK)
         self._panel: Panel | None = None
         if outputs == "gpio":
-            from edge.box import pins
+            from edge.box.host import pins
 
             self._panel = pins.Panel(
                 self.config.pins, self._press_button, time.monotonic(), on_long_press=self._hold_button
@@ -98,9 +99,9 @@ class Service:
         past = Past.read(self.folder, new_replay=self._demo)
         self.recorder = Recorder(self.folder, round(box.waveform_cap_gb * 1e9), past.last_id)
         self.slow = SlowWorker(self.folder.path, self._log_model, self._rouse)
-        around = Surroundings(self.config, self.recorder, self.slow, self.post, self.console.tell, weights)
-        self.bedside = Bedside(past, around, now_s)
-        self.snapshot: Snapshot = self.bedside.watch.snapshot(now_s, receiving=False)
+        services = BoxServices(self.config, self.recorder, self.slow, self.post, self.console.tell, weights)
+        self.bedside = Bedside(past, services, now_s)
+        self.snapshot: Snapshot = self.bedside.active.snapshot(now_s, receiving=False)
         """Replaced whole at each turn of the loop. Read it once for each answer."""
         self._labels = LabelWatch(self.folder, self.heed_label)
         self._power, self._watchdog = Power(), Watchdog()
@@ -126,8 +127,8 @@ class Service:
         """Tells the loop of a label that has been stored, among the others of its stay."""
 
         def heed(now_s: float) -> None:
-            if self.bedside.watch.stay.id == stay.id:
-                self.bedside.heed_label(label, labels, now_s)
+            if self.bedside.active.stay.id == stay.id:
+                self.bedside.active.heed_label(label, labels, now_s)
 
         return self.post(heed)
 
@@ -163,7 +164,7 @@ class Service:
                 tend_s = now_s + _TEND_EVERY_S
                 self._tend(now_s)
             wake_s = min(max(tend_s, self._gather_s), self._annunciate(now_s))
-            self.bedside.watch.save_if_due(now_s, self.source.can_wait)
+            self.bedside.active.save_if_due(now_s, self.source.can_wait)
             for settle in results:
                 settle()
 
@@ -183,19 +184,19 @@ class Service:
         return ready
 
     def _read(self, fileno: int, now_s: float) -> None:
-        before_s, heard_s = self.bedside.watch.timeline.time_s, self._heard_s
+        before_s, heard_s = self.bedside.active.time_s, self._heard_s
         for item in self.source.read(fileno, now_s):
             self.bedside.take(item, now_s)
-            if isinstance(item, Block) and self.bedside.watch.timeline.stage:
+            if isinstance(item, Block) and self.bedside.active.has_stream:
                 self._heard_s, self._ever_heard, self._replay_ended = now_s, True, False
             elif isinstance(item, Ended):
                 self._replay_ended = True
                 self._stopping |= self._once
         if self.source.is_measuring:  # the first samples wait for their rate, and that is no silence
             self._heard_s = now_s
-        watch = self.bedside.watch
-        real_time = 0 < watch.timeline.time_s - before_s < 2 * (now_s - heard_s)
-        if real_time and not self.source.can_wait and _is_calm(watch):
+        active = self.bedside.active
+        real_time = 0 < active.time_s - before_s < 2 * (now_s - heard_s)
+        if real_time and not self.source.can_wait and active.is_calm:
             self._gather_s = now_s + GATHER_S
 
     def _run_jobs(self, now_s: float) -> list[Callable[[], None]]:
@@ -232,10 +233,10 @@ class Service:
             if faults[name] != self._faults.get(name) and not unsaid:
                 self.console.warn(f"{name}: {problem}")
         self._faults = faults
-        watch = self.bedside.watch
-        watch.set_faults(faults, watch.timeline.silent_s(now_s), now_s)
-        watch.keep_time(now_s)
-        self._labels.follow(watch.stay, watch.annunciator.is_silenced, clock.wall_at(now_s))
+        active = self.bedside.active
+        active.set_faults(faults, now_s)
+        active.keep_time(now_s)
+        self._labels.follow(active.stay, active.is_silenced, clock.wall_at(now_s))
 
     def _explain_silence(self, silent_s: float) -> Fault:
         if self._replay_ended:
@@ -246,46 +247,48 @@ class Service:
 
     def _annunciate(self, now_s: float) -> float:
         """Sets the pins, and then publishes the snapshot. Returns when a pin must next change."""
-        watch, before, next_s = self.bedside.watch, self.snapshot, math.inf
-        view = watch.view(now_s)
+        active, before, next_s = self.bedside.active, self.snapshot, math.inf
+        view = active.view(now_s)
         if self._panel:
-            next_s = self._panel.show(view, watch.readings.n_beats, not watch.stay.confirmed, now_s)
+            next_s = self._panel.show(view, active.n_beats, not active.stay.confirmed, now_s)
         changed = view is not before.view
         if changed and {shown.alarm for shown in view.alarms} - {shown.alarm for shown in before.view.alarms}:
             self.latencies_s.append(time.monotonic() - now_s)
         self._publish(now_s)
-        if changed or watch.stay is not before.stay:
+        if changed or active.stay is not before.stay:
             for listener in self.view_listeners:
                 listener()
         return next_s
 
     def _publish(self, now_s: float) -> None:
         receiving = self._ever_heard and not self._replay_ended and "no_signal" not in self._faults
-        self.snapshot = self.bedside.watch.snapshot(now_s, receiving)
+        self.snapshot = self.bedside.active.snapshot(now_s, receiving)
 
     def _rouse(self) -> None:
         os.eventfd_write(self._wake, 1)
 
     def _press_button(self) -> None:
         pressed_s = time.monotonic()
-        self.post(lambda now_s: self.bedside.press_button("button", now_s, pressed_s))
+        self.post(lambda now_s: self.bedside.active.press_button("button", now_s, pressed_s))
 
     def _hold_button(self) -> None:
-        self.post(lambda now_s: self.bedside.hold_button("button", now_s))
+        self.post(lambda now_s: self.bedside.active.hold_button("button", now_s))
 
     def _log_model(self, model: ModelId) -> None:
-        self.post(lambda now_s: self.bedside.watch.log("model", "box", now_s, f"{model.name} {model.digest}"))
+        self.post(
+            lambda now_s: self.bedside.active.log("model", "box", now_s, f"{model.name} {model.digest}")
+        )
 
     def _shut_down(self) -> None:
         with self._resources:
             if self._panel:
                 self._panel.close()
             self._watchdog.notify("STOPPING=1")
-            self.bedside.watch.close(time.monotonic())
+            self.bedside.active.close(time.monotonic())
             self.slow.close()
             for settle in self._run_jobs(time.monotonic()):
                 settle()
-            self.bedside.watch.save(time.monotonic())
+            self.bedside.active.save(time.monotonic())
             self._publish(time.monotonic())
             self.recorder.close()
             self.console.close()
@@ -298,15 +301,3 @@ def _checked_weights() -> tuple[dict[str, str], str]:
         return check_weights(), ""
     except InputError as error:
         return {}, str(error)
-
-
-def _is_calm(watch: Watch) -> bool:
-    """The latest beat is recent, ordinary and in good time. No high alarm is then close."""
-    if not watch.readings.beats:
-        return False
-    beat, limits = watch.readings.beats[-1], watch.settings.limits
-    if not beat.rr_ms or beat.noisy or not (beat.dominant or beat.paced):
-        return False
-    bpm, since_s = 60_000 / beat.rr_ms, watch.timeline.time_s - beat.time_s
-    in_time = limits.extreme_brady_bpm < bpm < limits.extreme_tachy_bpm and since_s < _CALM_FOR_S
-    return in_time and (beat.label != "V" or bpm < limits.vt_bpm)

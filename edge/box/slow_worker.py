@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from edge.box.host import release_memory
-from edge.box.store.history import History
+from edge.box.host.memory import release_memory
 from edge.events import Event
 from edge.events.alarms import AlarmChange
 from edge.events.beats import RoscWindow, Strip
 from edge.events.warnings import ModelId
 from edge.settings import Person, Settings
+from edge.store.history import History
 
 if TYPE_CHECKING:
     from edge.risk.store import ModelStore

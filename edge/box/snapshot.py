@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 import msgspec
 
 from edge.alarms.annunciator import Annunciation
-from edge.box.resuscitation import Attempt
-from edge.box.store.stay import Stay
-from edge.box.store.waveform import Chunk
+from edge.box.stay.resuscitation import Attempt
 from edge.events import Event
 from edge.events.beats import Beat
 from edge.samples import StreamInfo
 from edge.settings import Settings
+from edge.store.stay import Stay
+from edge.store.waveform import Chunk
 
 E = TypeVar("E", bound=Event)
 

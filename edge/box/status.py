@@ -7,12 +7,12 @@ from typing import Any
 
 import msgspec
 
-from edge.alarms.annunciator import Annunciation, Shown
+from edge.alarms.annunciator import Shown
 from edge.alarms.wording import rhythm_title, words_of
-from edge.box import clock
 from edge.box.config import Config
+from edge.box.host import clock
 from edge.box.snapshot import Snapshot
-from edge.box.watch import UNCONFIRMED, Watch
+from edge.box.stay.monitoring import UNCONFIRMED
 from edge.events.beats import Vitals
 from edge.events.minutes import Minute
 from edge.events.wall_time import Anchor
@@ -69,13 +69,6 @@ def of(box: Snapshot, config: Config, now_s: float) -> dict[str, Any]:
         "electrodes_on": sorted(good),
         "limits": {"brady_bpm": limits.brady_bpm, "tachy_bpm": limits.tachy_bpm, "off": sorted(limits.off)},
     }
-
-
-def describe(
-    watch: Watch, view: Annunciation, config: Config, receiving: bool, now_s: float
-) -> dict[str, Any]:
-    """The status, for a caller that owns the watch and runs no alarm loop."""
-    return of(msgspec.structs.replace(watch.snapshot(now_s, receiving), view=view), config, now_s)
 
 
 def _clock(box: Snapshot, now_s: float) -> dict[str, Any]:

@@ -4,6 +4,10 @@ import importlib
 import os
 import pkgutil
 import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from types import ModuleType
+from typing import Any
 
 import click
 
@@ -12,28 +16,55 @@ from edge.cli import commands
 from edge.errors import InputError
 
 
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return [module.name for module in pkgutil.iter_modules(commands.__path__)]
+class LazyGroup(click.Group):
+    """Each module of the `package` holds one `command`. They need the libraries of the `extra`, if any."""
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+    def __init__(self, *arguments: Any, package: ModuleType, extra: str = "", **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._package, self._extra = package, extra
+
+    def list_commands(self, ctx: click.Context | None) -> list[str]:
+        return [module.name for module in pkgutil.iter_modules(self._package.__path__)]
+
+    def get_command(self, ctx: click.Context | None, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        with self._naming_the_extra():
+            return importlib.import_module(f"{self._package.__name__}.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with self._naming_the_extra():
+            return super().invoke(ctx)
+
+    @contextmanager
+    def _naming_the_extra(self) -> Iterator[None]:
+        try:
+            yield
+        except ModuleNotFoundError as error:
+            if not self._extra:
+                raise
+            raise InputError(
+                f"{self.name} needs {error.name}; install forebeat with its `{self._extra}` extra, as in "
+                f"`pip install '.[{self._extra}]'`"
+            ) from error
 
 
-@click.group("forebeat", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    "forebeat", cls=LazyGroup, package=commands, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__)
 def forebeat() -> None:
     """A bedside ECG monitor that warns of cardiac arrest. A research device, not an approved one."""
 
 
-def run_command(command: click.Command) -> None:
+def run_command(
+    command: click.Command, arguments: Sequence[str] | None = None, name: str | None = None
+) -> None:
     """Runs a command so that bad input or usage ends in one line and exit status 2."""
     # The arrays are small: a BLAS thread pool would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        sys.exit(command.main(standalone_mode=False))
+        sys.exit(command.main(arguments, name, standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         sys.exit(2)
@@ -48,6 +79,11 @@ def run_command(command: click.Command) -> None:
         sys.exit(130)
     click.echo(f"{command.name}: {' '.join(message.splitlines())}", err=True)
     sys.exit(2)
+
+
+def run_study(step: str) -> None:
+    """What the scripts of that name in tools/ do."""
+    run_command(forebeat, ["study", step, *sys.argv[1:]], "forebeat")
 
 
 def main() -> None:

@@ -19,7 +19,9 @@ MIN_BEATS = _beat.MIN_BEATS
 _BRIDGED_S = 0.05
 _EARLY = 0.85
 """A beat whose neighbour comes this early has that neighbour in its P or T wave."""
-_MAINS_HZ, _HUM_UV = (50, 60), 15
+_MAINS_HZ = (50, 60)
+_HUM_UV = 15
+"""Smaller hum averages out by itself."""
 _BAND_HZ = 110
 _SINC_REACH_S = 0.024
 

@@ -12,13 +12,12 @@ from edge.ecg._detector import BEAT_INPUTS, CLASS_INPUTS, Detector, Found
 from edge.ecg.network_file import Network, Weights, read_network
 from edge.samples import StreamInfo
 
-__all__ = ["NETWORK", "WEIGHTS_FILE", "Weights", "load_weights", "make_detector"]
-
 WEIGHTS_FILE = Path(str(resources.files("edge.models").joinpath("detector.npz")))
 INPUTS_VERSION = 2
 CACHE_LINE = 64
 """Bytes. The widest vectors load much faster from weights that begin on one."""
-LEAD_DILATIONS, JOINT_DILATIONS = (1, 2, 4, 8, 16), (1, 3, 9, 27)
+LEAD_DILATIONS = (1, 2, 4, 8, 16)
+JOINT_DILATIONS = (1, 3, 9, 27)
 
 
 def _vote(name: str, n_inputs: int) -> dict[str, tuple[int, int]]:

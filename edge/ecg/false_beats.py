@@ -14,7 +14,10 @@ _REST_SHARE = 2.0
 _STEEPER = 1.5
 """A wave this much steeper than the marked one, and just after it, is the true QRS."""
 _SLOPE_STEP = 8
-_MARKED, _AFTER = span(-70, 70), span(100, _LONGEST_PR_MS)
+_MARKED = span(-70, 70)
+"""Around the detector's mark."""
+_AFTER = span(100, _LONGEST_PR_MS)
+"""Where the QRS lies if that mark is on a P wave."""
 
 
 def without_doubles(beats: Sequence[Beat]) -> tuple[Beat, ...]:

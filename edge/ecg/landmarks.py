@@ -2,7 +2,7 @@
 
 The leads are reduced to a few curves that know nothing of polarity, lead order or gain: the spatial
 velocity at three scales, and its kin. Three small convolutional networks, fitted to cardiologists' marks by
-tools/train_landmarks, turn those into a probability for each landmark at each instant. A landmark is the
+tools/training/landmarks, turn those into a probability for each landmark at each instant. A landmark is the
 centre of its most likely bump, so it moves smoothly with the beat.
 """
 
@@ -41,13 +41,17 @@ _BUMP_MS = (16, 16, 12, 14, 28)
 _FLAT_T_UV = 10.0
 _P_ODDS = 5.0
 """A P wave must be this much likelier than none: an invented PR does more harm than a missing one."""
-_IRREGULAR, _IRREGULAR_P_ODDS = 0.08, 12.0
-"""And up to this much more again in an irregular rhythm. The networks are not told of the rhythm, so that
-its change moves no landmark."""
+_IRREGULAR = 0.08
+"""From this irregularity of the intervals on, a P wave needs better odds."""
+_IRREGULAR_P_ODDS = 12.0
+"""The most by which those odds rise. The networks are not told of the rhythm, so its change moves no
+landmark."""
 _LOYALTY = 4.0
 """How many times likelier another candidate must be before a landmark leaves the one that it had."""
-_T_LOYALTY, _T_BUMP_MS = 100.0, 20.0
-"""The same for the T end, against this patient's usual QT."""
+_T_LOYALTY = 100.0
+"""A T end must be this much likelier to replace the one at this patient's usual QT."""
+_T_BUMP_MS = 20.0
+"""The width of one candidate for the T end."""
 
 
 class Landmarks(NamedTuple):

@@ -5,16 +5,25 @@ from numpy.typing import NDArray
 
 from edge.ecg.average import GRID_MS, Average, Floats
 
-_LONG_SHARE, _LONG_S = 1.6, 1.2
-"""An interval is looked into if it is this many times the short ones, or this long."""
-_CLEAR_AFTER_S, _CLEAR_BEFORE_S = 0.36, 0.28
-"""Nearer than this to a known beat lie its T wave and its P wave."""
-_QRS_REACH_S, _SLOPE_S = 0.07, 0.016
-_LIKENESS, _LEAST_SIZE = 0.85, 0.35
-"""What is this like the QRS, and this share of its steepness, is one. A blocked P wave is far gentler."""
+_LONG_SHARE = 1.6
+"""An interval this many times the short ones is searched."""
+_LONG_S = 1.2
+"""An interval this long is always searched."""
+_CLEAR_AFTER_S = 0.36
+"""A known beat's T wave lies within this."""
+_CLEAR_BEFORE_S = 0.28
+"""A known beat's P wave lies within this."""
+_QRS_REACH_S = 0.07
+_SLOPE_S = 0.016
+_LIKENESS = 0.85
+"""The least correlation of a missed beat with the averaged QRS."""
+_LEAST_SIZE = 0.35
+"""Its least steepness, as a share of the QRS's. A blocked P wave is far gentler."""
 
 
-def hide_a_beat(signal_uv: Floats, rate_hz: float, times_s: Floats, average: Average) -> NDArray[np.bool_]:
+def intervals_with_missed_beat(
+    signal_uv: Floats, rate_hz: float, times_s: Floats, average: Average
+) -> NDArray[np.bool_]:
     """For each interval between these beats, timed from the first sample: does it hold another QRS?"""
     gaps_s = np.diff(times_s)
     found = np.zeros(len(gaps_s), bool)

@@ -25,7 +25,7 @@ from edge.ecg.average import (
 )
 from edge.ecg.false_beats import moved_later, qrs_later_ms, without_doubles
 from edge.ecg.landmarks import Landmarks, Weights, delineate, irregularity_of
-from edge.ecg.lost_beats import hide_a_beat
+from edge.ecg.lost_beats import intervals_with_missed_beat
 from edge.ecg.posture import Fading, Steps, same_conduction
 from edge.ecg.repolarisation import Repolarisation
 from edge.ecg.t_end import TEnd
@@ -40,7 +40,10 @@ WINDOW_MIN = 5
 MIN_QUALITY = 0.25
 _SAME_SHAPE = 0.85
 """Below this correlation with the last minutes' QRS, the average starts afresh."""
-_FEW_SHARE, _MOST_SHARE = 0.25, 0.75
+_FEW_SHARE = 0.25
+"""The least share of a minute's beats that a normal shape needs to be measured."""
+_MOST_SHARE = 0.75
+"""A ventricular shape needs this share."""
 _WAIT_S = 1.0
 """A beat this near the end of a strip is averaged with the next, which holds its T wave."""
 _LEAD_IN_S = 0.65
@@ -277,7 +280,7 @@ def _after_lost_beats(strip: Strip, beats: tuple[Beat, ...], average: Average | 
     lost = np.zeros(len(beats), bool)
     if average and strip.info and strip.signal_uv is not None:
         times_s = np.array([beat.time_s for beat in beats]) - strip.start_s
-        lost[1:] = hide_a_beat(strip.signal_uv, strip.info.rate_hz, times_s, average)
+        lost[1:] = intervals_with_missed_beat(strip.signal_uv, strip.info.rate_hz, times_s, average)
     return lost
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
+from edge.files import check_version
 
 Weights = NDArray[np.float32]
 VERSION = 1
@@ -72,8 +73,9 @@ def read_network(path: Path, network: Network) -> Weights:
         zlib.error,
     ) as error:
         raise refuse("are missing or damaged") from error
-    if version != VERSION or name != network.name:
-        raise refuse(f"are version {version} of the {name}'s, which this program does not read")
+    check_version(path, int(version), VERSION)
+    if name != network.name:
+        raise refuse(f"are those of the {name}")
     if inputs_version != network.inputs_version:
         raise refuse(f"were trained on version {inputs_version} of its inputs, not {network.inputs_version}")
     if {name: tensor.shape for name, tensor in arrays.items()} != network.shapes:

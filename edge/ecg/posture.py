@@ -28,17 +28,23 @@ _SMALL_LEAD_SHARE = 0.5
 """A lead is taken to be at least this share of the largest, lest a small one's wobble count as a step."""
 _USUAL_MINUTES = 9
 _LONGEST_GAP_MIN = 15
-_MOST_WIDER_MS, _MOST_NARROWER_MS = 14.0, 25.0
-"""Another axis hides or shows the QRS's first and last forces. More than this is conduction."""
+_MOST_WIDER_MS = 14.0
+"""Another axis shows the QRS's first and last forces. More widening than this is conduction."""
+_MOST_NARROWER_MS = 25.0
+"""It may also hide them, by up to this."""
 
-_PQ, _ST = span(-90, -70), span(90, 130)
-_OWN_ST_UV, _OWN_ST_SHARE = 30.0, 0.06
-"""Ischaemia can change the QRS within a minute too, but it moves ST by more than a new view would:
-by more than this, and this share of the QRS's change."""
+_PQ = span(-90, -70)
+_ST = span(90, 130)
+_OWN_ST_UV = 30.0
+"""Ischaemia can change the QRS within a minute too, but it moves ST by more than this."""
+_OWN_ST_SHARE = 0.06
+"""And by more than this share of the QRS's change."""
 _RESIZED_SHARE = 0.65
 """No heart changes the size of its whole QRS by this much in a minute."""
-_MIXED_SHARE, _UNEXPLAINED_SHARE = 0.25, 0.4
-"""A change this large, with this little left once the leads are mixed anew, is the body's at any rate."""
+_MIXED_SHARE = 0.25
+"""A change this large is a turn at any rate, if mixing the leads anew explains it."""
+_UNEXPLAINED_SHARE = 0.4
+"""The most of that change that such mixing may leave."""
 _SURGE = 1.2
 """A rate that leaps by this much changes the beat by itself."""
 _HEARTS_MIN = 4
@@ -49,7 +55,10 @@ _FADE_SPANS_MIN = {24: 0.2, 40: 0.4, 80: 0.7}
 _FADE_PARTS = 4
 _FADE_PER_H = (0.17, 0.75)
 """In natural logarithms. Less is ordinary drift; more, a halving within the hour, is a collapse."""
-_FADE_SHAPE, _FADE_WIDER_MS = 0.97, 5.0
+_FADE_SHAPE = 0.97
+"""A drying electrode leaves the beat at least this well correlated with its past."""
+_FADE_WIDER_MS = 5.0
+"""And it widens the QRS by less than this."""
 _FADE_HELD_MIN = 15
 
 

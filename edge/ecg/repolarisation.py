@@ -12,7 +12,10 @@ _BASELINE_MINUTES = 5
 _MIN_QUALITY = 0.5
 _HELD_MINUTES = 10
 """A condition outlasts this many minutes in which it cannot be measured."""
-_ST_RELEASE_SHARE, _QTC_RELEASE_MS = 0.2, 10.0
+_ST_RELEASE_SHARE = 0.2
+"""The alarm ends this share inside its limit, so that it does not flicker."""
+_QTC_RELEASE_MS = 10.0
+"""The same margin for the QTc."""
 _MAX_QTC_RATE_BPM = 150
 _NARROW_QRS_MS = 120
 _FORGIVEN_SHARE = 1 / 120

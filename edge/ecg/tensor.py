@@ -13,7 +13,10 @@ RATE_HZ = 250
 _LIMB_LEADS = np.array([[1, 0], [0, 1], [-1, 1], [-0.5, -0.5], [1, -0.5], [-0.5, 1]])
 LIMB_MIX = np.linalg.qr(_LIMB_LEADS)[1].astype(np.float32)
 """From I and II, two rows that hold just what all six limb leads do, and so give the same template."""
-_WANDER_HZ, _WANDER_REACH = 20, 26
+_WANDER_HZ = 20
+"""The rate at which the baseline is estimated."""
+_WANDER_REACH = 26
+"""Its filter's reach, in samples at that rate."""
 _WANDER_SD_S = 0.375
 """A Gaussian this wide passes half of 0.5 Hz."""
 

@@ -25,8 +25,11 @@ FEATURES = (
 )
 """The 62 feature columns of risk.csv, in the order of `Risk.features`."""
 
-SCORED, PROVISIONAL = "scored", "provisional"
-PASSED, UNPROVEN, USELESS = "passed", "unproven", "useless"
+SCORED = "scored"
+PROVISIONAL = "provisional"
+PASSED = "passed"
+UNPROVEN = "unproven"
+USELESS = "useless"
 
 
 class ModelId(Event, frozen=True, tag="ModelId"):

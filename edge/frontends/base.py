@@ -52,20 +52,7 @@ class LinkCounters:
     reopenings: int = 0
 
 
-class _MayWait:
-    can_wait: bool
-
-    @property
-    def paced(self) -> bool:
-        """Version 0.1's word for the opposite of `can_wait`. It has nothing to do with a pacemaker."""
-        return not self.can_wait
-
-    @paced.setter
-    def paced(self, value: bool) -> None:
-        self.can_wait = not value
-
-
-class Decoder(_MayWait, ABC):
+class Decoder(ABC):
     """Bytes to items. It touches no port and reads no clock, and no input may make it raise.
 
     While the box probes, every decoder hears the same bytes, and the first to return `Started` keeps the
@@ -109,7 +96,7 @@ class Decoder(_MayWait, ABC):
         return rate_hz
 
 
-class Encoder(_MayWait, ABC):
+class Encoder(ABC):
     """Blocks to bytes, as the board would send them."""
 
     baud: ClassVar[int]

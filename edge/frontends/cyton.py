@@ -11,7 +11,8 @@ from edge.frontends.board import LEADS, QUIET_S, BoardEncoder, Flags, blocks_of
 from edge.frontends.packets import PacketDecoder, Packets, counting
 from edge.samples import MAX_COUNT, Counts, StreamInfo
 
-RATE_HZ, SIZE = 250, 33
+RATE_HZ = 250
+SIZE = 33
 GAINS = (1, 2, 4, 6, 8, 12, 24)
 _FULL_SCALE_UV = 4.5e6
 _RAIL = int(0.99 * MAX_COUNT)

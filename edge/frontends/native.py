@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from edge.errors import InputError
+from edge.files import check_version
 from edge.frontends._link import ffi, lib
 from edge.frontends.base import COUNTER_MODULUS, Decoder, Encoder, Ended, Item, Lost, Options, Started
 from edge.samples import Block, Electrode, StreamInfo
@@ -79,8 +80,10 @@ class NativeDecoder(Decoder):
         return KEEP_ALIVE
 
     def _accept(self, frame: Any) -> bool:
-        if frame.version != lib.FB_LINK_VERSION:
-            self.problem = f"the front end speaks version {frame.version} of the link; update forebeat"
+        try:
+            check_version("the front end's link", frame.version, lib.FB_LINK_VERSION)
+        except InputError as error:
+            self.problem = str(error)
             return False
         if frame.kind == lib.FB_LINK_SUPPLY and frame.payload_size >= 2:
             self.cells_v = int.from_bytes(ffi.buffer(frame.payload, 2)[:], "little") / 1000

@@ -8,7 +8,9 @@ from edge.frontends.board import BoardEncoder, Converter, Flags, to_codes
 from edge.frontends.packets import PacketDecoder, Packets, counting
 from edge.samples import StreamInfo
 
-RATE_HZ, SIZE, BITS = 250, 17, 10
+RATE_HZ = 250
+SIZE = 17
+BITS = 10
 UV_PER_COUNT = 1.7
 """This holds while the board's gain trimmer is set as shipped."""
 _HEAD = b"\xa5\x5a\x02"

@@ -15,8 +15,10 @@ from edge.samples import StreamInfo
 Packets = NDArray[np.uint8]
 """Packets by bytes."""
 
-FIRST_LOCK, RELOCK = 16, 3
-"""Sync bytes occur in data too: this many sound packets in a row win the port, and win back a lost place."""
+FIRST_LOCK = 16
+"""Sync bytes occur in data too, so it takes this many sound packets in a row to win the port."""
+RELOCK = 3
+"""So many win back a lost place."""
 
 
 class PacketDecoder(BoardDecoder):

@@ -12,7 +12,8 @@ from edge.frontends.board import RAILED_S, BoardDecoder, BoardEncoder, Stuck, bl
 from edge.frontends.openview_boards import ADS1292R, BOARDS, NAMED, identify, shift_of
 from edge.samples import MAX_COUNT, StreamInfo
 
-_UNFIT, _PULSE = (2, 16), (4, 19)
+_UNFIT = (2, 16)
+_PULSE = (4, 19)
 _HEAD = re.compile(rb"\x0a\xfa(.)\x00([\x02-\x04])", re.DOTALL)
 _HEAD_SIZE = 5
 _FIRST_LOCK = {2: 64, 3: 8}

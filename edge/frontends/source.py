@@ -44,11 +44,6 @@ class PortFinder:
         return any(port.can_wait for port in self._ports.values())
 
     @property
-    def paced(self) -> bool:
-        """Version 0.1's word for the opposite of `can_wait`."""
-        return not self.can_wait
-
-    @property
     def problem(self) -> str:
         """Why no samples come, should none come: cause and cure."""
         for port in self._ports.values():
@@ -142,7 +137,3 @@ class PortFinder:
                 paths.setdefault(os.path.realpath(path), path)
         taken = {os.path.realpath(port.path) for port in self._ports.values()}
         return [path for device, path in paths.items() if device not in taken]
-
-
-Source = PortFinder
-"""The name that version 0.1 gave it."""

@@ -15,7 +15,9 @@ from edge.frontends.base import Item, Notice, Options, Started
 from edge.frontends.board import END_OF_REPLAY, BoardDecoder, BoardEncoder, Converter, blocks_of, to_codes
 from edge.samples import MAX_COUNT, MISSING, Block, StreamInfo
 
-BYTES_PER_S, RATE_HZ, BITS = 960, 240, 10
+BYTES_PER_S = 960
+RATE_HZ = 240
+BITS = 10
 UV_PER_COUNT = 4.44
 """SparkFun's board on a 5 V Arduino."""
 _BYTES_PER_SAMPLE = BYTES_PER_S // RATE_HZ

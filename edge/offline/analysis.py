@@ -1,13 +1,9 @@
 """Runs the box's pipeline over a file and writes its tables."""
 
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-import msgspec
-
-from edge import __version__
 from edge.ecg.shipped import check_weights
 from edge.errors import InputError
 from edge.events import Event
@@ -20,7 +16,8 @@ from edge.records.intervals import RATE_HZ as INTERVALS_RATE_HZ
 from edge.records.intervals import IntervalsOnlyError
 from edge.records.record import locate, record_name
 from edge.records.source import log
-from edge.records.tables import SOURCE_FILE, SOURCE_VERSION, TableWriter
+from edge.results.source import Source, write_source
+from edge.results.tables import TableWriter
 from edge.risk.model import Model
 from edge.settings import Settings
 
@@ -82,11 +79,17 @@ class Analysis:
                 progress((monitor.time_s - done_s) / max(length_s, 1))
                 done_s = monitor.time_s
             tables.end_s = max(tables.end_s, done_s)
-        described = {"version": SOURCE_VERSION, "forebeat": __version__, "record": str(source.absolute())}
-        described |= asdict(self.reading) | {"beats": beats or None, "duration_s": done_s}
         anchors, dated = start_of(started)
-        described |= {"clock": msgspec.to_builtins(anchors), "dated": dated, "weights": check_weights()}
-        (self.out / name / SOURCE_FILE).write_text(json.dumps(described, indent=1) + "\n", encoding="utf-8")
+        described = Source(
+            record=str(source.absolute()),
+            **asdict(self.reading),
+            beats=beats or None,
+            duration_s=done_s,
+            clock=anchors,
+            dated=dated,
+            weights=check_weights(),
+        )
+        write_source(self.out / name, described)
         if not n_beats:
             log.warning(
                 f"{path}: no heartbeat found; if it should hold an ECG, check --leads, --fs and --units"

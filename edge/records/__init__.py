@@ -1,4 +1,4 @@
-"""ECG files in, and result tables out."""
+"""Reads ECG files and tables as other people and programs save them."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

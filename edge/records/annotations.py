@@ -1,6 +1,5 @@
-"""WFDB annotation files: beats and their labels in, and beats out one at a time."""
+"""WFDB annotation files: the beats and their labels."""
 
-import struct
 from os import PathLike
 from pathlib import Path
 
@@ -15,9 +14,6 @@ from edge.records.source import Started
 _SYMBOLS: dict[Label, str] = {"N": "NLRB", "S": "AaJSjen", "V": "VrE", "F": "F", "Q": "Q/f?"}
 AAMI_CLASS = {symbol: label for label, symbols in _SYMBOLS.items() for symbol in symbols}
 """WFDB beat symbols as AAMI EC57 groups them."""
-_CODES = {"N": 1, "V": 5, "F": 6, "A": 8, "S": 9, "/": 12, "Q": 13, '"': 22, "+": 28}
-_SKIP, _AUX = 59, 63
-_MAX_STEP = 1023
 
 
 def record_base(record: str | PathLike[str]) -> Path:
@@ -58,29 +54,3 @@ def read_annotated(
         raise InputError(f"{path}: it marks no beats; name another annotator with --beats")
     samples, first = np.unique(marks.sample[beats], return_index=True)
     return samples / rate_hz, [AAMI_CLASS[marks.symbol[i]] for i in beats[first]], rate_hz
-
-
-class AnnotationWriter:
-    """Writes MIT-format annotations as they come; wfdb's own writer needs them all at once."""
-
-    def __init__(self, path: Path, rate_hz: float) -> None:
-        self._file = path.open("wb")
-        self._rate_hz = rate_hz
-        self._sample = 0
-        self.add(0, '"', f"## time resolution: {rate_hz:.12g}")
-
-    def add(self, time_s: float, symbol: str, note: str = "") -> None:
-        """`symbol` is a beat's, `+` for a change of rhythm, or `"` for a comment."""
-        step = max(round(time_s * self._rate_hz) - self._sample, 0)
-        self._sample += step
-        while step > _MAX_STEP:
-            skip = min(step, 2**31 - 1)
-            self._file.write(struct.pack("<HHH", _SKIP << 10, skip >> 16, skip & 0xFFFF))
-            step -= skip
-        self._file.write(struct.pack("<H", _CODES[symbol] << 10 | step))
-        if text := note.encode("ascii", "replace")[:255]:
-            self._file.write(struct.pack("<H", _AUX << 10 | len(text)) + text + b"\0" * (len(text) % 2))
-
-    def close(self) -> None:
-        self._file.write(b"\0\0")
-        self._file.close()

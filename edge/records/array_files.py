@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from edge.errors import InputError
 from edge.records import cells
 from edge.records.arrays import FEWEST_SAMPLES, MAX_CHANNELS, Arrays, from_variables
+from edge.records.csv import MAX_COLUMNS
 from edge.records.notes import Notes
-from edge.records.table import MAX_COLUMNS
 from edge.records.text import UNPACKING_ERRORS, open_text, read_text
 
 MAX_ROWS_BYTES = 100_000_000
 _MOST_NESTED = 4
-_FIRST_LINES, _FIRST_CHARS = 40, 40_000
+_FIRST_LINES = 40
+_FIRST_CHARS = 40_000
 _CELL = re.compile(r"[^\s,;]+")
 
 

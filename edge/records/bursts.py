@@ -8,8 +8,9 @@ Floats = NDArray[np.float64]
 _LEAST_SHARE = 0.4
 """Stamps come in bursts if this share of the steps are far below the mean. Packets of two give a half."""
 _CLOSE = 1 / 3
-_LEAST_LOOK_PACKETS, _LEAST_LOOK_ROWS = 6, 256
+_LEAST_LOOK_PACKETS = 6
 """A packet may come late, but among so many some come promptly."""
+_LEAST_LOOK_ROWS = 256
 _LEAST_JITTERY_GAP = 12
 """Samples. Where stamps jitter, a smaller loss cannot be told from the jitter."""
 

@@ -11,8 +11,8 @@ from edge.errors import InputError
 from edge.events.beats import Label
 from edge.records import cells, columns
 from edge.records.annotations import AAMI_CLASS
+from edge.records.csv import Table, is_words
 from edge.records.leads import is_lead
-from edge.records.table import Table, is_words
 from edge.records.timeline import seconds_per
 
 UNITS = ("ms", "s")
@@ -21,8 +21,10 @@ RATE_HZ = 1000.0
 _NAMED = re.compile(
     r"(?<![a-z])(r[-_ ]?r(i|s|ms|_?intervals?)?|nni?|ibis?|ppi|hrv|inter.?beat|^intervals?)(?![a-z])", re.I
 )
-_USUAL_S, _POSSIBLE_S = (0.3, 2.0), (0.2, 3.0)
-"""Where the median lies, and where nearly all intervals do."""
+_USUAL_S = (0.3, 2.0)
+"""Where the median interval lies."""
+_POSSIBLE_S = (0.2, 3.0)
+"""Where nearly all intervals lie."""
 _SAMPLE = 2000
 _LONGEST_S = 7 * 86_400
 _LOST_S = 10.0

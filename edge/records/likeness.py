@@ -8,9 +8,13 @@ from edge.records import leads
 from edge.records.source import Source, first_samples, log
 from edge.samples import MAX_RATE_HZ, MIN_RATE_HZ, MISSING
 
-CLEARLY_ECG, CLEARLY_NOT = 8.0, 6.0
-"""Limits on `spikiness`. White noise gives about 5, breathing and a pulse less, and a clean ECG 15 to 100."""
-_LOOK_S, _WINDOW_S, _SLOPE_S = 120, 2.5, 0.016
+CLEARLY_ECG = 8.0
+"""A `spikiness` above this. A clean ECG gives 15 to 100."""
+CLEARLY_NOT = 6.0
+"""White noise gives about 5, and breathing and a pulse less."""
+_LOOK_S = 120
+_WINDOW_S = 2.5
+_SLOPE_S = 0.016
 _FEWEST_LEVELS = 12
 """A marker or a counter that starts over has spikes too, but only a few different ones."""
 

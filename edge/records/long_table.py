@@ -8,9 +8,9 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.records import cells, columns
+from edge.records.csv import Table
 from edge.records.leads import is_lead
 from edge.records.source import BLOCK_SAMPLES, Channel, gap
-from edge.records.table import Table
 from edge.records.text_source import TextSource
 from edge.samples import MISSING, Counts
 

@@ -9,7 +9,7 @@ import msgspec
 from edge.errors import InputError
 from edge.events.minutes import Minute
 from edge.events.warnings import Morphology
-from edge.records.table import Row, read_rows
+from edge.records.csv import Row, read_rows
 
 MAX_MINUTE = 1_000_000
 _FIELDS = msgspec.structs.fields(Minute)

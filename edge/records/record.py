@@ -12,13 +12,13 @@ from edge.errors import InputError
 from edge.records import array_files, intervals, likeness, resting
 from edge.records import leads as lead_names
 from edge.records.arrays import Arrays
+from edge.records.csv import Table
 from edge.records.edf_source import EdfSource
 from edge.records.formats import Format, format_of
 from edge.records.ishne import read_ishne
 from edge.records.long_table import LongTable, channel_column
 from edge.records.notes import Notes
 from edge.records.source import FINEST_STEP_UV, Channel, Source, first_samples, log
-from edge.records.table import Table
 from edge.records.text_source import TextSource
 from edge.records.vital import VitalSource
 from edge.records.wfdb_source import WfdbSource

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from edge.samples import MAX_COUNT, MISSING, Counts
 
 BLOCK_SAMPLES = 2**17
-_ENOUGH_SAMPLES, _MOST_PIECES = 10_000, 200
+_ENOUGH_SAMPLES = 10_000
+_MOST_PIECES = 200
 FINEST_STEP_UV = 0.02
 """With a finer step, 24 bits would not hold an electrode's offset."""
 

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from edge.errors import InputError
 from edge.records import cells, columns, timeline
+from edge.records.csv import MAX_COLUMNS, UNUSED, Table, is_words
 from edge.records.layout import Numbered
 from edge.records.leads import is_lead, is_standard, lead_name
 from edge.records.notes import Notes
 from edge.records.source import Channel, Started, exact_rate, log, probe_step, to_counts, with_gaps
-from edge.records.table import MAX_COLUMNS, UNUSED, Table, is_words
 from edge.samples import Counts
 
 _SHORTEST_EMPTY_RUN = 3

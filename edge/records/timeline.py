@@ -130,7 +130,3 @@ def _scan_even(chunks: Iterable[NDArray[np.float64]], wrap: float) -> TimeColumn
         lost = {row: (round(leap / found.step) - n_rows, n_rows) for row, (leap, n_rows) in leaps.items()}
         found.gaps = {row: n_lost for row, (n_lost, n_rows) in lost.items() if n_lost > (n_rows > 1) * 2}
     return found
-
-
-Timeline = TimeColumn
-"""The name that version 0.1 gave it."""

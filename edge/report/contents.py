@@ -23,7 +23,8 @@ from edge.risk.periods import compare_periods
 from edge.trends.marks import body_marks
 from edge.trends.view import block_view
 
-MOST_STRIPS, MOST_LISTED = 24, 200
+MOST_STRIPS = 24
+MOST_LISTED = 200
 BEFORE_ALARM_S = 7.5
 _UNLISTED_ACTIONS = ("acknowledge", "pause_audio", "resume_audio", "export", "model", "front_end")
 """They are many, and change nothing that a reader must allow for."""

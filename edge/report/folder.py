@@ -1,50 +1,28 @@
-"""Reads the folder that `analyze` or `export` wrote."""
+"""A folder of tables, as a report needs it."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
 from edge.events.alarms import Action
+from edge.events.beats import Episode
 from edge.events.minutes import Minute
 from edge.events.wall_time import Anchor, start_of
+from edge.events.warnings import Morphology
 from edge.records import Record, open_record
-from edge.records.minutes import read_minutes, read_morphology
-from edge.records.table import Row, read_rows
-from edge.records.tables import COLUMNS, SOURCE_FILE, SOURCE_VERSION
 from edge.report.times import Times
+from edge.results.reading import ActionRow, AlarmRow, BeatRow, ScoreRow, read_table
+from edge.results.source import Source, has_source, read_source
+from edge.results.tables import COLUMNS
 
 _EPISODE_OF = {name: name for name in ("af", "block", "vt", "vf", "asystole")} | {"noisy": "unreadable"}
 _ALARM_OUTLASTS_S = 15.0
 """An alarm may go on for this long after its episode has ended."""
-
-
-class Provenance(msgspec.Struct):
-    """source.json: where the waveform is, and whose it is."""
-
-    version: int = SOURCE_VERSION
-    record: str | None = None
-    leads: str | None = None
-    fs: float | None = None
-    units: str | None = None
-    beats: str | None = None
-    duration_s: float = 0.0
-    from_s: float = 0.0
-    started: str | None = None
-    clock: tuple[Anchor, ...] = ()
-    """The times of day, if the start is known."""
-    dated: bool = True
-    """False if the clock's date means nothing, because the record gave only a time of day."""
-    stay: str = ""
-    replay: bool = False
-    name: str = ""
-    patient_id: str = ""
 
 
 class Span(NamedTuple):
@@ -73,16 +51,6 @@ class Beats(NamedTuple):
     """None if the table does not say."""
 
 
-class Score(NamedTuple):
-    minute: float
-    state: str
-    score: float | None
-    alert: bool
-    threshold: float | None
-    reasons: str
-    model_note: str
-
-
 class Folder:
     """A table that is absent reads as empty."""
 
@@ -94,13 +62,16 @@ class Folder:
             inner = sorted(path.glob("*/minutes.csv"))
             cure = f"try {inner[0].parent}" if inner else "give one that `forebeat analyze` or `export` wrote"
             raise InputError(f"{path}: the folder holds no tables; {cure}")
-        self.source = self._source()
+        self.source = read_source(path) if has_source(path) else Source()
         self.beats = self._beats()
-        self.minutes: list[Minute] = read_minutes(path / "minutes.csv") if any(self._rows("minutes")) else []
-        self.alarms = [_span(row, "alarm") for row in self._rows("alarms")]
-        self.episodes = [_span(row, "kind") for row in self._rows("episodes")]
-        self.scores = [_score(row) for row in self._rows("risk")]
-        self.morphology = read_morphology(path / "morphology.csv") if any(self._rows("morphology")) else []
+        self.minutes = list(read_table(path, "minutes", Minute))
+        self.alarms = [
+            Span(row.alarm, row.start_s, row.end_s, row.priority, row.text, row.running_since_s)
+            for row in read_table(path, "alarms", AlarmRow)
+        ]
+        self.episodes = [Span(e.kind, e.start_s, e.end_s) for e in read_table(path, "episodes", Episode)]
+        self.scores = list(read_table(path, "risk", ScoreRow))
+        self.morphology = list(read_table(path, "morphology", Morphology))
         self.record, self.no_waveform = self._waveform()
         ends_s = (
             *self.beats.times_s[-1:],
@@ -117,16 +88,12 @@ class Folder:
 
     def _beats(self) -> Beats:
         numbers, labels = [], []
-        for row in self._rows("beats"):
-            numbers.append(
-                (_needed(row, "time_s"), row.number("rr_ms"), row.flag("noisy"), row.flag("paced"))
-            )
-            labels.append(row.text("label"))
+        for row in read_table(self.path, "beats", BeatRow):
+            numbers.append((row.time_s, row.rr_ms, row.noisy, row.paced))
+            labels.append(row.label)
         table = np.array(numbers, float).reshape(-1, 4)
         order = np.argsort(table[:, 0], kind="stable")
         times_s, rr_ms, noisy, paced = table[order].T
-        if np.isnan(rr_ms).all():  # another program's table may hold times alone
-            rr_ms = 1000 * np.diff(times_s, prepend=np.nan)
         # Beats that were taken from marks were never examined for pacing.
         knows_pacing = not (np.isnan(paced).all() or self.source.beats)
         return Beats(
@@ -139,18 +106,17 @@ class Folder:
         if source.clock:
             return source.clock, source.dated
         with suppress(ValueError):
-            return start_of(datetime.fromisoformat(source.started or ""))
+            return start_of(datetime.fromisoformat(source.started))
         return start_of(self.record.started if self.record else None)
 
     def _actions(self) -> list[tuple[Action, datetime | None]]:
         """The actions with their times of day. In a replay those follow from the sample clock instead."""
-        file, columns = self.path / "actions.csv", ("time_s", "action", "who", "detail", "wall_time")
         found = []
-        for row in read_rows(file, columns, columns[:2]) if file.is_file() else ():
+        for row in read_table(self.path, "actions", ActionRow):
             moment = None
             with suppress(ValueError):
-                moment = None if self.source.replay else datetime.fromisoformat(row.text("wall_time"))
-            found.append((Action(_needed(row, "time_s"), *map(row.text, columns[1:4])), moment))
+                moment = None if self.source.replay else datetime.fromisoformat(row.wall_time)
+            found.append((Action(row.time_s, row.action, row.who, row.detail), moment))
         return found
 
     def _unfinished_episodes(self) -> list[Span]:
@@ -170,10 +136,6 @@ class Folder:
                     found.append(Span(kind, max([alarm.start_s, *ends_s]), alarm.end_s))
         return found
 
-    def _rows(self, table: str) -> Iterator[Row]:
-        file = self.path / f"{table}.csv"
-        return read_rows(file, COLUMNS[table], COLUMNS[table][:1]) if file.is_file() else iter(())
-
     def lasted_s(self, span: Span) -> float:
         """A pause is announced only near its end, so its alarm counts for the pause's own length."""
         if span.name == "pause" and span.running_since_s is None:
@@ -184,18 +146,6 @@ class Folder:
                 ):
                     return episode.length_s
         return span.length_s
-
-    def _source(self) -> Provenance:
-        file = self.path / SOURCE_FILE
-        try:
-            source = (
-                msgspec.json.decode(file.read_bytes(), type=Provenance) if file.is_file() else Provenance()
-            )
-        except msgspec.DecodeError as error:
-            raise InputError(f"{file}: {error}; mend or remove it") from error
-        if source.version > SOURCE_VERSION:
-            raise InputError(f"{file} is from a newer forebeat; upgrade to read it")
-        return source
 
     def _waveform(self) -> tuple[Record | None, str]:
         source = self.source
@@ -210,27 +160,3 @@ class Folder:
                 None,
                 f"The waveform ({Path(source.record or 'ecg').name}) is not where it was when analysed.",
             )
-
-
-def _needed(row: Row, column: str) -> float:
-    if (value := row.number(column)) is None:
-        raise row.error(f"{column} is empty; fill it in or remove the row")
-    return value
-
-
-def _span(row: Row, name: str) -> Span:
-    times_s = (_needed(row, "start_s"), _needed(row, "end_s"))
-    return Span(
-        row.text(name), *times_s, row.text("priority"), row.text("text"), row.number("running_since_s")
-    )
-
-
-def _score(row: Row) -> Score:
-    numbers = (row.number("score"), bool(row.flag("alert")), row.number("threshold"))
-    return Score(
-        _needed(row, "minute"), row.text("state"), *numbers, row.text("reasons"), row.text("model_note")
-    )
-
-
-Source = Provenance
-"""The name that version 0.1 gave it."""

@@ -9,7 +9,10 @@ from matplotlib.figure import Figure
 WIDTH_MM = 267.0
 """A4 on its side, less the margins: room for ten seconds at 25 mm/s."""
 MM_PER_INCH = 25.4
-INK, MUTED, RULE, BLUE = "#17202a", "#5d6873", "#d5dae0", "#1f5fa8"
+INK = "#17202a"
+MUTED = "#5d6873"
+RULE = "#d5dae0"
+BLUE = "#1f5fa8"
 PRIORITY_COLOURS = {"high": "#c62828", "medium": "#c98a00", "low": "#0097a7"}
 STYLE = {
     "font.size": 8,

@@ -25,10 +25,14 @@ from edge.report.parts import (
     paper,
 )
 
-PAGE_MM, MARGIN_MM, TOP_MM = (297.0, 210.0), 15.0, 10.0
+PAGE_MM = (297.0, 210.0)
+MARGIN_MM = 15.0
+TOP_MM = 10.0
 HEIGHT_MM = 187.0
-LINE_MM, LETTER_MM = 4.0, 1.6
-HEADING_MM, CAPTION_MM = 9.0, 5.0
+LINE_MM = 4.0
+LETTER_MM = 1.6
+HEADING_MM = 9.0
+CAPTION_MM = 5.0
 _GUTTER_MM = 2.0
 _WIDE_LETTER_MM_PER_PT = 0.27
 """A name in bold capitals must fit too."""

@@ -11,7 +11,8 @@ from edge.records import Record
 from edge.report.folder import Folder
 from edge.report.parts import BLUE, INK, MUTED, Canvas, Chart
 
-MM_PER_S, MM_PER_MV = 25.0, 10.0
+MM_PER_S = 25.0
+MM_PER_MV = 10.0
 LENGTH_S = 10.0
 PULSE_MM = 10.0
 """The room before the trace, for the calibration pulse."""

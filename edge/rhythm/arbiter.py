@@ -6,7 +6,7 @@ either a heart rate from believed beats is shown, or within 10 s a high alarm is
 import math
 
 from edge.alarms.engine import AlarmEngine
-from edge.alarms.table import ALARMS
+from edge.alarms.table import ALARMS, BLIND
 from edge.events import Event
 from edge.events.alarms import Condition
 from edge.events.beats import Episode
@@ -26,14 +26,18 @@ OWN_EPISODE_S = 8.0
 REGAINED_S = 7.0
 """Once the leads are back, their alarm goes on until there is a rate, for up to this long."""
 
-_RATES = ("extreme_brady", "extreme_tachy", "brady", "tachy")
-_OF_BEATS = (*_RATES, "vt", "pause", "block", "af", "pvc_rate")
 _PATTERNS = ("svt", "idioventricular", "bigeminy", "trigeminy", "v_run", "couplet", "paced")
+_SILENT_KINDS = {"vf": _PATTERNS, "vt": ("svt", "v_run", "idioventricular"), "af": ("svt",)}
+"""The episodes with no alarm that each rhythm rules out. The alarm table says it of the alarms."""
 RULES_OUT: dict[str, tuple[str, ...]] = {
-    "vf": ("asystole", "no_capture", *_OF_BEATS, *_PATTERNS),
-    "asystole": ("pause", *_RATES),
-    "vt": ("block", "svt", "v_run", "idioventricular"),
-    "af": ("block", "svt"),
+    kind: others
+    for kind in (*sorted(ALARMS, key=lambda name: name != "vf"), BLIND)
+    if (
+        others := (
+            *(name for name in ALARMS if kind in ALARMS[name].ruled_out_by),
+            *_SILENT_KINDS.get(kind, ()),
+        )
+    )
 }
 """While the first is found, the others cannot be true, whatever their detectors say."""
 NAMED = ("vf", "asystole", "vt", *_PATTERNS[:4], "af", "block", "paced")
@@ -138,7 +142,7 @@ class Arbiter(Clock):
                 granted.pop(kind, None)
         ruled_out = [other for kind in granted for other in RULES_OUT.get(kind, ())]
         if self._blind:
-            ruled_out += (*_RATES, "pause")
+            ruled_out += RULES_OUT[BLIND]
         granted = {kind: condition for kind, condition in granted.items() if kind not in ruled_out}
         regaining = self._blind and not name and self.now_s - self._unplugged_s < REGAINED_S
         if regaining and "lead_off" in self._granted and not any(map(self._is_high, granted.values())):

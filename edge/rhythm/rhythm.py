@@ -1,6 +1,6 @@
 """The loop: each beat and each moment goes to every detector, and then the arbiter decides."""
 
-from edge.ecg.detector import Weights
+from edge.ecg.network_file import Weights
 from edge.rhythm.arbiter import NAMED, Arbiter
 from edge.rhythm.detectors.af import AfDetector
 from edge.rhythm.detectors.block import BlockDetector

@@ -26,28 +26,45 @@ ACUTE_RESTORED_MIN = 300
 """Enough to take up a stay: the rest, the longest span, and an alert's hold-off."""
 _COLUMNS = ("rr_ms", "qrs_ms", "qrs_amp_uv", "pr_ms", *ST_COLUMNS)
 
-_SLOWING, _SLOWING_DOUBLES_MIN = log(1.25), 110
-"""Sleep slows the heart as much, but gently, so what is needed grows with the span: twice as much in this."""
+_SLOWING = log(1.25)
+"""The least slowing that is a sign, as the log of a ratio."""
+_SLOWING_DOUBLES_MIN = 110
+"""Sleep slows the heart as much, but gently, so over this span twice the slowing is needed."""
 _RATE_STEP_SHARE = 0.8
 """If this much came at once, the rhythm has changed, which is for the rhythm alarms."""
 _RESTING_RR_MS = 600
 """To slow from above 100 a minute toward it is to recover."""
-_WIDENING_MS, _WIDENING_SHARE, _WIDENING_SPREADS = 13.0, 0.115, 2.5
-"""What is needed is the largest of these: so many ms, a share of the width, and so many times the spread of
-this patient's own QRS at rest."""
-_COLLAPSE, _DRYING_PER_MIN = log(1.6), log(2) / 120
-"""What a drying electrode could do in the time, a halving in two hours, is taken off first."""
-_TURNING_MIN, _TURNING_SHARE = 3, 0.6
-"""If this much of a fall in size came in so few minutes, the patient has moved."""
+_WIDENING_MS = 13.0
+"""The least widening that is a sign."""
+_WIDENING_SHARE = 0.115
+"""A wide QRS needs this share of its width."""
+_WIDENING_SPREADS = 2.5
+"""An unsteady one needs so many times its own spread at rest."""
+_COLLAPSE = log(1.6)
+"""The least fall in size that is a sign, as the log of a ratio."""
+_DRYING_PER_MIN = log(2) / 120
+"""What a drying electrode could do, a halving in two hours, is taken off first."""
+_TURNING_MIN = 3
+"""A turn is over in so many minutes."""
+_TURNING_SHARE = 0.6
+"""If this much of a fall in size came in that time, the patient has moved."""
 _P_FEWEST_MIN = 3
-_P_LOST_MIN, _P_USUAL_SHARE, _P_HIDDEN_RR_SHARE = 10, 0.85, 0.9
-"""At a faster rate the P wave may only have run into the T wave."""
-_ST_UV, _MOST_ST = 130.0, 0.6
-"""ST has its own alarm. Here it only backs up another sign."""
+_P_LOST_MIN = 10
+"""So many minutes without a P wave are a full sign."""
+_P_USUAL_SHARE = 0.85
+"""The patient must have had one in this share of the minutes before."""
+_P_HIDDEN_RR_SHARE = 0.9
+"""At a shorter interval than this share, the P wave may only have run into the T wave."""
+_ST_UV = 130.0
+"""An ST shift that would be a full sign."""
+_MOST_ST = 0.6
+"""ST has its own alarm. Here it counts for at most this, and so only backs up another sign."""
 _ST_AFTER_TURN = 0.6
 """A turn's step is never taken out exactly, so an ST shift across one counts for this share."""
-_ORDINARY, _NAMED = 0.15, 0.25
-"""Every patient has signs of the first size, which count for nothing. From the second, a sign is named."""
+_ORDINARY = 0.15
+"""Every patient has signs of this size, which count for nothing."""
+_NAMED = 0.25
+"""From this size on, a sign is named."""
 _LEADING = 0.35
 """Some sign other than ST must reach this size."""
 

@@ -15,13 +15,16 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from edge.errors import InputError
+from edge.files import check_version
 
 MAGIC = b"FOREBEAT-MODEL"
 VERSION = 2
 """Format 1 states no test. Its readers sound any model of real patients at medium, so must refuse 2."""
 MAX_BUNDLE_BYTES = 16_000_000
 MAX_UNPACKED_BYTES = 48_000_000
-_KEY_AT, _SIGNATURE_AT, _BODY_AT = 16, 48, 112
+_KEY_AT = 16
+_SIGNATURE_AT = 48
+_BODY_AT = 112
 _KEY_PREFIX = "ed25519:"
 
 Kind = Literal["arrest", "rearrest_60", "rearrest_120"]
@@ -88,7 +91,9 @@ def parse_key(text: str) -> bytes:
     except (binascii.Error, ValueError):
         key = b""
     if len(key) != _SIGNATURE_AT - _KEY_AT:
-        raise InputError("that is not a public key; copy the whole `ed25519:...` that tools/export.py prints")
+        raise InputError(
+            "that is not a public key; copy the whole `ed25519:...` that `forebeat study export` prints"
+        )
     return key
 
 
@@ -115,11 +120,10 @@ def unpack(data: bytes, trusted: Collection[bytes] | None) -> Bundle:
             f"the bundle is over the size limit of {MAX_BUNDLE_BYTES:,} bytes; train fewer trees"
         )
     if not data.startswith(MAGIC):
-        raise InputError("this is not a model bundle; make one with tools/export.py")
+        raise InputError("this is not a model bundle; make one with `forebeat study export`")
     if len(data) <= _BODY_AT:
         raise InputError("the bundle is truncated; copy it again")
-    if (version := int.from_bytes(data[len(MAGIC) : _KEY_AT], "big")) > VERSION:
-        raise InputError(f"bundle format {version} is newer than this program's {VERSION}; update forebeat")
+    check_version("the bundle", int.from_bytes(data[len(MAGIC) : _KEY_AT], "big"), VERSION)
     key, body = signer_of(data), data[_BODY_AT:]
     try:
         Ed25519PublicKey.from_public_bytes(key).verify(

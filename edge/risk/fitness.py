@@ -8,7 +8,8 @@ from typing import NamedTuple
 from edge.events.warnings import PASSED, UNPROVEN, USELESS
 from edge.risk.bundle import Description, Trial
 
-FEWEST_CASES, FEWEST_CONTROLS = 10, 40
+FEWEST_CASES = 10
+FEWEST_CONTROLS = 40
 LEAST_AUC = 0.6
 """For the lower end of its 95 % interval."""
 LEAST_CAUGHT_SHARE = 0.2

@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from edge.errors import InputError
-from edge.files import hand_over, version_of, write_atomically
+from edge.files import check_version, chown_to_folder_owner, version_of, write_atomically
 from edge.risk.bundle import Kind, key_text, parse_key, read_bundle_file
 from edge.risk.model import DEFAULTS, LOGISTIC, Model, digest_of, shipped, shipped_bytes
 
@@ -59,10 +59,7 @@ class ModelStore:
     def index(self) -> Index:
         try:
             text = self._index_path.read_bytes()
-            if (version := version_of(text)) > VERSION:
-                raise InputError(
-                    f"{self._index_path}: format {version} is newer than {VERSION}; update forebeat"
-                )
+            check_version(self._index_path, version_of(text), VERSION)
             return msgspec.json.decode(text, type=Index)
         except FileNotFoundError:
             return Index()
@@ -173,7 +170,7 @@ class ModelStore:
     def _changing(self) -> Iterator[Index]:
         self._folder.parent.mkdir(0o700, parents=True, exist_ok=True)
         self._folder.mkdir(0o700, exist_ok=True)
-        hand_over(self._folder)
+        chown_to_folder_owner(self._folder)
         folder = os.open(self._folder, os.O_RDONLY)
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)

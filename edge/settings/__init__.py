@@ -1,16 +1,16 @@
 """Everything that the pipeline can be told. Each field but `person` is a table of the box's config file."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 
+from edge.settings.about import about
 from edge.settings.advisories import Advisories
 from edge.settings.limits import Limits
 
 
 class Patient(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    paced: bool = False
-    """The patient has a pacemaker, so paced beats are not ventricular tachycardia."""
+    paced: Annotated[bool, about("paced beats are then not ventricular tachycardia")] = False
 
 
 class Person(msgspec.Struct, frozen=True):

@@ -1,4 +1,7 @@
-"""Alarm limits, for adults. A limit is one field of `Limits`: config, routes and screen follow it."""
+"""Alarm limits, for adults. A limit is one field of `Limits`: config, routes and screen follow it.
+
+A new field goes last, since programs may give these by position.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, NamedTuple, get_type_hints
@@ -6,6 +9,7 @@ from typing import Annotated, NamedTuple, get_type_hints
 import msgspec
 
 from edge.errors import InputError
+from edge.settings.about import about
 
 
 class Limit(NamedTuple):
@@ -36,8 +40,9 @@ class Limits(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     st_change_uv: Annotated[float, Limit("st", "ST change", "µV", 50, 1000, 25)] = 100.0
     qtc_ms: Annotated[float, Limit("qtc", "QTc", "ms", 400, 700, 10)] = 500.0
     qtc_change_ms: Annotated[float, Limit("qtc", "QTc change", "ms", 20, 200, 10)] = 60.0
-    off: frozenset[str] = frozenset()
-    """Alarms that are switched off."""
+    off: Annotated[frozenset[str], about('such as ["af"]; never asystole, vf, vt or a technical alarm')] = (
+        frozenset()
+    )
 
     def __post_init__(self) -> None:
         values = {key: getattr(self, key) for key in LIMITS}
@@ -53,7 +58,7 @@ class Limits(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 LIMITS: dict[str, Limit] = {
     key: hint.__metadata__[0]
     for key, hint in get_type_hints(Limits, include_extras=True).items()
-    if hasattr(hint, "__metadata__")
+    if key != "off"
 }
 SAFE_RANGES: dict[str, tuple[float, float]] = {key: (limit.low, limit.high) for key, limit in LIMITS.items()}
 _IN_ORDER = (

@@ -1,6 +1,5 @@
 """The conditions on a dominant trend that may raise the `trend` advisory, and the file that holds them."""
 
-import tomllib
 from functools import cache
 from math import inf, isfinite
 from pathlib import Path
@@ -11,11 +10,11 @@ import msgspec
 from edge.errors import InputError
 from edge.events.warnings import Trend
 from edge.settings.advisories import Advisories
+from edge.toml_file import read_toml
 from edge.trends.multiscale import METRICS
 
 VERSION = 1
 SHIPPED = Path(__file__).with_name("conditions.toml")
-MAX_BYTES = 100_000
 Test = Literal["duration_h", "terminal_above", "terminal_below", "slope_above", "slope_below"]
 TESTS: tuple[Test, ...] = get_args(Test)
 
@@ -48,22 +47,13 @@ class TrendCondition(NamedTuple):
 
 
 def _read(path: Path) -> ConditionsFile:
+    cure = f"lay it out like {SHIPPED}"
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
-            raise InputError(f"{path}: over the limit of {MAX_BYTES:,} bytes; check advisories.trend_file")
-        utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        table = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig", "replace"))
-        if isinstance(version := table.get("version"), int) and version > VERSION:
-            raise InputError(
-                f"{path}: version {version} is newer than this program's {VERSION}; update forebeat"
-            )
-        return msgspec.convert(table, ConditionsFile)
+        return msgspec.convert(read_toml(path, VERSION, cure), ConditionsFile)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check advisories.trend_file") from error
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
-        raise InputError(f"{path}: {error}; lay it out like {SHIPPED}") from error
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: {error}; {cure}") from error
 
 
 @cache

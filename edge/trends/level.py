@@ -25,9 +25,12 @@ _SETTLING_MIN = 10
 """Much of a step is the effort of turning, and passes. For this long a step may shrink, though never grow."""
 _BACK_SHARE = 0.3
 """A step that undoes the earlier ones to within this share of itself is a return to the first position."""
-_RAMP_STRIDES, _STRIDE_SHARES = 3, (0.1, 0.65)
-"""A turn is over in two minutes. What goes on for three, each with such a share of it, is a steep decline."""
-_SLOPE_MIN, _COURSE_MIN = 13, 30
+_RAMP_STRIDES = 3
+"""A turn is over in two minutes. What goes on for this many is a steep decline."""
+_STRIDE_SHARES = (0.1, 0.65)
+"""The least and the most that each of those minutes carries of the whole change."""
+_SLOPE_MIN = 13
+_COURSE_MIN = 30
 _AVERAGE_LAG_MIN = 2
 """A full average is this much older than one that has just started afresh."""
 

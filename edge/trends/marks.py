@@ -7,7 +7,9 @@ import msgspec
 
 from edge.events.minutes import Minute
 
-MOVED, NEW_LEADS, FADING = "turn or moved electrode", "new electrodes or leads", "signal fading"
+MOVED = "turn or moved electrode"
+NEW_LEADS = "new electrodes or leads"
+FADING = "signal fading"
 
 
 class Mark(msgspec.Struct, frozen=True):

@@ -6,32 +6,30 @@ import numpy as np
 
 from edge.events.minutes import Minute
 from edge.events.warnings import Trend
-from edge.metrics import METRICS as ALL_METRICS
-from edge.metrics import TRENDED
+from edge.metrics import METRICS, TRENDED
 from edge.trends._core import Multiscale
 from edge.trends.series import Timeline, optional, values_of
 
-METRICS = TRENDED
 ONGOING_MIN = 10
-_NOISE = np.array([(ALL_METRICS[name].noise, ALL_METRICS[name].noise_share) for name in METRICS], float)
+_NOISE = np.array([(METRICS[name].noise, METRICS[name].noise_share) for name in TRENDED], float)
 
 
 class LongTrends:
     """Takes each minute in turn, and fits only the windows that end with it."""
 
     def __init__(self) -> None:
-        self._core = Multiscale(len(METRICS))
+        self._core = Multiscale(len(TRENDED))
         self._timeline = Timeline()
 
     def push(self, minute: Minute) -> None:
         for step, after_break in self._timeline.steps_to(minute):
-            self._core.push(values_of(step, METRICS), after_break)
+            self._core.push(values_of(step, TRENDED), after_break)
 
-    def trends(self, metrics: Iterable[str] = METRICS) -> list[Trend]:
+    def trends(self, metrics: Iterable[str] = TRENDED) -> list[Trend]:
         now, names = self._timeline.minute or 0, list(metrics)
         rows = []
         for name, found in zip(
-            names, self._core.trends([METRICS.index(n) for n in names], _NOISE), strict=True
+            names, self._core.trends([TRENDED.index(n) for n in names], _NOISE), strict=True
         ):
             if found is None:
                 rows.append(Trend(now, name))

@@ -37,6 +37,11 @@ enable_clock_chip() {
     printf '\n[all]\ndtparam=i2c_arm=on\ndtoverlay=i2c-rtc,ds3231\n' >>$boot_config
 }
 
+write_config() {
+  /opt/forebeat/bin/forebeat config | sed 's/^# low_battery = 25/low_battery = 25  /' |
+    install -D -m 640 -g forebeat /dev/stdin $config
+}
+
 for option in "$@"; do
   case $option in
   --kiosk) kiosk=yes ;;
@@ -74,8 +79,7 @@ run groupadd --system --force gpio
 add_user forebeat --home-dir /var/lib/forebeat --groups dialout,gpio
 run install -d -m 700 -o forebeat -g forebeat /var/lib/forebeat
 if [ ! -e $config ]; then
-  run install -D -m 640 -g forebeat "$project/edge/box/forebeat.toml" $config
-  run sed -i 's/^# low_battery = 25/low_battery = 25  /' $config
+  run write_config
 fi
 [ ! -e $boot_config ] || run enable_clock_chip
 run install -D -m 644 "$here/forebeat.service" /etc/systemd/system/forebeat.service

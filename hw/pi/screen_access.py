@@ -9,7 +9,6 @@ import base64
 import grp
 import hashlib
 import ipaddress
-import os
 import re
 import secrets
 import socket
@@ -27,24 +26,15 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 
 from edge.box.config import Http, load_config
 from edge.errors import InputError
+from edge.files import write_atomically
 
 PORT = 8741
-VALID_DAYS, RENEW_DAYS = 820, 90
+VALID_DAYS = 820
 """An iPad refuses a certificate that is valid for over 825 days."""
+RENEW_DAYS = 90
 KIOSK_GROUP = "forebeat-kiosk"
-CERTIFICATE, KEY = "screen.crt", "screen.key"
-
-
-def write_private(path: Path, text: str, group: int) -> None:
-    """Only root and this group can ever read it, and a power cut leaves the old file or the new."""
-    draft = path.with_name(f"{path.name}.new")
-    with open(draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        os.fchown(file.fileno(), -1, group)
-        os.fchmod(file.fileno(), 0o640)
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+CERTIFICATE = "screen.crt"
+KEY = "screen.key"
 
 
 def open_to_network(config: Path) -> None:
@@ -68,11 +58,11 @@ def set_http(config: Path, values: dict[str, object]) -> None:
     lines = "".join(f'\n{name} = "{value}"' for name, value in values.items())
     text, n_tables = re.subn(r"^\[http\].*", lambda title: title[0] + lines, text, flags=re.M)
     group = config.stat().st_gid
-    write_private(config, text if n_tables else f"{text}\n[http]{lines}\n", group)
+    write_atomically(config, (text if n_tables else f"{text}\n[http]{lines}\n").encode(), group)
     try:
         load_config(config)
     except InputError as error:
-        write_private(config, before, group)
+        write_atomically(config, before.encode(), group)
         raise InputError(
             f"{config} cannot be edited safely; set [http] by hand, as docs/screen.md says"
         ) from error
@@ -99,9 +89,7 @@ def make_certificate(certificate: Path, key_file: Path, group: int) -> None:
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
         .sign(key, hashes.SHA256())
     )
-    write_private(
-        key_file, key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()).decode(), group
-    )
+    write_atomically(key_file, key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()), group)
     certificate.write_bytes(made.public_bytes(Encoding.PEM))
 
 
@@ -141,7 +129,9 @@ def write_kiosk_page(config: Path) -> str:
     except KeyError:
         group = config.stat().st_gid
     page = config.with_name("kiosk.html")
-    write_private(page, f'<!doctype html><meta http-equiv="refresh" content="0; url={url}">\n', group)
+    write_atomically(
+        page, f'<!doctype html><meta http-equiv="refresh" content="0; url={url}">\n'.encode(), group
+    )
     return page.as_uri()
 
 

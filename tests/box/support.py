@@ -7,17 +7,16 @@ import numpy as np
 from edge.bench.scenario import Change, Scenario
 from edge.bench.simulator import simulate
 from edge.box import status
-from edge.box.bedside import Bedside
 from edge.box.config import Config
 from edge.box.slow_worker import SlowWorker
-from edge.box.stays import Past
-from edge.box.store.folder import DataFolder
-from edge.box.store.labels import add_label, read_labels
-from edge.box.store.recorder import Recorder
-from edge.box.watch import Surroundings
+from edge.box.stay.admission import Bedside, Past
+from edge.box.stay.monitoring import BoxServices
 from edge.events.labels import Statement
 from edge.frontends.base import Started
 from edge.samples import Block
+from edge.store.folder import DataFolder
+from edge.store.labels import add_label, read_labels
+from edge.store.recorder import Recorder
 from tools.benchmarks.harness import PATIENCE_S, until
 
 INFO = simulate("stable", hours=0.01).info
@@ -41,49 +40,51 @@ class Rig:
         past = Past.read(self.folder)
         self.recorder = Recorder(self.folder, round(self.config.box.waveform_cap_gb * 1e9), past.last_id)
         self.slow = SlowWorker(data, lambda model: None, lambda: None)
-        around = Surroundings(
+        services = BoxServices(
             self.config, self.recorder, self.slow, self._posted.append, self.told.append, weights or {}
         )
-        self.bedside = Bedside(past, around, now_s)
+        self.bedside = Bedside(past, services, now_s)
 
     @property
-    def watch(self):
-        return self.bedside.watch
+    def active(self):
+        return self.bedside.active
 
     def plug(self, info=INFO, replay=False, stream=1, counter=0):
         self.bedside.take(Started(info, replay, stream, counter), self.now_s)
         return self
 
     def feed(self, counts, step_s=1, **status):
-        step = round(step_s * self.watch.timeline.info.rate_hz)
+        step = round(step_s * self.active.stay.info.rate_hz)
         for at in range(0, len(counts), step):
             self.now_s += step_s
             self.bedside.take(Block(counts[at : at + step], **status), self.now_s)
-            self.watch.save_if_due(self.now_s)
+            self.active.save_if_due(self.now_s)
             if self.slow.backlogged or self.recorder.backlogged:
                 self.settle()
         return self.settle()
 
     def do(self, action, *arguments, **options):
-        getattr(self.bedside, action)(*arguments, "test", self.now_s, **options)
+        getattr(self.bedside if hasattr(self.bedside, action) else self.active, action)(
+            *arguments, "test", self.now_s, **options
+        )
         return self.settle()
 
     def settle(self):
         self.slow.swap_models().result(PATIENCE_S)
         while self._posted:
             self._posted.popleft()(self.now_s)
-        self.watch.save(self.now_s)
+        self.active.save(self.now_s)
         until(lambda: self.recorder.wait(0.1) or self.recorder.problem)
         return self
 
     def label(self, kind, time_s=None, **fields):
         """As `forebeat label` does, once the box has noticed."""
-        label = add_label(self.folder, self.watch.stay, Statement(kind, time_s, **fields), "test")
-        self.bedside.heed_label(label, read_labels(self.folder, self.watch.stay), self.now_s)
+        label = add_label(self.folder, self.active.stay, Statement(kind, time_s, **fields), "test")
+        self.bedside.active.heed_label(label, read_labels(self.folder, self.active.stay), self.now_s)
         return label
 
     def status(self):
-        return status.describe(self.watch, self.watch.view(self.now_s), self.config, True, self.now_s)
+        return status.of(self.active.snapshot(self.now_s, True), self.config, self.now_s)
 
     def alarms(self):
         return [alarm["alarm"] for alarm in self.status()["alarms"]]
@@ -95,5 +96,5 @@ class Rig:
         self.folder.release()
 
     def close(self):
-        self.watch.close(self.now_s)
+        self.active.close(self.now_s)
         self.settle().crash()

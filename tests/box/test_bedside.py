@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from edge.alarms.silence import RESUSCITATION_S
-from edge.box import clock, status
+from edge.box import status
 from edge.box.config import Config
-from edge.box.watch import UNCONFIRMED
+from edge.box.host import clock
+from edge.box.stay.monitoring import UNCONFIRMED
 from edge.events.alarms import Action, AlarmChange
 from edge.events.minutes import Minute
 from edge.events.warnings import Morphology, Rearrest, Risk
@@ -39,10 +40,10 @@ def test_a_restart_brings_back_trends_limits_and_latched_alarms(rig):
     first.feed(ARREST).feed(counts[-2500:]).crash()
     assert first.status()["risk"]["state"] == "provisional"
     second = rig(now_s=first.now_s + 20).settle()
-    assert second.watch.stay.id == first.watch.stay.id
+    assert second.active.stay.id == first.active.stay.id
     assert (second.alarms(), second.status()["buzzer"]) == (["asystole"], "high")
     assert second.status()["risk"] == first.status()["risk"]
-    assert second.watch.settings.limits.brady_bpm == 45
+    assert second.active.settings.limits.brady_bpm == 45
 
     second.plug(stream=2).feed(counts[: 250 * 130])
     assert second.status()["time_s"] == 7540 + 20 + 130
@@ -63,7 +64,7 @@ def test_a_sender_that_kept_counting_gives_the_exact_gap(rig):
     first = rig().plug().feed(ecg(10))
     first.crash()
     second = rig(now_s=first.now_s + 3).plug(counter=2500 + 777)
-    assert second.watch.timeline.n_samples == 2500 + 777
+    assert second.active.checkpoint().n_samples == 2500 + 777
 
 
 @pytest.mark.parametrize("jump_h", [-9, 9])
@@ -72,9 +73,9 @@ def test_a_wall_clock_that_jumps_disturbs_nothing(rig, monkeypatch, jump_h):
     monkeypatch.setattr(time, "time", lambda true=time.time: true() + 3600 * jump_h)
     first.feed(ecg(10)).crash()
     second = rig(now_s=first.now_s + 5).plug(stream=2).feed(ecg(40))
-    assert (second.status()["time_s"], second.watch.stay.confirmed) == (125, True)
+    assert (second.status()["time_s"], second.active.stay.confirmed) == (125, True)
     assert [row.minute for row in stored(second.data, Minute)] == [1, 2]
-    assert second.do("admit", "", "", None).folder.stays()[-1].id == second.watch.stay.id
+    assert second.do("admit", "", "", None).folder.stays()[-1].id == second.active.stay.id
 
 
 @pytest.mark.parametrize("rebooted", [False, True])
@@ -87,16 +88,16 @@ def test_after_a_long_or_unknown_absence_alarms_start_and_risk_waits(rig, monkey
     box = rig(now_s=30.0 if rebooted else first.now_s + 3600).plug(stream=2).feed(ecg(130)).feed(ARREST)
     assert (box.alarms(), box.status()["risk"]["state"]) == (["asystole"], UNCONFIRMED)
     assert stored(box.data, Risk)[-1].state == UNCONFIRMED
-    assert not box.do("press_button").do("hold_button").watch.stay.confirmed, "that press was for the alarm"
-    assert not box.do("press_button").do("acknowledge").watch.stay.confirmed, "a short press confirms no one"
-    assert box.do("press_button").do("hold_button").watch.stay.confirmed
+    assert not box.do("press_button").do("hold_button").active.stay.confirmed, "that press was for the alarm"
+    assert not box.do("press_button").do("acknowledge").active.stay.confirmed, "a short press confirms no one"
+    assert box.do("press_button").do("hold_button").active.stay.confirmed
     assert box.feed(ecg(70)).status()["risk"]["state"] != UNCONFIRMED
 
 
 def test_a_bed_that_was_long_empty_asks_who_is_in_it(rig):
     box = rig().plug().feed(ecg(30)).feed(unwired(300), lead_off=ALL_OFF).feed(ecg(30))
-    assert box.watch.stay.confirmed
-    assert not box.feed(unwired(700), lead_off=ALL_OFF).feed(ecg(30)).watch.stay.confirmed
+    assert box.active.stay.confirmed
+    assert not box.feed(unwired(700), lead_off=ALL_OFF).feed(ecg(30)).active.stay.confirmed
 
 
 def test_one_patients_baseline_never_reaches_the_next(rig):
@@ -107,30 +108,30 @@ def test_one_patients_baseline_never_reaches_the_next(rig):
         .feed(ecg(900), 10)
         .feed(ARREST)
     )
-    first = box.watch.stay
+    first = box.active.stay
     box.do("admit", "Next", "2", None)
-    assert (box.alarms(), box.status()["minute"], box.watch.settings) == ([], None, Config().settings)
+    assert (box.alarms(), box.status()["minute"], box.active.settings) == ([], None, Config().settings)
     box.feed(ecg(900, seed=5, st_ii_uv=250, qrs_ms=130), 10)
     assert box.alarms() == []
     assert stored(box.data, Minute)[0].minute == 1
     assert max(abs(row.qrs or 0) for row in stored(box.data, Morphology)) < 0.1
     assert [(stay.id, stay.discharged) for stay in box.folder.stays()] == [
         (first.id, True),
-        (box.watch.stay.id, False),
+        (box.active.stay.id, False),
     ]
 
 
 def test_standby_is_quiet_and_ends_when_beats_return(rig):
     box = rig().plug().feed(ecg(20)).do("standby").feed(ecg(10)).feed(unwired(120), lead_off=ALL_OFF)
-    assert (box.watch.stay.standby, box.alarms(), stored(box.data, AlarmChange)) == (True, [], [])
-    assert not box.feed(ecg(12)).watch.stay.standby
+    assert (box.active.stay.standby, box.alarms(), stored(box.data, AlarmChange)) == (True, [], [])
+    assert not box.feed(ecg(12)).active.stay.standby
     assert box.feed(ARREST).alarms() == ["asystole"]
 
 
 @pytest.mark.parametrize(("counts", "alarms"), [(ecg(45), []), (ecg(20, then=(5, "vf")), ["vf"])])
 def test_standby_ends_for_a_patient_who_is_still_wired_up(rig, counts, alarms):
     box = rig().plug().feed(ecg(20)).do("standby").feed(counts)
-    assert not box.watch.stay.standby
+    assert not box.active.stay.standby
     assert set(alarms) <= set(box.alarms())
 
 
@@ -151,27 +152,27 @@ def test_a_lethal_rhythm_in_the_first_30_s_of_a_standby_sounds(rig, stream, rhyt
 @pytest.mark.parametrize("stream", [1, None], ids=["reports contact", "has only the signal"])
 def test_a_standby_begun_in_asystole_ends_after_30_s_with_the_electrodes_on(rig, stream):
     box = rig().plug(stream=stream).feed(ARREST).do("standby").feed(FLAT[: 250 * 28])
-    assert (box.watch.stay.standby, box.status()["buzzer"]) == (True, None)
+    assert (box.active.stay.standby, box.status()["buzzer"]) == (True, None)
     assert (box.feed(FLAT[: 250 * 4]).alarms(), box.status()["buzzer"]) == (["asystole"], "high")
 
 
 @pytest.mark.parametrize("act", ["standby", "discharge"])
 def test_a_patient_who_is_wired_up_again_in_asystole_ends_the_standby(rig, act):
     box = rig().plug().feed(ecg(20)).do(act).feed(unwired(100), lead_off=ALL_OFF)
-    assert box.watch.stay.standby
+    assert box.active.stay.standby
     assert box.feed(FLAT[: 250 * 20]).status()["buzzer"] == "high"
 
 
 def test_reported_contact_ends_a_standby_whatever_the_signal(rig):
     noise = np.random.default_rng(1).normal(0, 300, (250 * 33, 3)).astype(np.int32)
-    assert not rig().plug().feed(ecg(20)).do("standby").feed(noise).watch.stay.standby
+    assert not rig().plug().feed(ecg(20)).do("standby").feed(noise).active.stay.standby
 
 
 def test_leads_seen_to_come_off_and_a_discharge_after_death_stay_quiet(rig):
     box = rig().plug(stream=None).feed(ecg(20)).do("standby").feed(RAILED).feed(FLAT)
-    assert (box.watch.stay.standby, box.alarms()) == (True, [])
+    assert (box.active.stay.standby, box.alarms()) == (True, [])
     box.plug().do("resume").feed(ARREST).do("discharge").feed(FLAT)
-    assert (box.watch.recorded, box.alarms()) == (False, [])
+    assert (box.active.recorded, box.alarms()) == (False, [])
 
 
 def test_discharge_keeps_the_stay_and_the_next_beats_open_another(rig):
@@ -192,28 +193,31 @@ def test_discharge_keeps_the_stay_and_the_next_beats_open_another(rig):
 
 def test_a_replay_never_joins_a_patients_stay(rig):
     box = rig().plug().feed(ecg(20))
-    patient = box.watch.stay.id
+    patient = box.active.stay.id
     box.plug(replay=True, stream=2).feed(ARREST)
     assert box.status()["replay"]
-    assert box.watch.stay.id != patient
+    assert box.active.stay.id != patient
     box.crash()
     box = rig(now_s=box.now_s).plug(stream=3).feed(ecg(10))
-    assert (box.watch.stay.id, box.status()["replay"], box.alarms()) == (patient, False, [])
+    assert (box.active.stay.id, box.status()["replay"], box.alarms()) == (patient, False, [])
     assert "asystole" not in [change.alarm for change in stored(box.data, AlarmChange)]
 
 
 def test_a_replay_does_not_take_the_stay_of_a_patient_who_is_not_wired_up_yet(rig):
     box = rig().do("admit", "Ada", "1", None).plug(replay=True).feed(ecg(5))
-    assert box.watch.stay.name == ""
-    assert box.plug(stream=2).watch.stay.name == "Ada"
+    assert box.active.stay.name == ""
+    assert box.plug(stream=2).active.stay.name == "Ada"
 
 
 def test_a_replay_long_after_the_last_one_ended_starts_afresh(rig):
     box = rig().plug(replay=True).feed(ecg(10))
     box.bedside.take(Ended(), box.now_s)
-    first = box.watch.stay.id
+    first = box.active.stay.id
     box.now_s += 3600
-    assert (box.plug(replay=True, stream=2).watch.stay.id != first, box.watch.stay.confirmed) == (True, True)
+    assert (box.plug(replay=True, stream=2).active.stay.id != first, box.active.stay.confirmed) == (
+        True,
+        True,
+    )
 
 
 def test_other_leads_open_a_new_stay_for_the_same_patient(rig):
@@ -233,9 +237,9 @@ def test_other_leads_open_a_new_stay_for_the_same_patient(rig):
 )
 def test_other_leads_keep_a_latched_alarm_and_a_doubt(rig, other):
     box = rig().plug().feed(ecg(35, then=(20, "vf")))
-    box.watch.doubt("a test", box.now_s)
+    box.active.doubt("a test", box.now_s)
     first, (before,) = (
-        box.watch.stay.id,
+        box.active.stay.id,
         [alarm for alarm in box.status()["alarms"] if alarm["alarm"] == "vf"],
     )
     box.now_s += 5
@@ -248,13 +252,13 @@ def test_other_leads_keep_a_latched_alarm_and_a_doubt(rig, other):
 
 def test_other_leads_after_a_long_empty_bed_ask_who_is_in_it(rig):
     box = rig().plug().feed(ecg(30)).feed(unwired(700), lead_off=ALL_OFF)
-    assert not box.plug(StreamInfo.at_rate(250, ("II",)), stream=2).watch.stay.confirmed
+    assert not box.plug(StreamInfo.at_rate(250, ("II",)), stream=2).active.stay.confirmed
 
 
 def test_acknowledging_pauses_audio_only_for_what_sounds(rig):
     box = rig().plug().feed(ecg(20)).do("acknowledge").do("press_button")
     assert box.status()["audio_paused_s"] == 0
-    box.watch.route([AlarmChange("trend", "low", True, 20)], box.now_s)
+    box.active.route([AlarmChange("trend", "low", True, 20)], box.now_s)
     shown = box.do("acknowledge").status()
     assert (shown["audio_paused_s"], shown["alarms"][0]["acknowledged"]) == (0, True)
     box.feed(ARREST).do("pause_audio").feed(ecg(20))
@@ -270,7 +274,7 @@ def test_a_corrected_name_leaves_the_old_one_in_the_log(rig):
 
 def test_a_snapshot_does_not_change_with_the_stay(rig):
     box = rig().plug().feed(ecg(70))
-    snapshot = box.watch.snapshot(box.now_s, True)
+    snapshot = box.active.snapshot(box.now_s, True)
     before = status.of(snapshot, box.config, box.now_s) | {"clock": None}
     box.feed(ARREST).do("admit", "Next", "2", None)
     assert status.of(snapshot, box.config, 0.0) | {"clock": None} == before
@@ -334,8 +338,8 @@ def test_a_slow_stage_that_fails_is_reported_and_rhythm_alarms_go_on(rig, monkey
 def test_an_outage_is_not_announced_twice_and_hides_nothing(rig, after, alarms):
     box = rig().plug().feed(ecg(20))
     box.now_s += 40
-    box.watch.set_faults({"no_signal": ("unplugged", None)}, 2, box.now_s)
-    box.plug(stream=2).watch.set_faults({}, 0, box.now_s)
+    box.active.set_faults({"no_signal": ("unplugged", None)}, box.now_s)
+    box.plug(stream=2).active.set_faults({}, box.now_s)
     assert box.feed(after[:750]).alarms() == []
     assert box.feed(after[750:]).alarms() == alarms
 

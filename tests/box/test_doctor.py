@@ -10,10 +10,11 @@ from msgspec.structs import replace
 
 from edge.bench.simulator import simulate
 from edge.bench.wire import PseudoTerminal
-from edge.box import doctor, host
+from edge.box import doctor
 from edge.box.config import Box, Config, Pins
+from edge.box.host import board
 from edge.frontends.source import PortFinder
-from edge.records.wfdb_writer import WfdbWriter
+from edge.results.wfdb_writer import WfdbWriter
 from tests.support import FOREBEAT, forebeat
 
 
@@ -84,7 +85,7 @@ def test_gpio_disk_and_clock_faults(tmp_path, monkeypatch):
     def no_header():
         raise OSError("there is no Raspberry Pi header")
 
-    monkeypatch.setattr("edge.box.pins.open_factory", no_header)
+    monkeypatch.setattr("edge.box.board.pins.open_factory", no_header)
     config = Config(box=Box(outputs="gpio", data=str(tmp_path / "file/data")))
     assert [
         f.state
@@ -114,11 +115,11 @@ def test_the_battery_signal(tmp_path, monkeypatch, model, pin, wire, state, word
 
     (tmp_path / "hwmon0").mkdir()
     (tmp_path / "hwmon0/name").write_text("rpi_volt\n")
-    monkeypatch.setattr(doctor, "Power", lambda: host.Power(tmp_path))
-    monkeypatch.setattr(host, "_model", lambda: f"Raspberry Pi {model}".encode())
+    monkeypatch.setattr(doctor, "Power", lambda: board.Power(tmp_path))
+    monkeypatch.setattr(board, "_model", lambda: f"Raspberry Pi {model}".encode())
     factory = MockFactory(pin_class=Wired)
     factory.reset()
-    monkeypatch.setattr("edge.box.pins.open_factory", lambda: factory)
+    monkeypatch.setattr("edge.box.board.pins.open_factory", lambda: factory)
     [finding] = doctor.check_battery(Config(pins=Pins(low_battery=pin)))
     factory.reset()
     assert finding.state == state and words in finding.text
@@ -126,8 +127,8 @@ def test_the_battery_signal(tmp_path, monkeypatch, model, pin, wire, state, word
 
 @pytest.mark.parametrize(("kept_time", "state"), [(None, "FAULT"), ("0", "note"), ("1", "ok")])
 def test_the_clock_chip(tmp_path, monkeypatch, kept_time, state):
-    monkeypatch.setattr(host, "_model", lambda: b"Raspberry Pi Zero 2 W")
-    monkeypatch.setattr(host, "_CLOCK", tmp_path)
+    monkeypatch.setattr(board, "_model", lambda: b"Raspberry Pi Zero 2 W")
+    monkeypatch.setattr(board, "_CLOCK", tmp_path)
     if kept_time:
         (tmp_path / "name").write_text("rtc-ds1307 1-0068\n")
         (tmp_path / "hctosys").write_text(kept_time)

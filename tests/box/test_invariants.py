@@ -162,12 +162,12 @@ class Ward(RuleBasedStateMachine):
             self.arrest_label = None
         self.check()
 
-    @precondition(lambda self: self.box.watch.recorded)
+    @precondition(lambda self: self.box.active.recorded)
     @rule()
     def resuscitate(self):
         began = self.box.bedside.resuscitate(True, "test", self.box.now_s)
         self.box.settle()
-        if began:
+        if began is not None:
             self.arrest_label = self.box.label("arrest", self.box.status()["resuscitation"]["start_s"])
         self.check_quietly_begun()
 
@@ -180,7 +180,7 @@ class Ward(RuleBasedStateMachine):
         self.begin_silence(resuscitation=True)
         assert self.check()["buzzer"] is None
 
-    @precondition(lambda self: self.box.watch.recorded)
+    @precondition(lambda self: self.box.active.recorded)
     @rule(kind=st.sampled_from(["rosc", "withdraw", "note"]))
     def mark(self, kind):
         if kind == "rosc":

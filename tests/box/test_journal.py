@@ -1,4 +1,4 @@
-from edge.box.journal import Journal
+from edge.box.stay.journal import Journal
 from edge.events.alarms import AlarmChange
 from edge.events.minutes import Minute
 from edge.events.warnings import Risk

@@ -8,13 +8,13 @@ import pytest
 from edge.box import doctor
 from edge.box.config import Config
 from edge.box.service import Service
-from edge.box.store import database
-from edge.box.store.folder import LEARNED_FILE
 from edge.ecg import detector
 from edge.ecg.shipped import check_weights
 from edge.errors import InputError
 from edge.events.alarms import Action
 from edge.fast_stage import FastStage
+from edge.store import database
+from edge.store.folder import LEARNED_FILE
 from tests.box.support import INFO, ecg
 from tests.support import forebeat
 from tools.benchmarks.harness import stored, until
@@ -49,7 +49,7 @@ def test_a_restart_during_vt_at_130_keeps_the_shapes_and_the_alarm(rig, restored
     for start in range(103 * RATE, len(INTO_VT), 10 * RATE):
         assert "vt" in active(box)
         box.feed(INTO_VT[start : start + 10 * RATE])
-    with database.reading(box.folder.of(box.watch.stay)) as reader:
+    with database.reading(box.folder.of(box.active.stay)) as reader:
         assert {beat.label for beat in reader.beats(97)} == {"V"}
 
 
@@ -74,7 +74,7 @@ def test_shapes_outlive_a_short_gap_but_no_long_one_and_no_admission(rig, restor
 def test_a_damaged_file_of_shapes_costs_only_the_shapes(rig, restored):
     box = rig().plug().feed(INTO_VT[: 90 * RATE])
     box.crash()
-    (box.folder.of(box.watch.stay) / LEARNED_FILE).write_bytes(b"damaged")
+    (box.folder.of(box.active.stay) / LEARNED_FILE).write_bytes(b"damaged")
     box = rig(now_s=box.now_s + 5).plug(stream=2).feed(INTO_VT[95 * RATE : 120 * RATE])
     assert restored == [False] and "vt" in active(box)
 

@@ -6,8 +6,8 @@ from gpiozero.pins.mock import MockFactory, MockPWMPin
 from edge.alarms.annunciator import Annunciator
 from edge.alarms.table import ALARMS
 from edge.box.config import Pins
-from edge.box.host import Power
-from edge.box.pins import Panel
+from edge.box.host.pins import Panel
+from edge.box.host.power import Power
 from edge.errors import InputError
 from edge.events.alarms import AlarmChange
 from edge.settings.advisories import Advisories

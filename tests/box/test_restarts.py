@@ -7,11 +7,11 @@ import signal
 
 import pytest
 
-from edge.box.store import folder, reserve
-from edge.box.store.unsaved import UnsavedMark
-from edge.box.store.waveform import WaveFile
 from edge.settings import Patient
 from edge.settings.limits import Limits
+from edge.store import folder, reserve
+from edge.store.unsaved import UnsavedMark
+from edge.store.waveform import WaveFile
 from tests.box.support import ecg
 from tests.support import forebeat
 from tools.benchmarks.harness import until

@@ -16,12 +16,12 @@ import numpy as np
 import pytest
 
 from edge.bench.wire import PseudoTerminal
-from edge.box.store import waveform
-from edge.box.store.folder import DataFolder
 from edge.events.alarms import Action, AlarmChange
 from edge.frontends.native import KEEP_ALIVE
-from edge.records.wfdb_writer import WfdbWriter
+from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import MISSING
+from edge.store import waveform
+from edge.store.folder import DataFolder
 from tests.box.support import INFO, ecg
 from tests.support import FOREBEAT, assert_refused, forebeat
 from tools.benchmarks.harness import FrontEnd, stored, until

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge.alarms.rows import alarm_rows
-from edge.box.bedside import NotNowError
+from edge.box.stay.active import NotNowError
 from edge.samples import MISSING, Block, Electrode
 from tests.box.support import ecg
 from tools.evaluation.play import play
@@ -136,14 +136,14 @@ def test_no_act_ends_an_alarm_that_its_sender_had_not_seen(box):
     box.feed(part(VF, 10)).do("acknowledge", seen_s=seen_s)
     assert box.status()["buzzer"] == "high"
     with pytest.raises(NotNowError, match="an alarm has just begun"):
-        box.bedside.expect_seen(seen_s)
-    box.bedside.expect_seen(box.now_s)
+        box.bedside.active.expect_seen(seen_s)
+    box.bedside.active.expect_seen(box.now_s)
 
 
 @pytest.mark.parametrize("act", ["standby", "discharge"])
 def test_in_standby_a_silent_front_end_is_a_low_alarm(box, act):
     unplugged = {"no_signal": ("unplugged", None)}
-    box.do(act).watch.set_faults(unplugged, 2, box.now_s)
+    box.do(act).active.set_faults(unplugged, box.now_s)
     assert (box.alarms(), box.status()["buzzer"]) == (["no_signal"], "low")
-    box.do("acknowledge").do("resume").watch.set_faults(unplugged, 3, box.now_s)
+    box.do("acknowledge").do("resume").active.set_faults(unplugged, box.now_s)
     assert box.status()["buzzer"] == "high"

@@ -5,8 +5,8 @@ import time
 import msgspec
 import pytest
 
-from edge.box import clock
-from edge.box.timekeeper import Timekeeper
+from edge.box.host import clock
+from edge.box.stay.timekeeper import Timekeeper
 from edge.events.alarms import Action
 from edge.events.wall_time import WallClock, duration_text
 from tests.box.support import ecg
@@ -45,9 +45,9 @@ def test_past_events_keep_their_times_and_a_doubtful_clock_says_so(rig, host):
     assert (stay_clock.anchor_at(200).doubtful, box.status()["clock"]["doubtful"]) == (True, True)
 
     host.lead_s += 3 * 3600
-    box.watch.keep_time(box.now_s)
+    box.active.keep_time(box.now_s)
     host.is_set = True
-    box.watch.keep_time(box.now_s + 0.25)
+    box.active.keep_time(box.now_s + 0.25)
     stay_clock = box.settle().folder.stays()[0].clock
     assert (stay_clock.wall_s(100), stay_clock.wall_s(200)) == (NOON_S + 100, NOON_S + 200 + 3 * 3600)
     assert not any(anchor.doubtful for anchor in stay_clock.anchors)
@@ -57,7 +57,7 @@ def test_an_action_in_a_silence_has_the_time_when_it_was_done(rig, host):
     box = rig().plug().feed(ecg(20))
     box.now_s += 300
     (action,) = stored(box.do("pause_audio").data, Action)
-    assert box.watch.stay.clock.wall_s(action.time_s) == NOON_S + 320
+    assert box.active.stay.clock.wall_s(action.time_s) == NOON_S + 320
 
 
 def test_a_stay_stored_without_anchors_gets_its_times_from_its_minutes(rig, host):
@@ -66,7 +66,7 @@ def test_a_stay_stored_without_anchors_gets_its_times_from_its_minutes(rig, host
     host.lead_s, host.boot = NOON_S + 3 * 3600, "second"
     host.is_set = False
     box = rig(now_s=40.0).plug(stream=2).feed(ecg(10)).feed(ecg(60))
-    true = box.watch.stay
+    true = box.active.stay
     old = box.folder.with_clock(msgspec.structs.replace(true, anchors=()))
     for time_s in (0, 125, 175, 240):
         assert old.clock.wall_s(time_s) == pytest.approx(true.clock.wall_s(time_s), abs=3)

@@ -7,8 +7,8 @@ import pytest
 from edge.bench.simulator import simulate
 from edge.bench.truth import write_patient
 from edge.records import open_record
-from edge.records.tables import COLUMNS
-from edge.records.wfdb_writer import WfdbWriter
+from edge.results.tables import COLUMNS
+from edge.results.wfdb_writer import WfdbWriter
 from tests.support import assert_refused, forebeat
 
 

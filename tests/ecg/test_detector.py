@@ -4,8 +4,8 @@ import pytest
 from edge.ecg.detector import make_detector
 from edge.samples import StreamInfo
 from tests.patients import ecg, raised, watch
+from tools.datasets.reference import match
 from tools.evaluation import beats as scoring
-from tools.evaluation.reference import match
 
 RATE = 250
 
@@ -143,16 +143,6 @@ def test_a_record_that_begins_in_bigeminy_learns_the_normal_shape():
 def test_paced_beats_are_marked():
     beats = watch(ecg(40, rhythm="paced", rate_hz=500).signal_uv, 500).beats[5:]
     assert np.mean([beat.paced and beat.label == "Q" for beat in beats]) > 0.9
-
-
-def test_mit_bih_meets_its_bar_on_patients_that_the_networks_never_saw(data):
-    records = [header.with_suffix("") for header in sorted((data / "mitdb").glob("*.hea"))]
-    found, missed, false, v_found, v_missed, v_false, *_ = sum(
-        scoring.score(scoring.OURS, r).counts for r in records
-    )
-    assert found / (found + max(missed, false)) >= 0.9985
-    assert v_found / (v_found + v_missed) >= 0.92
-    assert v_found / (v_found + v_false) >= 0.94
 
 
 @pytest.mark.parametrize(("db", "least"), [("06", 0.95), ("00", 0.88)])

@@ -13,7 +13,7 @@ from edge.ecg.morphology import MorphologyWatch
 from edge.events.beats import Strip
 from edge.events.warnings import Morphology, MorphologyBaseline
 from edge.fast_stage import FastStage
-from edge.records.tables import TableWriter
+from edge.results.tables import TableWriter
 from edge.risk.periods import MORPHOLOGY_FEATURES, compare_periods
 from edge.settings import Settings
 from tests.support import assert_refused, forebeat

@@ -103,9 +103,9 @@ def test_what_cannot_be_used_is_refused_with_the_reason(data, words):
     assert words in decoder.problem
 
 
-def test_a_replay_says_whether_it_is_paced():
+def test_a_replay_says_whether_it_can_wait():
     encoder, decoder = NativeEncoder(INFO), NativeDecoder()
-    for paced in (False, True):
-        encoder.paced = paced
+    for can_wait in (False, True):
+        encoder.can_wait = can_wait
         decoder.feed(encoder.encode(Block(noise(10))))
-        assert decoder.paced == paced
+        assert decoder.can_wait == can_wait

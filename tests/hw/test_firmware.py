@@ -18,7 +18,7 @@ from edge.frontends.base import Started
 from edge.frontends.native import KEEP_ALIVE, NativeDecoder
 from edge.frontends.source import LEAST_CELLS_V
 from edge.records import open_record
-from edge.records.wfdb_writer import WfdbWriter
+from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import MISSING, Block, Electrode, StreamInfo
 from tests.support import FOREBEAT, ROOT, SANITIZERS, build_c, forebeat, need
 

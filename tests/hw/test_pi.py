@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from edge.box.config import EXAMPLE, Pins, load_config
+from edge.box.config import Pins, load_config
+from edge.box.example_config import example_config
 from tests.support import ROOT, need
 
 PI = ROOT / "hw/pi"
@@ -34,7 +35,7 @@ def test_the_install_script_is_sound_and_installs_every_file():
     assert " xwayland " in plan and "TMPDIR=/var/tmp /opt/forebeat/bin/pip" in plan
 
 
-@pytest.mark.parametrize("text", [EXAMPLE.read_text("utf-8"), '[box]\nbed = "4"\n'], ids=["example", "short"])
+@pytest.mark.parametrize("text", [example_config(), '[box]\nbed = "4"\n'], ids=["example", "short"])
 def test_a_tablet_gets_tokens_and_tls_that_an_update_keeps(tmp_path, capsys, text):
     access, config = runpy.run_path(str(PI / "screen_access.py")), tmp_path / "forebeat.toml"
     config.write_text(text, "utf-8")

@@ -13,7 +13,7 @@ from scipy.io import savemat
 from edge.errors import InputError
 from edge.records import open_record
 from edge.records.intervals import IntervalsOnlyError
-from edge.records.wfdb_writer import WfdbWriter
+from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import StreamInfo
 from tests.records import test_edf
 from tests.records.made import BREATH, CODES, LEADS_UV, TIMES_S, UV, N, assert_holds, opened, text, without

@@ -7,7 +7,7 @@ from edge.events.beats import Beat, Episode, Vitals
 from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, ModelId, Risk
 from edge.records.annotations import read_beats
-from edge.records.tables import COLUMNS, TableWriter, cell
+from edge.results.tables import COLUMNS, TableWriter, cell
 
 
 def written(folder, events, table):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from edge.errors import InputError
 from edge.records import open_record, text_source
-from edge.records.table import read_rows
+from edge.records.csv import read_rows
 
 N = 1500
 SIGNAL_UV = np.rint(np.sin(np.arange(N)[:, None] / (7, 11)) * (1200, 800))

@@ -4,8 +4,9 @@ import wfdb
 
 from edge.errors import InputError
 from edge.records import open_record, wfdb_source
-from edge.records.annotations import AnnotationWriter, read_beats
-from edge.records.wfdb_writer import WfdbWriter
+from edge.records.annotations import read_beats
+from edge.results.annotation_writer import AnnotationWriter
+from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import MISSING, StreamInfo
 
 EXAMPLES = [

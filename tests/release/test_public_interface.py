@@ -14,11 +14,11 @@ import pytest
 from aiohttp import web
 
 import edge
-from edge.box import web as routes_package
-from edge.box.store import database
-from edge.box.web.controls import CONTROLS
+from edge import screen as routes_package
 from edge.cli import forebeat
-from edge.records.tables import COLUMNS
+from edge.results.tables import COLUMNS
+from edge.screen.controls import CONTROLS
+from edge.store import database
 from tests.box.support import INFO, ecg
 
 PINNED = Path(__file__).with_name("interface.json")
@@ -56,7 +56,7 @@ def commands(command, name):
 
 
 def routes():
-    for found in walk_packages(routes_package.__path__, "edge.box.web."):
+    for found in walk_packages(routes_package.__path__, "edge.screen."):
         table = getattr(import_module(found.name), "routes", ())
         for route in table if isinstance(table, web.RouteTableDef) else ():
             if "{control" not in route.path:

@@ -11,13 +11,13 @@ import pytest
 from edge.events.alarms import AlarmChange
 from edge.events.beats import Beat, Episode
 from edge.events.minutes import Minute
-from edge.records.tables import TableWriter
-from edge.records.wfdb_writer import WfdbWriter
 from edge.report import make_report
 from edge.report.contents import report_of
 from edge.report.folder import Folder
 from edge.report.parts import Chart, Table
 from edge.report.words import EPISODES
+from edge.results.tables import TableWriter
+from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import StreamInfo
 from edge.trends.marks import FADING, MOVED, NEW_LEADS, Mark, body_marks
 from tests.support import forebeat

@@ -14,7 +14,7 @@ from edge.samples import Electrode
 from edge.settings import Settings
 from edge.settings.limits import Limits
 from tests.patients import ecg, raised, watch
-from tools.evaluation.reference import within
+from tools.datasets.reference import within
 
 RATE, ONSET_S, LENGTH_S = 250, 30, 70
 FLAGS = (

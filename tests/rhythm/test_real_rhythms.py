@@ -1,17 +1,45 @@
 """The alarms' bars on public records, with weights that never saw the patient."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
+from tools.datasets.job import Job
+from tools.datasets.reference import overlaps
 from tools.evaluation import af, announcements, icu, patterns, rhythms, strips
-from tools.evaluation.common import Job
+from tools.evaluation import beats as scoring
 from tools.evaluation.play import play
-from tools.evaluation.reference import overlaps
 
 
 @pytest.fixture
 def job(data, tmp_path):
     return Job(data, tmp_path)
+
+
+@cache
+def play_once(path):
+    """The slow stage changes nothing in the fast one, so one run of the whole pipeline serves every test."""
+    return play(path, whole=True)
+
+
+@pytest.fixture(autouse=True)
+def shared_runs(monkeypatch):
+    def shared(path, held_out=True, whole=False):
+        return play_once(path) if held_out and path.parent.name == "mitdb" else play(path, held_out, whole)
+
+    for section in (af, announcements, scoring, patterns, rhythms):
+        monkeypatch.setattr(section, "play", shared)
+
+
+def test_mit_bih_meets_its_bar_on_patients_that_the_networks_never_saw(data):
+    records = [header.with_suffix("") for header in sorted((data / "mitdb").glob("*.hea"))]
+    found, missed, false, v_found, v_missed, v_false, *_ = sum(
+        scoring.score(scoring.OURS, r).counts for r in records
+    )
+    assert found / (found + max(missed, false)) >= 0.9985
+    assert v_found / (v_found + v_missed) >= 0.92
+    assert v_found / (v_found + v_false) >= 0.94
 
 
 def test_icu_alarms(job):

@@ -7,8 +7,8 @@ from edge.events.alarms import AlarmChange
 from edge.events.warnings import Rearrest
 from edge.monitor import Monitor
 from edge.risk import rearrest_features as features
+from edge.study import rosc_ecg
 from tests.risk.support import model
-from tools.study import rosc_ecg
 
 PEAKS = np.cumsum(np.random.default_rng(1).integers(450, 950, 170))
 """In ms."""

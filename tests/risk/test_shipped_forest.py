@@ -4,7 +4,7 @@ import pytest
 from edge.events.warnings import FEATURES
 from edge.risk.model import shipped
 from tests.trends.support import as_minutes, tracked, wandering
-from tools.backgrounds.declines import Decline, on_minutes
+from tools.training.risk.declines import Decline, on_minutes
 
 
 def margin(size, length=400, without=()):

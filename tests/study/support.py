@@ -1,13 +1,12 @@
 import csv
 import importlib
-import subprocess
 import sys
 from unittest.mock import patch
 
 from click.testing import CliRunner
 
-from edge.records.tables import TableWriter
-from tests.support import ROOT
+from edge.results.tables import TableWriter
+from tests.support import ROOT, forebeat
 
 
 def tool_line(name, *arguments):
@@ -15,15 +14,15 @@ def tool_line(name, *arguments):
 
 
 def tool(name, *arguments, status=0):
-    result = subprocess.run(tool_line(name, *arguments), capture_output=True, text=True)
+    result = forebeat("study", name, *arguments)
     assert result.returncode == status, result.stderr
     return result
 
 
 def in_process(name, *arguments, status=0):
     """A tool's output, without the seconds that its imports take. Bad input is raised."""
-    command = importlib.import_module(f"tools.{name}").command
-    with patch("tools.study.statistics.RESAMPLES", 100):  # the tests that use this read no interval's ends
+    command = importlib.import_module(f"edge.cli.study.{name}").command
+    with patch("edge.study.statistics.RESAMPLES", 100):  # the tests that use this read no interval's ends
         result = CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result.output

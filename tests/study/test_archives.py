@@ -11,12 +11,12 @@ from edge.bench.simulator import simulate
 from edge.errors import InputError
 from edge.events.wall_time import Anchor, start_of
 from edge.records import open_record
-from edge.records.annotations import AnnotationWriter
+from edge.results.annotation_writer import AnnotationWriter
+from edge.study.extraction import cached_series
+from edge.study.manifest import read_manifest
+from edge.study.moments import read_moment, second_of
 from tests.study.support import in_process, read, write_minutes
 from tests.trends.support import as_minutes, wandering
-from tools.study.extraction import cached_series
-from tools.study.manifest import read_manifest
-from tools.study.moments import read_moment, second_of
 
 SEOUL = timezone(timedelta(hours=9))
 ARREST = datetime(2100, 1, 1, tzinfo=SEOUL)

@@ -11,13 +11,13 @@ from edge.bench.simulator import simulate
 from edge.bench.truth import write_patient
 from edge.errors import InputError
 from edge.events.warnings import FEATURES
-from edge.records.tables import TableWriter
+from edge.results.tables import TableWriter
+from edge.study.manifest import read_manifest
 from tests.box.support import until
 from tests.study.support import read, tool, tool_line
 from tests.support import assert_refused, forebeat
 from tests.trends.support import as_minutes, wandering
 from tools.evaluation.ward import free_port
-from tools.study.manifest import read_manifest
 
 HOURS = {"a": 10, "b": 10, "c": 12, "d": 7, "short": 5, "later": 10}
 MANIFEST = """record,event_s,patient

@@ -13,13 +13,13 @@ from sklearn.metrics import roc_auc_score
 from edge.errors import InputError
 from edge.risk.features import NAMES
 from edge.risk.model import Model
+from edge.study import usefulness
+from edge.study.cohort import Cohort, Table
+from edge.study.report import Report
+from edge.study.trained import Trained
 from tests.risk.support import bundle, trial
 from tests.study.support import in_process, read, write_minutes
 from tests.trends.support import as_minutes, wandering
-from tools.study import usefulness
-from tools.study.cohort import Cohort, Table
-from tools.study.report import Report
-from tools.study.trained import Trained
 
 LENGTH_MIN = 370
 

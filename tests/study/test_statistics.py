@@ -3,10 +3,10 @@ import pytest
 import statsmodels.api as sm
 from sklearn.metrics import roc_auc_score
 
-from tools.study import bedside, fitting, rearrest
-from tools.study.cohort import Table
-from tools.study.logistic import backward, fit_logistic, forward
-from tools.study.statistics import Roc, auc_interval, q_values, threshold_at
+from edge.study import bedside, fitting, rearrest
+from edge.study.cohort import Table
+from edge.study.logistic import backward, fit_logistic, forward
+from edge.study.statistics import Roc, auc_interval, q_values, threshold_at
 
 RNG = np.random.default_rng(0)
 ROWS = RNG.normal(size=(600, 6)) * (1, 10, 100, 1, 1, 1)

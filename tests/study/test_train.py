@@ -9,6 +9,12 @@ from edge.errors import InputError
 from edge.events.warnings import Morphology
 from edge.risk.model import shipped
 from edge.settings.advisories import Advisories
+from edge.study import table2, thesis, trained
+from edge.study.cohort import Cohort, Series, SeriesReader
+from edge.study.morphology import compare_cases
+from edge.study.options import Options
+from edge.study.report import Report
+from edge.study.statistics import Roc
 from edge.trends.conditions import load_conditions
 from tests.box.conftest import front_end, start  # noqa: F401
 from tests.box.support import ecg, until
@@ -16,12 +22,6 @@ from tests.risk.support import KEY
 from tests.study.support import read, tool
 from tests.support import assert_refused, forebeat
 from tools.evaluation.ward import free_port
-from tools.study import table2, thesis, trained
-from tools.study.cohort import Cohort, Series, SeriesReader
-from tools.study.morphology import compare_cases
-from tools.study.options import Options
-from tools.study.report import Report
-from tools.study.statistics import Roc
 
 QUICK = ("--trees", 20, "--repeats", 1, "--watched-controls", 4, "--jobs", 1)
 TOKEN = "control-0123456789abcdef"

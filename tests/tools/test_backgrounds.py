@@ -14,14 +14,14 @@ from edge.risk.model import shipped
 from edge.samples import Block
 from edge.settings import Settings
 from edge.slow_stage import SlowStage
+from edge.study.bedside import thresholds_of
 from tests.trends.support import as_minutes, deteriorating, wandering
-from tools.backgrounds import forest, trial
-from tools.backgrounds.declines import Decline, on_minutes, on_signal
-from tools.backgrounds.records import Background, minutes_of_signal
-from tools.backgrounds.watching import see, starts
-from tools.evaluation.common import Job
+from tools.datasets.job import Job
 from tools.evaluation.warnings import advisory_starts
-from tools.study.bedside import thresholds_of
+from tools.training.risk import forest, trial
+from tools.training.risk.declines import Decline, on_minutes, on_signal
+from tools.training.risk.records import Background, minutes_of_signal
+from tools.training.risk.watching import see, starts
 
 
 def background(database, name, seed=0):

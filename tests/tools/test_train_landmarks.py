@@ -2,13 +2,18 @@ import numpy as np
 import pytest
 
 from edge.ecg.landmarks import delineate, log_odds_of
+from tools.datasets.job import Job
 from tools.evaluation import intervals
-from tools.evaluation.common import Job
-from tools.train_landmarks.marks import from_simulator
-from tools.train_landmarks.training import fit, fit_one, forward, make_examples, packed
+from tools.training.landmarks.marks import from_simulator
+from tools.training.landmarks.training import fit, make_examples
 
 
-def test_a_short_training_finds_the_qrs_of_a_patient_it_never_saw():
+@pytest.fixture
+def torch():
+    return pytest.importorskip("torch", reason="needs PyTorch: run `make install-learn`")
+
+
+def test_a_short_training_finds_the_qrs_of_a_patient_it_never_saw(torch):
     *seen, unseen = map(from_simulator, range(13))
     weights = fit(make_examples(seen, 300), steps=120)
     marks = delineate(unseen.signal_uv, unseen.rr_ms, weights=weights)
@@ -29,9 +34,11 @@ def test_the_shipped_weights_agree_with_the_cardiologists(data, tmp_path, databa
         assert 100 * np.mean(np.abs(errors) <= intervals.WITHIN_MS) >= least
 
 
-def test_the_c_network_is_the_one_that_is_trained():
+def test_the_c_network_is_the_one_that_is_trained(torch):
+    from tools.training.landmarks.network import train
+
     examples = make_examples([from_simulator(0)], 20)
-    layers, inputs = fit_one(examples, None, steps=20, seed=0), examples.inputs[0].astype(np.float32)
-    np.testing.assert_allclose(
-        log_odds_of(packed(layers)[None], inputs)[0], forward(layers, inputs), atol=1e-3
-    )
+    network = train(examples.inputs, examples.marks_ms, np.arange(len(examples.inputs)), steps=20, seed=0)
+    inputs = examples.inputs[0].astype(np.float32)
+    expected = network(torch.from_numpy(inputs)[None])[0].detach()
+    np.testing.assert_allclose(log_odds_of(network.packed()[None], inputs)[0], expected, atol=1e-3)

@@ -16,7 +16,8 @@ from edge.bench.simulator import simulate
 from edge.offline.analysis import Analysis
 from tools.benchmarks import Row
 
-LIVE_RATE_HZ, LIVE_BLOCK = 500, 10
+LIVE_RATE_HZ = 500
+LIVE_BLOCK = 10
 PIS = {"Pi Zero 2 W": (1.0e9, 0.5), "Pi 4": (1.8e9, 0.9)}
 """The clock in Hz, and the instructions a cycle that we assume for interpreter-heavy code."""
 STAGES = {

@@ -19,10 +19,10 @@ import psutil
 
 from edge.bench.scenario import Change, Scenario
 from edge.bench.simulator import simulate
-from edge.box.store import waveform
-from edge.box.store.folder import DataFolder
 from edge.events.alarms import AlarmChange
 from edge.samples import MISSING
+from edge.store import waveform
+from edge.store.folder import DataFolder
 from tools.benchmarks.harness import Box, FrontEnd, stored, until
 from tools.benchmarks.live import INFO, RATE_HZ, Row, open_viewer, signal_of
 

@@ -19,11 +19,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from edge.bench.player import MAX_TIMED_SPEED
-from edge.box.store import database
-from edge.box.store.folder import DataFolder
 from edge.events import Event
 from edge.frontends.native import FRAME_S, NativeEncoder
 from edge.samples import Block, Counts, StreamInfo
+from edge.store import database
+from edge.store.folder import DataFolder
 
 PATIENCE_S = 60.0
 _ON_MOCK_PINS = Path(__file__).with_name("on_mock_pins.py")

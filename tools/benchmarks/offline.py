@@ -14,7 +14,7 @@ import numpy as np
 from edge.ecg.detector import make_detector
 from edge.offline.analysis import Analysis
 from edge.records import Record, open_record
-from edge.records.wfdb_writer import WfdbWriter
+from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import Counts, StreamInfo
 from tools.benchmarks import Row
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from edge.study.statistics import ratio_interval
 from edge.trends._core import DAY_MIN
-from tools.evaluation.common import Job
+from tools.datasets.job import Job
 from tools.evaluation.long_records import ANNOTATORS, ARRESTS, Watched, watched
 from tools.evaluation.warnings import ADVISORIES
-from tools.study.statistics import ratio_interval
 
 
 def _row(title: str, records: list[Watched]) -> tuple[object, ...]:

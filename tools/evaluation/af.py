@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tools.evaluation.common import Job
+from tools.datasets.job import Job
+from tools.datasets.reference import rhythm_spans, within
 from tools.evaluation.play import play, play_marks
-from tools.evaluation.reference import rhythm_spans, within
 
 DATABASES = {"rr/afdb": "qrs", "rr/ltafdb": "atr", "mitdb": None}
 """With the annotator whose beats are used, or None to find them."""

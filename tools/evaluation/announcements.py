@@ -8,10 +8,10 @@ import numpy as np
 
 from edge.alarms.rows import AlarmRow, alarm_rows
 from edge.alarms.table import ADVISORIES, ALARMS
-from tools.evaluation.common import Job
+from tools.datasets.job import Job
+from tools.datasets.reference import within
 from tools.evaluation.play import excerpt, play
 from tools.evaluation.plots import Excerpt, plot_excerpts
-from tools.evaluation.reference import within
 
 GROUPS = {"Ordinary days": ("nsrdb", "ltst", "long"), "Arrhythmia": ("mitdb", "svdb")}
 ARRESTS = (("code-blue", "resuscitation", 75.0), ("cpr", "case1", None))

@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 
 from edge.records import open_record
 from edge.records.annotations import read_beats
-from tools.ecg_learning.folds import is_sealed
-from tools.evaluation.common import Job
+from tools.datasets.folds import is_sealed
+from tools.datasets.job import Job
+from tools.datasets.reference import Times, match, rhythm_spans, within
 from tools.evaluation.play import play
 from tools.evaluation.plots import Excerpt, plot_excerpts
-from tools.evaluation.reference import Times, match, rhythm_spans, within
 
 LEARNING_S = 300
-OURS, SHIPPED = "forebeat, held out", "forebeat, shipped weights"
+OURS = "forebeat, held out"
+SHIPPED = "forebeat, shipped weights"
 PEERS = ("sleepecg", "neurokit2", "XQRS")
 COUNTS = (
     "beats found",

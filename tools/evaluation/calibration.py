@@ -3,15 +3,16 @@
 import numpy as np
 
 from edge.risk.model import DEFAULTS, LOGISTIC, shipped
-from tools.evaluation.common import Job
-from tools.study import table2
-from tools.study.cohort import Table
-from tools.study.inclusion import Rules, from_simulation
-from tools.study.statistics import auc_interval
+from edge.study import table2
+from edge.study.cohort import Table
+from edge.study.inclusion import Rules, from_simulation
+from edge.study.statistics import auc_interval
+from tools.datasets.job import Job
 
 RULES = Rules(seed=3, lead_min=5)
 """No shipped model was trained or chosen on this seed."""
-CASES, CONTROLS = 1000, 2000
+CASES = 1000
+CONTROLS = 2000
 
 
 def _first_block(patient: tuple[int, bool]) -> np.ndarray | None:

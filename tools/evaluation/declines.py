@@ -13,10 +13,12 @@ from edge.records import open_record
 from edge.risk.model import DEFAULTS, LOGISTIC, shipped
 from edge.samples import Block
 from edge.settings import Settings
+from edge.study.bedside import thresholds_of
 from edge.trends.series import Floats
-from tools.backgrounds.declines import Decline, on_signal
-from tools.backgrounds.records import backgrounds, minutes_of_signal
-from tools.backgrounds.trial import (
+from tools.datasets.job import Job
+from tools.training.risk.declines import Decline, on_signal
+from tools.training.risk.records import backgrounds, minutes_of_signal
+from tools.training.risk.trial import (
     ACUTE,
     BEFORE_MIN,
     LEAST_LEAD_MIN,
@@ -27,9 +29,7 @@ from tools.backgrounds.trial import (
     rate_of,
     warner_of,
 )
-from tools.backgrounds.watching import Seen, alerted, alerts_per_day, see
-from tools.evaluation.common import Job
-from tools.study.bedside import thresholds_of
+from tools.training.risk.watching import Seen, alerted, alerts_per_day, see
 
 _MOST_STAYS = 4
 SIZES = (0.0, 0.25, 0.5, 1.0, 1.5)
@@ -49,7 +49,8 @@ class Course(NamedTuple):
     """Two stays of one record start at least this far apart."""
 
 
-SLOW, FAST = Course("slow", 240, 120, 20, 60), Course("fast", 70, 30, 5, 50)
+SLOW = Course("slow", 240, 120, 20, 60)
+FAST = Course("fast", 70, 30, 5, 50)
 Stay = tuple[Path, Course, int]
 """A record, a course, and the minute at which the stay begins."""
 

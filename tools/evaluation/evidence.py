@@ -11,17 +11,17 @@ from edge.records.annotations import read_beats
 from edge.risk.acute import FIRST_MINUTE
 from edge.risk.rearrest import KINDS
 from edge.risk.rearrest_features import FEWEST_INTERVALS, hrv_features
+from edge.study import rearrest, table2
+from edge.study.cohort import Table
+from edge.study.fitting import FOLDS, FOREST, fit_models, patient_folds
+from edge.study.statistics import Roc, auc_interval
 from edge.trends._core import BLOCK_MIN
 from edge.trends.series import Floats
-from tools.backgrounds.records import WAVEFORMS
+from tools.datasets.job import Job
 from tools.evaluation.calibration import simulated
-from tools.evaluation.common import Job
 from tools.evaluation.long_records import ARRESTS, Watched, watched
 from tools.evaluation.warnings import advisory_starts
-from tools.study import rearrest, table2
-from tools.study.cohort import Table
-from tools.study.fitting import FOLDS, FOREST, fit_models, patient_folds
-from tools.study.statistics import Roc, auc_interval
+from tools.training.risk.records import WAVEFORMS
 
 LEAD_MIN = 5
 REPEATS = 10

@@ -1,33 +1,16 @@
 """The ICU alarms of the PhysioNet/Computing in Cardiology Challenge 2015, judged from the ECG alone."""
 
-import csv
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
-import wfdb
-
-from tools.evaluation.common import Job
+from tools.datasets.icu_alarms import NAMES, IcuAlarm, icu_alarms
+from tools.datasets.job import Job
 from tools.evaluation.play import excerpt, play
 from tools.evaluation.plots import Excerpt, plot_excerpts
 
-NAMES = {
-    "Asystole": "asystole",
-    "Bradycardia": "extreme_brady",
-    "Tachycardia": "extreme_tachy",
-    "Ventricular_Flutter_Fib": "vf",
-    "Ventricular_Tachycardia": "vt",
-}
 STANDS_FOR = {"extreme_tachy": ("vt", "vf"), "vt": ("vf",), "extreme_brady": ("asystole",)}
-BEFORE_S, AFTER_S = 16, 10
-
-
-@dataclass(frozen=True)
-class IcuAlarm:
-    record: Path
-    name: str
-    true: bool
-    at_s: float
+BEFORE_S = 16
+AFTER_S = 10
 
 
 @dataclass(frozen=True)
@@ -36,16 +19,6 @@ class Outcome:
     raised: bool
     any_high: bool
     excerpt: Excerpt
-
-
-def icu_alarms(job: Job) -> list[IcuAlarm]:
-    folder = job.folder("challenge-2015")
-    alarms = []
-    for row in csv.DictReader((folder / "ALARMS.csv").read_text().splitlines()):
-        header = wfdb.rdheader(str(folder / row["record"]))
-        at_s = 300 if header.sig_len >= 300 * header.fs else 120  # PhysioNet's copy, or an excerpt of it
-        alarms.append(IcuAlarm(folder / row["record"], NAMES[row["alarm"]], row["true"] == "1", at_s))
-    return alarms
 
 
 def judge(held_out: bool, alarm: IcuAlarm) -> Outcome:

@@ -13,8 +13,8 @@ from edge.ecg.landmarks import Weights
 from edge.events.minutes import AveragedBeat, Minute
 from edge.offline.measurement import measure_span
 from edge.records import open_record
-from tools.evaluation.common import Job
-from tools.train_landmarks.marks import (
+from tools.datasets.job import Job
+from tools.training.landmarks.marks import (
     P_OFF,
     P_ON,
     PEAK,
@@ -24,7 +24,7 @@ from tools.train_landmarks.marks import (
     median_of_marked,
     read_marks,
 )
-from tools.train_landmarks.training import fold_of, fold_weights
+from tools.training.landmarks.training import fold_of, fold_weights
 
 INTERVALS = {
     "pr_ms": (P_ON, QRS_ON),

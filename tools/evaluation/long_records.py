@@ -13,9 +13,9 @@ from edge.events.warnings import SCORED, Risk
 from edge.settings import Settings
 from edge.slow_stage import SlowStage
 from edge.trends.series import Floats
-from tools.backgrounds import records
-from tools.evaluation.common import Job
+from tools.datasets.job import Job
 from tools.evaluation.warnings import advisory_starts
+from tools.training.risk import records
 
 ARRESTS = "rr/sddb"
 ANNOTATORS = {**dict.fromkeys(records.WAVEFORMS), **records.ANNOTATORS, ARRESTS: "ari"}

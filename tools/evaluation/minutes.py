@@ -8,8 +8,8 @@ import numpy as np
 from edge.ecg.repolarisation import Repolarisation
 from edge.metrics import METRICS
 from edge.settings import Settings
-from tools.backgrounds.records import WAVEFORMS, Background, series_of
-from tools.evaluation.common import Job
+from tools.datasets.job import Job
+from tools.training.risk.records import WAVEFORMS, Background, series_of
 
 HOPS_MS = {"pr_ms": 30, "qrs_ms": 15, "qt_ms": 30}
 """A larger change from one minute to the next is a hop, unless the patient has just turned."""

@@ -16,17 +16,21 @@ import numpy as np
 from edge.fast_stage import FastStage
 from edge.samples import Block
 from edge.settings import Settings
-from tools.ecg_learning.arrests import arrested
-from tools.ecg_learning.corpus import Labelled, Signal, read_annotated, read_noises, read_rhythms
-from tools.ecg_learning.folds import held_out_weights, is_sealed
-from tools.ecg_learning.reshape import seen_otherwise, with_tall_waves
-from tools.ecg_learning.spoil import spoiled
-from tools.evaluation.common import Job
+from tools.datasets.folds import held_out_weights, is_sealed
+from tools.datasets.job import Job
 from tools.evaluation.play import Played
+from tools.training.detector.arrests import arrested
+from tools.training.detector.corpus import Labelled, Signal, read_annotated, read_noises, read_rhythms
+from tools.training.detector.reshape import seen_otherwise, with_tall_waves
+from tools.training.detector.spoil import spoiled
 
 LETHAL = ("asystole", "vf", "vt", "extreme_brady", "extreme_tachy")
-LENGTH_S, DUE_S, SHORTEST_S = 90, 10, 20
-"""Of each piece; the time in which a high alarm is due; and the shortest arrest that is judged."""
+LENGTH_S = 90
+"""Of each piece."""
+DUE_S = 10
+"""The time in which a high alarm is due."""
+SHORTEST_S = 20
+"""The shortest arrest that is judged."""
 TRIES = 10
 SEED = 2026
 

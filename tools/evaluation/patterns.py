@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.records.annotations import read_beats
-from tools.evaluation.common import Job
+from tools.datasets.job import Job
+from tools.datasets.reference import MATCH_S, Span, overlaps, rhythm_spans, within
 from tools.evaluation.play import play
-from tools.evaluation.reference import MATCH_S, Span, overlaps, rhythm_spans, within
 
 MARKS = {"bigeminy": {"B"}, "trigeminy": {"T"}, "svt": {"SVTA"}, "idioventricular": {"IVR"}, "paced": {"P"}}
 GROUPS = {"couplet": ("couplet",), "run": ("v_run", "vt", "idioventricular")}

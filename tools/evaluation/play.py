@@ -13,9 +13,9 @@ from edge.monitor import Monitor
 from edge.records import open_record
 from edge.records.annotations import read_beats
 from edge.settings import Settings
-from tools.ecg_learning.folds import held_out_weights
+from tools.datasets.folds import held_out_weights
+from tools.datasets.reference import Span, Times
 from tools.evaluation.plots import Excerpt
-from tools.evaluation.reference import Span, Times
 
 
 @dataclass

@@ -10,11 +10,11 @@ from edge.records import open_record
 from edge.records.annotations import read_beats
 from edge.samples import Block
 from edge.settings import Settings
-from tools.ecg_learning.folds import held_out_weights
-from tools.evaluation.common import Job
+from tools.datasets.folds import held_out_weights
+from tools.datasets.job import Job
+from tools.datasets.reference import Span, overlaps, rhythm_spans
 from tools.evaluation.play import Played, excerpt, play
 from tools.evaluation.plots import Excerpt, plot_excerpts
-from tools.evaluation.reference import Span, overlaps, rhythm_spans
 
 FIBRILLATION = {"VF", "VFIB", "VFL"}
 LETHAL = ("asystole", "vf", "vt")

@@ -5,9 +5,9 @@ Run it when the detector is finished. Mending what it shows would spend the only
 
 from functools import partial
 
-from tools.ecg_learning.folds import is_sealed
+from tools.datasets.folds import is_sealed
+from tools.datasets.job import Job
 from tools.evaluation import beats, strips
-from tools.evaluation.common import Job
 
 
 def run(job: Job) -> None:

@@ -15,16 +15,18 @@ from edge.events.beats import Beat, Strip
 from edge.fast_stage import FastStage
 from edge.offline.measurement import measure_span
 from edge.records import open_record
-from edge.records.wfdb_writer import WfdbWriter
+from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import Block, StreamInfo
 from edge.settings import Settings
-from tools.evaluation.common import Job
-from tools.train_landmarks.marks import P_ON, PEAK, QRS_OFF, T_OFF, read_marks
+from tools.datasets.job import Job
+from tools.training.landmarks.marks import P_ON, PEAK, QRS_OFF, T_OFF, read_marks
 
 COLUMNS = ("qrs_ms", "pr_ms", "qt_ms", "st_ii_uv", "st_v_uv")
 HEADER = ("QRS ms", "PR ms", "QT ms", "ST II µV", "ST V µV")
 RATES_HZ = (240, 360, 500, 1000)
-STRETCH, ST_SHIFT_UV, NOISE_SHARE = Fraction(21, 20), 50.0, 0.25
+STRETCH = Fraction(21, 20)
+ST_SHIFT_UV = 50.0
+NOISE_SHARE = 0.25
 _SPAN_S = (600, 720)
 
 

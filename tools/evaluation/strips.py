@@ -4,8 +4,8 @@ import csv
 from collections.abc import Iterable
 from pathlib import Path
 
-from tools.ecg_learning.folds import is_sealed
-from tools.evaluation.common import Job
+from tools.datasets.folds import is_sealed
+from tools.datasets.job import Job
 from tools.evaluation.play import excerpt, play
 from tools.evaluation.plots import Excerpt, plot_excerpts
 

@@ -18,8 +18,6 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from edge.box.store import database
-from edge.box.store.folder import DataFolder
 from edge.box.ward.messages import Message, MinuteMessage, Phases, public_id
 from edge.box.ward.pcd import PcdEncoder
 from edge.box.ward.settings import Ward
@@ -27,7 +25,9 @@ from edge.errors import InputError
 from edge.events.alarms import AlarmChange
 from edge.events.minutes import Minute
 from edge.events.warnings import Risk
-from tools.evaluation.common import Job
+from edge.store import database
+from edge.store.folder import DataFolder
+from tools.datasets.job import Job
 
 BOXES = 30
 PATIENCE_S = 120

@@ -11,10 +11,10 @@ from edge.events.alarms import AlarmChange
 from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, Risk
 from edge.monitor import Monitor
+from edge.study.extraction import play
 from edge.trends.blocks import BlockTrends
 from edge.trends.multiscale import LongTrends
-from tools.evaluation.common import Job
-from tools.study.extraction import play
+from tools.datasets.job import Job
 
 ADVISORIES = ("arrest_risk", "acute_change", "trend", "low_hrv")
 RAMPS = {
@@ -26,7 +26,8 @@ RAMPS = {
 }
 RAMP_SEEDS = 100
 DETERIORATING_SEEDS = range(1, 21)
-STABLE_SEEDS, STABLE_HOURS = range(1, 11), 48
+STABLE_SEEDS = range(1, 11)
+STABLE_HOURS = 48
 WARNING_MIN = 30
 
 

@@ -135,7 +135,3 @@ def local_event(alarm: Alarm) -> tuple[str, str]:
 
 
 EVENTS |= {name: local_event(alarm) for name, alarm in ALARMS.items() if name not in EVENTS}
-
-
-Metric = CodedMetric
-"""The name that version 0.1 gave it."""

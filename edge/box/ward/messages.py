@@ -3,10 +3,10 @@
 from typing import Literal, NamedTuple, Protocol
 
 from edge.alarms.table import RANK
-from edge.box.store.stay import Entry, Stay
 from edge.events.alarms import AlarmChange, Priority
 from edge.events.minutes import Minute
 from edge.events.warnings import Risk
+from edge.store.stay import Entry, Stay
 
 Phase = Literal["start", "update", "escalate", "deescalate", "end"]
 

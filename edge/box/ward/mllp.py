@@ -8,10 +8,12 @@ from edge.box.ward.messages import Message, Refused, public_id
 from edge.box.ward.pcd import PcdEncoder
 from edge.box.ward.settings import Address
 
-START, END = b"\x0b", b"\x1c\r"
+START = b"\x0b"
+END = b"\x1c\r"
 CONNECT_S = 3.0
 MAX_ACK_BYTES = 65_536
-_ACCEPTED, _FAULTY = ("AA", "CA"), ("AE", "CR")
+_ACCEPTED = ("AA", "CA")
+_FAULTY = ("AE", "CR")
 
 
 class Mllp:

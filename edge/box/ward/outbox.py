@@ -7,14 +7,14 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from edge.alarms.table import ADVISORIES
-from edge.box.store import database
-from edge.box.store.feed import Feed
-from edge.box.store.recorder import Recorder
-from edge.box.store.stay import Entry, Stay
 from edge.box.ward.messages import AlarmMessage, Message, MinuteMessage, Phases
 from edge.events.alarms import AlarmChange
 from edge.events.minutes import Minute
 from edge.events.warnings import Risk
+from edge.store import database
+from edge.store.feed import Feed
+from edge.store.recorder import Recorder
+from edge.store.stay import Entry, Stay
 
 FRESH_S = 10.0
 """An alarm that is over, and that the ward was not told of within this time, waits its turn."""

@@ -6,10 +6,10 @@ import time
 from collections.abc import Iterator
 
 from edge.alarms.table import ALARMS
-from edge.box.store.stay import Stay
 from edge.box.ward import codes
 from edge.box.ward.messages import AlarmMessage, Message, MinuteMessage, public_id
 from edge.box.ward.settings import Ward
+from edge.store.stay import Stay
 from edge.trends.series import trusted
 
 _ESCAPES = {"|": "\\F\\", "^": "\\S\\", "&": "\\T\\", "~": "\\R\\", "\\": "\\E\\"}

@@ -7,6 +7,7 @@ from urllib.parse import SplitResult, unquote, urlsplit
 import msgspec
 
 from edge.errors import InputError
+from edge.settings.about import about
 
 Oid = Annotated[str, msgspec.Meta(pattern=r"^\d+(\.\d+)+\Z")]
 _MQTT_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
@@ -41,21 +42,21 @@ def _split(text: str, scheme: str, ports: dict[str, int], cure: str) -> tuple[Sp
 
 
 class Ward(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    hl7: str = ""
-    hl7_facility: str = ""
-    hl7_receiving_application: str = ""
-    hl7_receiving_facility: str = ""
-    hl7_id_authority: str = ""
-    hl7_unit: str = ""
+    hl7: Annotated[str, about("HOST:PORT of an MLLP receiver; see docs/ward.md")] = ""
+    hl7_facility: Annotated[str, about("MSH-4")] = ""
+    hl7_receiving_application: Annotated[str, about("MSH-5")] = ""
+    hl7_receiving_facility: Annotated[str, about("MSH-6")] = ""
+    hl7_id_authority: Annotated[str, about("who issues the patients' record numbers, in PID-3")] = ""
+    hl7_unit: Annotated[str, about("with hl7_room and the bed, PV1-3")] = ""
     hl7_room: str = ""
     hl7_ack_timeout_s: Annotated[float, msgspec.Meta(ge=0.1, le=60)] = 5.0
-    hl7_pcd01_oid: Oid = "1.3.6.1.4.1.19376.1.6.1.1.1"
+    hl7_pcd01_oid: Annotated[Oid, about("in MSH-21")] = "1.3.6.1.4.1.19376.1.6.1.1.1"
     hl7_pcd04_oid: Oid = "1.3.6.1.4.1.19376.1.6.1.4.1"
-    mqtt: str = ""
+    mqtt: Annotated[str, about("mqtt://HOST or mqtts://HOST, with an optional port and topic prefix")] = ""
     mqtt_username: str = ""
     mqtt_password: str = ""
-    mqtt_ca_file: str = ""
-    mqtt_certificate: str = ""
+    mqtt_ca_file: Annotated[str, about("PEM; by default the system's authorities are trusted")] = ""
+    mqtt_certificate: Annotated[str, about("PEM files, for a broker that asks for a client certificate")] = ""
     mqtt_key: str = ""
 
     def receiver(self) -> Address | None:

@@ -12,10 +12,10 @@ import click
 from msgspec.structs import replace
 
 from edge.box.config import load_config
-from edge.cli.progress import progress_bar
 from edge.cli.reading import one_line, reading_options
 from edge.errors import InputError
 from edge.offline.analysis import Analysis, Progress
+from edge.progress import progress_bar
 from edge.records import Reading
 from edge.records.annotations import record_base
 from edge.risk.bundle import read_bundle_file

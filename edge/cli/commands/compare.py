@@ -5,7 +5,7 @@ import click
 from edge.bench.scenario import seconds
 from edge.errors import InputError
 from edge.records.minutes import read_morphology
-from edge.records.tables import cell
+from edge.results.tables import cell
 from edge.risk.periods import Difference, Period, compare_periods
 
 

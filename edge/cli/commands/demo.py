@@ -17,6 +17,7 @@ from edge.cli.options import SPEED
 from edge.frontends.native import NativeEncoder
 from edge.records import open_record
 from edge.samples import Block, StreamInfo
+from edge.screen.listener import Listener
 
 
 @click.command("demo")
@@ -62,7 +63,7 @@ def command(
         about = f" (simulated). {scenario.description}" if scenario else ""
         service.console.say(f"Playing {played.name}{about}")
         name = "Simulated patient" if scenario else played.name
-        service.post(partial(service.bedside.identify, name, "", "demo"))
+        service.post(partial(service.bedside.active.identify, name, "", "demo"))
         tour = Tour(played.duration_s, scenario, lambda: [shown.alarm for shown in service.view.alarms])
         speed_at = tour.speed_at if speed is None else lambda time_s: speed
         blocks = played.blocks()
@@ -82,6 +83,6 @@ def command(
             data=data or f"{scratch}/data",
         )
         wire = PseudoTerminal(link)  # it closes with the process: the replay's thread may still be writing
-        launch(config, once, start)
+        launch(config, Listener, once, start)
     if failures:
         raise failures[0]

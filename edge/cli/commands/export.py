@@ -7,13 +7,13 @@ import click
 
 from edge.bench.scenario import seconds
 from edge.box.config import DEFAULT_DATA
-from edge.box.store.export import Export, find_stay, wall_text
-from edge.box.store.folder import DataFolder
-from edge.cli.progress import progress_bar
 from edge.errors import InputError
 from edge.files import private_files
-from edge.records.stay_folder import check_alike, write_manifest
+from edge.progress import progress_bar
+from edge.results.manifest import check_alike, write_manifest
 from edge.site_key import FILE_NAME, SiteKey
+from edge.store.export import Export, find_stay, wall_text
+from edge.store.folder import DataFolder
 
 
 def _list_stays(folder: DataFolder) -> None:

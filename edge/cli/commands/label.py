@@ -9,12 +9,12 @@ import click
 
 from edge.bench.scenario import seconds
 from edge.box.config import DEFAULT_DATA
-from edge.box.store.export import find_stay, wall_text
-from edge.box.store.folder import DataFolder
-from edge.box.store.labels import COMMAND_LINE, add_label, placed, read_labels
-from edge.box.store.stay import Stay
 from edge.errors import InputError
 from edge.events.labels import CHOICES, KINDS, Label, Statement
+from edge.store.export import find_stay, wall_text
+from edge.store.folder import DataFolder
+from edge.store.labels import COMMAND_LINE, add_label, placed, read_labels
+from edge.store.stay import Stay
 
 
 def _choice(field: str) -> click.Choice[str]:

@@ -98,7 +98,7 @@ def rollback(data: Path) -> None:
 @click.option("--remove", is_flag=True, help="Stop trusting KEY. What it signed stays until rolled back.")
 @data_option
 def trust(key: str, remove: bool, data: Path) -> None:
-    """Accept bundles signed by KEY, as tools/export.py prints it."""
+    """Accept bundles signed by KEY, as `forebeat study export` prints it."""
     store = ModelStore(data)
     (store.distrust if remove else store.trust)(key)
     click.echo(f"Bundles signed by this key are now {'refused' if remove else 'accepted'} in {data}.")

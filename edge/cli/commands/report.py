@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from edge.cli.progress import progress_bar
 from edge.errors import InputError
 from edge.files import private_files
+from edge.progress import progress_bar
 from edge.report import make_report
 
 

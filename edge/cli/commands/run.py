@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from edge.box.launch import launch
 from edge.cli.box_options import box_options, configure
 from edge.frontends.registry import AUTO, FRONT_ENDS
+from edge.screen.listener import Listener
 
 
 @click.command("run")
@@ -26,4 +27,4 @@ def command(
     """Run the bedside box. It continues the stay in its data folder, by default ./forebeat-data."""
     config = configure(config_path, http, **box)
     given = {name: value for name, value in (("hl7", hl7), ("mqtt", mqtt)) if value is not None}
-    launch(replace(config, ward=replace(config.ward, **given)), once)
+    launch(replace(config, ward=replace(config.ward, **given)), Listener, once)

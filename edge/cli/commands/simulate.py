@@ -7,7 +7,7 @@ import click
 from edge.bench.scenario import shipped
 from edge.bench.simulator import DEFAULT_RATE_HZ, simulate
 from edge.bench.truth import write_patient
-from edge.cli.progress import progress_bar
+from edge.progress import progress_bar
 from edge.records.annotations import record_base
 
 

@@ -2,11 +2,11 @@ from pathlib import Path
 
 import click
 
-from edge.cli.progress import progress_bar
 from edge.errors import InputError
 from edge.events.warnings import Risk
+from edge.progress import progress_bar
 from edge.records.minutes import read_minutes
-from edge.records.tables import TableWriter
+from edge.results.tables import TableWriter
 from edge.risk.arrest import NO_MODEL
 from edge.risk.bundle import read_bundle_file
 from edge.risk.model import Model

@@ -7,7 +7,7 @@ and the verdict changes when the sum is large. The change is dated to where the 
 from collections import deque
 
 from edge.ecg._atria import Atria
-from edge.ecg.detector import Weights
+from edge.ecg.network_file import Weights
 from edge.rhythm.evidence import Seen
 from edge.rhythm.findings import Detector, Findings
 

@@ -4,7 +4,6 @@ import threading
 import pytest
 
 from edge.box.config import Config
-from edge.box.store.stay import Stay
 from edge.box.ward import outbox, sender
 from edge.box.ward.messages import MinuteMessage, public_id
 from edge.box.ward.mllp import Mllp
@@ -14,6 +13,7 @@ from edge.events.alarms import AlarmChange
 from edge.events.minutes import Minute
 from edge.events.warnings import Risk
 from edge.settings.advisories import Advisories
+from edge.store.stay import Stay
 from tests.box.support import PATIENCE_S, ecg, until
 from tests.box.ward.support import Receiver, link_up, rows, told
 from tests.support import assert_refused, forebeat
@@ -37,7 +37,7 @@ def box(rig, receiver, ack_timeout_s=PATIENCE_S, **tables):
 
 
 def record(made, *events):
-    made.watch.route(events, made.now_s)
+    made.active.route(events, made.now_s)
     made.settle()
 
 

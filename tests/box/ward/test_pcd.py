@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from edge import metrics
 from edge.alarms.table import ALARMS, Alarm
-from edge.box.store.stay import Entry, Stay
 from edge.box.ward import codes
 from edge.box.ward.messages import MinuteMessage, Phases
 from edge.box.ward.pcd import PcdEncoder
@@ -19,6 +18,7 @@ from edge.events.alarms import AlarmChange
 from edge.events.minutes import Minute
 from edge.events.warnings import ModelId, Risk
 from edge.samples import StreamInfo
+from edge.store.stay import Entry, Stay
 from tests.box.ward.support import rows
 
 ENCODER = PcdEncoder(Ward(hl7_unit="ICU", hl7_id_authority="General"), "4", "02AB" * 4)

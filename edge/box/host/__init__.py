@@ -1,0 +1,1 @@
+"""The computer under the box: its pins, power, clocks, memory, watchdog and console."""

@@ -1,0 +1,35 @@
+"""Writes a WFDB annotation file."""
+
+import struct
+from pathlib import Path
+
+_CODES = {"N": 1, "V": 5, "F": 6, "A": 8, "S": 9, "/": 12, "Q": 13, '"': 22, "+": 28}
+_SKIP = 59
+_AUX = 63
+_MAX_STEP = 1023
+
+
+class AnnotationWriter:
+    """Writes MIT-format annotations as they come; wfdb's own writer needs them all at once."""
+
+    def __init__(self, path: Path, rate_hz: float) -> None:
+        self._file = path.open("wb")
+        self._rate_hz = rate_hz
+        self._sample = 0
+        self.add(0, '"', f"## time resolution: {rate_hz:.12g}")
+
+    def add(self, time_s: float, symbol: str, note: str = "") -> None:
+        """`symbol` is a beat's, `+` for a change of rhythm, or `"` for a comment."""
+        step = max(round(time_s * self._rate_hz) - self._sample, 0)
+        self._sample += step
+        while step > _MAX_STEP:
+            skip = min(step, 2**31 - 1)
+            self._file.write(struct.pack("<HHH", _SKIP << 10, skip >> 16, skip & 0xFFFF))
+            step -= skip
+        self._file.write(struct.pack("<H", _CODES[symbol] << 10 | step))
+        if text := note.encode("ascii", "replace")[:255]:
+            self._file.write(struct.pack("<H", _AUX << 10 | len(text)) + text + b"\0" * (len(text) % 2))
+
+    def close(self) -> None:
+        self._file.write(b"\0\0")
+        self._file.close()

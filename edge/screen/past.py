@@ -1,0 +1,130 @@
+"""The stay that a request looks back on, and the list of stays. The store is read on a thread apart."""
+
+import asyncio
+import math
+import sqlite3
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from edge.box.service import Service
+from edge.box.snapshot import Snapshot
+from edge.samples import Microvolts
+from edge.screen.access import RefusedError
+from edge.screen.common import SERVICE, check_query, encode
+from edge.store import database, waveform
+from edge.store.folder import DataFolder
+from edge.store.stay import Checkpoint, Stay
+
+routes = web.RouteTableDef()
+_reading = ThreadPoolExecutor(1, "review")
+
+
+class StayReview:
+    """Making one reads the disk, so it happens off the web server's thread."""
+
+    def __init__(self, service: Service, box: Snapshot, stay_id: str | None) -> None:
+        """With no `stay_id` it is the current stay, which may have recorded nothing yet."""
+        self.is_live = stay_id in (None, box.stay_id)
+        self.box = box if self.is_live else None
+        if self.is_live:
+            self.stay, self.stay_id, self.end_s = box.stay, box.stay_id, box.time_s
+        elif stay := service.folder.find(stay_id or ""):
+            self.stay, self.stay_id = _with_clock(service.folder, stay), stay.id
+            self.end_s = _length_s(service.folder, stay)
+        else:
+            raise RefusedError(404, "the box has no stay with that id; /api/stays lists those that it has")
+        self.path, self.info = service.folder.of(self.stay), self.stay.info
+        self.blind = service.config.advisories.shadow
+        self.saved_s = self.end_s
+        """How far the tables reach. Beyond it, beats that are not there may only be unsaved."""
+
+    def note_saved(self, reader: database.Reader) -> None:
+        if self.is_live and self.info:
+            self.saved_s = min(
+                (reader.state(Checkpoint) or Checkpoint()).n_samples / self.info.rate_hz, self.end_s
+            )
+
+    def signal_uv(self, start_s: float, end_s: float) -> tuple[float, Microvolts]:
+        """The samples of a span, with the time of the first."""
+        if self.info is None:
+            return start_s, np.empty((0, 0), np.float32)
+        start = max(math.floor(start_s * self.info.rate_hz), 0)
+        stop = max(math.ceil(end_s * self.info.rate_hz), start + 1)
+        counts = np.concatenate(list(waveform.read_usable(self.path, self.info, start, stop)))
+        return start / self.info.rate_hz, self.info.to_uv(counts)
+
+
+Look = Callable[[StayReview, database.Reader, web.Request], dict[str, Any]]
+
+
+def looks_back(look: Look, *parameters: str) -> Handler:
+    """A route for the stay of `?stay=`. Each answer names its stay, and has its length and its clock."""
+
+    async def route(request: web.Request) -> web.Response:
+        check_query(request, "stay", *parameters)
+        service = request.app[SERVICE]
+        box = service.snapshot
+
+        def read() -> dict[str, Any]:
+            review = StayReview(service, box, request.query.get("stay"))
+            with database.reading_so_far(review.path) as reader:
+                review.note_saved(reader)
+                found = look(review, reader, request)
+            about = {"stay": review.stay_id, "now_s": review.end_s, "replay": review.stay.replay}
+            return about | {"clock": review.stay.clock.anchors} | found
+
+        return await _answer(read)
+
+    return route
+
+
+async def _answer(read: Callable[[], dict[str, Any]]) -> web.Response:
+    body = await asyncio.get_running_loop().run_in_executor(_reading, lambda: encode(read()))
+    return web.Response(body=body, content_type="application/json")
+
+
+@lru_cache(maxsize=8)
+def _with_clock(folder: DataFolder, stay: Stay) -> Stay:
+    return folder.with_clock(stay)
+
+
+def _length_s(folder: DataFolder, stay: Stay) -> float:
+    """The stay's length. The tables give it quickly; if they cannot be read, the waveform does."""
+    if stay.info is None:
+        return 0.0
+    with suppress(sqlite3.Error), database.reading(folder.of(stay)) as reader:
+        if checkpoint := reader.state(Checkpoint):
+            return checkpoint.n_samples / stay.info.rate_hz
+    return folder.checkpoint(stay).n_samples / stay.info.rate_hz
+
+
+def _listed(stay: Stay, length_s: float, is_live: bool) -> dict[str, Any]:
+    return {
+        **{name: getattr(stay, name) for name in ("id", "name", "patient_id", "replay", "discharged")},
+        "live": is_live,
+        "length_s": length_s,
+        "stream": stay.info and {"leads": stay.info.leads, "calibrated": stay.info.calibrated},
+        "clock": [stay.clock.anchors[0], *stay.clock.anchors[1:][-1:]],
+    }
+
+
+@routes.get("/api/stays")
+async def stays(request: web.Request) -> web.Response:
+    check_query(request)
+    service = request.app[SERVICE]
+    box, folder = service.snapshot, service.folder
+
+    def read() -> dict[str, Any]:
+        listed = [_listed(s, _length_s(folder, s), False) for s in folder.stays() if s.id != box.stay_id]
+        if box.recorded:
+            listed.append(_listed(box.stay, box.time_s, True))
+        return {"stays": sorted(listed, key=lambda stay: stay["id"], reverse=True)}
+
+    return await _answer(read)

@@ -1,0 +1,1 @@
+"""From records to a model: the parts of `forebeat study`. They need the `train` extra."""

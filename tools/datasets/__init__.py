@@ -1,0 +1,1 @@
+"""The public records: where they are, what their annotators marked, and who is held out of each fit."""

@@ -1,0 +1,1 @@
+"""Trains the shipped weights: the detector's networks, the landmarks' and the risk models."""

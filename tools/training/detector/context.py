@@ -1,0 +1,143 @@
+"""The context network of csrc/dsp/context.c in PyTorch, and its training."""
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor, nn
+from torch.nn import functional
+
+from edge.ecg.detector import JOINT_DILATIONS, LEAD_DILATIONS
+from edge.ecg.network_file import Weights
+from tools.datasets.folds import CONTEXT_FOLDS
+from tools.training.detector import nets
+from tools.training.detector.corpus import ANY, AT_SOME_TIME, BEATING
+from tools.training.detector.frames import UNSAID, Frames
+
+FILTERS = 32
+FILTER_TAPS = 32
+LEAD_WIDTH = 32
+JOINT_WIDTH = 48
+GATES = 4
+OUTPUTS = 8
+TAPS = 3
+RHYTHMS = 4
+WAVE_INPUTS = 5
+UNIT_UV = 100.0
+CROP_FRAMES = 400
+PRECISION = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+ARREST_WEIGHT = 1.8
+"""A missed arrest costs more than a false alarm."""
+BATCH = {1: 7, 2: 12, 3: 1}
+"""How many examples with each number of leads make a batch."""
+
+
+def _convolve(layers: nn.ModuleList, dilations: tuple[int, ...], signal: Tensor) -> Tensor:
+    """`signal` is examples by frames by channels."""
+    for place, (layer, dilation) in enumerate(zip(layers, dilations, strict=True)):
+        kernel = layer.weight.unflatten(1, (1, TAPS, -1)).permute(0, 3, 1, 2)
+        past = torch.cat([signal.new_zeros(len(signal), 2 * dilation, signal.shape[2]), signal], 1)
+        out = functional.conv2d(past[:, None].permute(0, 3, 1, 2), kernel, layer.bias, dilation=(1, dilation))
+        out = out.permute(0, 2, 3, 1).flatten(1, 2).relu()
+        signal = signal + out if place else out
+    return signal
+
+
+def _layers(n_inputs: int, width: int, count: int) -> nn.ModuleList:
+    return nn.ModuleList(nn.Linear(TAPS * (width if place else n_inputs), width) for place in range(count))
+
+
+class Context(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.filters = nn.Linear(FILTER_TAPS, FILTERS)
+        self.lead = _layers(FILTERS + 2, LEAD_WIDTH, len(LEAD_DILATIONS))
+        self.lead_head = nn.Linear(LEAD_WIDTH, OUTPUTS)
+        self.joint = _layers(LEAD_WIDTH, JOINT_WIDTH, len(JOINT_DILATIONS))
+        self.head = nn.Linear(JOINT_WIDTH, OUTPUTS)
+        # The filters begin as pairs of wavelets from 2 to 30 Hz, near the window's end.
+        hz = torch.logspace(1, 4.9, FILTERS // 2, base=2).repeat_interleave(2)[:, None]
+        spread_s = (0.45 / hz).clamp(0.022, 0.06)
+        times_s = (torch.arange(FILTER_TAPS) - FILTER_TAPS + 1) / 125 + 0.09
+        window = torch.exp(-0.5 * (times_s / spread_s) ** 2)
+        wavelets = window * torch.cos(2 * np.pi * hz * times_s + np.pi / 2 * torch.arange(FILTERS)[:, None])
+        wavelets -= window * wavelets.sum(1, keepdim=True) / window.sum(1, keepdim=True)
+        self.filters.weight.data = wavelets / wavelets.norm(dim=1, keepdim=True)
+        self.filters.bias.data.zero_()
+
+    def forward(self, groups: list[Tensor]) -> tuple[Tensor, Tensor]:
+        """Each group is examples by leads by frames by inputs. Returns the joint logits and each lead's
+        noise."""
+        inputs = torch.cat([group.flatten(0, 1) for group in groups])
+        wave = functional.pad(inputs[..., :WAVE_INPUTS].flatten(1) / UNIT_UV, (FILTER_TAPS - WAVE_INPUTS, 0))
+        with torch.autocast("cpu", enabled=False):
+            sizes = self.filters(wave.unfold(1, FILTER_TAPS, WAVE_INPUTS).contiguous()).abs()
+        parts = (sizes, inputs[..., -2:-1] / UNIT_UV)
+        signal = torch.cat(
+            [*(part.to(PRECISION).log1p() for part in parts), 2 * inputs[..., -1:].to(PRECISION)], 2
+        )
+        signal = _convolve(self.lead, LEAD_DILATIONS, signal)
+        said, counts, joined = self.lead_head(signal), [len(group) * group.shape[1] for group in groups], []
+        for group, leads, gates in zip(
+            groups, signal.split(counts), said[..., :GATES].split(counts), strict=True
+        ):
+            if group.shape[1] > 1:
+                trust = gates.unflatten(0, group.shape[:2]).softmax(1).to(leads.dtype)
+                leads = leads.unflatten(0, group.shape[:2]) * trust.repeat_interleave(LEAD_WIDTH // GATES, 3)
+                leads = leads.sum(1)
+            joined.append(leads)
+        return self.head(_convolve(self.joint, JOINT_DILATIONS, torch.cat(joined))).float(), said[
+            ..., GATES
+        ].float()
+
+
+def _crop(example: Frames, rng: Generator) -> Frames:
+    """Each crop is a cold start. An example that is barely long enough keeps its end, where its alarm is."""
+    spare = len(example.qrs) - CROP_FRAMES
+    first = spare if spare < 10 else rng.integers(spare + 1)
+    taken = slice(first, first + CROP_FRAMES)
+    return Frames(
+        example.inputs[:, taken], example.qrs[taken], example.rhythm[taken], example.noise[:, taken], 0
+    )
+
+
+def _said_loss(logits: Tensor, targets: Tensor) -> Tensor:
+    return functional.binary_cross_entropy_with_logits(
+        logits, (targets == 1).float(), (targets != UNSAID).float()
+    )
+
+
+def _rhythm_loss(logits: Tensor, rhythm: Tensor) -> Tensor:
+    allowed = rhythm[:, None] >> torch.arange(RHYTHMS, dtype=torch.int8)[:, None] & 1
+    right = (logits.transpose(1, 2).contiguous().softmax(1) * allowed).sum(1)
+    in_bag = rhythm & AT_SOME_TIME != 0
+    judged = ~in_bag & (rhythm != ANY)
+    judged[:, :50] = False  # a cold start has seen too little
+    best = (right * in_bag).topk(8).values.mean(1)[in_bag.any(1)]
+    # The floor forgives a wrong label.
+    weight = judged * torch.where(rhythm & BEATING == 0, ARREST_WEIGHT, 1.0)
+    return -(torch.log(right + 0.002) * weight).mean() - 0.25 * torch.log(best + 0.01).sum() / len(rhythm)
+
+
+def train(examples: list[Frames], held_out: int | None, steps: int) -> Weights:
+    torch.manual_seed(3)
+    rng, net = np.random.default_rng(3), Context()
+    usable = [e for e in examples if len(e.qrs) >= CROP_FRAMES and e.fold % CONTEXT_FOLDS != held_out]
+    pools = {n_leads: [e for e in usable if len(e.inputs) == n_leads] for n_leads in BATCH}
+
+    def loss() -> Tensor:
+        groups = [
+            [_crop(pools[n][i], rng) for i in rng.integers(len(pools[n]), size=BATCH[n])] for n in BATCH
+        ]
+        batch = [example for group in groups for example in group]
+        inputs = [torch.from_numpy(np.stack([e.inputs for e in group])).float() for group in groups]
+        for group in inputs:
+            group[..., :-1] *= torch.exp(0.12 * torch.randn(*group.shape[:2], 1, 1))
+        with torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == PRECISION):
+            logits, noise = net(inputs)
+        return (
+            3 * _said_loss(logits[..., RHYTHMS], torch.from_numpy(np.stack([e.qrs for e in batch])))
+            + _rhythm_loss(logits[..., :RHYTHMS], torch.from_numpy(np.stack([e.rhythm for e in batch])))
+            + 0.2 * _said_loss(noise, torch.from_numpy(np.concatenate([e.noise for e in batch])))
+        )
+
+    return nets.fit(net, loss, steps, decay=0.02, hidden=[layer.weight for layer in (*net.lead, *net.joint)])

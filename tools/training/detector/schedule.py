@@ -1,0 +1,135 @@
+"""The order in which the detector's networks are trained, and for how long."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+
+import click
+import numpy as np
+import torch
+
+from edge.ecg._detector import BEAT_INPUTS, CLASS_INPUTS
+from edge.ecg.detector import NETWORK
+from edge.ecg.network_file import Weights
+from tools.datasets.folds import CONTEXT_FOLDS, FOLDS, fold_of
+from tools.datasets.job import Job
+from tools.training.detector import af, beats, context, nets
+from tools.training.detector.draw import FOR_BEATS, FOR_CLASSES, FOR_RHYTHM, Sources, draw
+from tools.training.detector.frames import Frames, frames_of
+from tools.training.detector.reshape import with_aberrancy
+
+SETS = (None, *range(FOLDS))
+"""The shipped weights, and the fold that each other set leaves out."""
+CONTEXT_EXAMPLES = 64_000
+CONTEXT_S = 26
+CONTEXT_STEPS = 24_000
+HALF_CONTEXT_STEPS = 13_000
+"""A context network that sees half of the patients gets about half of the steps."""
+AF_STEPS = 1500
+FIRST_ROUND = 600
+"""Examples for the first beat and class networks, which gather those of the last round."""
+LAST_ROUND = 4500
+BEAT_STEPS = 12_000
+CLASS_STEPS = 4000
+EXAMPLE_S = 70
+RECORDED_S = 240
+ABERRANT_SHARE = 0.25
+Pair = tuple[Weights, Weights]
+
+
+def _untrained(n_inputs: int, first_logit: float) -> Weights:
+    weights = np.zeros_like(nets.flatten(nets.Vote(n_inputs)))
+    weights[-nets.OUTPUTS :] = [first_logit, 0, 0, 0, -5, 0, 0, 0]
+    return weights
+
+
+class Training:
+    """Each network is kept in `work` once it is trained, so a run that was stopped goes on from there."""
+
+    def __init__(self, job: Job, work: Path, scale: float) -> None:
+        torch.set_num_threads(1)
+        torch.set_flush_denormal(True)
+        work.mkdir(parents=True, exist_ok=True)
+        self._job, self._work, self._scale = job, work, scale
+
+    def _count(self, count: int) -> int:
+        return max(round(count * self._scale), 1)
+
+    def _path(self, network: str, fold: int | None) -> Path:
+        return self._work / f"{network}-{'all' if fold is None else fold}.npy"
+
+    def keep(self, fold: int | None, weights: Weights, networks: list[str]) -> None:
+        """Takes these networks from a set of weights, instead of training them."""
+        owners = np.repeat(
+            [name.split(".")[0] for name in NETWORK.shapes], list(map(math.prod, NETWORK.shapes.values()))
+        )
+        for network in networks:
+            np.save(self._path(network, fold), weights[owners == network])
+
+    def _kept(self, network: str, fold: int | None, train: Callable[[], Weights]) -> Weights:
+        path = self._path(network, fold)
+        if not path.exists():
+            click.echo(f"training {path.stem}", err=True)
+            np.save(path, train())
+        return np.load(path)
+
+    @cached_property
+    def sources(self) -> Sources:
+        return Sources.read(self._job)
+
+    @cached_property
+    def _frames(self) -> list[Frames]:
+        rng, count = np.random.default_rng(0), self._count(CONTEXT_EXAMPLES)
+        return [frames_of(*draw(self.sources, FOR_RHYTHM, CONTEXT_S, rng)) for _ in range(count)]
+
+    @cached_property
+    def _intervals(self) -> list[af.Series]:
+        return af.gather(self._job)
+
+    def context(self, fold: int | None) -> Weights:
+        half = None if fold is None else fold % CONTEXT_FOLDS
+        steps = self._count(CONTEXT_STEPS if half is None else HALF_CONTEXT_STEPS)
+        return self._kept("context", half, lambda: context.train(self._frames, half, steps))
+
+    def af(self, fold: int | None) -> Weights:
+        return self._kept("af", fold, lambda: af.train(self._intervals, fold, self._count(AF_STEPS)))
+
+    def _observe(self, pair: Pair, count: int, seed: int) -> tuple[beats.Examples, beats.Examples]:
+        """Each patient is seen by a context network that never saw them, as at the bedside."""
+        rng, peaks, classes = np.random.default_rng(seed), [], []
+        sets = [np.concatenate([self.context(half), *pair]) for half in range(CONTEXT_FOLDS)]
+        for place in range(self._count(count)):
+            wild = place % 3 > 0
+            shares, length_s = (FOR_BEATS, EXAMPLE_S) if wild else (FOR_CLASSES, RECORDED_S)
+            example = draw(self.sources, shares, length_s, rng, wild)[1]
+            if not wild and "S" in example.labels and rng.random() < ABERRANT_SHARE:
+                example = with_aberrancy(example, rng)
+            seen = beats.observe(example, sets[fold_of(example.name) % CONTEXT_FOLDS])
+            peaks.append(seen[0])
+            classes.append(seen[1])
+        return beats.Examples.join(peaks), beats.Examples.join(classes)
+
+    @cached_property
+    def _examples(self) -> tuple[beats.Examples, beats.Examples]:
+        peaks, classes = self._observe(
+            (_untrained(BEAT_INPUTS, 0), _untrained(CLASS_INPUTS, 5)), FIRST_ROUND, 1
+        )
+        pair = (
+            beats.train_finder(peaks, None, self._count(BEAT_STEPS // 4)),
+            beats.train_classifier(classes, None, self._count(CLASS_STEPS // 4)),
+        )
+        last_peaks, classes = self._observe(pair, LAST_ROUND, 2)
+        return beats.Examples.join([peaks, last_peaks]), classes
+
+    def beat(self, fold: int | None) -> Weights:
+        return self._kept(
+            "beat", fold, lambda: beats.train_finder(self._examples[0], fold, self._count(BEAT_STEPS))
+        )
+
+    def classes(self, fold: int | None) -> Weights:
+        steps = self._count(CLASS_STEPS)
+        return self._kept("class", fold, lambda: beats.train_classifier(self._examples[1], fold, steps))
+
+    def weights(self, fold: int | None) -> Weights:
+        return np.concatenate([self.context(fold), self.beat(fold), self.classes(fold), self.af(fold)])
