@@ -60,6 +60,12 @@ METRICS = {
         Metric("hrv_nlf_pct", "LF share", "%", 20, noise=8, words="normalised LF power"),
         Metric("hrv_nhf_pct", "HF share", "%", 20, noise=8, words="normalised HF power"),
         Metric("quality", "Signal quality", "", 1, trended=False, digits=2, words="signal quality"),
+        Metric("minute_hr_bpm", "Minute's heart rate", "bpm", 20, trended=False, positive=True),
+        Metric(
+            "breaths_per_min", "Breathing", "/min", 10, trended=False, positive=True, words="breathing rate"
+        ),
+        Metric("rmssd_ms", "RMSSD", "ms", 20, trended=False),
+        Metric("pnn50_pct", "pNN50", "%", 10, trended=False),
     )
 }
 """Every metric, in the order of the columns of minutes.csv."""

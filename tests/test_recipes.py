@@ -38,7 +38,7 @@ def test_the_recipe_for_an_alarm_takes_three_files_and_breaks_nothing(tmp_path):
             re.sub(before, lambda at: indent(lines, "    " * depth) + at[0], path.read_text(), count=1)
         )
 
-    insert("alarms/table.py", r'        Alarm\(\s+"no_signal"', row, 2)
+    insert("alarms/table.py", r'        Alarm\(\s+"no_signal"', f"{row.rstrip()},\n", 2)
     insert("settings/limits.py", r"\n    def __post_init__", limit, 1)
     insert("rhythm/detectors/rate.py", r"        self\.hr_bpm: float", "self._early_s = []\n", 2)
     insert("rhythm/detectors/rate.py", r"        rr_s = beat\.rr_s", rule, 2)

@@ -25,7 +25,6 @@ from edge.risk.trend_watch import TrendWatch
 from edge.samples import Block
 from edge.settings import Patient, Settings
 from edge.slow_stage import SlowStage
-from edge.trends.multiscale import METRICS
 from tests.risk.support import model
 from tests.support import assert_refused, forebeat
 from tests.trends.support import as_minutes, deteriorating, wandering
@@ -156,7 +155,7 @@ def test_the_model_alarm_ends_once_a_failed_advisory_has_worked_for_ten_minutes(
 
 def test_the_table_of_metrics_is_the_minutes_columns():
     measured = [field.name for field in msgspec.structs.fields(Minute) if field.type == float | None]
-    assert measured == list(metrics.METRICS) and len(METRICS) == 17
+    assert measured == list(metrics.METRICS) and len(metrics.TRENDED) == 17
 
 
 def test_a_restored_stage_goes_on_as_if_never_stopped():
@@ -167,7 +166,7 @@ def test_a_restored_stage_goes_on_as_if_never_stopped():
     second.restore(minutes[:1680], risks[-1440:])
     expected, found = run(minutes[1680:], first), run(minutes[1680:], second)
     assert only(Risk, found) == only(Risk, expected)
-    assert [trend.metric for trend in only(Trend, found)] == [*METRICS] * 2
+    assert [trend.metric for trend in only(Trend, found)] == [*metrics.TRENDED] * 2
     for trend, other in zip(only(Trend, found), only(Trend, expected), strict=True):
         assert msgspec.structs.astuple(trend) == pytest.approx(msgspec.structs.astuple(other))
     assert {(c.alarm, c.time_s / 60) for c in advisory_starts(found)} >= {

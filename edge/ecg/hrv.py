@@ -30,6 +30,18 @@ def _window(length: int) -> Floats:
     return np.hanning(length)
 
 
+def beat_to_beat(times_s: Floats, nn_ms: Floats) -> dict[str, float]:
+    """RMSSD and pNN50, from the intervals that follow one another directly."""
+    adjacent = np.abs(np.diff(times_s) * 1000 - nn_ms[1:]) < nn_ms[1:] / 2
+    steps_ms = np.abs(np.diff(nn_ms))[adjacent]
+    if nn_ms[1:][adjacent].sum() / 1000 < _NEEDS_S["sdnn"]:
+        return {}
+    return {
+        "rmssd_ms": float(np.sqrt(np.mean(steps_ms**2))),
+        "pnn50_pct": 100 * float(np.mean(steps_ms > 50)),
+    }
+
+
 def variability(times_s: Floats, nn_ms: Floats) -> dict[str, float]:
     """Those HRV columns of minutes.csv for which the intervals are long enough. Each ends at its time."""
     covered_s = nn_ms.sum() / 1000

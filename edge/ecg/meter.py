@@ -23,6 +23,7 @@ from edge.ecg.average import (
     span,
     well_spaced,
 )
+from edge.ecg.breathing import Breathing
 from edge.ecg.false_beats import moved_later, qrs_later_ms, without_doubles
 from edge.ecg.landmarks import Landmarks, Weights, delineate, irregularity_of
 from edge.ecg.lost_beats import intervals_with_missed_beat
@@ -47,6 +48,8 @@ _MOST_SHARE = 0.75
 _WAIT_S = 1.0
 """A beat this near the end of a strip is averaged with the next, which holds its T wave."""
 _LEAD_IN_S = 0.65
+_LEAST_TIMED_S = 30.0
+"""The intervals must cover this much of a minute to speak for it."""
 _NOISY_UV = 25.0
 _MAX_NOISE_SHARE = 0.08
 """A lead whose average is noisier than this share of its QRS is not measured."""
@@ -85,6 +88,7 @@ class MinuteMeter:
         self._most_leads = 0
         self._steps, self._fading = Steps(), Fading()
         self._t_end = TEnd()
+        self._breathing = Breathing()
         self._widths_ms: deque[float] = deque(maxlen=3)
 
     def configure(self, settings: Settings) -> None:
@@ -125,7 +129,7 @@ class MinuteMeter:
         values: dict[str, Any] = {}
         shown: list[Event] = []
         if quality >= MIN_QUALITY and len(part.rr_ms):
-            values = self._rhythm()
+            values = self._rhythm() | self._own_minute(strip, part, beats[first_new:])
             if strip.info and latest:
                 step = self._steps.feed(strip.minute, latest, 60_000 / part.rr_ms.mean() / values["hr_bpm"])
                 by_body = step == "body" and paced == self._paced
@@ -157,6 +161,17 @@ class MinuteMeter:
         usual_ms = nn_ms[kept] if 4 * kept.sum() >= len(rr_ms) else rr_ms
         rates = {"hr_bpm": 60_000 / float(rr_ms.mean()), "rr_ms": float(usual_ms.mean())}
         return rates | hrv.variability(times_s[kept], nn_ms[kept])
+
+    def _own_minute(self, strip: Strip, part: _Part, beats: tuple[Beat, ...]) -> dict[str, float | None]:
+        """What this minute alone shows. No one number describes a minute with an arrest in it."""
+        if strip.rhythms & {"vf", "asystole"} or part.rr_ms.sum() < 1000 * _LEAST_TIMED_S:
+            return {}
+        kept = hrv.plausible(part.nn_ms)
+        return {
+            "minute_hr_bpm": 60_000 / float(part.rr_ms.mean()),
+            "breaths_per_min": self._breathing.measure(strip, beats) if strip.info else None,
+            **hrv.beat_to_beat(part.nn_times_s[kept], part.nn_ms[kept]),
+        }
 
     def _body(self, minute: int, average: Average, stepped: bool, values: dict[str, Any]) -> dict[str, bool]:
         """What the patient's position and the electrodes did to this minute's beat."""

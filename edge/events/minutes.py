@@ -47,6 +47,11 @@ class Minute(Event, frozen=True, tag="Minute"):
     """Ventricular beats in this minute, outside noise. None if under half of it was readable."""
     s_beats: int | None = None
     """Early supraventricular beats, likewise."""
+    minute_hr_bpm: float | None = None
+    """This and the fields below are of this minute alone, where `hr_bpm` is the mean of five."""
+    breaths_per_min: float | None = None
+    rmssd_ms: float | None = None
+    pnn50_pct: float | None = None
 
 
 class AveragedBeat(Event, frozen=True, eq=False, tag="AveragedBeat"):

@@ -19,6 +19,7 @@ LEVEL_MIN = STALE_MIN
 _MEASURED = (
     *("hr_bpm", "pr_ms", "qrs_ms", "qtc_ms", "qrs_amp_uv", "st_ii_uv", "st_v_uv"),
     *("sdnn_ms", "hrv_total_ms2", "hrv_vlf_ms2", "hrv_lf_ms2", "hrv_hf_ms2", "hrv_nlf_pct"),
+    *("breaths_per_min", "rmssd_ms", "pnn50_pct"),
 )
 _COUNTED = {"v_per_min": ("v_beats", "ventricular beats"), "s_per_min": ("s_beats", "supraventricular beats")}
 _COLUMNS = (*_MEASURED, *(column for column, _ in _COUNTED.values()))

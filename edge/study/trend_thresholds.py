@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edge.metrics import TRENDED
 from edge.risk.trend_watch import REPORT_EVERY_MIN
 from edge.study import bedside
 from edge.study.cohort import Cohort, Member, SeriesReader
@@ -14,13 +15,13 @@ from edge.study.thesis import Split
 from edge.study.workers import in_parallel
 from edge.trends import conditions
 from edge.trends._core import DAY_MIN
-from edge.trends.multiscale import METRICS, LongTrends
+from edge.trends.multiscale import LongTrends
 from edge.trends.series import Floats
 
 LEVELS_PCT = (0, 1, 5)
 MOST_COMBINED = 4
 FILE = "trend_conditions.toml"
-_PAIRS = [(metric, test) for metric in METRICS for test in conditions.TESTS]
+_PAIRS = [(metric, test) for metric in TRENDED for test in conditions.TESTS]
 
 
 def _extents(source: SeriesReader, member: Member) -> tuple[Floats, Floats]:

@@ -9,9 +9,9 @@ import msgspec
 
 from edge.errors import InputError
 from edge.events.warnings import Trend
+from edge.metrics import TRENDED
 from edge.settings.advisories import Advisories
 from edge.toml_file import read_toml
-from edge.trends.multiscale import METRICS
 
 VERSION = 1
 SHIPPED = Path(__file__).with_name("conditions.toml")
@@ -64,8 +64,8 @@ def _shipped() -> ConditionsFile:
 def load_conditions(settings: Advisories) -> tuple[TrendCondition, ...]:
     path = Path(settings.trend_file).expanduser() if settings.trend_file else SHIPPED
     file = _read(path) if settings.trend_file else _shipped()
-    if unknown := file.thresholds.keys() - METRICS:
-        raise InputError(f"{path}: {min(unknown)} is not a trended metric; choose among {', '.join(METRICS)}")
+    if unknown := file.thresholds.keys() - TRENDED:
+        raise InputError(f"{path}: {min(unknown)} is not a trended metric; choose among {', '.join(TRENDED)}")
     available = {
         f"{metric}.{test}": TrendCondition(metric, test, threshold)
         for metric, tests in file.thresholds.items()

@@ -16,7 +16,6 @@ from edge.study.options import Options
 from edge.study.report import Report
 from edge.study.statistics import Roc
 from edge.trends.conditions import load_conditions
-from tests.box.conftest import front_end, start  # noqa: F401
 from tests.box.support import ecg, until
 from tests.risk.support import KEY
 from tests.study.support import read, tool
@@ -41,7 +40,7 @@ def model_dir(small, tmp_path_factory):
     return folder
 
 
-def test_simulate_train_export_and_push_to_a_running_box(model_dir, start, front_end, tmp_path):  # noqa: F811
+def test_simulate_train_export_and_push_to_a_running_box(model_dir, start, front_end, tmp_path):
     (config := tmp_path / "box.toml").write_text(f'[http]\ncontrol_token = "{TOKEN}"')
     box = start("--config", config)
     front_end.send(ecg(600), speed=5)

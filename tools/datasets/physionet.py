@@ -13,7 +13,10 @@ from edge.errors import InputError
 
 CHALLENGE = "challenge-2015"
 CHALLENGE_URL = "https://physionet.org/files/challenge-2015/1.0.0/training.zip"
-NOT_ON_PHYSIONET_AS_SUCH = {"long", "formats", "rr/mvtdb", "cinc2017", "ohca-vf", "cpr", "code-blue"}
+NOT_ON_PHYSIONET_AS_SUCH = {
+    *("long", "formats", "rr/mvtdb", "cinc2017", "ohca-vf", "cpr", "code-blue"),
+    *("bidmc", "ltst-st", "cinc2021"),
+}
 
 
 def fetch(database: str, data: Path) -> Path:

@@ -23,7 +23,7 @@ def _plot(path: Path, record: Background) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(16, 13))
-    for axes, name in zip(figure.subplots(7, 3, sharex=True).flat, METRICS, strict=False):
+    for axes, name in zip(figure.subplots(9, 3, sharex=True).flat, METRICS, strict=False):
         axes.plot(_column(record, name), ".", markersize=2)
         axes.vlines(
             np.flatnonzero(_column(record, "moved")),

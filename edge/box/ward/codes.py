@@ -75,6 +75,7 @@ METRICS = {
     "hrv_nlf_pct": CodedMetric(local("hrv_nlf", "HRV normalised LF power"), PERCENT),
     "hrv_nhf_pct": CodedMetric(local("hrv_nhf", "HRV normalised HF power"), PERCENT),
     "quality": CodedMetric(local("quality", "Readable share of the minute"), PERCENT, 100),
+    "breaths_per_min": CodedMetric(mdc(151562, "RESP_RATE"), mdc(264928, "DIM_RESP_PER_MIN")),
     "minute": CodedMetric(local("minute", "Minute of the stay"), NO_UNIT),
 }
 _UNITS = {"": NO_UNIT, "bpm": BPM, "ms": MS, "ms²": MS2, "%": PERCENT, "mV": MV}
