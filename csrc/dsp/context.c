@@ -7,7 +7,7 @@
 #define GATES 4   /* the leads are weighed anew for each quarter of the channels */
 #define OUTPUTS 8 /* of either head, filled up to whole vectors */
 #define AT_ONCE 4 /* frames that share each load of a weight; loading them is what takes the time */
-#define WIDE 16   /* channels in a vector */
+#define BAND 16   /* channels that are summed at once; with AT_ONCE frames, their sums fill half of the registers */
 #define UNIT_UV 100.0f
 #define REACH_FRAMES 143 /* all that the layers together look back */
 #define JOINT_REACH_FRAMES 81
@@ -34,24 +34,26 @@ void fb_context_inputs(const fb_front *front, int lead, int64_t frame, float *in
     *inputs = 0.5f * (fb_hole(front, lead, bin) + fb_hole(front, lead, bin + 1));
 }
 
-typedef float wide __attribute__((vector_size(WIDE * sizeof(float)), aligned(sizeof(float)), may_alias));
 typedef float frames[AT_ONCE][FB_JOINT_WIDTH];
 
 /* One layer, for several frames. in[tap][f] points at frame f's inputs for that tap. Each output is summed in one
  * order, so neither the vectors' width nor a frame's place among the others changes a bit. */
 FB_INLINE const float *apply(const float *weights, const float *in[][AT_ONCE], const int n_taps, const int n_in,
                              const int n_out, frames out) {
-    const wide *row = (const wide *)weights, *bias = (const wide *)(weights + n_taps * n_in * n_out);
-    wide sum[AT_ONCE][FB_JOINT_WIDTH / WIDE];
-    for (int f = 0; f < AT_ONCE; f++)
-        for (int v = 0; v < n_out / WIDE; v++) sum[f][v] = bias[v];
-    for (int tap = 0; tap < n_taps; tap++)
-        for (int i = 0; i < n_in; i++, row += n_out / WIDE)
-            for (int f = 0; f < AT_ONCE; f++)
-                for (int v = 0; v < n_out / WIDE; v++) sum[f][v] += row[v] * in[tap][f][i];
-    for (int f = 0; f < AT_ONCE; f++)
-        for (int v = 0; v < n_out / WIDE; v++) ((wide *)out[f])[v] = sum[f][v];
-    return (const float *)bias + n_out;
+    const float *bias = weights + n_taps * n_in * n_out;
+    for (int first = 0; first < n_out; first += BAND) {
+        const float *row = weights + first;
+        fb_wide sum[AT_ONCE][BAND / FB_WIDE];
+        for (int f = 0; f < AT_ONCE; f++)
+            for (int v = 0; v < BAND / FB_WIDE; v++) sum[f][v] = ((const fb_wide *)(bias + first))[v];
+        for (int tap = 0; tap < n_taps; tap++)
+            for (int i = 0; i < n_in; i++, row += n_out)
+                for (int f = 0; f < AT_ONCE; f++)
+                    for (int v = 0; v < BAND / FB_WIDE; v++) sum[f][v] += ((const fb_wide *)row)[v] * in[tap][f][i];
+        for (int f = 0; f < AT_ONCE; f++)
+            for (int v = 0; v < BAND / FB_WIDE; v++) ((fb_wide *)(out[f] + first))[v] = sum[f][v];
+    }
+    return bias + n_out;
 }
 
 /* One causal convolution. Each layer but the first adds to `signal`. Returns the next layer's weights. */

@@ -10,10 +10,14 @@
 
 /* Each output is summed in one order whatever the vectors' width, so every version gives the same bits. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define FB_WIDEST_VECTORS __attribute__((target_clones("avx512f", "avx2", "default")))
+#define FB_WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
+#define FB_WIDE 8
 #else
 #define FB_WIDEST_VECTORS
+#define FB_WIDE 4
 #endif
+/* A vector wider than the processor's own is kept in memory, and is many times slower. */
+typedef float fb_wide __attribute__((vector_size(FB_WIDE * sizeof(float)), aligned(sizeof(float)), may_alias));
 
 #define FB_WIDEST_LAYER 64
 #define FB_RECTIFIED 0.0f
