@@ -30,15 +30,17 @@ class Board(NamedTuple):
 
 ADS1293 = Board(200, ("I", "II", "V"), 0.163487, 0, struct.Struct("<3i"))
 ADS1292R = Board(125, ("ECG",), 25, 0.16, struct.Struct("<h"))
-MAX3000X = Board(128, ("ECG",), 1e6 / 2**17 / 80, 0.5, struct.Struct("<i"), code_bits=18)
-"""A reference of 1 V at a gain of 80."""
-HEALTHYPI5 = MAX3000X
+MAX30001 = Board(128, ("ECG",), 1e6 / 2**17 / 80, 0.5, struct.Struct("<i"), code_bits=18)
+"""A reference of 1 V at a gain of 80. Some releases of its library set 160, and a frame does not tell."""
+MAX30003 = MAX30001._replace(uv_per_count=1e6 / 2**17 / 20)
+"""Its library sets a gain of 20."""
+HEALTHYPI5 = MAX30001
 EASYECG = Board(125, ("I",), 1.87, 0.5, struct.Struct("<h"), status_at=6)
 
 NAMED: dict[str, dict[Kind, Board]] = {
     "ads1293": {(2, 12): ADS1293, (2, 14): ADS1293._replace(rate_hz=128)},
-    "max30003": {(2, 12): MAX3000X},
-    "max30001": {(2, 12): MAX3000X},
+    "max30003": {(2, 12): MAX30003},
+    "max30001": {(2, 12): MAX30001},
     "ads1292r": {(2, 8): ADS1292R, (2, 9): ADS1292R},
     "easyecg": {(2, 8): EASYECG},
     "healthypi4": {(2, 20): ADS1292R._replace(status_at=19)},
@@ -48,6 +50,7 @@ BOARDS = {kind: board for kinds in reversed(NAMED.values()) for kind, board in k
 """The commonest board for each kind of frame."""
 _LARGEST_RATE = 300
 """The highest heart rate or breathing rate that a board can plausibly report, per minute."""
+_NO_BREATH_SAMPLE = 255
 _LARGEST_OFFSET = 400
 """Counts of an ADS1292R, whose sketch blocks direct current. A pulse sensor's light level is far higher."""
 
@@ -74,6 +77,9 @@ def _recognise(kind: Kind, payloads: NDArray[np.uint8]) -> str | None:
         return "healthypi4" if sorted(payloads[-1, 17:19]) == [80, 120] else None
     if kind in NAMED["ads1293"]:
         first, second, third = payloads[:, :12].copy().view("<i4").astype(np.int64).T
+        # Breathing comes at half the ECG's rate, and a flag marks the frames that have none.
+        if kind[1] == 12 and np.mean(np.abs(np.diff(third)) == _NO_BREATH_SAMPLE) > 0.8:
+            return "max30001"
         is_lead_iii = (third == second - first).all() and np.ptp(first) + np.ptp(second) > 0
         if is_lead_iii or kind[1] == 14 or not (_is_reading(second) or _is_reading(third)):
             return "ads1293"
@@ -99,11 +105,3 @@ def _move_together(first: NDArray[np.float64], second: NDArray[np.float64]) -> b
     """Whether two channels rise and fall together, as a pulse sensor's do and an ECG and breathing do not."""
     a, b = np.diff(first), np.diff(second)
     return bool(a @ b > 0.8 * np.sqrt((a @ a) * (b @ b)))
-
-
-def shift_of(values: NDArray[np.integer], code_bits: int) -> int:
-    """By how many bits the firmware has shifted its codes: releases of one board differ in that."""
-    for shift in (14, 8, 6):
-        if len(np.unique(values)) > 3 and not (values % 2**shift).any():
-            return shift
-    return 8 if np.abs(values).max() > 2 ** (code_bits - 1) else 0

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
+from edge.frontends import max3000x
 from edge.frontends.base import Item, Lost, Options, Started
 from edge.frontends.board import RAILED_S, BoardDecoder, BoardEncoder, Stuck, blocks_of
-from edge.frontends.openview_boards import ADS1292R, BOARDS, NAMED, identify, shift_of
-from edge.samples import MAX_COUNT, StreamInfo
+from edge.frontends.openview_boards import ADS1292R, BOARDS, NAMED, identify
+from edge.samples import MAX_COUNT, MISSING, StreamInfo
 
 _UNFIT = (2, 16)
 _PULSE = (4, 19)
@@ -34,7 +35,7 @@ class ProtocentralDecoder(BoardDecoder):
         self._rest = b""
         self._kind = (0, 0)
         self._held: list[bytes] = []
-        self._skipped = self._n_beyond = 0
+        self._skipped = 0
 
     def decode(self, data: bytes) -> list[Item]:
         data, at = self._rest + data, 0
@@ -96,9 +97,10 @@ class ProtocentralDecoder(BoardDecoder):
             return
         values = self._values(self._held)
         self._per_frame = len(values) // len(self._held)
-        self._shift = shift_of(values, board.code_bits) if board.code_bits else 0
+        self._shift = max3000x.shift_of(values, board.code_bits) if board.code_bits else 0
+        self._recent = values
         rate_hz, is_measured = self.options.get("rate", board.rate_hz), "uv" in self.options
-        scale = self.options["uv"] * 2**self._shift if is_measured else board.uv_per_count
+        scale = self.options["uv"] * 2 ** (self._shift or 0) if is_measured else board.uv_per_count
         self._zeros, self._railed = Stuck(_ZEROS_S * rate_hz), Stuck(RAILED_S * rate_hz)
         self.started, self.problem = True, ""
         items.append(Started(StreamInfo.at_rate(rate_hz, board.leads, scale, is_measured, board.highpass_hz)))
@@ -112,21 +114,27 @@ class ProtocentralDecoder(BoardDecoder):
             return []
         board, payloads, self._held = self._board, self._held, []
         values, overloaded = self._values(payloads), None
+        is_invalid = np.zeros(values.shape, bool)
+        if board.code_bits:
+            self._check_shift(values, board.code_bits)
+            values, is_invalid = max3000x.unpack(values, self._shift or 0)
+            if not len(values):
+                return []
+            overloaded = self._railed(np.abs(values) >= 2 ** (board.code_bits - 1) - 1)
         off = self._zeros(np.abs(values).max(axis=1, keepdims=True) == 0)[:, 0]
         if board.status_at is not None:
             off |= np.array([payload[board.status_at] & 0x1F for payload in payloads], bool)
-        if board.code_bits:
-            self._check_shift(values, board.code_bits)
-            values >>= self._shift
-            overloaded = self._railed(np.abs(values) >= 2 ** (board.code_bits - 1) - 1)
-        return blocks_of(np.clip(values, -MAX_COUNT, MAX_COUNT).astype(np.int32), off, overloaded)
+        counts = np.where(is_invalid, MISSING, np.clip(values, -MAX_COUNT, MAX_COUNT))
+        return blocks_of(counts.astype(np.int32), off, overloaded)
 
-    def _check_shift(self, values: NDArray[np.int64], code_bits: int) -> None:
-        """A quiet first half second can hide a shift. Values that no code reaches then give it away."""
-        if not self._shift and "uv" not in self.options:
-            n_beyond = int(np.sum(np.abs(values) > 2 ** (code_bits - 1)))
-            self._n_beyond = self._n_beyond + n_beyond if n_beyond else 0
-            self._shift = shift_of(values, code_bits) if self._n_beyond > _MOST_DAMAGED else 0
+    def _check_shift(self, words: NDArray[np.int64], code_bits: int) -> None:
+        """A flat or quiet first half second can hide a shift. Later words then give it away."""
+        if self._shift or "uv" in self.options:
+            return
+        self._recent = np.concatenate([self._recent, words])[-max(len(words), _FIRST_LOCK[2]) :]
+        n_beyond = np.sum(np.abs(self._recent) > 2 ** (code_bits - 1))
+        if self._shift is None or n_beyond > _MOST_DAMAGED:
+            self._shift = max3000x.shift_of(self._recent, code_bits)
 
 
 class ProtocentralEncoder(BoardEncoder):

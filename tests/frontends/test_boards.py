@@ -168,6 +168,48 @@ def test_each_healthypi_5_firmware_gives_the_same_microvolts(times, noise, n_qui
     assert signal_uv[-500:] == pytest.approx(np.array(codes[-500:]) * 0.0954, rel=0.001)
 
 
+def split_code(code):
+    return code >> 2 << 16 | code & 3
+
+
+MAX3000X_WORDS = {
+    "split": lambda i, code: split_code(code),
+    "fifo word": lambda i, code: code << 6 | (2 if i % 3 else 0) << 3 | 7,
+    "plain": lambda i, code: code,
+}
+
+
+@pytest.mark.parametrize("n_flat", [0, 100])
+@pytest.mark.parametrize("packing", MAX3000X_WORDS)
+def test_each_max30003_library_gives_the_microvolts_of_a_gain_of_20(packing, n_flat):
+    codes = [*[5] * n_flat, *(7 * value + i % 5 for i, value in enumerate(WAVE))]
+    data = stream(lambda i, v: openview(struct.pack("<3i", MAX3000X_WORDS[packing](i, v), 800, 75)), codes)
+    items = decode(decoder("protocentral:board=max30003"), data, 1000)
+    assert not items[0].info.calibrated
+    signal_uv = items[0].info.to_uv(counts_of(items))[-500:, 0]
+    assert signal_uv == pytest.approx(np.array(codes[-500:]) * 0.38147, rel=0.001)
+
+
+def test_the_tags_of_a_fifo_word_tell_what_is_no_sample():
+    words = [(7 * value + i % 5) << 6 | 7 for i, value in enumerate(WAVE)]
+    words[300] |= 1 << 3  # the amplifier is recovering
+    words[200:200] = [6 << 3 | 7] * 3  # the FIFO was empty
+    data = stream(lambda i, v: openview(struct.pack("<3i", v, 800, 75)), words)
+    items = decode(decoder("protocentral"), data, 19)
+    signal_uv = items[0].info.to_uv(counts_of(items))[:, 0]
+    assert len(signal_uv) == len(WAVE) and np.flatnonzero(np.isnan(signal_uv)).tolist() == [300]
+
+
+@pytest.mark.parametrize("word", [split_code, int])
+def test_the_stock_max30001_sketch_gives_its_ecg_and_not_its_breathing(word):
+    def frame(i, v):
+        return openview(struct.pack("<3i", word(v), 0 if i % 2 else word(9000 + i), 255 * (i % 2)))
+
+    items = decode(decoder("protocentral"), stream(frame))
+    assert (items[0].info.leads, items[0].info.calibrated) == (("ECG",), False)
+    assert counts_of(items)[:, 0].tolist() == WAVE
+
+
 def test_a_six_channel_npg_lite_is_not_an_uno_r4():
     for banner in (b"", b"NPG-LITE\r\n"):
         items = decode(decoder("chords"), banner + stream(chords, [*WAVE, *[2047] * 300], middle=2048))
