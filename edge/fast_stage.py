@@ -1,8 +1,9 @@
 """The fast stage of the pipeline: samples in; beats, rhythm alarms and each minute's strip out."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
+from msgspec.structs import replace
 
 from edge.ecg._detector import Found, Spike, Tick
 from edge.ecg.detector import load_weights, make_detector
@@ -11,7 +12,7 @@ from edge.ecg.network_file import Weights
 from edge.ecg.strips import StripCutter
 from edge.errors import InputError
 from edge.events import Event
-from edge.events.beats import Beat, Label, Vitals
+from edge.events.beats import Beat, Label, Strip, Vitals
 from edge.rhythm.arbiter import Arbiter
 from edge.rhythm.evidence import Moment, Seen
 from edge.rhythm.rhythm import Rhythm
@@ -191,12 +192,22 @@ class MarkedStage(_Stage):
         self._last_s, self._begun = 0.0, False
 
     def feed_beats(self, times_s: Iterable[float], labels: Iterable[Label]) -> list[Event]:
+        return self._feed(zip(map(float, times_s), labels, strict=True), ())
+
+    def feed_intervals(
+        self, times_s: Iterable[float], labels: Iterable[Label], gap_ends_s: Container[float]
+    ) -> list[Event]:
+        self._rhythm.judges_block = False
+        events = self._feed(zip(map(float, times_s), labels, strict=True), gap_ends_s)
+        return [replace(event, judges_block=False) if type(event) is Strip else event for event in events]
+
+    def _feed(self, beats: Iterable[tuple[float, Label]], gap_ends_s: Container[float]) -> list[Event]:
         arbiter = self._arbiter
-        for time_s, label in zip(map(float, times_s), labels, strict=True):
+        for time_s, label in beats:
             last_s = self._last_s
             if time_s < last_s or (self._begun and time_s == last_s):
                 raise InputError(f"beat times must rise, but {time_s:g} s follows {last_s:g} s")
-            gap = time_s - last_s > (LONGEST_MARKED_PAUSE_S if self._begun else 2)
+            gap = time_s in gap_ends_s or time_s - last_s > (LONGEST_MARKED_PAUSE_S if self._begun else 2)
             if gap:
                 self._gaps.begin("unreadable", last_s)
             while self._second <= time_s:

@@ -1,6 +1,6 @@
 """The whole pipeline: blocks of samples in, events out. It opens nothing and reads no clock."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -49,9 +49,16 @@ class Monitor:
         return self._with_slow_stage(self._of_samples().skip(n_samples))
 
     def feed_beats(self, times_s: Iterable[float], labels: Iterable[Label]) -> list[Event]:
-        if not isinstance(self._fast, MarkedStage):
-            raise InputError("this Monitor finds its own beats; make one with Monitor(None) to give it beats")
-        return self._with_slow_stage(self._fast.feed_beats(times_s, labels))
+        return self._with_slow_stage(self._of_beats().feed_beats(times_s, labels))
+
+    def feed_intervals(
+        self, times_s: Iterable[float], labels: Iterable[Label], gap_ends_s: Container[float] = ()
+    ) -> list[Event]:
+        """The beats of a list of RR intervals. Those at `gap_ends_s` follow a loss, however short.
+
+        A strap misses single beats, which looks just like heart block, so that is never claimed.
+        """
+        return self._with_slow_stage(self._of_beats().feed_intervals(times_s, labels, gap_ends_s))
 
     def finish(self) -> list[Event]:
         """The record is over: every alarm and episode ends."""
@@ -75,6 +82,11 @@ class Monitor:
     def _of_samples(self) -> FastStage:
         if not isinstance(self._fast, FastStage):
             raise InputError("this Monitor takes beats; give it a StreamInfo to feed it samples")
+        return self._fast
+
+    def _of_beats(self) -> MarkedStage:
+        if not isinstance(self._fast, MarkedStage):
+            raise InputError("this Monitor finds its own beats; make one with Monitor(None) to give it beats")
         return self._fast
 
     def _with_slow_stage(self, fast_events: list[Event]) -> list[Event]:

@@ -71,6 +71,8 @@ class Strip(Event, frozen=True, eq=False):
     """The beat shapes were learned anew in this minute."""
     rhythms: frozenset[str] = frozenset()
     """The episode kinds (`af`, `block`, `pause`, `vt`, ...) seen in this minute."""
+    judges_block: bool = True
+    """False for a list of intervals, in which a missed beat looks just like a blocked one."""
 
 
 class RoscWindow(Event, frozen=True, eq=False):

@@ -26,6 +26,7 @@ class Rhythm:
         self._silence = SilenceDetector(arbiter.findings())
         self._af = AfDetector(arbiter.findings(), weights)
         self._block = BlockDetector(arbiter.findings())
+        self.judges_block = True
         self._patterns = PatternDetector(arbiter.findings())
         self._believed_s, self._p_wave = arbiter.now_s, 0.0
         self._shown_bpm: float | None = None
@@ -36,7 +37,8 @@ class Rhythm:
         self.ventricular.beat(beat)
         self.capture.beat(beat)
         self._af.beat(beat, self.rate.hr_bpm)
-        self._block.beat(beat)
+        if self.judges_block:
+            self._block.beat(beat)
         self._patterns.beat(beat)
         if not beat.doubted:
             self._believed_s = beat.time_s

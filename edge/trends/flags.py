@@ -57,6 +57,6 @@ class Flagger:
             v_beats=None if absent is None else labels.count("V"),
             s_beats=None if absent is None else labels.count("S"),
             af=af or absent,
-            block="block" in strip.rhythms or absent,
+            block=("block" in strip.rhythms or absent) if strip.judges_block else None,
             pause=bool(strip.rhythms & {"pause", "asystole"}) or absent,
         )

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from edge.errors import InputError
+from edge.events.beats import Episode
+from edge.events.minutes import Minute
 from edge.fast_stage import MarkedStage
+from edge.monitor import Monitor
 from edge.settings import Settings
 from tests.patients import raised
 from tools.evaluation.play import Played
@@ -52,3 +55,11 @@ def test_one_long_interval(gap_s, kinds):
 def test_beats_out_of_order_are_refused():
     with pytest.raises(InputError, match="must rise"):
         MarkedStage(Settings()).feed_beats([1.0, 2.0, 1.5], "NNN")
+
+
+def test_a_list_of_intervals_claims_no_block_and_a_short_loss_is_no_asystole():
+    times_s = np.cumsum([*[0.8] * 30, 1.6, *[0.8] * 30, 7, *[0.8] * 30])
+    monitor = Monitor(None)
+    events = monitor.feed_intervals(times_s, "N" * len(times_s), {times_s[61]}) + monitor.finish()
+    assert [event.kind for event in events if isinstance(event, Episode)] == ["unreadable"]
+    assert [(event.block, event.pause) for event in events if isinstance(event, Minute)] == [(None, False)]
