@@ -250,5 +250,5 @@ def test_a_real_port_gets_the_same_bytes():
 def test_usage_is_checked(tmp_path):
     link = tmp_path / "ecg.tty"
     assert_refused(forebeat("replay", "vt", "--pty", link, "--from", "1h"), "past the end")
-    assert_refused(forebeat("replay", "vt", "--pty", link, "--check", "ftp://"), "no box's address")
+    assert_refused(forebeat("replay", "vt", "--pty", link, "--check", "ftp://"), "not a box's address")
     assert not link.is_symlink()

@@ -13,6 +13,7 @@ from edge.bench.wire import PseudoTerminal
 from edge.box import doctor
 from edge.box.config import Box, Config, Pins
 from edge.box.host import board
+from edge.box.host.power import Power
 from edge.frontends.source import PortFinder
 from edge.results.wfdb_writer import WfdbWriter
 from tests.support import FOREBEAT, forebeat
@@ -85,7 +86,7 @@ def test_gpio_disk_and_clock_faults(tmp_path, monkeypatch):
     def no_header():
         raise OSError("there is no Raspberry Pi header")
 
-    monkeypatch.setattr("edge.box.board.pins.open_factory", no_header)
+    monkeypatch.setattr("edge.box.host.pins.open_factory", no_header)
     config = Config(box=Box(outputs="gpio", data=str(tmp_path / "file/data")))
     assert [
         f.state
@@ -115,11 +116,12 @@ def test_the_battery_signal(tmp_path, monkeypatch, model, pin, wire, state, word
 
     (tmp_path / "hwmon0").mkdir()
     (tmp_path / "hwmon0/name").write_text("rpi_volt\n")
-    monkeypatch.setattr(doctor, "Power", lambda: board.Power(tmp_path))
-    monkeypatch.setattr(board, "_model", lambda: f"Raspberry Pi {model}".encode())
+    monkeypatch.setattr(doctor, "Power", lambda: Power(tmp_path))
+    (tmp_path / "model").write_text(f"Raspberry Pi {model}")
+    monkeypatch.setattr(board, "_MODEL", tmp_path / "model")
     factory = MockFactory(pin_class=Wired)
     factory.reset()
-    monkeypatch.setattr("edge.box.board.pins.open_factory", lambda: factory)
+    monkeypatch.setattr("edge.box.host.pins.open_factory", lambda: factory)
     [finding] = doctor.check_battery(Config(pins=Pins(low_battery=pin)))
     factory.reset()
     assert finding.state == state and words in finding.text
@@ -127,7 +129,7 @@ def test_the_battery_signal(tmp_path, monkeypatch, model, pin, wire, state, word
 
 @pytest.mark.parametrize(("kept_time", "state"), [(None, "FAULT"), ("0", "note"), ("1", "ok")])
 def test_the_clock_chip(tmp_path, monkeypatch, kept_time, state):
-    monkeypatch.setattr(board, "_model", lambda: b"Raspberry Pi Zero 2 W")
+    monkeypatch.setattr(board, "model_name", lambda: b"Raspberry Pi Zero 2 W")
     monkeypatch.setattr(board, "_CLOCK", tmp_path)
     if kept_time:
         (tmp_path / "name").write_text("rtc-ds1307 1-0068\n")

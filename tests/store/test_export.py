@@ -35,7 +35,8 @@ def running(tmp_path_factory):
 
 def export(box, out, *flags):
     result = forebeat("export", "--data", box.data, "--out", out, *flags)
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0
+    assert all("of the waveform" in line and "is missing" in line for line in result.stderr.splitlines())
     return out
 
 

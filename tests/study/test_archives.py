@@ -81,7 +81,6 @@ def test_scope_goes_from_its_download_to_a_trained_model(tmp_path, monkeypatch):
     signal_mv = lead_ii_mv(125)
     for n in range(1, 18):
         write_vital(download / f"{n}.vital", [(7500, signal_mv * (1 + n / 50))])
-    monkeypatch.setattr("tools.scope._run", lambda tool, *arguments: in_process(tool, *arguments))
     flags = ("--no-inclusion", "--lead-min", 1, "--jobs", 1, "--trees", 10, "--repeats", 1)
     in_process("scope", tmp_path / "SCOPE", "--out", tmp_path / "out", *flags)
     patients = read(tmp_path / "out/cohort/patients.csv")

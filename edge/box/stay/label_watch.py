@@ -21,15 +21,18 @@ class LabelWatch:
         self._folder, self._on_label = folder, on_label
         self._stay_id: str | None = None
         self._stop = threading.Event()
+        self._followed_wall_s: float | None = None
 
     def follow(self, stay: Stay, is_silent: bool, wall_s: float) -> None:
         """Call it often, from the alarm path."""
+        # The silence may have begun, and a label been added, at any time since the last call.
+        since_wall_s, self._followed_wall_s = self._followed_wall_s or wall_s, wall_s
         if (stay_id := stay.id if is_silent else None) == self._stay_id:
             return
         self._stop.set()
         self._stay_id, self._stop = stay_id, threading.Event()
         if is_silent:
-            work = partial(self._work, stay, wall_s, self._stop)
+            work = partial(self._work, stay, since_wall_s, self._stop)
             threading.Thread(target=work, name="labels", daemon=True).start()
 
     def _work(self, stay: Stay, since_wall_s: float, stop: threading.Event) -> None:
