@@ -4,7 +4,6 @@ import stat
 
 import numpy as np
 import pytest
-from tests.box.conftest import front_end, start  # noqa: F401
 
 from edge.errors import InputError
 from edge.events.warnings import Morphology
