@@ -3,6 +3,9 @@
 To add one, give it a row here and a field in `edge.events.minutes.Minute`, and measure it in `edge/ecg`.
 """
 
+import re
+from collections.abc import Mapping
+
 import msgspec
 
 
@@ -39,7 +42,7 @@ class Metric(msgspec.Struct, frozen=True):
 METRICS = {
     metric.name: metric
     for metric in (
-        Metric("hr_bpm", "Heart rate", "bpm", 20, trended=False, positive=True, words="heart rate"),
+        Metric("hr_bpm", "Heart rate, 5 min", "bpm", 20, trended=False, positive=True, words="heart rate"),
         Metric("rr_ms", "RR", "ms", 200, noise=25, positive=True, words="RR interval"),
         Metric("pr_ms", "PR", "ms", 30, noise=6, positive=True),
         Metric("p_ms", "P wave", "ms", 20, noise=8, positive=True, words="P duration"),
@@ -60,7 +63,7 @@ METRICS = {
         Metric("hrv_nlf_pct", "LF share", "%", 20, noise=8, words="normalised LF power"),
         Metric("hrv_nhf_pct", "HF share", "%", 20, noise=8, words="normalised HF power"),
         Metric("quality", "Signal quality", "", 1, trended=False, digits=2, words="signal quality"),
-        Metric("minute_hr_bpm", "Minute's heart rate", "bpm", 20, trended=False, positive=True),
+        Metric("minute_hr_bpm", "Heart rate", "bpm", 20, trended=False, positive=True),
         Metric(
             "breaths_per_min", "Breathing", "/min", 10, trended=False, positive=True, words="breathing rate"
         ),
@@ -71,15 +74,20 @@ METRICS = {
 """Every metric, in the order of the columns of minutes.csv."""
 TRENDED = tuple(name for name, metric in METRICS.items() if metric.trended)
 HEADLINE = (
-    "hr_bpm",
+    "minute_hr_bpm",
+    "breaths_per_min",
     "qrs_ms",
     "pr_ms",
     "qtc_ms",
     "st_ii_uv",
     "st_v_uv",
     "qrs_amp_uv",
-    "rr_ms",
     "sdnn_ms",
     "quality",
 )
 """The metrics that a report charts, and that the screen's trends begin with."""
+
+
+def with_lead_names(text: str, names: Mapping[str, str]) -> str:
+    """Turns "ST in II" into "ST in ECG1", given `StreamInfo.role_names`."""
+    return re.sub(r"\bin (II|I|V)\b", lambda found: f"in {names.get(found[1], found[1])}", text)

@@ -120,6 +120,10 @@ class StreamInfo(msgspec.Struct, frozen=True):
                 found[role] = [unnamed.pop(0)]
         return {role: columns[0] for role, columns in found.items() if columns}
 
+    def role_names(self) -> dict[str, str]:
+        """The name of the lead that serves in each of the `roles`."""
+        return {role: self.leads[column] for role, column in self.roles().items()}
+
     def spoiled_by(self, lead_off: Electrode) -> list[int]:
         """The columns that mean nothing while these electrodes are off."""
         return [i for i, lead in enumerate(self.leads) if lead_off & electrodes_of(lead)]

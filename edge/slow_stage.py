@@ -1,8 +1,9 @@
 """The slow stage of the pipeline: each minute's strip in; measurements, trends and advisories out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
+from msgspec.structs import replace
 
 from edge.alarms.engine import AlarmEngine
 from edge.ecg.meter import MinuteMeter
@@ -12,6 +13,7 @@ from edge.events.alarms import AlarmChange, Condition
 from edge.events.beats import RoscWindow, Strip
 from edge.events.minutes import Minute
 from edge.events.warnings import MorphologyBaseline, Risk, Trend
+from edge.metrics import with_lead_names
 from edge.risk.acute import ACUTE_RESTORED_MIN, AcuteChange
 from edge.risk.arrest import NO_MODEL, ArrestRisk
 from edge.risk.faults import Faults
@@ -63,11 +65,12 @@ class SlowStage:
                 minute = self._flagger.flag(minute, event)
             conditions = [found for found in measured if isinstance(found, Condition)]
             shown = [found for found in measured if not isinstance(found, Condition)]
-            yield [minute, *shown, *self._alarms(60.0 * minute.minute, conditions)]
+            leads = event.info.role_names() if event.info else {}
+            yield [minute, *shown, *_naming(leads, self._alarms(60.0 * minute.minute, conditions))]
             shapes: list[Event] = []
             with self._faults.contained("morphology", minute.minute):
                 shapes = self._morphology.feed(event)
-            yield [*shapes, *self.feed_minute(minute)]
+            yield [*shapes, *_naming(leads, self.feed_minute(minute))]
 
     def feed_minute(self, minute: Minute) -> list[Event]:
         """For minutes that were measured elsewhere. They must come in order; some may be left out."""
@@ -156,3 +159,13 @@ class SlowStage:
             changes += self._engine.update(msgspec.structs.replace(condition, time_s=self._now_s))
         self._now_s = max(self._now_s, time_s)
         return changes + self._engine.advance(self._now_s)
+
+
+def _naming(leads: dict[str, str], events: Iterable[Event]) -> Iterator[Event]:
+    """The measurements know a lead by its role, and a reader by its name."""
+    for event in events:
+        if isinstance(event, AlarmChange):
+            event = replace(event, text=with_lead_names(event.text, leads))
+        elif isinstance(event, Risk):
+            event = replace(event, reasons=tuple(with_lead_names(why, leads) for why in event.reasons))
+        yield event

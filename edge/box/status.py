@@ -63,7 +63,8 @@ def of(box: Snapshot, config: Config, now_s: float) -> dict[str, Any]:
             "just_opened": box.just_opened,
         },
         "stream": info
-        and {name: getattr(info, name) for name in ("leads", "rate_hz", "calibrated", "st_reliable")},
+        and {name: getattr(info, name) for name in ("leads", "rate_hz", "calibrated", "st_reliable")}
+        | {"roles": info.role_names()},
         "readable": vitals.readable if vitals else None,
         "electrodes_off": _names(lead_off),
         "electrodes_on": sorted(good),

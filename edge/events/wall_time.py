@@ -57,6 +57,10 @@ class WallClock:
         place = bisect_right(self.anchors, time_s, key=lambda anchor: anchor.time_s)
         return self.anchors[max(place - 1, 0)]
 
+    def anchor_of(self, wall_s: float) -> Anchor:
+        """The anchor that held at this wall time."""
+        return next((anchor for anchor in reversed(self.anchors) if anchor.wall_s <= wall_s), self.anchors[0])
+
     def wall_s(self, time_s: float) -> float:
         anchor = self.anchor_at(time_s)
         return anchor.wall_s + time_s - anchor.time_s

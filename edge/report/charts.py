@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from edge.metrics import HEADLINE, METRICS
 from edge.records import Record
 from edge.report.findings import Findings
-from edge.report.folder import Folder, Span
+from edge.report.folder import Folder
 from edge.report.parts import BLUE, INK, MUTED, PRIORITY_COLOURS, WIDTH_MM, Canvas, Chart
+from edge.results.corrections import Span
 from edge.risk.matrix import electrocardiomatrix
 from edge.trends import marks as body
 from edge.trends.view import BlockView
@@ -65,16 +66,16 @@ def heart_rate(folder: Folder, found: Findings) -> Chart:
     return Chart("Heart rate, with its lowest and highest", 34, draw)
 
 
-def trends(folder: Folder, view: BlockView, marks: list[body.Mark]) -> Chart:
+def trends(folder: Folder, found: Findings, view: BlockView, marks: list[body.Mark]) -> Chart:
     minutes = np.array([minute.minute for minute in folder.minutes])
     every = np.arange(minutes[0], minutes[-1] + 1)
 
     def draw(canvas: Canvas) -> None:
         for place, column in enumerate(HEADLINE):
             axes = _time_axes(canvas, folder, 16 + place % 2 * 133, 5 + place // 2 * 29, 112, 18)
-            axes.set_title(METRICS[column].title, loc="left", size=8, pad=3)
+            axes.set_title(folder.title_of(column), loc="left", size=8, pad=3)
             values = np.full(len(every), np.nan)
-            values[minutes - every[0]] = np.array([getattr(m, column) for m in folder.minutes], float)
+            values[minutes - every[0]] = np.array([getattr(m, column) for m in found.minutes], float)
             if np.isnan(values).all():
                 axes.text(0.5, 0.5, "not measurable", transform=axes.transAxes, ha="center", color=MUTED)
                 axes.set_yticks([])

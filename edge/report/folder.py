@@ -3,55 +3,28 @@
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge.errors import InputError
 from edge.events.alarms import Action
 from edge.events.beats import Episode
+from edge.events.labels import PATIENT_FIELDS, patient_facts
 from edge.events.minutes import Minute
 from edge.events.wall_time import Anchor, start_of
 from edge.events.warnings import Morphology
 from edge.records import Record, open_record
+from edge.report.recording import Recording
 from edge.report.times import Times
-from edge.results.reading import ActionRow, AlarmRow, BeatRow, ScoreRow, read_table
+from edge.results.baseline import baseline_of
+from edge.results.corrections import CORRECTED_BEATS, Beats, Relabelled, Span, correct
+from edge.results.reading import ActionRow, AlarmRow, BeatRow, LabelRow, ScoreRow, read_table
 from edge.results.source import Source, has_source, read_source
 from edge.results.tables import COLUMNS
-
-_EPISODE_OF = {name: name for name in ("af", "block", "vt", "vf", "asystole")} | {"noisy": "unreadable"}
-_ALARM_OUTLASTS_S = 15.0
-"""An alarm may go on for this long after its episode has ended."""
+from edge.samples import StreamInfo
 
 
-class Span(NamedTuple):
-    """An alarm or an episode."""
-
-    name: str
-    start_s: float
-    end_s: float
-    priority: str = ""
-    text: str = ""
-    running_since_s: float | None = None
-    """When an alarm was announced, if that was before the first sample."""
-
-    @property
-    def length_s(self) -> float:
-        return self.end_s - self.start_s
-
-
-class Beats(NamedTuple):
-    times_s: NDArray[np.float64]
-    labels: NDArray[np.str_]
-    rr_ms: NDArray[np.float64]
-    """NaN for the first beat, and across unreadable time."""
-    noisy: NDArray[np.bool_]
-    paced: NDArray[np.bool_] | None
-    """None if the table does not say."""
-
-
-class Folder:
+class Folder(Recording):
     """A table that is absent reads as empty."""
 
     def __init__(self, path: Path) -> None:
@@ -63,28 +36,48 @@ class Folder:
             cure = f"try {inner[0].parent}" if inner else "give one that `forebeat analyze` or `export` wrote"
             raise InputError(f"{path}: the folder holds no tables; {cure}")
         self.source = read_source(path) if has_source(path) else Source()
-        self.beats = self._beats()
-        self.minutes = list(read_table(path, "minutes", Minute))
-        self.alarms = [
+        source, beats, minutes = self.source, self._beats(), list(read_table(path, "minutes", Minute))
+        alarms = [
             Span(row.alarm, row.start_s, row.end_s, row.priority, row.text, row.running_since_s)
             for row in read_table(path, "alarms", AlarmRow)
         ]
-        self.episodes = [Span(e.kind, e.start_s, e.end_s) for e in read_table(path, "episodes", Episode)]
-        self.scores = list(read_table(path, "risk", ScoreRow))
+        episodes = [Span(e.kind, e.start_s, e.end_s) for e in read_table(path, "episodes", Episode)]
+        scores, labels = list(read_table(path, "risk", ScoreRow)), list(read_table(path, "labels", LabelRow))
         self.morphology = list(read_table(path, "morphology", Morphology))
         self.record, self.no_waveform = self._waveform()
         ends_s = (
-            *self.beats.times_s[-1:],
-            *(60 * m.minute for m in self.minutes[-1:]),
-            *(span.end_s for span in (*self.alarms, *self.episodes)),
+            *beats.times_s[-1:],
+            *(60 * m.minute for m in minutes[-1:]),
+            *(span.end_s for span in (*alarms, *episodes)),
         )
-        self.duration_s = float(
-            max(self.source.duration_s, *ends_s, 60.0 * bool(self.scores) * len(self.scores), 1)
+        self.duration_s = float(max(source.duration_s, *ends_s, 60.0 * len(scores), 1))
+        # The chart's order is the one at the time of an arrest, and a reader needs the present one.
+        patient = {field: getattr(source.chart, field) for field in PATIENT_FIELDS}
+        if any(label.dnr is not None or "dnr" in label.cleared for label in labels):
+            patient["dnr"] = patient_facts(labels)["dnr"]
+        leads = self.record.info.leads if self.record else source.stream_leads
+        super().__init__(
+            start_s=0.0,
+            end_s=self.duration_s,
+            corrected=correct(beats, episodes, alarms, labels, self._relabelled()),
+            times=Times(*self._clock(), self.duration_s),
+            minutes=minutes,
+            scores=scores,
+            labels=labels,
+            last_change_id=source.last_change_id,
+            patient=patient,
+            baseline=source.baseline or baseline_of(minutes),
+            leads=StreamInfo.at_rate(250, leads).role_names() if leads else {},
+            rhythm=source.rhythm,
         )
-        self.times = Times(*self._clock(), self.duration_s)
         self.actions = self._actions()
-        if self.source.started:
-            self.episodes += self._unfinished_episodes()
+
+    def _relabelled(self) -> list[Relabelled]:
+        rows = list(read_table(self.path, CORRECTED_BEATS, BeatRow))
+        return [
+            (np.array([row.time_s for row in rows if row.label == label]), label)
+            for label in sorted({row.label for row in rows})
+        ]
 
     def _beats(self) -> Beats:
         numbers, labels = [], []
@@ -118,34 +111,6 @@ class Folder:
                 moment = None if self.source.replay else datetime.fromisoformat(row.wall_time)
             found.append((Action(row.time_s, row.action, row.who, row.detail), moment))
         return found
-
-    def _unfinished_episodes(self) -> list[Span]:
-        """The box stores an episode as it ends. One that was still running is known by its alarm alone."""
-        found = []
-        for alarm in self.alarms:
-            blind = alarm.name == "lead_off" and alarm.priority == "high"
-            if kind := "unreadable" if blind else _EPISODE_OF.get(alarm.name):
-                ends_s = [
-                    episode.end_s
-                    for episode in self.episodes
-                    if episode.name == kind
-                    and episode.start_s <= alarm.end_s
-                    and episode.end_s >= alarm.start_s - _ALARM_OUTLASTS_S
-                ]
-                if not ends_s or max(ends_s) < alarm.end_s - _ALARM_OUTLASTS_S:
-                    found.append(Span(kind, max([alarm.start_s, *ends_s]), alarm.end_s))
-        return found
-
-    def lasted_s(self, span: Span) -> float:
-        """A pause is announced only near its end, so its alarm counts for the pause's own length."""
-        if span.name == "pause" and span.running_since_s is None:
-            for episode in self.episodes:
-                if (
-                    episode.name in ("pause", "asystole")
-                    and episode.start_s < span.start_s <= episode.end_s + 1
-                ):
-                    return episode.length_s
-        return span.length_s
 
     def _waveform(self) -> tuple[Record | None, str]:
         source = self.source

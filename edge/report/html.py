@@ -6,14 +6,15 @@ from collections.abc import Callable, Sequence
 from html import escape
 
 from edge.report.parts import (
-    DISCLAIMER,
     INK,
     MUTED,
     RULE,
     WIDTH_MM,
+    Beside,
     Canvas,
     Chart,
     Heading,
+    NewPage,
     Note,
     Part,
     Report,
@@ -40,7 +41,10 @@ td {{ white-space: pre-line }}
 figure, .table {{ margin: 0 0 1em; overflow-x: auto }}
 figure {{ break-inside: avoid }}
 figcaption {{ font-weight: 600; margin-bottom: .3em }}
-img {{ display: block; width: {WIDTH_MM}mm }}
+img {{ display: block }}
+.beside {{ display: flex; flex-wrap: wrap }}
+.beside th {{ white-space: normal }}
+hr {{ border: 0; margin: 0; break-after: page }}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -52,7 +56,7 @@ def render(report: Report, progress: Callable[[float], object]) -> bytes:
         '<meta name="viewport" content="width=device-width">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>"
-        f"<p>{escape(report.period)}<br>{DISCLAIMER}</p>"
+        f"<p>{escape(report.period)}<br>{escape(report.foot)}</p>"
     )
     return "\n".join([head, *map(_part, each_with_progress(report.parts, progress)), "</html>\n"]).encode()
 
@@ -62,6 +66,12 @@ def _part(part: Part) -> str:
         return f"<h{2 + part.minor}>{escape(part.text)}</h{2 + part.minor}>"
     if isinstance(part, Note):
         return f"<p>{escape(part.text)}</p>"
+    if isinstance(part, NewPage):
+        return "<hr>"
+    if isinstance(part, Beside):
+        halves = ((part.left, part.right_from_mm), (part.right, WIDTH_MM - part.right_from_mm))
+        each = (f'<div style="width:{mm:g}mm;max-width:100%">{_part(half)}</div>' for half, mm in halves)
+        return f'<div class="beside">{"".join(each)}</div>'
     return _table(part) if isinstance(part, Table) else _chart(part)
 
 
@@ -81,10 +91,11 @@ def _table(table: Table) -> str:
 
 
 def _chart(chart: Chart) -> str:
-    figure, svg, caption = paper(WIDTH_MM, chart.height_mm), io.BytesIO(), escape(chart.caption)
+    figure, svg, caption = paper(chart.width_mm, chart.height_mm), io.BytesIO(), escape(chart.caption)
     chart.draw(Canvas(figure))
     figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return (
         f'<figure><figcaption style="color:{chart.colour}">{caption}</figcaption>'
-        f'<img alt="{caption}" src="data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"></figure>'
+        f'<img alt="{caption}" style="width:{chart.width_mm:g}mm" '
+        f'src="data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"></figure>'
     )

@@ -29,9 +29,8 @@ STYLE = {
     "legend.frameon": False,
     "pdf.fonttype": 42,
 }
-DISCLAIMER = (
-    "forebeat is a research device, not an approved medical device. No clinician has read this report."
-)
+DISCLAIMER = "forebeat is a research device, not an approved medical device."
+UNSIGNED = "No clinician has read this report."
 
 
 @dataclass(frozen=True)
@@ -85,9 +84,22 @@ class Chart:
     height_mm: float
     draw: Callable[[Canvas], None]
     colour: str = INK
+    width_mm: float = WIDTH_MM
 
 
-Part = Heading | Note | Table | Chart
+@dataclass(frozen=True)
+class Beside:
+    left: Table | Chart
+    right: Table | Chart
+    right_from_mm: float
+
+
+@dataclass(frozen=True)
+class NewPage:
+    """What follows begins on a page of its own."""
+
+
+Part = Heading | Note | Table | Chart | Beside | NewPage
 
 
 @dataclass(frozen=True)
@@ -95,6 +107,11 @@ class Report:
     who: str
     period: str
     parts: Sequence[Part]
+    signed: str = ""
+
+    @property
+    def foot(self) -> str:
+        return f"{DISCLAIMER} {self.signed or UNSIGNED}"
 
     @property
     def title(self) -> str:

@@ -9,14 +9,15 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.lines import Line2D
 
 from edge.report.parts import (
-    DISCLAIMER,
     INK,
     MUTED,
     RULE,
     WIDTH_MM,
+    Beside,
     Canvas,
     Chart,
     Heading,
+    NewPage,
     Note,
     Part,
     Report,
@@ -32,7 +33,7 @@ HEIGHT_MM = 187.0
 LINE_MM = 4.0
 LETTER_MM = 1.6
 HEADING_MM = 9.0
-CAPTION_MM = 5.0
+CAPTION_MM = 4.0
 _GUTTER_MM = 2.0
 _WIDE_LETTER_MM_PER_PT = 0.27
 """A name in bold capitals must fit too."""
@@ -41,6 +42,8 @@ _WIDE_LETTER_MM_PER_PT = 0.27
 class _Pages:
     def __init__(self, file: PdfPages, report: Report) -> None:
         self._file, self._report, self._number = file, report, 0
+        self._left_mm = 0.0
+        self._down_mm = 0.0
         self._begin()
 
     def add(self, part: Part, following: Sequence[Part]) -> None:
@@ -49,6 +52,11 @@ class _Pages:
             self._down_mm += 2
             self._write(0, part.text, size=10 if part.minor else 12, weight="bold")
             self._down_mm += HEADING_MM - 2 - part.minor
+        elif isinstance(part, NewPage):
+            if following:
+                self._make_room(HEIGHT_MM)
+        elif isinstance(part, Beside):
+            self._beside(part)
         elif isinstance(part, Note):
             self._row(Table((), [], [WIDTH_MM]), [part.text], ruled=False, color=MUTED)
         elif isinstance(part, Table):
@@ -62,15 +70,26 @@ class _Pages:
             self._down_mm += 3
         else:
             self._make_room(_least_mm([part]))
-            self._write(
-                0, textwrap.shorten(part.caption, 140, placeholder="…"), weight="bold", color=part.colour
-            )
-            part.draw(Canvas(self._canvas.figure, MARGIN_MM, TOP_MM + self._down_mm + CAPTION_MM))
-            self._down_mm += CAPTION_MM + part.height_mm + 2
+            size = 8 if part.width_mm == WIDTH_MM else 7
+            caption = textwrap.shorten(part.caption, int(part.width_mm * 4.8 / size), placeholder="…")
+            self._write(0, caption, size, weight="bold", color=part.colour)
+            top_mm = TOP_MM + self._down_mm + CAPTION_MM
+            part.draw(Canvas(self._canvas.figure, MARGIN_MM + self._left_mm, top_mm))
+            self._down_mm += CAPTION_MM + part.height_mm + 1.5
+
+    def _beside(self, pair: Beside) -> None:
+        """The right part goes first, since only the left may run on to another page."""
+        self._make_room(_least_mm([pair]))
+        top_mm, page, self._left_mm = self._down_mm, self._number, pair.right_from_mm
+        self.add(pair.right, ())
+        bottom_mm, self._down_mm, self._left_mm = self._down_mm, top_mm, 0.0
+        self.add(pair.left, ())
+        if page == self._number:
+            self._down_mm = max(self._down_mm, bottom_mm)
 
     def end_page(self) -> None:
         self._down_mm = HEIGHT_MM + 3
-        self._write(0, DISCLAIMER, color=MUTED, size=7)
+        self._write(0, textwrap.fill(self._report.foot, 175), color=MUTED, size=7)
         self._write(WIDTH_MM, f"page {self._number}", color=MUTED, size=7, ha="right")
         self._file.savefig(self._canvas.figure)
 
@@ -104,7 +123,9 @@ class _Pages:
     def _write(self, left_mm: float, text: str, size: float = 8, **style: Any) -> None:
         for place, line in enumerate(text.splitlines()):
             baseline_mm = self._down_mm + 0.33 * size + place * LINE_MM
-            self._canvas.figure.text(*self._canvas.fractions(left_mm, baseline_mm), line, size=size, **style)
+            self._canvas.figure.text(
+                *self._canvas.fractions(self._left_mm + left_mm, baseline_mm), line, size=size, **style
+            )
 
     def _row(self, table: Table, cells: Sequence[str], ruled: bool = True, **style: Any) -> None:
         wrapped = [
@@ -123,14 +144,18 @@ class _Pages:
             self._rule(sum(table.widths_mm), self._down_mm - 1.1, RULE)
 
     def _rule(self, width_mm: float, down_mm: float, colour: str) -> None:
-        (left, level), (right, _) = (self._canvas.fractions(x, down_mm) for x in (0, width_mm))
+        (left, level), (right, _) = (
+            self._canvas.fractions(self._left_mm + x, down_mm) for x in (0, width_mm)
+        )
         self._canvas.figure.add_artist(Line2D([left, right], [level, level], color=colour, lw=0.5))
 
 
 def _least_mm(parts: Sequence[Part]) -> float:
     """The room that must be left for these parts' beginning, so that no heading ends a page."""
-    if not parts or isinstance(parts[0], Heading):
+    if not parts or isinstance(parts[0], (Heading, NewPage)):
         return 0.0
+    if isinstance(parts[0], Beside):
+        return max(_least_mm([parts[0].left]), _least_mm([parts[0].right]))
     if isinstance(parts[0], Chart):
         return CAPTION_MM + parts[0].height_mm
     if isinstance(parts[0], Table):

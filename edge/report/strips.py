@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from edge.events.labels import ARTEFACT
 from edge.records import Record
 from edge.report.folder import Folder
-from edge.report.parts import BLUE, INK, MUTED, Canvas, Chart
+from edge.report.parts import BLUE, INK, MUTED, WIDTH_MM, Canvas, Chart
 
 MM_PER_S = 25.0
 MM_PER_MV = 10.0
@@ -61,6 +62,38 @@ def strips(
         yield _piece(folder, record, lanes, start_s, title, colour, mark_s, span_s)
 
 
+def rhythm_strip(
+    record: Record, span_s: tuple[float, float], caption: str, colour: str, is_half: bool
+) -> Chart:
+    """The start of an event in one lead, so that several share a page. Tall beats halve the gain."""
+    length_s = LENGTH_S / 2 - 0.2 if is_half else LENGTH_S
+    start_s = float(np.clip(span_s[0] - length_s / 5, 0, max(record.duration_s - length_s, 0)))
+    signal_uv = record.read_uv(start_s, start_s + length_s)
+    usual = record.info.roles().get("II", 0)
+    lead = next((n for n in (usual, *range(signal_uv.shape[1])) if np.isfinite(signal_uv[:, n]).any()), usual)
+    known_uv = signal_uv[np.isfinite(signal_uv[:, lead]), lead]
+    low_mv, high_mv = np.percentile(known_uv, [0, 100]) / 1000 if len(known_uv) else (0, 0)
+    height_mm, width_mm = 15.0 if is_half else 20.0, PULSE_MM + length_s * MM_PER_S
+    gain = next((gain for gain in (MM_PER_MV, 5.0) if (high_mv - low_mv) * gain <= height_mm + 1), 2.5)
+
+    def draw(canvas: Canvas) -> None:
+        axes = canvas.axes(0, 0, width_mm, height_mm)
+        axes.set(xlim=(-PULSE_MM, width_mm - PULSE_MM), ylim=(-height_mm, 0))
+        axes.set_axis_off()
+        _rule(axes, width_mm, height_mm)
+        trace_mm = (signal_uv[:, lead] / 1000 - (low_mv + high_mv) / 2) * gain - height_mm / 2
+        axes.plot(np.arange(len(trace_mm)) * MM_PER_S / record.info.rate_hz, trace_mm, color=INK, lw=0.6)
+        scale = f"{gain:g} mm/mV" if record.info.calibrated else "not calibrated"
+        axes.text(-9.5, -1, f"{record.info.leads[lead]}", va="top", weight="bold", size=7)
+        axes.text(-9.5, 0.5 - height_mm, f"25 mm/s\n{scale}", va="bottom", color=MUTED, size=5)
+        if not len(known_uv):
+            axes.text(5, -height_mm / 2, "no signal", color=MUTED)
+        ends_mm = np.clip(np.subtract(span_s, start_s), 0, length_s) * MM_PER_S
+        axes.plot(ends_mm, [-0.4, -0.4], color=colour, lw=2, solid_capstyle="butt")
+
+    return Chart(caption, height_mm, draw, colour, width_mm if is_half else WIDTH_MM)
+
+
 def _piece(
     folder: Folder,
     record: Record,
@@ -97,7 +130,7 @@ def _piece(
             axes.text(
                 (beats.times_s[beat] - start_s) * MM_PER_S,
                 -1.5,
-                label,
+                "×" if label == ARTEFACT else label,
                 ha="center",
                 va="top",
                 color=BLUE,

@@ -6,13 +6,15 @@ from itertools import pairwise
 
 from edge.alarms.table import ALARMS
 from edge.alarms.wording import title_of
+from edge.events.labels import BEAT_WORDS
 from edge.events.wall_time import duration_text
 from edge.report import charts
 from edge.report.findings import PAUSE_S, RUN_BEATS, Findings, Run
-from edge.report.folder import Folder, Span
+from edge.report.folder import Folder
 from edge.report.parts import PRIORITY_COLOURS, Heading, Note, Part, Table
 from edge.report.strips import LENGTH_S, strips
-from edge.report.words import BEATS, EPISODES, NOTHING, count, episode_title, number, share
+from edge.report.words import EPISODES, NOTHING, count, episode_title, number, share
+from edge.results.corrections import Span
 from edge.trends.rate_extremes import INTERVALS
 
 _ECTOPY = {"V": "Ventricular", "S": "Supraventricular"}
@@ -25,8 +27,7 @@ _SHORTEST_HOUR_S = 30.0
 Row = tuple[str, str]
 
 
-def summary(folder: Folder) -> Iterator[Part]:
-    found = Findings(folder)
+def summary(folder: Folder, found: Findings, all_strips: bool) -> Iterator[Part]:
     yield Heading("Summary")
     rows = [*_recording(folder, found), _lethal(folder), *_rhythm(folder, found), *_alarms(folder)]
     yield Table((), rows, (50, 217))
@@ -43,7 +44,7 @@ def summary(folder: Folder) -> Iterator[Part]:
         yield from _hours(folder, found)
     if folder.record and len(found.times_s):
         yield Heading("Strips of the findings", minor=True)
-        for caption, start_s, end_s in _notable(folder, found):
+        for caption, start_s, end_s in _notable(folder, found, all_strips):
             # What is too long for one strip is shown as it begins.
             fits = end_s - start_s < LENGTH_S - 1
             from_s = (start_s + end_s - LENGTH_S) / 2 if fits else start_s - _LEAD_IN_S
@@ -66,7 +67,7 @@ def _recording(folder: Folder, found: Findings) -> Iterator[Row]:
         words.append("a replayed record, so times count on from when it was played")
     yield "Recording", "; ".join(words)
     labels = Counter(found.labels.tolist())
-    kinds = ", ".join(f"{n:,} {BEATS.get(label, label)}" for label, n in labels.most_common())
+    kinds = ", ".join(f"{n:,} {BEAT_WORDS.get(label, label)}" for label, n in labels.most_common())
     yield "Beats", f"{labels.total():,}: {kinds}" if len(labels) > 1 else kinds or "none found"
 
 
@@ -79,17 +80,21 @@ def _lethal(folder: Folder) -> Row:
             lines.append(
                 f"{episode_title(kind)}: {total}{several} at {folder.times.at(min(e.start_s for e in own))}"
             )
+        elif unconfirmed := _alarm_alone(folder, kind):
+            lines.append(f"{episode_title(kind)}: {unconfirmed}")
     return "Asystole, VF and VT", "\n".join(lines) or "none found"
 
 
+def _alarm_alone(folder: Folder, kind: str) -> str:
+    """The tables of an earlier release lack an episode that was still running."""
+    starts_s = [alarm.start_s for alarm in folder.alarms if alarm.name == kind]
+    return f"an alarm at {folder.times.at(starts_s[0])}, with no episode in the tables" if starts_s else ""
+
+
 def _rhythm(folder: Folder, found: Findings) -> Iterator[Row]:
-    at, whole_s = folder.times.at, folder.duration_s
-    if mean_bpm := found.mean_bpm(0, whole_s + 1):
-        words = f"mean {mean_bpm:.0f} bpm"
-        if rates := found.extremes(0, whole_s):
-            low, high = (f"{rate.bpm:.0f} at {at(rate.time_s)}" for rate in rates)
-            words += f"; lowest {low}; highest {high} (over {INTERVALS} clean beats)"
-        yield "Heart rate", words
+    at = folder.times.at
+    if words := found.rate_words():
+        yield "Heart rate", f"{words} (over {INTERVALS} clean beats, or as an alarm stated it)"
     if pause := found.longest_pause():
         longest = f"{_pause_length(pause)} at {at(pause.start_s)}" + " (asystole)" * (
             pause.name == "asystole"
@@ -156,7 +161,7 @@ def _ectopy(folder: Folder, found: Findings, label: str) -> str:
 
 def _burden(folder: Folder, found: Findings, kind: str) -> str:
     if not (episodes := [episode for episode in folder.episodes if episode.name == kind]):
-        return "none found"
+        return _alarm_alone(folder, kind) or "none found"
     total_s, longest = found.seconds_of(kind, 0, folder.duration_s), max(episodes, key=lambda e: e.length_s)
     return (
         f"{share(total_s, found.readable_s(0, folder.duration_s))} of the readable time: "
@@ -180,6 +185,8 @@ def _alarms(folder: Folder) -> Iterator[Row]:
     for priority in PRIORITY_COLOURS:
         alarms = [alarm for alarm in folder.alarms if alarm.priority == priority]
         yield f"{priority.title()}-priority alarms", tally(alarms, [title_of(alarm.name) for alarm in alarms])
+    if false := [alarm for alarm in folder.announced if alarm.dismissed]:
+        yield "Alarms judged false", tally(false, [title_of(alarm.name) for alarm in false])
     if scored := [score for score in folder.scores if score.score is not None]:
         last = scored[-1]
         when = folder.times.at(60 * last.minute, seconds=False)
@@ -229,18 +236,20 @@ def _hour(folder: Folder, found: Findings, start_s: float, end_s: float) -> Iter
     yield n_starting(folder.alarms)
 
 
-def _notable(folder: Folder, found: Findings) -> Iterator[tuple[str, float, float]]:
-    """Captions, each with the span that it is about."""
+def _notable(folder: Folder, found: Findings, all_strips: bool) -> Iterator[tuple[str, float, float]]:
+    """Captions, each with the span that it is about. The round has shown each kind of event already."""
     at = folder.times.at
     first_s = found.times_s[min(20, len(found.times_s) // 2)] + LENGTH_S / 2 - 0.4
     yield "Near the start", first_s, first_s
     for which, rate in zip(("Lowest", "Highest"), found.extremes(0, folder.duration_s) or (), strict=False):
-        half_s = 30 * INTERVALS / rate.bpm
+        half_s = 30 * INTERVALS / rate.bpm if rate.bpm else 0.0
         yield (
             f"{which} rate · {rate.bpm:.0f} bpm · {at(rate.time_s)}",
             rate.time_s - half_s,
             rate.time_s + half_s,
         )
+    if not all_strips:
+        return
     if found.pauses and (pause := found.longest_pause()):
         yield f"Longest pause · {_pause_length(pause)} · {at(pause.start_s)}", pause.start_s, pause.end_s
     for label, name in _ECTOPY.items():

@@ -11,9 +11,14 @@ _STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21
 
 
 class Times:
-    def __init__(self, anchors: Sequence[Anchor], dated: bool, duration_s: float) -> None:
-        """No `anchors` means an unknown start. Some headers give a time of day that is not `dated`."""
-        self.known, self._dated, self._duration_s = bool(anchors), dated, duration_s
+    def __init__(
+        self, anchors: Sequence[Anchor], dated: bool, duration_s: float, elapsed: bool = False
+    ) -> None:
+        """No `anchors` means an unknown start. Some headers give a time of day that is not `dated`.
+
+        With `elapsed`, the anchors only give the zone in which labels were made.
+        """
+        self.known, self._dated, self._duration_s = bool(anchors) and not elapsed, dated, duration_s
         self._clock = WallClock(anchors or [Anchor(0, 0)])
         self._zones = list(dict.fromkeys(map(_zone, self._clock.anchors)))
         self._doubts = {anchor.doubtful for anchor in anchors}
@@ -52,6 +57,16 @@ class Times:
     def cell(self, time_s: float, seconds: bool = True) -> str:
         """A time as a table's cell, for a column that has `heading` above it."""
         return self.at(time_s, seconds) if self.known else clock_text(max(time_s, 0))
+
+    def brief(self, time_s: float) -> str:
+        """To the minute, with the day only where the span has several."""
+        return self.short(time_s, False, day=self._spans_days)
+
+    def made(self, wall_s: float) -> str:
+        """When a label was made, which may be long after the stay."""
+        anchor = self._clock.anchor_of(wall_s)
+        moment = anchor.moment(wall_s)
+        return f"{moment.day} {moment:%b %Y, %H:%M} {anchor.zone}".strip()
 
     def cell_of(self, time_s: float, moment: datetime | None) -> str:
         """A cell for an event with its own `moment`, since the sample clock may have stood still then."""

@@ -4,13 +4,6 @@ from edge.alarms.wording import RHYTHM_WORDS, rhythm_title
 
 EPISODES = {kind: title for kind, title in RHYTHM_WORDS.items() if kind != "sinus"}
 """The titles of the episodes, in the order in which a report lists them."""
-BEATS = {
-    "N": "normal",
-    "S": "supraventricular",
-    "V": "ventricular",
-    "F": "fusion",
-    "Q": "paced or unclassified",
-}
 MORPHOLOGY = {
     "dtw_beat": "Whole beat, distance from the baseline",
     "dtw_p": "P wave, distance",

@@ -9,7 +9,7 @@ import msgspec
 
 from edge.errors import InputError
 from edge.events.alarms import Priority
-from edge.events.labels import Statement
+from edge.events.labels import Label, Statement
 from edge.results.tables import uncell
 
 R = TypeVar("R", bound=msgspec.Struct)
@@ -49,6 +49,13 @@ class ActionRow(msgspec.Struct):
     who: str = ""
     detail: str = ""
     wall_time: str = ""
+
+
+class LabelRow(Label, frozen=True, kw_only=True):
+    id: int = 0
+    who: str = ""
+    wall_s: float = 0.0
+    version: int = 1
 
 
 def read_table(folder: Path, table: str, row_type: type[R]) -> Iterator[R]:

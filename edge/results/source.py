@@ -7,11 +7,13 @@ import msgspec
 
 from edge import __version__
 from edge.errors import InputError
+from edge.events.minutes import Minute
 from edge.events.wall_time import Anchor
 from edge.files import check_version, version_of, write_atomically
 
 SOURCE_FILE = "source.json"
-VERSION = 1
+VERSION = 2
+"""Only a folder with corrections, or one that no study may use, states it. Any other is version 1."""
 
 
 class Chart(msgspec.Struct, frozen=True):
@@ -26,10 +28,13 @@ class Chart(msgspec.Struct, frozen=True):
     outcome: str | None = None
     ruled_out: str = ""
     """Why this part can be neither a case nor a control."""
+    consent: bool | None = None
+    withheld: str = ""
+    """Why no study may have this stay at all."""
 
 
 class Source(msgspec.Struct, frozen=True, kw_only=True):
-    version: int = VERSION
+    version: int = 1
     forebeat: str = ""
     """The version of the program that wrote it."""
     record: str | None = None
@@ -61,6 +66,12 @@ class Source(msgspec.Struct, frozen=True, kw_only=True):
     """The id of the key that hid the patient."""
     site: str = ""
     chart: Chart = Chart()
+    baseline: Minute | None = None
+    """The stay's, which may lie before this part."""
+    rhythm: str = ""
+    """What the box called the rhythm at the end of this part, if that is the end of the stay."""
+    last_change_id: int = 0
+    """A signature with a lower id than this was made before the last change to the labels."""
 
 
 def has_source(folder: Path) -> bool:

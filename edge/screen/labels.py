@@ -6,12 +6,11 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from edge.alarms.actions import who_words
-from edge.alarms.wording import title_of
 from edge.box.config import parse
 from edge.box.stay.active import NotNowError
 from edge.box.stay.admission import Bedside
-from edge.events.labels import KINDS, Label, Statement
+from edge.events.labels import Label, Statement
+from edge.report.label_words import kind_title, label_words, maker_words
 from edge.screen.common import SERVICE, check_query, read_body, reply
 from edge.screen.controls import Body, keep_label, on_alarm_path, take_body
 from edge.screen.past import StayReview, looks_back
@@ -23,10 +22,8 @@ routes = web.RouteTableDef()
 
 
 def in_words(label: Label) -> dict[str, Any]:
-    title = KINDS[label.kind].title if label.kind in KINDS else label.kind
-    words = ", ".join(filter(None, [label.alarm and title_of(label.alarm), label.words]))
-    maker = ", on ".join(filter(None, [label.by, who_words(label.who)]))
-    return msgspec.structs.asdict(label) | {"title": title, "words": words, "maker": maker}
+    fields = {name: value for name, value in msgspec.structs.asdict(label).items() if name != "beats"}
+    return fields | {"title": kind_title(label), "words": label_words(label), "maker": maker_words(label)}
 
 
 @routes.post("/api/mark")

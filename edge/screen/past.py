@@ -22,6 +22,8 @@ from edge.store import database, waveform
 from edge.store.folder import DataFolder
 from edge.store.stay import Checkpoint, Stay
 
+MAX_HOURS = 72
+
 routes = web.RouteTableDef()
 _reading = ThreadPoolExecutor(1, "review")
 
@@ -41,9 +43,20 @@ class StayReview:
         else:
             raise RefusedError(404, "the box has no stay with that id; /api/stays lists those that it has")
         self.path, self.info = service.folder.of(self.stay), self.stay.info
+        self.folder = service.folder
         self.blind = service.config.advisories.shadow
         self.saved_s = self.end_s
         """How far the tables reach. Beyond it, beats that are not there may only be unsaved."""
+
+    @property
+    def present_s(self) -> float:
+        """The end of what is saved, or while the front end is silent, now."""
+        is_silent = self.box and self.box.silent_s and not self.box.replay_ended
+        return self.end_s + self.box.silent_s if self.box and is_silent else self.saved_s
+
+    def about(self) -> dict[str, Any]:
+        stay = self.stay
+        return {"stay": self.stay_id, "now_s": self.end_s, "replay": stay.replay, "clock": stay.clock.anchors}
 
     def note_saved(self, reader: database.Reader) -> None:
         if self.is_live and self.info:
@@ -77,8 +90,7 @@ def looks_back(look: Look, *parameters: str) -> Handler:
             with database.reading_so_far(review.path) as reader:
                 review.note_saved(reader)
                 found = look(review, reader, request)
-            about = {"stay": review.stay_id, "now_s": review.end_s, "replay": review.stay.replay}
-            return about | {"clock": review.stay.clock.anchors} | found
+            return review.about() | found
 
         return await _answer(read)
 
@@ -110,7 +122,8 @@ def _listed(stay: Stay, length_s: float, is_live: bool) -> dict[str, Any]:
         **{name: getattr(stay, name) for name in ("id", "name", "patient_id", "replay", "discharged")},
         "live": is_live,
         "length_s": length_s,
-        "stream": stay.info and {"leads": stay.info.leads, "calibrated": stay.info.calibrated},
+        "stream": stay.info
+        and {"leads": stay.info.leads, "calibrated": stay.info.calibrated, "roles": stay.info.role_names()},
         "clock": [stay.clock.anchors[0], *stay.clock.anchors[1:][-1:]],
     }
 

@@ -14,20 +14,26 @@ from edge.alarms.actions import action_words
 from edge.alarms.wording import rhythm_title, words_of
 from edge.events import Event
 from edge.events.alarms import Action
-from edge.events.beats import Beat, Episode
+from edge.events.beats import Beat
+from edge.events.labels import ARTEFACT, CORRECTIONS
 from edge.events.minutes import AveragedBeat, Minute
 from edge.events.warnings import Morphology, Risk, Trend
-from edge.metrics import METRICS
+from edge.metrics import METRICS, with_lead_names
+from edge.report.findings import Findings
+from edge.report.round import COMPARED, FRESH_S, compare
+from edge.results.corrections import Beats
 from edge.risk.matrix import BEFORE_S, electrocardiomatrix
-from edge.screen import beat_times
 from edge.screen.common import number
-from edge.screen.past import StayReview, looks_back
+from edge.screen.past import MAX_HOURS, StayReview, looks_back
+from edge.screen.recording import read_beats, recording_of, whole_recording_of
 from edge.store.alarm_log import AlarmSpan, read_alarms, wall_of
 from edge.store.database import Reader
+from edge.store.labels import read_labels
+from edge.store.recorded import read_corrected
 from edge.trends.marks import body_marks
 from edge.trends.view import block_view
 
-MAX_HOURS = 72
+BEATLESS_S = 3.0
 MAX_STRIP_S = 60
 MAX_COLUMNS = 1500
 _DAY_S = 24 * 3600
@@ -51,15 +57,18 @@ def _window(review: StayReview, request: web.Request) -> tuple[float, float]:
     return end_s - 3600 * number(request, "hours", 6, 1, MAX_HOURS), end_s
 
 
-def _in_words(span: AlarmSpan) -> Answer:
-    title, detail = words_of(span.alarm, span.text)
+def _in_words(span: AlarmSpan, leads: dict[str, str]) -> Answer:
+    title, detail = words_of(span.alarm, with_lead_names(span.text, leads))
     fields = {name: value for name, value in msgspec.structs.asdict(span).items() if name != "changes"}
     return fields | {"title": title, "detail": detail}
 
 
 def _alarms_within(review: StayReview, reader: Reader, start_s: float, end_s: float) -> list[Answer]:
     spans = read_alarms(reader, review.stay.clock, review.blind)
-    return [_in_words(s) for s in spans if s.start_s <= end_s and (s.end_s is None or s.end_s >= start_s)]
+    leads = review.info.role_names() if review.info else {}
+    return [
+        _in_words(s, leads) for s in spans if s.start_s <= end_s and (s.end_s is None or s.end_s >= start_s)
+    ]
 
 
 def _risk(review: StayReview, reader: Reader, request: web.Request) -> Answer:
@@ -74,10 +83,21 @@ def _risk(review: StayReview, reader: Reader, request: web.Request) -> Answer:
     }
 
 
+def _rates(found: Findings, start_s: float, end_s: float) -> dict[str, list[Any]]:
+    """Each minute's lowest and highest rate, and when they came."""
+    rows = []
+    for minute in range(int(max(start_s, 0) // 60) + 1, math.ceil(end_s / 60) + 1):
+        if rates := found.extremes(60 * minute - 60, min(60 * minute, end_s)):
+            rows.append((minute, *(round(value, 2) for rate in rates for value in rate)))
+    names = ("minute", "low_bpm", "low_s", "high_bpm", "high_s")
+    return {name: [row[column] for row in rows] for column, name in enumerate(names)}
+
+
 def _trends(review: StayReview, reader: Reader, request: web.Request) -> Answer:
     start_s, end_s = _window(review, request)
     day = reader.events(Minute, min(start_s, end_s - _DAY_S), end_s)
-    minutes = [minute for minute in day if minute.minute * 60 >= start_s]
+    found = Findings(recording_of(review, reader, start_s // 60 * 60 - 60, end_s))
+    minutes = [minute for minute in found.minutes if minute.minute * 60 >= start_s]
     latest = None if review.blind else reader.nearest(Trend, end_s)
     sustained = reader.events(Trend, latest.minute * 60, end_s) if latest else []
     blocks = block_view(day)
@@ -85,7 +105,7 @@ def _trends(review: StayReview, reader: Reader, request: web.Request) -> Answer:
         "to_s": end_s,
         "minutes": [minute.minute for minute in minutes],
         "metrics": _columns(minutes, list(METRICS)),
-        "rates": beat_times.rates(review, reader, start_s, end_s),
+        "rates": _rates(found, start_s, end_s),
         "alarms": _alarms_within(review, reader, start_s, end_s),
         "marks": body_marks(minutes),
         "blocks": blocks.blocks,
@@ -105,13 +125,34 @@ def _beat(review: StayReview, reader: Reader, request: web.Request) -> Answer:
     minutes = {
         f"{name}_minute": beat and _minute(review, reader, beat.minute) for name, beat in beats.items()
     }
-    return {**beats, **minutes, "morphology": _columns(rows, Morphology.__struct_fields__)}
+    latest_s = 60 * beats["latest"].minute if beats["latest"] else review.end_s
+    recent = whole_recording_of(review, reader, latest_s - FRESH_S, review.present_s)
+    if (newest := minutes["latest_minute"]) and newest not in recent.minutes:
+        recent.minutes = [*(minute for minute in recent.minutes if minute.minute < newest.minute), newest]
+    return {
+        **beats,
+        **minutes,
+        "measurements": compare(recent, ("hr_bpm", *COMPARED[:2], "qt_ms", *COMPARED[2:])),
+        "morphology": _columns(rows, Morphology.__struct_fields__),
+    }
 
 
 def _minute(review: StayReview, reader: Reader, minute: int) -> Minute | None:
     """The newest may not be on the disk yet."""
     found = (review.box and review.box.latest(Minute), reader.nearest(Minute, 60 * minute))
     return next((row for row in found if row and row.minute == minute), None)
+
+
+def _beat_labels(review: StayReview, reader: Reader, start_s: float, end_s: float) -> list[tuple[float, str]]:
+    """As corrected. A paced beat is P, and one that was called an artefact ×."""
+    labels, beats = read_labels(review.folder, review.stay), Beats.of_table(reader.beat_table(start_s, end_s))
+    now = beats.labels
+    if any(label.kind in CORRECTIONS for label in labels.current):
+        now = read_corrected(reader, labels, beats, start_s, end_s, review.blind).beats.labels
+    shown = np.where(
+        now == ARTEFACT, "×", np.where((now == beats.labels) & np.asarray(beats.paced), "P", now)
+    )
+    return list(zip(beats.times_s.tolist(), shown.tolist(), strict=True))
 
 
 def _waveform(review: StayReview, reader: Reader, request: web.Request) -> Answer:
@@ -122,7 +163,7 @@ def _waveform(review: StayReview, reader: Reader, request: web.Request) -> Answe
         "rate_hz": review.info and review.info.rate_hz,
         "leads": review.info.leads if review.info else (),
         "samples_uv": signal_uv.T,
-        "beats": [(b.time_s, "P" if b.paced else b.label) for b in reader.beats(start_s, start_s + length_s)],
+        "beats": _beat_labels(review, reader, start_s, start_s + length_s),
     }
 
 
@@ -140,10 +181,30 @@ def _alarms(review: StayReview, reader: Reader, request: web.Request) -> Answer:
 
 def _episodes(review: StayReview, reader: Reader, request: web.Request) -> Answer:
     start_s, end_s = number(request, "from", 0), number(request, "to", 1e9)
-    found = sorted(
-        (e for e in reader.events(Episode, start_s) if e.start_s <= end_s), key=lambda e: -e.start_s
-    )
-    return {"episodes": [msgspec.structs.asdict(e) | {"title": rhythm_title(e.kind)} for e in found]}
+    labels, end_s = read_labels(review.folder, review.stay), min(end_s, review.end_s + 1)
+    # Beats bear on an episode only once some were corrected, and a long stay has very many.
+    needs_beats = any(label.kind in CORRECTIONS for label in labels.current)
+    beats = read_beats(review, reader, start_s, end_s) if needs_beats else Beats.of_table(np.empty((0, 5)))
+    episodes = [
+        {
+            "kind": episode.name,
+            "title": rhythm_title(episode.name),
+            "start_s": episode.start_s,
+            "end_s": episode.end_s,
+            "rejected": episode.dismissed,
+            "recorded_as": episode.recorded_as or episode.name,
+            "recorded_title": rhythm_title(episode.recorded_as or episode.name),
+            "label_id": episode.label_id,
+        }
+        for episode in read_corrected(reader, labels, beats, start_s, end_s, review.blind).episodes
+    ]
+    return {"episodes": episodes[::-1]}
+
+
+def _beatless(review: StayReview, reader: Reader, start_s: float, end_s: float) -> list[tuple[float, float]]:
+    """The stretches of the span in which no beat came."""
+    edges_s = np.r_[start_s, read_beats(review, reader, start_s, end_s).times_s, max(end_s, start_s)].tolist()
+    return [(edges_s[at], edges_s[at + 1]) for at in np.flatnonzero(np.diff(edges_s) > BEATLESS_S)]
 
 
 def _runs(beats: list[Beat]) -> Iterator[list[float]]:
@@ -181,7 +242,7 @@ def _matrix(review: StayReview, reader: Reader, request: web.Request) -> Answer:
         "offsets_s": parts[0].offsets_s.tolist() if parts else [],
         "full_uv": full_uv,
         "levels": base64.b64encode(levels.tobytes()).decode(),
-        "beatless": beat_times.beatless(review, reader, start_s, end_s),
+        "beatless": _beatless(review, reader, start_s, end_s),
         "alarms": _alarms_within(review, reader, start_s, end_s),
     }
 

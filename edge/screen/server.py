@@ -29,12 +29,16 @@ from edge.screen import (
     past,
     review,
     screen,
+    summary,
 )
 from edge.screen.access import ACCESS, Access, RefusedError
 from edge.screen.common import SERVICE, check_query, reply
 from edge.screen.connections import Connections, Doorway
 
-_ROUTED = (controls, download, fitted_limits, labels, limits, live, metrics, models, past, review, screen)
+_ROUTED = (
+    *(controls, download, fitted_limits, labels, limits, live),
+    *(metrics, models, past, review, screen, summary),
+)
 MAX_BODY_BYTES = 16_384
 IDLE_S = 20.0
 _CONNECTIONS = web.AppKey("connections", Connections)

@@ -1,44 +1,44 @@
 """What the labels say of a stay's patient, as a study needs it."""
 
-from typing import Any
-
-from edge.events.labels import Labels
+from edge.events.labels import Label, Labels, patient_facts
 from edge.results.source import Chart
+from edge.store.consent import consent_in, why_withheld
 from edge.store.folder import DataFolder
-from edge.store.labels import patient_of, read_labels
+from edge.store.labels import parts_of, patient_of, read_labels
 from edge.store.stay import Stay
 
 
-def _parts(folder: DataFolder, stay: Stay) -> list[Stay]:
-    """This patient's stays that follow one another only because the leads changed, oldest first."""
-    stays = {other.id: other for other in folder.stays()} | {stay.id: stay}
-    first: dict[str, str] = {}
-    for name in sorted(stays):
-        first[name] = first.get(stays[name].follows, name)
-    return [stays[name] for name in sorted(stays) if first[name] == first[stay.id]]
+def _dnr_before(parts: list[Labels], stay: Stay, arrest: Label) -> bool | None:
+    """An order that follows a resuscitation must not rule that arrest out. `parts` ends with its stay's."""
+    own, arrest_s = parts[-1], arrest.time_s or 0.0
 
+    def was_in_force(label: Label) -> bool:
+        if label.time_s is not None:
+            return label.time_s <= arrest_s
+        made = own.original(label)
+        return made.id < own.original(arrest).id and made.wall_s <= stay.clock.wall_s(arrest_s)
 
-def _dnr_before(parts: list[Labels], wall_s: float) -> bool | None:
-    """An order that follows a resuscitation must not rule that arrest out."""
-    said = [label for labels in parts for label in labels.of_kind("patient") if label.wall_s <= wall_s]
-    return next((label.dnr for label in reversed(said) if label.dnr is not None), None)
+    earlier = [label for labels in parts[:-1] for label in labels.about_patient]
+    return patient_facts([*earlier, *filter(was_in_force, own.about_patient)])["dnr"]
 
 
 def chart_of(folder: DataFolder, stay: Stay) -> Chart:
-    parts = _parts(folder, stay)
+    parts = parts_of(folder, stay)
     labels = [read_labels(folder, part) for part in parts]
-    facts: dict[str, Any] = patient_of(folder, parts[-1])
+    facts, consent = patient_of(folder, parts[-1]), consent_in(labels)
     ruled_out = "" if stay.confirmed else "no one confirmed that the patient stayed the same"
     arrests = [
         (part, mark) for part, own in zip(parts, labels, strict=True) for mark in own.of_kind("arrest")
     ]
     if arrests and arrests[0][0].id != stay.id:
         ruled_out = "the first arrest is in another part of this stay"
-    elif arrests and (dnr := _dnr_before(labels, stay.clock.wall_s(arrests[0][1].time_s or 0))) is not None:
-        facts["dnr"] = dnr
+    elif arrests:
+        facts["dnr"] = _dnr_before(labels[: parts.index(stay) + 1], stay, arrests[0][1])
     return Chart(
         patient=next((part.patient_id for part in reversed(parts) if part.patient_id.strip()), parts[0].id),
         outcome=next((own.outcome for own in reversed(labels) if own.outcome), None),
         ruled_out=ruled_out,
+        consent=consent,
+        withheld=why_withheld(folder, consent),
         **facts,
     )

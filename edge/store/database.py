@@ -140,10 +140,13 @@ class Reader:
             yield from map(_beat, rows)
             after_s = rows[-1][0]
 
-    def beat_times(self, start_s: float, end_s: float) -> NDArray[np.float64]:
-        """A row for each beat: its time, its interval or NaN, and whether it was found in noise."""
-        query = "SELECT time_s, rr_ms, noisy FROM beats WHERE time_s >= ? AND time_s < ? ORDER BY time_s"
-        return np.array(self._rows(query, start_s, end_s), float).reshape(-1, 3)
+    def beat_table(self, start_s: float, end_s: float) -> NDArray[np.float64]:
+        """A row for each beat: its time, the code point of its label, its interval or NaN, noisy, paced."""
+        query = (
+            "SELECT time_s, unicode(label), rr_ms, noisy, paced FROM beats "
+            "WHERE time_s >= ? AND time_s < ? ORDER BY time_s"
+        )
+        return np.array(self._rows(query, start_s, end_s), float).reshape(-1, 5)
 
     def spread_beats(self, start_s: float, end_s: float, most: int) -> list[Beat]:
         """All of the span's beats if they are few enough, else one from each of `most` equal parts."""

@@ -16,13 +16,14 @@ from edge.alarms.wording import words_of
 from edge.errors import InputError
 from edge.events import Event
 from edge.events.alarms import Action
-from edge.events.beats import Episode
-from edge.events.labels import Label
+from edge.events.labels import CORRECTIONS, WHOLE_STAY, Label
 from edge.events.minutes import Minute
 from edge.events.warnings import Morphology, Rearrest, Risk, Trend
 from edge.results.annotation_writer import AnnotationWriter
+from edge.results.baseline import baseline_of
+from edge.results.corrections import CORRECTED_BEATS, CORRECTED_EPISODES, Beats
 from edge.results.edf_writer import Note, write_edf
-from edge.results.source import SOURCE_FILE, Source, write_source
+from edge.results.source import SOURCE_FILE, VERSION, Source, write_source
 from edge.results.tables import COLUMNS, TableWriter, write_table
 from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import Counts
@@ -33,6 +34,7 @@ from edge.store.chart import chart_of
 from edge.store.folder import DataFolder
 from edge.store.labels import read_labels
 from edge.store.masks import Anonymous, Mask
+from edge.store.recorded import read_corrected, recorded_episodes
 from edge.store.stay import Stay
 
 RECORD = "ecg"
@@ -47,7 +49,22 @@ _ALARM_LOG = (
     "already_running",
     "start_s",
 )
-_LABEL_COLUMNS = tuple(field for field in Label.__struct_fields__ if field != "version")
+_LABEL_COLUMNS = (
+    *(
+        "kind",
+        "time_s",
+        "end_s",
+        "rhythm",
+        "alarm",
+        "true_alarm",
+        "age_years",
+        "sex",
+        "dnr",
+        "outcome",
+        "text",
+    ),
+    *("by", "replaces", "id", "who", "wall_s", "given", "episode", "becomes", "clears", "n_beats"),
+)
 _WAVEFORM_FILES = (".hea", ".dat", ".alarms", ".edf")
 _FILE_STEMS = (*COLUMNS, RECORD, "rearrest")
 _LEAST_MISSING_S = 1.0
@@ -56,6 +73,10 @@ _SPAN_S = 6 * 3600
 """Tables are read this much at a time, so that a long stay needs no more memory than a short one."""
 
 E = TypeVar("E", bound=Event)
+
+
+class WithheldError(InputError):
+    """An export for a study was asked of a stay that lacks consent."""
 
 
 def find_stay(folder: DataFolder, wanted: str | None) -> Stay:
@@ -92,30 +113,38 @@ class Export:
         site: str = "",
     ) -> None:
         """A `blind` export leaves out the advisories and all that they rest on. A `key` hides the patient."""
-        if stay.info is None or not (n_samples := folder.checkpoint(stay).n_samples):
+        if stay.info is None or not (checkpoint := folder.checkpoint(stay)).n_samples:
             raise InputError(
                 f"stay {stay.id} has no ECG yet; wait for the front end, or choose another with --stay"
             )
         stay = folder.with_clock(stay)
         assert stay.info is not None
         chart = chart_of(folder, stay)
+        if chart.withheld and (key or site):
+            raise WithheldError(
+                f"stay {stay.id} may go to no study: {chart.withheld}; ask the patient, and label it"
+            )
         self._mask = Anonymous(key, chart.patient, stay.clock) if key else Mask()
         self._stay, self._chart, self._site = self._mask.stay(stay), self._mask.chart(chart), site
         self._clock, self._true_clock = self._stay.clock, stay.clock
         self._path, self._info, self._blind = folder.of(stay), stay.info, blind
         self._labels = read_labels(folder, stay)
+        self._baseline: Minute | None = None
         self.name = self._stay.id
         """The stay's id, or its pseudonym."""
-        length_s = n_samples / stay.info.rate_hz
+        length_s = checkpoint.n_samples / stay.info.rate_hz
         if not 0 <= start_s < min(end_s, length_s):
             raise InputError(f"that span is empty; stay {stay.id} runs from 0 to {length_s:.0f} s")
         self.start_s, self.end_s = int(start_s // 60) * 60, min(end_s, length_s)
         self._start, self._stop = stay.info.index_at(self.start_s), round(self.end_s * stay.info.rate_hz)
         self._to_the_end = end_s >= length_s
+        self._rhythm = checkpoint.rhythm * self._to_the_end
         if not all(map(self._holds, self._labels.of_kind("arrest"))):
             self._chart = msgspec.structs.replace(self._chart, ruled_out="an arrest lies outside this part")
         self._alarms: list[AlarmSpan] = []
         """The alarms, with the times and text that go into the record's annotations."""
+        self._judgeable: set[tuple[str, float]] = set()
+        """Their names and starts in the stay, since one may have begun before this part."""
         self._notes: list[Note] = []
         self.missing_s: list[tuple[float, float]] = []
         """After `write`: the stretches of the record for which the box has no waveform."""
@@ -154,7 +183,9 @@ class Export:
             )
         else:
             self._write_wfdb(out, progress)
+        is_corrected = any(label.kind in ("episode", "shape") for label in self._labels.current)
         source = Source(
+            version=VERSION if is_corrected or self._chart.withheld else 1,
             record=f"{RECORD}.edf" if as_edf else RECORD,
             step_uv=tuple(steps_uv),
             from_s=self.start_s,
@@ -171,6 +202,9 @@ class Export:
             anonymous=self._mask.key_id,
             site=self._site,
             chart=self._chart,
+            baseline=self._baseline and self._shift(self._baseline),
+            rhythm=self._rhythm,
+            last_change_id=self._labels.last_change_id,
         )
         write_source(out, source)
         for path in out.iterdir():  # a file that was there before has kept its permissions
@@ -226,6 +260,8 @@ class Export:
                         if notes_beats:
                             self._notes.append((beat.time_s, 0.0, beat.label))
                     self._write_rows(reader, tables)
+                    self._write_corrected(reader, out)
+                    self._baseline = baseline_of(reader.events(Minute, 0, self.end_s))
                     self._warn_of_unread(reader)
             except sqlite3.Error as error:
                 logging.warning(
@@ -244,10 +280,29 @@ class Export:
             for after_s in range(self.start_s, math.ceil(self.end_s), _SPAN_S):
                 rows = reader.events(kind, after_s + 1e-6, min(after_s + _SPAN_S, self.end_s))
                 tables.write(map(self._shift, rows))
-        episodes = (
-            episode for episode in reader.events(Episode, self.start_s) if episode.start_s < self.end_s
+        tables.write(
+            msgspec.structs.replace(
+                self._shift(episode), start_s=self._clip(episode.start_s), end_s=self._clip(episode.end_s)
+            )
+            for episode in recorded_episodes(reader, self.start_s, self.end_s)
         )
-        tables.write(Episode(e.kind, self._clip(e.start_s), self._clip(e.end_s)) for e in episodes)
+
+    def _write_corrected(self, reader: database.Reader, out: Path) -> None:
+        """The other tables stay as the box recorded them."""
+        paths = [out / f"{table}.csv" for table in (CORRECTED_BEATS, CORRECTED_EPISODES)]
+        if not any(label.kind in CORRECTIONS for label in self._labels.current):
+            for path in paths:
+                path.unlink(missing_ok=True)
+            return
+        beats = Beats.of_table(reader.beat_table(self.start_s, self.end_s))
+        now = read_corrected(reader, self._labels, beats, self.start_s, self.end_s, self._blind)
+        changed = now.beats.labels != beats.labels
+        times = (round(time_s - self.start_s, 4) for time_s in beats.times_s[changed].tolist())
+        write_table(
+            paths[0], ("time_s", "label"), zip(times, now.beats.labels[changed].tolist(), strict=True)
+        )
+        rows = ((e.name, self._clip(e.start_s), self._clip(e.end_s)) for e in now.episodes if not e.dismissed)
+        write_table(paths[1], ("kind", "start_s", "end_s"), rows)
 
     def _write_alarms(self, reader: database.Reader, tables: TableWriter, log: Path) -> None:
         rows, changes = [], []
@@ -255,6 +310,7 @@ class Export:
             end_s = math.inf if span.end_s is None else span.end_s
             if end_s < self.start_s or (span.start_s >= self.end_s and not self._to_the_end):
                 continue
+            self._judgeable.add((span.alarm, span.start_s))
             running, from_s = span.start_s < self.start_s, span.start_s - self.start_s
             for number, change in span.changes:
                 at_s = min(max(change.time_s, span.start_s), self.end_s) - self.start_s
@@ -282,8 +338,10 @@ class Export:
         write_table(path, (*Action.__struct_fields__, *_ALARM_LOG[:3]), rows)
 
     def _holds(self, label: Label) -> bool:
-        if label.time_s is None:
+        if label.time_s is None or label.kind in WHOLE_STAY:
             return True
+        if label.kind == "verdict":
+            return (label.alarm, label.time_s) in self._judgeable
         return (label.end_s or label.time_s) >= self.start_s and (
             label.time_s <= self.end_s or self._to_the_end
         )
@@ -302,7 +360,9 @@ class Export:
     def _when(self, time_s: float, wall_s: float) -> tuple[str, str, bool]:
         anchor = self._clock.anchor_at(time_s)
         return (
-            anchor.moment(self._mask.wall_s(wall_s)).isoformat(timespec="seconds"),
+            anchor.moment(self._mask.wall_s(wall_s, self._true_clock.anchor_at(time_s))).isoformat(
+                timespec="seconds"
+            ),
             anchor.zone,
             anchor.doubtful,
         )

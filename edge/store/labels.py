@@ -4,6 +4,7 @@ The box and the command line may both write, so each append takes a lock on the 
 """
 
 import fcntl
+import math
 import os
 import time
 from contextlib import suppress
@@ -12,42 +13,71 @@ from typing import Any
 
 import msgspec
 
-from edge.errors import InputError
-from edge.events.labels import KINDS, PATIENT_FIELDS, Label, Labels, Statement
+from edge.alarms.wording import RHYTHM_WORDS
+from edge.errors import InputError, suggest
+from edge.events.alarms import Action
+from edge.events.labels import KINDS, REJECTED, Label, Labels, Statement, patient_facts
 from edge.files import check_version, open_private, sync_folder, version_of
 from edge.settings import Person
 from edge.store import database
 from edge.store.alarm_log import read_alarms
 from edge.store.folder import DataFolder
+from edge.store.recorded import pack_times, recorded_episodes
 from edge.store.reserve import with_reserve
-from edge.store.stay import VERSION, Stay
+from edge.store.shapes import shape_at
+from edge.store.stay import Stay
 
 NAME = "labels.jsonl"
+VERSION = 2
+EPISODE_NAMES = (REJECTED, *(kind for kind in RHYTHM_WORDS if kind != "sinus"), "atrial_flutter")
+"""What an episode may become."""
 COMMAND_LINE = "command line"
 """How `who` begins in a label that `forebeat label` made."""
+_NEVER_NOW = ("verdict", "episode", "patient")
+"""The kinds of label whose times, when left out, do not mean the present."""
 _SLACK_S = 1.0
 """A time that was read off a screen or a table may be rounded by this much."""
+
+
+class OutdatedError(InputError):
+    """The label that was to be replaced no longer stands."""
 
 
 def read_labels(folder: DataFolder, stay: Stay) -> Labels:
     return Labels(_parse(folder.of(stay) / NAME))
 
 
-def patient_of(folder: DataFolder, stay: Stay) -> dict[str, float | str | bool | None]:
+def parts_of(folder: DataFolder, stay: Stay) -> list[Stay]:
+    """This patient's stays that follow one another only because the leads changed, oldest first."""
+    stays = {other.id: other for other in folder.stays()} | {stay.id: stay}
+    first: dict[str, str] = {}
+    for name in sorted(stays):
+        first[name] = first.get(stays[name].follows, name)
+    return [stays[name] for name in sorted(stays) if first[name] == first[stay.id]]
+
+
+def patient_of(folder: DataFolder, stay: Stay) -> dict[str, Any]:
     """Age, sex and DNR order. A stay that new leads opened takes them from the stay that it follows."""
-    facts = read_labels(folder, stay).patient
-    if stay.follows < stay.id and (before := folder.find(stay.follows)):
-        inherited = patient_of(folder, before)
-        return {field: inherited[field] if facts[field] is None else facts[field] for field in PATIENT_FIELDS}
-    return facts
+    said = read_labels(folder, stay).about_patient
+    while "" < stay.follows < stay.id and (before := folder.find(stay.follows)):
+        stay, said = before, read_labels(folder, before).about_patient + said
+    return patient_facts(said)
 
 
 def person_of(folder: DataFolder, stay: Stay) -> Person:
     """No one, if the labels cannot be read: the model then imputes."""
     with suppress(OSError, InputError):
-        facts: dict[str, Any] = patient_of(folder, stay)
+        facts = patient_of(folder, stay)
         return Person(facts["age_years"], facts["sex"] if facts["sex"] in ("female", "male") else None)
     return Person()
+
+
+def reach_s(folder: DataFolder, stay: Stay, length_s: float) -> float:
+    """How far a label's time may reach. The stay's clock ran on after its last sample, while staff acted."""
+    with database.reading_so_far(folder.of(stay)) as reader:
+        last = reader.nearest(Action, math.inf)
+    marked_s = (label.time_s or 0 for label in read_labels(folder, stay).history)
+    return max(length_s, last.time_s if last else 0.0, *marked_s)
 
 
 def placed(statement: Statement, length_s: float, is_over: bool) -> Statement:
@@ -56,8 +86,8 @@ def placed(statement: Statement, length_s: float, is_over: bool) -> Statement:
     times = {}
     for field in ("time_s", "end_s"):
         time_s = getattr(statement, field)
-        if time_s is None and field in KINDS[statement.kind].fields and statement.kind != "verdict":
-            if is_over and field == "time_s" and statement.kind != "note":
+        if time_s is None and field in KINDS[statement.kind].fields and statement.kind not in _NEVER_NOW:
+            if is_over and field == "time_s" and statement.kind not in ("note", "sign"):
                 raise InputError(f"that stay is over; say when, from second 0 to {length_s:.0f}")
             times[field] = round(length_s, 3)
         elif time_s is not None and time_s > length_s + _SLACK_S:
@@ -71,22 +101,29 @@ def add_label(folder: DataFolder, stay: Stay, statement: Statement, who: str) ->
     """Stores a statement that `placed` has passed. It is on the disk when this returns."""
     if statement.kind == "verdict":
         statement = msgspec.structs.replace(statement, time_s=_alarm_start_s(folder, stay, statement))
-    return with_reserve(folder.path, lambda: _append(folder.of(stay) / NAME, statement, who))
+    elif statement.kind == "episode":
+        statement = _on_its_episode(folder, stay, statement)
+    found: dict[str, Any] = {}
+    if statement.kind == "shape":
+        times_s = shape_at(folder, stay, statement.time_s or 0.0, statement.end_s or math.inf)
+        found = {"n_beats": len(times_s), "beats": pack_times(times_s)}
+    return with_reserve(folder.path, lambda: _append(folder.of(stay) / NAME, statement, who, found))
 
 
-def _append(path: Path, statement: Statement, who: str) -> Label:
+def _append(path: Path, statement: Statement, who: str, found: dict[str, Any]) -> Label:
     with open(path, "a+b", opener=open_private) as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         labels = Labels(_parse(path))
         if statement.replaces not in (None, *(label.id for label in labels.current)):
-            raise InputError(f"no label {statement.replaces} stands in this stay; list its labels again")
+            raise OutdatedError(f"no label {statement.replaces} stands in this stay; list its labels again")
         file.seek(0)
         stored = file.read()
         torn = bool(stored) and not stored.endswith(b"\n")
         # Damaged lines are counted too, so that no id is ever given twice.
         number = stored.count(b"\n") + torn + 1
         said = {field: getattr(statement, field) for field in Statement.__struct_fields__}
-        label = Label(**said, id=number, who=who, wall_s=round(time.time(), 3), version=VERSION)
+        version = VERSION if statement.clears else KINDS[statement.kind].version
+        label = Label(**said, **found, id=number, who=who, wall_s=round(time.time(), 3), version=version)
         file.write(b"\n" * torn + msgspec.json.encode(label) + b"\n")
         file.flush()
         os.fsync(file.fileno())
@@ -108,6 +145,22 @@ def _alarm_start_s(folder: DataFolder, stay: Stay, verdict: Statement) -> float:
         when = "" if at_s is None else f" at {at_s:g} s"
         raise InputError(f"this stay had no alarm {verdict.alarm!s:.40}{when}; see its list of alarms")
     return spans[-1].start_s
+
+
+def _on_its_episode(folder: DataFolder, stay: Stay, correction: Statement) -> Statement:
+    """The correction with the start and the end of the episode that it means."""
+    if correction.becomes not in EPISODE_NAMES:
+        name = f"{correction.becomes!s:.40}"
+        raise InputError(f"an episode cannot become {name}; {suggest(name, EPISODE_NAMES)}")
+    at_s = correction.time_s or 0.0
+    with database.reading_so_far(folder.of(stay)) as reader:
+        near = recorded_episodes(reader, at_s - _SLACK_S, at_s + _SLACK_S)
+    if not (own := [episode for episode in near if episode.kind == correction.episode]):
+        raise InputError(
+            f"this stay had no episode {correction.episode!s:.40} at {at_s:g} s; see episodes.csv"
+        )
+    episode = min(own, key=lambda episode: abs(episode.start_s - at_s))
+    return msgspec.structs.replace(correction, time_s=episode.start_s, end_s=episode.end_s)
 
 
 def _parse(path: Path) -> list[Label]:

@@ -29,7 +29,8 @@ class Mask:
     def chart(self, chart: Chart) -> Chart:
         return chart
 
-    def wall_s(self, wall_s: float) -> float:
+    def wall_s(self, wall_s: float, anchor: Anchor) -> float:
+        """`anchor` is the stay's true one at that time."""
         return wall_s
 
     def action(self, action: Action) -> Action:
@@ -46,18 +47,18 @@ class Anonymous(Mask):
     def __init__(self, key: SiteKey, patient: str, clock: WallClock) -> None:
         self._key, self.key_id, self._patient = key, key.id, " ".join(patient.casefold().split())
         # The zone would tell the place, and summer time the season. So times are local, with no zone.
-        self._shift_s = key.shift_s(self._patient) + clock.anchors[0].utc_offset_s
+        self._shift_s, self._clock = key.shift_s(self._patient), clock
 
     def stay(self, stay: Stay) -> Stay:
         return Stay(
             id=f"stay-{self._key.pseudonym('stay', stay.id)}",
             sequence=0,
-            opened_wall_s=self.wall_s(stay.opened_wall_s),
+            opened_wall_s=self.wall_s(stay.opened_wall_s, stay.clock.anchors[0]),
             info=stay.info,
             replay=stay.replay,
             weights=stay.weights,
             anchors=tuple(
-                Anchor(a.time_s, self.wall_s(a.wall_s), doubtful=a.doubtful) for a in stay.clock.anchors
+                Anchor(a.time_s, self.wall_s(a.wall_s, a), doubtful=a.doubtful) for a in stay.clock.anchors
             ),
         )
 
@@ -65,8 +66,8 @@ class Anonymous(Mask):
         patient = f"patient-{self._key.pseudonym('patient', self._patient)}"
         return replace(chart, patient=patient, age_years=_age(chart.age_years))
 
-    def wall_s(self, wall_s: float) -> float:
-        return float(int(wall_s) + self._shift_s)
+    def wall_s(self, wall_s: float, anchor: Anchor) -> float:
+        return float(int(wall_s) + self._shift_s + anchor.utc_offset_s)
 
     def action(self, action: Action) -> Action:
         who = action.who if action.who in ("box", "button") else "screen"
@@ -78,7 +79,8 @@ class Anonymous(Mask):
         return span if alarm and not alarm.advice else replace(span, text=title_of(span.alarm))
 
     def label(self, label: Label) -> Label:
-        hidden = replace(label, text=None, by=None, who="", wall_s=self.wall_s(label.wall_s))
+        made_s = self.wall_s(label.wall_s, self._clock.anchor_of(label.wall_s))
+        hidden = replace(label, text=None, by=None, who="", wall_s=made_s)
         return replace(hidden, age_years=_age(label.age_years))
 
 

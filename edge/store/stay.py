@@ -4,6 +4,7 @@ import msgspec
 
 from edge.events import Event
 from edge.events.alarms import AlarmChange
+from edge.events.beats import Episode
 from edge.events.wall_time import Anchor, WallClock
 from edge.samples import StreamInfo
 from edge.settings import Patient
@@ -79,6 +80,10 @@ class Checkpoint(msgspec.Struct, frozen=True):
     """When the patient's ECG could last be read."""
     active: tuple[AlarmChange, ...] = ()
     latched: tuple[AlarmChange, ...] = ()
+    rhythm: str = ""
+    """What the rhythm was last called."""
+    running: tuple[Episode, ...] = ()
+    """The episodes that had yet to end, as far as they had come."""
     learned: bytes = b""
     """The patient's beat shapes, from `FastStage.learned`. They are stored in a file of their own."""
 

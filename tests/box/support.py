@@ -13,6 +13,7 @@ from edge.box.stay.admission import Bedside, Past
 from edge.box.stay.monitoring import BoxServices
 from edge.events.labels import Statement
 from edge.frontends.base import Started
+from edge.records import open_record
 from edge.samples import Block
 from edge.store.folder import DataFolder
 from edge.store.labels import add_label, read_labels
@@ -28,6 +29,12 @@ def ecg(seconds, seed=1, rhythm="sinus", then=None, **start):
     start = {"pvc_per_min": 0, "pac_per_min": 0} | start
     patient = simulate(Scenario(length=float(seconds), rhythm=rhythm, start=start, change=changes), seed)
     return np.concatenate([block.counts for block in patient.blocks()])
+
+
+def play_record(rig, path):
+    """Feeds a public record to the rig, as a front end would."""
+    record = open_record(path)
+    return rig.plug(record.info).feed(np.concatenate([block.counts for block in record.blocks()]), 10)
 
 
 class Rig:

@@ -77,7 +77,7 @@ def test_writers_share_the_file_and_a_torn_line_costs_only_itself(box):
     path.write_bytes(path.read_bytes()[:-9])
     say(box, "shock")
     assert [label.id for label in read_labels(box.folder, box.active.stay).current] == [*range(1, 8), 9]
-    path.write_bytes(b'{"version": 2}\n')
+    path.write_bytes(b'{"version": 3}\n')
     with pytest.raises(InputError, match="newer"):
         read_labels(box.folder, box.active.stay)
 

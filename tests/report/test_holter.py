@@ -138,10 +138,13 @@ def test_an_action_has_the_time_when_it_was_done_and_a_nurses_words(tmp_path):
     ]
 
 
-def test_a_rhythm_that_was_still_running_at_an_export_counts(tmp_path):
+def test_an_alarm_invents_no_episode(tmp_path):
     events = [*beats((600, 1, "N")), Episode("af", 60, 120), AlarmChange("af", "medium", True, 300)]
     events.append(AlarmChange("af", "medium", False, 600))
-    assert dict(tables_of(write(tmp_path, events, **NIGHT))[0].rows)["Atrial fibrillation"].startswith("60 %")
+    events += [AlarmChange("vf", "high", on, at_s) for on, at_s in ((True, 590), (False, 600))]
+    said = dict(tables_of(write(tmp_path, events, **NIGHT))[0].rows)
+    assert said["Atrial fibrillation"].startswith("10 % of the readable time: 1 min in 1 episode;")
+    assert "an alarm at 15 Jan 23:39:50, with no episode" in said["Asystole, VF and VT"]
 
 
 def test_every_kind_of_episode_has_words(tmp_path):

@@ -25,8 +25,8 @@ def tables(analysed, tmp_path):
     return shutil.copytree(analysed, tmp_path / "tables")
 
 
-def report(folder, out):
-    result = forebeat("report", folder, "--out", out)
+def report(folder, out, *flags):
+    result = forebeat("report", folder, "--out", out, *flags)
     assert result.returncode == 0, result.stderr
     assert not result.stderr
     return out
@@ -35,8 +35,8 @@ def report(folder, out):
 def test_the_page_has_every_section_fetches_nothing_and_keeps_text_as_text(tables, tmp_path):
     source = json.loads((tables / "source.json").read_text())
     (tables / "source.json").write_text(json.dumps(source | {"name": "<script>Ada</script>"}))
-    page = report(tables, tmp_path / "r.html").read_text()
-    headings = ["Summary", "Trends", "Risk", "Alarms", "Alarm strips", "Electrocardiomatrix"]
+    page = report(tables, tmp_path / "r.html", "--with", "all").read_text()
+    headings = ["For the round", "Summary", "Trends", "Risk", "Alarms", "Alarm strips", "Electrocardiomatrix"]
     assert re.findall("<h2>(.*?)</h2>", page) == [*headings, "First half against second half"]
     assert "Asystole · high priority" in page and "not an approved medical device" in page
     assert "<script" not in page and "&lt;script&gt;Ada" in page

@@ -16,7 +16,7 @@ from tests.box.support import INFO, Rig, ecg
 from tools.benchmarks.harness import Box, FrontEnd, until
 
 SIZES = [(800, 480), (1920, 1080), (360, 740)]
-VIEWS = ("trends", "beat", "matrix", "review", "live")
+VIEWS = ("round", "trends", "beat", "matrix", "review", "live")
 VIEW_TOKEN, CONTROL_TOKEN = "v" * 20, "c" * 20
 SINUS = ecg(300)
 ZONE = "CET-1"

@@ -151,11 +151,11 @@ def test_fitted_limits_change_nothing_until_someone_accepts_them(bed, page, shot
     bed.play(fast, then=fast)
     until(lambda: bed.box.call("/api/fitted-limits")[0] == 200)
     page.tap("#limit-fit")
-    expect(page.locator("[name=tachy_bpm]")).to_have_value("140")
+    expect(page.locator("[name=tachy_bpm]")).to_have_value("130")
     shot(page, "fitted")
     assert bed.box.status()["limits"]["tachy_bpm"] == 120
     page.tap("#limits-dialog .primary")
-    until(lambda: bed.box.status()["limits"]["tachy_bpm"] == 140)
+    until(lambda: bed.box.status()["limits"]["tachy_bpm"] == 130)
     assert 80 <= bed.box.status()["limits"]["brady_bpm"] <= 90
     bed.play(ecg(15, rhythm="vf"))
     until(lambda: "high alarm" in bed.box.call("/api/fitted-limits")[1].get("error", ""))

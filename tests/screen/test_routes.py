@@ -31,7 +31,18 @@ READS = [
     "/metrics",
     *(
         f"/api/{name}"
-        for name in ("status", "limits", "trends", "risk", "beat", "waveform", "alarms", "matrix", "stays")
+        for name in (
+            "status",
+            "limits",
+            "trends",
+            "risk",
+            "beat",
+            "waveform",
+            "alarms",
+            "matrix",
+            "stays",
+            *("round", "shapes"),
+        )
     ),
 ]
 WRITES = [

@@ -16,12 +16,13 @@ from edge.box.stay.gate import AlarmGate, held_during
 from edge.box.stay.journal import SAVE_EVERY_S, Journal
 from edge.box.stay.readings import Readings
 from edge.box.stay.resuscitation import Resuscitation
+from edge.box.stay.running import RunningEpisodes
 from edge.box.stay.standby import Presence
 from edge.box.stay.timekeeper import Timekeeper
 from edge.box.stay.timeline import SILENCE_S, StayTimeline
 from edge.events import Event
 from edge.events.alarms import Action, AlarmChange
-from edge.events.beats import Beat, PaceSpike, RoscWindow, Strip, Vitals
+from edge.events.beats import Beat, Episode, PaceSpike, RoscWindow, Strip, Vitals
 from edge.events.minutes import Minute
 from edge.events.wall_time import duration_text
 from edge.events.warnings import Morphology, Risk, Trend
@@ -76,6 +77,7 @@ class Monitoring:
         self._resuscitation = Resuscitation()
         self._gate = AlarmGate()
         self._readings = Readings()
+        self._running = RunningEpisodes(self._timeline.time_s, checkpoint.rhythm)
         self._presence = Presence(checkpoint.readable_s, self._timeline.time_s)
         self._opened_on_empty_bed = on_empty_bed
         self._longest_away_s = 0.0
@@ -88,6 +90,8 @@ class Monitoring:
             line = self._timeline
             end_s = max(change.time_s, line.present_s(now_s) if change.alarm == "no_signal" else line.time_s)
             self._journal.add(msgspec.structs.replace(change, active=False, time_s=end_s))
+        for episode in checkpoint.running:
+            self._journal.add(episode)
         self._note_weights(now_s)
         self._set_gate(now_s)
         self.save(now_s)
@@ -163,7 +167,7 @@ class Monitoring:
     def end_replay(self, now_s: float) -> None:
         self._timeline.replay_ended = True
         self.log("replay_ended", "box", now_s)
-        self.route(self._timeline.stop(), now_s)
+        self._stop_stream(now_s)
         self._services.slow.end(self.time_s, for_good=False)
 
     def change(self, now_s: float, **fields: Any) -> None:
@@ -284,6 +288,8 @@ class Monitoring:
             readable_s=self._presence.readable_s,
             active=tuple(self._gate.passed.values()),
             latched=self._annunciator.latched,
+            rhythm=self._running.rhythm,
+            running=self._running.episodes(self.time_s),
         )
 
     def save_if_due(self, now_s: float, can_wait: bool = False) -> None:
@@ -296,11 +302,15 @@ class Monitoring:
             self._services.recorder.put(self.stay, self.checkpoint(), chunks, events, clock.wall_at(now_s))
 
     def close(self, now_s: float) -> None:
-        self.route(self._timeline.stop(), now_s)
+        self._stop_stream(now_s)
         self.set_faults({}, now_s)
         self._services.slow.end(self._timeline.time_s)
         self._closed = True
         self.save(now_s)
+
+    def _stop_stream(self, now_s: float) -> None:
+        self.route(self._timeline.stop(), now_s)
+        self._running.end_all()
 
     def _note_weights(self, now_s: float) -> None:
         before, present = dict(self.stay.weights), self._services.weights
@@ -318,6 +328,7 @@ class Monitoring:
 
     def _take_second(self, vitals: Vitals, now_s: float) -> None:
         self._readings.note(vitals)
+        self._running.note(vitals)
         away_s = self._presence.note(vitals)
         self._longest_away_s = max(self._longest_away_s, away_s)
         self.doubt_after(away_s, now_s)
@@ -327,6 +338,8 @@ class Monitoring:
 
     def _take_finding(self, event: Event) -> None:
         """What compares an unconfirmed patient with the stay's past is dropped."""
+        if isinstance(event, Episode):
+            self._running.end(event)
         if not self.stay.confirmed:
             if isinstance(event, (Trend, Morphology)):
                 return

@@ -10,10 +10,11 @@ import click
 from edge.bench.scenario import seconds
 from edge.box.config import DEFAULT_DATA
 from edge.errors import InputError
-from edge.events.labels import CHOICES, KINDS, Label, Statement
+from edge.events.labels import BEAT_WORDS, CHOICES, KINDS, PATIENT_FIELDS, Label, Statement
+from edge.report.label_words import label_words
 from edge.store.export import find_stay, wall_text
 from edge.store.folder import DataFolder
-from edge.store.labels import COMMAND_LINE, add_label, placed, read_labels
+from edge.store.labels import COMMAND_LINE, add_label, placed, reach_s, read_labels
 from edge.store.stay import Stay
 
 
@@ -51,7 +52,7 @@ def _line(label: Label, stands: bool) -> str:
         f"{label.id:3} {label.kind}",
         " to ".join(map(str, times)),
         label.alarm,
-        label.words,
+        label.words if label.alarm else label_words(label),
         label.replaces and f"(replaces {label.replaces})",
         f"[{', '.join(filter(None, [label.by, label.who]))}, {wall_text(label.wall_s)}]",
         not stands and label.kind != "withdraw" and "(no longer stands)",
@@ -79,12 +80,31 @@ def _who() -> str:
 @click.option("--age", "age_years", type=float, metavar="YEARS")
 @click.option("--sex", type=_choice("sex"))
 @click.option("--dnr/--no-dnr", default=None, help="Whether there is a do-not-resuscitate order.")
+@click.option(
+    "--clear",
+    "clears",
+    type=click.Choice(["age", *PATIENT_FIELDS[1:]], case_sensitive=False),
+    multiple=True,
+    help="What is no longer stated of the patient.",
+)
+@click.option("--given/--refused", default=None, help="The patient's consent to research.")
+@click.option("--episode", metavar="KIND", help="The episode at --at that is corrected, such as vt.")
+@click.option(
+    "--as",
+    "becomes",
+    metavar="NAME",
+    help="Its true kind, or rejected. For a shape: N, S, V, F, Q or artefact.",
+)
 @click.option("--outcome", type=_choice("outcome"))
 @click.option("--text", help="A note, on any kind of label.")
 @click.option("--by", metavar="NAME", help="Who says so.")
 @click.option("--replaces", type=int, metavar="N", help="The label that this corrects or withdraws.")
 def command(kind: str, data: Path, stay: str | None, at: str | None, end: str | None, **fields: Any) -> None:
     """Label a stay, or list its labels. The box may be running."""
+    fields["clears"] = ",".join(fields["clears"]).replace("age", "age_years") or None
+    for name in ("episode", "becomes"):
+        word = fields[name] and fields[name].strip()
+        fields[name] = word and (word.upper() if word.upper() in BEAT_WORDS else word.lower())
     folder = DataFolder(data)
     chosen = find_stay(folder, stay)
     if stay is None and not (latest := folder.stays()[-1]).discharged and (latest.name or latest.patient_id):
@@ -100,6 +120,10 @@ def command(kind: str, data: Path, stay: str | None, at: str | None, end: str | 
             click.echo(_line(label, label in labels.current))
         return
     length_s = folder.checkpoint(chosen).n_samples / chosen.info.rate_hz if chosen.info else 0.0
+    if at or end:
+        length_s = length_s if (at or "").startswith("-") else reach_s(folder, chosen, length_s)
+    if kind == "shape" and not at:
+        raise click.UsageError("Give --at, the time of one beat of that shape.")
     time_s, end_s = (_second_of(text, chosen, length_s) for text in (at, end))
     statement = Statement(kind, time_s, end_s, **fields)
     label = add_label(folder, chosen, placed(statement, length_s, chosen.discharged), _who())

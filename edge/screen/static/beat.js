@@ -1,9 +1,10 @@
 // The averaged beat with its landmarks, over the stay's first; and how its shape has moved.
 
-import { box } from "./box.js";
 import { chartRow, plot } from "./chart.js";
+import { duration } from "./clock.js";
 import { chooseLeads } from "./leads.js";
 import { $, colour, element, figure, label, polyline, setText, surface } from "./page.js";
+import { tableRow } from "./round.js";
 import { lookBack, subject } from "./subject.js";
 
 const FEATURES = Object.entries({
@@ -15,7 +16,7 @@ const FEATURES = Object.entries({
 });
 const INTERVALS = [["PR", "p_on_ms", "qrs_on_ms", 0], ["QRS", "qrs_on_ms", "qrs_off_ms", 1], ["QT", "qrs_on_ms", "t_off_ms", 0]];
 const LANDMARKS = ["p_on_ms", "p_off_ms", "qrs_on_ms", "qrs_off_ms", "t_off_ms"];
-const COMPARED = ["hr_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms"];
+const FRESH_S = 300; // a hundred beats take this long at 20 a minute
 const read = lookBack("beat");
 
 const about = element("p", { className: "hint", textContent: "Distance from the baseline, each 100 beats" });
@@ -29,36 +30,33 @@ async function refresh() {
   if (data) show(data);
 }
 
-/** The baseline's intervals beside the latest. */
-function compare({ latest, baseline, latest_minute: now, baseline_minute: then }) {
-  const row = (tag, ...cells) => element("tr", {}, ...cells.map((text) => element(tag, {}, text)));
-  const metrics = latest ? COMPARED.map((column) => box.about.metrics.find(({ name }) => name === column)) : [];
-  const rows = metrics.map(({ name, label: title, unit }) => {
-    const [before, after] = [baseline && then?.[name], now?.[name]].map((value) => (typeof value === "number" ? Math.round(value) : null));
-    const change = before === null || after === null ? null : after - before;
-    return row("td", element("span", {}, `${title} `, element("small", {}, unit)), figure(before), figure(after), figure(change, 0, true));
-  });
-  $("#intervals").replaceChildren(...(latest ? [row("th", "", "Baseline", "Latest", "Change"), ...rows] : []));
+/** Empty for what is recent. A figure that stopped coming must not pass for the present. */
+function age(time_s, { now_s }) {
+  const age_s = (subject.earlier ? now_s : subject.present_s) - time_s;
+  return age_s > FRESH_S ? `${duration(Math.round(age_s / 60) * 60)} old` : "";
 }
 
 function show(data) {
   shown = data;
-  compare(data);
+  const { header, rows } = data.measurements ?? {};
+  $("#intervals").replaceChildren(...(data.latest ? [tableRow("th", header), ...rows.map((cells) => tableRow("td", cells))] : []));
   drawBeat(data.latest, data.baseline);
   const times_s = data.morphology?.time_s ?? [];
-  const [from_s, to_s] = [times_s[0] ?? 0, Math.max(times_s.at(-1) ?? 0, (times_s[0] ?? 0) + 1800)];
-  for (const { column, isChange, canvas, value } of FEATURES) {
+  const [from_s, to_s] = [times_s[0] ?? 0, Math.max(data.now_s ?? 0, (times_s[0] ?? 0) + 1800)];
+  for (const { column, isChange, canvas, value, note } of FEATURES) {
     const values = (data.morphology?.[column] ?? []).map((seen) => (isChange && seen ? 100 * seen : seen));
     const [digits, leastSpan] = isChange ? [0, 20] : [2, 0.5];
     plot(canvas, { times_s, values, from_s, to_s, ink: colour("ecg"), gap_s: 600, leastSpan, digits, axis: true, blank: !times_s.length });
-    setText(value, figure(values.at(-1), digits, isChange));
+    const old = times_s.length ? age(times_s.at(-1), data) : "";
+    setText(value, figure(old ? null : values.at(-1), digits, isChange));
+    setText(note, old && `last ${old}`);
   }
 }
 
 function drawBeat(latest, baseline) {
   const leads = chooseLeads($("#beat-leads"), latest?.leads ?? []).map((column) => latest.leads[column]);
   const when = (beat) => `${subject.clock.text(beat.minute * 60, { day: true })}${subject.clock.elapsed ? " elapsed" : ""}`;
-  setText("#beat .now", latest ? `━ latest, ${when(latest)}` : "");
+  setText("#beat .now", latest ? ["━ latest", when(latest), age(60 * latest.minute, shown)].filter(Boolean).join(", ") : "");
   setText("#beat .baseline", latest && baseline ? `┅ baseline, ${when(baseline)}` : "");
   const { pen, width, height, rem } = surface($("#beat-canvas"));
   if (!latest) return label(pen, subject.stay ? "An averaged beat needs a minute of clean ECG" : "", width / 2, height / 2, colour("dim"), "center");

@@ -6,8 +6,8 @@ import { subject } from "./subject.js";
 /** A row with a name, a latest value and a canvas. */
 export function chartRow(name, unit) {
   const [value, note, canvas] = [element("b"), element("small"), element("canvas", { role: "img", ariaLabel: name })];
-  const title = element("span", { className: "label" }, `${name} `, element("small", { textContent: unit }));
-  return { row: element("div", { className: "chart" }, element("div", {}, title, value, note), canvas), value, note, canvas };
+  const title = element("span", { className: "label" }, element("span", {}, name), " ", element("small", { textContent: unit }));
+  return { row: element("div", { className: "chart" }, element("div", {}, title, value, note), canvas), heading: title.firstChild, value, note, canvas };
 }
 
 function rangeOf(values, leastSpan) {

@@ -16,7 +16,7 @@ let capital = true;
 
 /** A name's words and a note's sentences begin with capitals, and an id is all capitals. */
 function guessCase() {
-  capital = ({ name: /(^|[ '-])$/, text: /(^|\. )$/ }[field.name] ?? /$/).test(field.value.slice(0, field.selectionStart));
+  capital = ({ name: /(^|[ '-])$/, by: /(^|[ '-])$/, text: /(^|\. )$/ }[field.name] ?? /$/).test(field.value.slice(0, field.selectionStart));
   draw();
 }
 

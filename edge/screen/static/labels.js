@@ -103,3 +103,22 @@ defineDialog("label-dialog", {
     toast(kind === "withdraw" ? title : `Saved: ${title.toLowerCase()}`);
   },
 });
+
+let signing = null;
+
+defineDialog("sign-dialog", {
+  open(form, key) {
+    signing = { stay: subject.stay.id, time_s: key.moment().until_s };
+    form.elements.by.value = box.about.name ?? "";
+    form.elements.by.readOnly = Boolean(box.about.name);
+    setText("#sign-whose", identity(subject.stay));
+    setText("#sign-what", `I have read this record up to ${subject.clock.fullText(signing.time_s, false)}. Reports will say so.`);
+  },
+  shown: (form) => box.about.name || offerKeyboard(form),
+  async submit({ elements }) {
+    const by = elements.by.value.trim();
+    if (!by) throw new Refusal(400, { text: "type your name" });
+    await mark(signing.stay, { kind: "sign", time_s: signing.time_s, by });
+    toast("Signed");
+  },
+});

@@ -3,18 +3,18 @@
 import { box } from "./box.js";
 import { plotRisk } from "./chart.js";
 import { duration } from "./clock.js";
-import { $, NO_VALUE, colour, element, figure, label, polyline, sentence, setText, surface } from "./page.js";
+import { $, NO_VALUE, colour, element, figure, label, polyline, sentence, setText, surface, withLeadNames } from "./page.js";
 import { showResuscitation } from "./resuscitation.js";
 import { lookBack, subject } from "./subject.js";
 
 const MEASURES = [
   ["PR", "pr_ms"], ["QRS", "qrs_ms"], ["QTc", "qtc_ms", "qtc"], ["ST II", "st_ii_uv", "st"], ["ST V", "st_v_uv", "st"],
+  ["Resp", "breaths_per_min"],
 ].map(([name, column, alarm]) => {
-  const [unit, value] = [element("small"), element("b", { id: column })];
-  const title = element("span", { className: "label" }, `${name} `, unit);
-  const tile = element("div", { className: alarm === "st" ? "measure wide" : "measure" }, title, value);
+  const [title, unit, value] = [element("span"), element("small"), element("b", { id: column })];
+  const tile = element("div", { className: "measure" }, element("span", { className: "label" }, title, " ", unit), value);
   $("#measures").append(tile);
-  return { column, alarm, tile, unit, value };
+  return { name, title, column, alarm, tile, unit, value };
 });
 const LIMBS = { RA: "Right arm", LA: "Left arm", LL: "Left leg", RL: "Right leg", V: "Chest" };
 const ELECTRODES = Object.entries(LIMBS).map(
@@ -56,10 +56,11 @@ function showNumbers(status, speed) {
   const minute = status?.minute;
   const old = minute ? age(60 * minute.minute, status, speed) : "";
   setText("#measures-age", old && `▼ ${old}`);
-  for (const { column, alarm, tile, unit, value } of MEASURES) {
+  for (const { name, title, column, alarm, tile, unit, value } of MEASURES) {
     const known = (minute?.[column] ?? null) !== null;
     const doubtful = alarm === "st" && known && !minute.st_reliable;
-    setText(unit, alarm === "st" ? (doubtful ? "unreliable" : "µV") : "ms");
+    setText(title, withLeadNames(name, status?.stream));
+    setText(unit, alarm === "st" ? (doubtful ? "unreliable" : "µV") : column.endsWith("_ms") ? "ms" : "/min");
     setText(value, figure(minute?.[column], 0, alarm === "st") + (doubtful ? "?" : ""));
     tile.classList.toggle("alarms", known && active.some((shown) => shown.alarm === alarm));
   }

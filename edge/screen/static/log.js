@@ -151,6 +151,8 @@ export async function refreshLog() {
 /** Scrolls to the row nearest in time, and chooses it if it is of that very moment. False if no log has come yet. */
 export function showInLog(time_s) {
   const distance = (item) => Math.abs(timeOf(item) - time_s);
+  const hasIt = (name) => groups().get(name).some((item) => distance(item) < 0.01);
+  filter.value = [filter.value, "All alarms", "Rhythms"].find(hasIt) ?? filter.value;
   const items = groups().get(filter.value);
   if (!items.length) return Boolean(data);
   const place = items.reduce((best, item, at) => (distance(item) < distance(items[best]) ? at : best), 0);

@@ -7,12 +7,14 @@ import { restoreDisplay } from "./display.js";
 import { backToLive } from "./earlier.js";
 import "./export.js";
 import { showHeader } from "./header.js";
+import { labelEvents } from "./labels.js";
 import "./limits.js";
 import { showLive, view as live } from "./live.js";
 import { view as matrix } from "./matrix.js";
 import { $, surface, toast } from "./page.js";
 import "./patient.js";
 import { view as review } from "./review.js";
+import { view as round } from "./round.js";
 import { subject } from "./subject.js";
 import { clear, take } from "./sweep.js";
 import { setRhythms, sound } from "./tones.js";
@@ -20,7 +22,7 @@ import { view as trends } from "./trends.js";
 
 // A view has `refresh(opening)`, which is due each `every_s` of the stay; and may have `reset`.
 // One that `followsStore` is also due whenever the box has saved a minute, an alarm or an action.
-const VIEWS = { live, trends, beat, matrix, review };
+const VIEWS = { live, round, trends, beat, matrix, review };
 const LEAST_WAIT_MS = 2000;
 const SPEED_OVER_S = 0.7;
 
@@ -32,7 +34,7 @@ let liveStay;
 let pace = { sent_s: 0, time_s: Infinity, speed: 1 };
 
 async function refresh(opening) {
-  refreshed = { at_ms: performance.now(), time_s: subject.end_s, saved_id: box.status?.saved_id };
+  refreshed = { at_ms: performance.now(), time_s: subject.present_s, saved_id: box.status?.saved_id };
   refreshing = true;
   try {
     await view.refresh(opening);
@@ -45,7 +47,7 @@ async function refresh(opening) {
 
 function isDue() {
   if (subject.earlier || refreshing || performance.now() - refreshed.at_ms < LEAST_WAIT_MS) return false;
-  return subject.end_s - refreshed.time_s >= view.every_s || (view.followsStore && box.status.saved_id !== refreshed.saved_id);
+  return subject.present_s - refreshed.time_s >= view.every_s || (view.followsStore && box.status.saved_id !== refreshed.saved_id);
 }
 
 /** Nothing of one patient stays on the screen for the next, not even in a view that is hidden. */
@@ -104,6 +106,7 @@ function onLost() {
 history.replaceState(null, "", `/${location.hash}`); // the token is in a cookie now, and must not stay in sight
 addEventListener("hashchange", openView);
 subject.events.addEventListener("change", followSubject);
+labelEvents.addEventListener("change", () => refresh(false));
 $("#banner").onclick = $("#other-alarms").onclick = () => {
   subject.choose(null);
   location.hash = "review";

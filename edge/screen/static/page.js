@@ -46,7 +46,7 @@ export function surface(canvas) {
   const root = getComputedStyle(document.documentElement);
   const rem = parseFloat(root.fontSize);
   pen.scale(devicePixelRatio, devicePixelRatio);
-  Object.assign(pen, { font: `${0.68 * rem}px ${root.fontFamily}`, lineJoin: "round", textBaseline: "middle" });
+  Object.assign(pen, { font: `${Math.max(0.75 * rem, 12)}px ${root.fontFamily}`, lineJoin: "round", textBaseline: "middle" });
   return { pen, width, height, rem };
 }
 
@@ -79,3 +79,6 @@ export function figure(value, digits = 0, signed = false) {
 }
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** Turns "ST in II" into "ST in ECG1", on a stream whose lead of that name serves as II. */
+export const withLeadNames = (text, stream) => text.replace(/\b(II|I|V)$/, (role) => stream?.roles[role] ?? role);

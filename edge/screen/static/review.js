@@ -2,7 +2,7 @@
 
 import { box, wordsOf } from "./box.js";
 import { defineDialog } from "./dialogs.js";
-import { labelEvents, mark } from "./labels.js";
+import { mark } from "./labels.js";
 import { chooseLeads } from "./leads.js";
 import { awaitsDisk, chosenAlarm, chosenLabel, forgetChoice, refreshLog, resetLog, showInLog, verdictOn, whenChosen, whenDrawn } from "./log.js";
 import { $, choices, colour, figure, label, polyline, setText, surface, toast } from "./page.js";
@@ -51,7 +51,6 @@ for (const key of verdictKeys) {
   };
 }
 $("#strip-label").moment = () => (chosenLabel() ? { label: chosenLabel() } : { span: shownSpan() });
-labelEvents.addEventListener("change", () => document.body.dataset.view === "review" && refreshLog().catch(() => {}));
 
 const lastStart = () => Math.max(subject.end_s - state.length_s - (box.status?.receiving && !subject.earlier ? SAVED_AFTER_S : 0), 0);
 const shownStart = () => Math.max(Math.min(state.start_s ?? Infinity, lastStart()), 0);
@@ -62,9 +61,10 @@ function goTo(start_s) {
   refreshStrip().catch(() => show(null));
 }
 
-/** Opens Review on this moment, marked, and on the alarms beside it. */
-export function openStrip(time_s, isAlarm = false) {
-  Object.assign(state, { mark_s: time_s, sought_s: time_s, start_s: time_s - (isAlarm ? ALARM_AT_SHARE : 0.5) * state.length_s });
+/** Opens Review on this moment, marked, and on the alarms beside it; for the onset of an episode, on the rhythms. */
+export function openStrip(time_s, isAlarm = false, isOnset = false) {
+  const before = isAlarm ? ALARM_AT_SHARE : isOnset ? 1 - ALARM_AT_SHARE : 0.5;
+  Object.assign(state, { mark_s: time_s, sought_s: time_s, start_s: time_s - before * state.length_s });
   if (location.hash !== "#review") return (location.hash = "review");
   goTo(state.start_s);
   seek();

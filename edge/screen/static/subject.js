@@ -19,6 +19,10 @@ export const subject = {
   get end_s() {
     return this.earlier?.length_s ?? box.status?.time_s ?? 0;
   },
+  /** It runs on while no samples come. */
+  get present_s() {
+    return this.earlier?.length_s ?? box.last?.clock.time_s ?? 0;
+  },
   /** Whatever was drawn under another key belongs to someone else, or is not known to be true. */
   get key() {
     return JSON.stringify([Boolean(box.status), this.stay?.id, Boolean(this.stream)]);

@@ -2,7 +2,7 @@
 
 import { box, isAdvisory } from "./box.js";
 import { chartRow, plot, plotRisk } from "./chart.js";
-import { $, MARKS, choices, colour, figure, label, polyline, setText } from "./page.js";
+import { $, MARKS, choices, colour, figure, label, polyline, setText, withLeadNames } from "./page.js";
 import { openStrip } from "./review.js";
 import { lookBack, movingWindow, subject } from "./subject.js";
 
@@ -10,7 +10,7 @@ const ALARMS = chartRow("Alarms", "");
 const RISK = chartRow("Arrest risk", "");
 const BLOCKS = [["this block", "#ffffff1c"], ["the block before", "#ffffff0e"]];
 const PRIORITIES = ["low", "medium", "high"];
-const RATE = "hr_bpm";
+const RATE = "minute_hr_bpm";
 const FRESH_S = 180;
 const FINGER_PX = 10;
 const read = lookBack("trends");
@@ -119,8 +119,9 @@ function drawAlarms() {
   drawCursor(chart);
 }
 
-function drawMetric({ name, least_span: leastSpan, digits, canvas, value, note }, minute, namesBlocks) {
+function drawMetric({ name, label: title, heading, least_span: leastSpan, digits, canvas, value, note }, minute, namesBlocks) {
   const [minutes, all] = [data?.minutes ?? [], data?.metrics[name] ?? []];
+  setText(heading, withLeadNames(title, subject.stream));
   const dropped = new Set(data?.dropped[name]);
   const times_s = minutes.map((each) => each * 60);
   const values = all.map((measured, i) => (dropped.has(minutes[i]) ? null : measured));
