@@ -42,7 +42,7 @@ _BIPOLAR = {
 }
 _CHEST = re.compile(r"(V[XYZ]?|MCL)([\W_].*)?|(V|MCL|MV|CM|CC|CS)\d.*")
 """Matches a chest lead's name in upper case. A name that only begins so, such as `value`, is none."""
-_OTHER_STANDARD_LEADS = {"I", "III", "AVR", "AVL", "AVF", "MLI", "MLIII"}
+_OTHER_STANDARD_LEADS = {"I", "III", "AVR", "-AVR", "AVL", "AVF", "MLI", "MLIII"}
 
 
 class StreamInfo(msgspec.Struct, frozen=True):

@@ -21,6 +21,7 @@ def read_toml(path: Path, version: int, cure: str) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: the file is over the limit of {MAX_BYTES:,} bytes; check the path")
     text = data.decode(json.detect_encoding(data), errors="replace")
+    text = text.replace("\u00a0", " ")  # text that is copied from a web page has no-break spaces
     try:
         for number, line in enumerate(text.split("\n"), 1):
             if line.count(".") > MAX_DOTS_A_LINE:

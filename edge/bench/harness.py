@@ -44,7 +44,9 @@ class Harness:
         self.scenario = load_scenario(what) if is_scenario else Scenario(name=Path(what).stem, record=what)
         self._source: Record | SimulatedPatient
         if self.scenario.record:
-            self._source = open_record(self.scenario.record, reading.leads, reading.fs, reading.units)
+            self._source = open_record(
+                self.scenario.record, reading.leads, reading.fs, reading.units, reading.decimal
+            )
         elif reading.leads or reading.units:
             raise InputError(
                 "--leads and --units are for records; write the patient with `forebeat simulate` first"

@@ -5,10 +5,19 @@ from typing import Any
 
 import click
 
+from edge.records.cells import DECIMAL_MARKS
+
+decimal_option = click.option(
+    "--decimal",
+    type=click.Choice(list(DECIMAL_MARKS)),
+    help="The decimal mark, for a table that leaves it open.",
+)
+
 
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds --leads, --fs and --units."""
+    """Adds --leads, --fs, --units and --decimal."""
     for option in (
+        decimal_option,
         click.option(
             "--units",
             metavar="mV|uV|V|counts",

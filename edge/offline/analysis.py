@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 
 from edge.ecg.shipped import check_weights
@@ -12,9 +13,9 @@ from edge.events.wall_time import start_of
 from edge.monitor import Monitor
 from edge.records import Reading, open_record
 from edge.records.annotations import read_annotated, record_base, started_of
-from edge.records.intervals import RATE_HZ as INTERVALS_RATE_HZ
-from edge.records.intervals import IntervalsOnlyError
 from edge.records.record import locate, record_name
+from edge.records.rr import RATE_HZ as INTERVALS_RATE_HZ
+from edge.records.rr import IntervalsOnlyError
 from edge.records.source import log
 from edge.results.source import Source, write_source
 from edge.results.tables import TableWriter
@@ -44,7 +45,7 @@ class Analysis:
     def run(self, path: str, progress: Progress = float) -> str:
         """Returns a line that sums the record up."""
         name = self.name_of(path)
-        record = None
+        record, gap_ends_s = None, None
         if self.annotator:
             times_s, labels, rate_hz = read_annotated(path, self.annotator, self.reading.fs)
             source, started, beats = record_base(path), started_of(path), self.annotator
@@ -55,15 +56,21 @@ class Analysis:
             except IntervalsOnlyError as intervals:
                 log.warning(f"{path}: reading it as RR intervals; what needs the waveform stays empty")
                 times_s, labels, rate_hz = intervals.times_s, intervals.labels, INTERVALS_RATE_HZ
-                source, started, beats = locate(path), None, "rr"
+                source, started, beats = locate(path), intervals.started, "rr"
+                gap_ends_s = intervals.gap_ends_s
         model = Model(self.bundle, None) if self.bundle else None
         if record:
             monitor, length_s = Monitor(record.info, self.settings, model), record.duration_s
             batches = (monitor.feed(block) for block in record.blocks())
         else:
             monitor, length_s = Monitor(None, self.settings, model), float(times_s[-1])
+            feed = (
+                monitor.feed_beats
+                if gap_ends_s is None
+                else partial(monitor.feed_intervals, gap_ends_s=gap_ends_s)
+            )
             batches = (
-                monitor.feed_beats(times_s[i : i + _BEATS_AT_ONCE], labels[i : i + _BEATS_AT_ONCE])
+                feed(times_s[i : i + _BEATS_AT_ONCE], labels[i : i + _BEATS_AT_ONCE])
                 for i in range(0, len(labels), _BEATS_AT_ONCE)
             )
         if self.rosc_s is not None and not 0 <= self.rosc_s < length_s:

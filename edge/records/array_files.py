@@ -1,9 +1,8 @@
-"""MATLAB and NumPy files, and text with a whole lead on each line."""
+"""MATLAB and NumPy files."""
 
-import re
+import struct
+import zlib
 from collections.abc import Iterator
-from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
-from edge.records import cells
-from edge.records.arrays import FEWEST_SAMPLES, MAX_CHANNELS, Arrays, from_variables
-from edge.records.csv import MAX_COLUMNS
-from edge.records.notes import Notes
-from edge.records.text import UNPACKING_ERRORS, open_text, read_text
+from edge.records.arrays import Arrays, from_variables
 
-MAX_ROWS_BYTES = 100_000_000
+MAX_MAT_DEPTH = 100
+"""scipy reads nested cells by recursion in C, which some thousands of levels would crash."""
 _MOST_NESTED = 4
-_FIRST_LINES = 40
-_FIRST_CHARS = 40_000
-_CELL = re.compile(r"[^\s,;]+")
+_MATRIX, _COMPRESSED = 14, 15
 
 
 def _flattened(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -44,11 +38,36 @@ def _flattened(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, NDA
         yield name, np.asanyarray(value)
 
 
+def _is_too_deep(elements: bytes | memoryview, order: str, is_packed: bool = False) -> bool:
+    """Walks the tags of a version 5 file. A matrix holds further elements; any other is stepped over."""
+    at, ends = 0, list[int]()
+    while at + 8 <= len(elements) and len(ends) <= MAX_MAT_DEPTH:
+        kind, size = struct.unpack_from(f"{order}2I", elements, at)
+        at += 8
+        if kind == _MATRIX:
+            ends = [*(end for end in ends if end >= at), at + size]
+        elif kind == _COMPRESSED and not is_packed:
+            if _is_too_deep(zlib.decompressobj().decompress(elements[at : at + size]), order, True):
+                return True
+            at += size
+        elif not kind >> 16:  # a small element holds its data within its tag
+            at += size + -size % 8
+    return len(ends) > MAX_MAT_DEPTH
+
+
 def read_mat(path: Path) -> Arrays:
     from scipy.io import loadmat
 
     try:
+        data = memoryview(path.read_bytes())
+        if 0 not in data[:4] and _is_too_deep(data[128:], "<" if data[126:128] == b"IM" else ">"):
+            raise InputError(
+                f"{path}: its cells are nested over {MAX_MAT_DEPTH} deep; save the ECG as a matrix"
+            )
+        del data
         variables = dict(_flattened("", loadmat(path, simplify_cells=True)))
+    except InputError:
+        raise
     except Exception as error:  # scipy raises whatever a damaged file leads it into
         raise InputError(f"{path}: not a MATLAB file, or a damaged one ({error}); save it again") from error
     if "datastart" in variables:
@@ -68,68 +87,3 @@ def read_numpy(path: Path) -> Arrays:
             "save a plain array of numbers"
         ) from error
     return from_variables(path, variables)
-
-
-def _long_lines(lines: list[str]) -> dict[int, str]:
-    """The lines, by number, with more values than a table has columns, or than this one has rows."""
-    least = MAX_COLUMNS if len(lines) >= _FIRST_LINES else FEWEST_SAMPLES
-    cells_of = (
-        _CELL.findall(line[:_FIRST_CHARS].replace('"', " ")) if "{" not in line else [] for line in lines
-    )
-    counts = (
-        len(found) > least and sum(map(cells.is_number, found[: 2 * least])) > least for found in cells_of
-    )
-    return {
-        number: line for number, (line, is_long) in enumerate(zip(lines, counts, strict=True), 1) if is_long
-    }
-
-
-def has_leads_in_rows(path: Path) -> bool:
-    with open_text(path) as file, suppress(*UNPACKING_ERRORS):  # reading it as a table tells of that
-        return bool(_long_lines(list(islice(iter(lambda: file.readline(_FIRST_CHARS), ""), _FIRST_LINES))))
-    return False
-
-
-def read_rows_of_samples(path: Path) -> Arrays:
-    try:
-        lines = read_text(path, MAX_ROWS_BYTES).splitlines()
-    except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
-    long = _long_lines(lines)
-    if len(long) > MAX_CHANNELS:
-        raise InputError(
-            f"{path}: over {MAX_COLUMNS} columns and over {MAX_CHANNELS} rows; "
-            "save one recording, with one column a lead and one row a sample"
-        )
-    rows = [_row(path, number, line) for number, line in long.items()]
-    if len({len(values) for _, values in rows}) > 1:
-        raise InputError(f"{path}: its rows differ in length; save one recording, with one lead a row")
-    notes = Notes(line for number, line in enumerate(lines[:60], 1) if number not in long)
-    variables = {
-        f"{i}.{title or (notes.lead if len(rows) == 1 else '')}": row for i, (title, row) in enumerate(rows)
-    }
-    return from_variables(path, variables, notes.rate_hz or notes.likely_rate_hz, notes.unit)
-
-
-def _row(path: Path, number: int, line: str) -> tuple[str, NDArray[np.float64]]:
-    """A line's title, if it begins with one, and its numbers."""
-    line = re.sub(r"[\[\]\"']", " ", line) if line.lstrip()[:1] in "[\"'" else line
-    # Where semicolons, tabs or bare spaces part the cells, a comma is a decimal mark.
-    is_spaced = not re.search(r",\s", line) and line.count(" ") >= FEWEST_SAMPLES
-    delimiter = next((mark for mark in ";\t" if mark in line), None if is_spaced else ",")
-    texts = line.strip().rstrip(",;").split(delimiter)
-    n_words = next(
-        (i for i, text in enumerate(texts[:5]) if cells.is_number(text) or text.lower() == "nan"), 0
-    )
-    title, texts = " ".join(texts[:n_words]).strip(": "), texts[n_words:]
-    try:
-        return title, np.array(texts, np.float64)
-    except ValueError:
-        decimal = cells.decimal_mark(texts[:2000]) or "."
-    values = np.empty(len(texts))
-    for i, text in enumerate(texts):
-        try:
-            values[i] = cells.number(text, decimal) if text.strip() != "!" else None
-        except ValueError as error:
-            raise InputError(f"{path}: row {number}: {text[:40]!r}, its number {i + 1}, {error}") from error
-    return title, values

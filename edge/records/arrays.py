@@ -26,8 +26,6 @@ _NAMES = re.compile(r"labels?|(ch(an(nel)?)?|lead|sig(nal)?)_?(names?|labels?)|l
 class Arrays:
     """One array for each channel, all as long. A channel's `step` is its unit for each stored number."""
 
-    is_named = True
-
     def __init__(
         self,
         path: Path,
@@ -85,7 +83,10 @@ def from_variables(
         for column in _columns(name, array, variables)
     ]
     times = [(name, own, row) for name, own, row in columns if _is_time(name, row)]
-    columns = [column for column in columns if not _is_time(column[0], column[2])]
+    # Times with nothing beside them may be those of beats.
+    columns, times = (
+        ([c for c in columns if not _is_time(c[0], c[2])], times) if len(columns) > 1 else (columns, [])
+    )
     if not columns:
         raise InputError(f"{path}: its numbers only count up, so they are no ECG; save the samples too")
     gaps, rate_hz = {}, rate_hz or _stated_rate(variables)
@@ -99,9 +100,7 @@ def from_variables(
         Channel(name or f"column {number}", own or unit, None, exact_rate(rate_hz))
         for number, (name, own, _) in enumerate(columns, 1)
     ]
-    arrays = Arrays(path, channels, [row for _, _, row in columns], gaps=gaps)
-    arrays.is_named = False
-    return arrays
+    return Arrays(path, channels, [row for _, _, row in columns], gaps=gaps)
 
 
 def _last(name: str) -> str:

@@ -4,17 +4,21 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date
 
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 _MISSING |= {"inf", "-inf", "+inf", "infinity", "-infinity"}
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _SIMPLE = re.compile(r"-?[0-9]{1,30}(\.[0-9]+)?")
 """Nearly every cell is so, and needs none of the slow care below."""
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.I)
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_CLOCK = re.compile(r"(?<![\d:])(\d{1,6}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?(?: ?([ap])m)?", re.I)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[-+]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?(e[-+]?\d+)?", re.I
+    )
+    for mark, other in (".,", ",.")
+}
+"""A number with this decimal mark. The other one may part its thousands."""
+CLOCK = re.compile(r"(?<![\d:])(\d{1,6}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?(?: ?([ap])m)?", re.I)
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(
@@ -26,12 +30,17 @@ _REMARK = re.compile(
 _SAYS_OFF = re.compile(
     r"!+|\W*(e[ck]g\W+)?(leads?|electrodes?)[\w ]{0,9}?[ _-]?(off|loose|disconnected)\b.{0,30}", re.I
 )
-DAY_S = 86_400
 
 
-def _plain(text: str) -> str:
+def _readings(text: str) -> dict[str, float]:
+    """What this cell is worth, for each decimal mark that it could have been written with."""
     text = unicodedata.normalize("NFKC", text).strip().replace("−", "-").replace("–", "-")
-    return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)
+    text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)
+    return {
+        mark: float(text.replace(".,"[mark == "."], "").replace(",", "."))
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
 
 
 def is_missing(text: str) -> bool:
@@ -47,37 +56,31 @@ def says_off(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    if _SIMPLE.fullmatch(text):
-        return True
-    try:
-        return number(text, ".") is not None
-    except ValueError:
-        return False
+    return bool(_SIMPLE.fullmatch(text) or _readings(text))
 
 
 def is_value(text: str) -> bool:
     """A number, a clock time or a date."""
     if is_number(text) or _DATE.fullmatch(text):
         return True
-    rest, clocks = _CLOCK.subn("", text[:60], 1)
+    rest, clocks = CLOCK.subn("", text[:60], 1)
     return bool(clocks) and not re.search(r"[,;\t|=~*#<>]|[a-z]{4}|[A-Za-z]{5}", rest)
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that these cells show to be the decimal one, if they do."""
-    numbers = [plain for text in cells if _NUMBER.fullmatch(plain := _plain(text))]
-    marked = [(marks[-1], number) for number in numbers if (marks := re.findall("[.,]", number))]
-    clear = [mark for mark, number in marked if not _GROUPED[mark].fullmatch(number)]
-    # Only a thousands mark can come twice.
-    clear += [
-        ".,"[mark == "."]
-        for mark, number in marked
-        if number.count(mark) > 1 and _GROUPED[mark].fullmatch(number)
-    ]
-    # 1,234 may be either, unless nearly all numbers look so: grouping leaves the small ones bare.
-    if not clear and len(marked) > max(0.45 * len(numbers), 20):
-        clear = [mark for mark, _ in marked]
-    return max(".,", key=clear.count) if clear else None
+def decimal_mark(columns: Iterable[Iterable[str]]) -> str | None:
+    """The mark that these columns' cells show to be the decimal one, if they do."""
+    clear, likely, n_numbers = list[str](), list[str](), 0
+    for column in columns:
+        numbers = [found for text in column if (found := _readings(text))]
+        clear += [mark for found in numbers if len(found) == 1 for mark in found]
+        either = [found for found in numbers if len(set(found.values())) > 1]
+        sizes = [min(map(abs, found.values())) for found in numbers]
+        # 1,234 may be either. Parting the thousands would leave smaller numbers, such as 987, bare.
+        if either and max(sizes) < 10 * max(min(map(abs, found.values())) for found in either):
+            likely += [min(found, key=lambda mark: abs(found[mark])) for found in either]
+        n_numbers += len(numbers)
+    marks = clear or likely * (len(likely) > max(0.45 * n_numbers, 20))
+    return max(".,", key=marks.count) if marks else None
 
 
 def number(text: str, decimal: str | None) -> float | None:
@@ -86,42 +89,20 @@ def number(text: str, decimal: str | None) -> float | None:
         return float(text)
     if is_missing(text):
         return None
-    plain = _plain(text)
-    if not _NUMBER.fullmatch(plain):
+    if not (found := _readings(text)):
         raise ValueError("is not a number; write a bare number or leave the cell empty")
-    if marks := re.findall("[.,]", plain):
-        if _GROUPED[marks[-1]].fullmatch(plain):
-            if len(marks) == 1 and decimal is None:
-                raise ValueError(
-                    "may hold a decimal or a thousands mark; save the table without thousands marks"
-                )
-            if len(marks) > 1 or marks[-1] != decimal:
-                return float(plain.replace(marks[-1], ""))
-        whole, _, fraction = plain.rpartition(marks[-1])
-        if len(marks) > 1 and (marks[0] == marks[-1] or not _GROUPED[marks[0]].fullmatch(whole)):
-            raise ValueError("is not a number; write a bare number or leave the cell empty")
-        plain = f"{whole.replace(marks[0], '')}.{fraction}"
-    return value if math.isfinite(value := float(plain)) else None
+    if decimal is None and len(set(found.values())) > 1:
+        raise ValueError(
+            "may hold a decimal or a thousands mark; save the table without thousands marks, "
+            "or tell analyze or trends which with --decimal point or comma"
+        )
+    value = found.get(decimal or ".", max(found.values()))
+    return value if math.isfinite(value) else None
 
 
-def clock(text: str) -> tuple[float, int] | None:
-    """The seconds that `h:mm:ss.s` or `m:ss.s` shows, and after how many that clock starts over.
-
-    An ISO date beside it counts too, from 2000. Other dates are ambiguous, and passed over.
-    """
-    if not (match := _CLOCK.search(text)):
-        return None
-    first, second, third, fraction, half = match.groups()
-    part_s = float(f"0.{fraction or 0}")
-    if third is None:
-        return 60 * int(first) + int(second) + part_s, 3600
-    hours = int(first) % 12 + 12 * (half in "pP") if half else int(first)
-    if day := _ISO_DATE.search(text):
-        try:
-            hours += 24 * (date.fromisoformat(day[0]) - date(2000, 1, 1)).days
-        except ValueError:
-            return None
-    return 3600 * hours + 60 * int(second) + int(third) + part_s, DAY_S
+def are_words(row: list[str]) -> bool:
+    """A row with no value in it, and with something other than marks for missing ones."""
+    return not any(map(is_value, row)) and not all(map(is_missing, row))
 
 
 def name_and_unit(title: str) -> tuple[str, str]:

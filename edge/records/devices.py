@@ -1,23 +1,28 @@
-"""The text that particular programs and devices write, turned into a plain table line by line."""
+"""The text that particular programs and devices write: a table of their signatures, and how to read each."""
 
 import json
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
-
-import numpy as np
+from datetime import UTC, datetime
+from itertools import chain, islice, repeat
 
 from edge.errors import InputError
-from edge.records import cells
-from edge.records.layout import Layout
+from edge.records import serial_log
 from edge.records.notes import Notes
 from edge.records.timeline import seconds_per
 
 HEAD_LINES = 1000
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+UNUSED = ("other", "?")
+"""The name and unit of a column that is known to hold no samples."""
+_UNKNOWN_GAP_S = 0.1
+"""Between LabChart's blocks with no dates: enough that no interval between beats is measured across it."""
+_WATCH_SAMPLE = re.compile(r"(-?[\d.]+)(?:[,;\t]([\d.]+))?[,;\t]*")
+
+Refusal = Callable[[int, str], InputError]
+"""Makes the error for a line's number and a message."""
+Rewrite = Callable[[Iterable[str], Refusal], Iterable[str]]
 
 
 @dataclass
@@ -27,248 +32,168 @@ class Dialect:
     columns: list[tuple[str, str]] = field(default_factory=list)
     """Each column's name and unit."""
     rate_hz: float | None = None
-    rewrite: Callable[[Iterable[str]], Iterator[str]] | None = None
+    rewrite: Rewrite = lambda lines, _: lines
     """Turns the file's lines into the table's. A dropped line stays as an empty one."""
-    layout: Layout | None = None
+    started: datetime | None = None
     is_log: bool = False
     """Its lines came over a serial port, so a damaged one is a lost sample and no reason to refuse it."""
 
 
-def _openbci(head: Sequence[str]) -> Dialect | None:
-    if not head[0].startswith("%OpenBCI"):
-        return None
-    stated = re.search(r"Number of channels = (\d+)", "".join(head[:10]))
-    n_channels = min(int(stated[1]), 64) if stated else 8
-    return Dialect([("index", ""), *((f"EXG Channel {i}", "uV") for i in range(n_channels))])
+def _skip(n_lines: int) -> Rewrite:
+    return lambda lines, _: chain(repeat("\n", n_lines), islice(lines, n_lines, None))
 
 
-def _opensignals(head: Sequence[str]) -> Dialect | None:
-    if not head[0].startswith("# OpenSignals"):
-        return None
-    try:
-        device = next(iter(json.loads(head[1].lstrip("# ")).values()))
-        sensors = dict(zip(device["label"], device["sensor"], strict=True))
-        return Dialect([(str(sensors.get(name, name)), "counts") for name in device["column"]])
-    except (ValueError, LookupError, TypeError, AttributeError, StopIteration):
-        return None
+def _openbci(found: re.Match[str], head: Sequence[str]) -> Dialect:
+    return Dialect([("index", ""), *((f"EXG Channel {i}", "uV") for i in range(int(found[1] or 8)))])
 
 
-def _bare(line: str) -> str:
-    """A line that holds one cell, as it was before a spreadsheet padded or quoted it."""
-    return line.strip(' \t\n,;"')
+def _opensignals(found: re.Match[str], head: Sequence[str]) -> Dialect:
+    device = next(iter(json.loads(found[1]).values()))
+    sensors = dict(zip(device["label"], device["sensor"], strict=True))
+    return Dialect([(str(sensors.get(name, name)), "counts") for name in device["column"]])
 
 
-def _biopac(head: Sequence[str]) -> Dialect | None:
-    """AcqKnowledge: the interval, the number of channels, two lines for each, and perhaps a time column."""
-    intervals = (re.match(r"(\d*[.,]?\d+(?:e-?\d\d?)?) ?(\w+)/sample", _bare(line)) for line in head[:10])
-    at, interval = next(((i, found) for i, found in enumerate(intervals) if found), (0, None))
-    count = re.match(r"(\d{1,3}) channel", _bare("".join(head[at + 1 : at + 2])))
-    if not (interval and count and (unit_s := seconds_per(interval[2]))):
-        return None
-    n_channels, step = int(count[1]), float(interval[1].replace(",", "."))
-    first = at + 2 + 2 * n_channels
-    described = [_bare(line) for line in head[at + 2 : first]]
-    if not step or len(head) <= first + 2:
-        return None
-    delimiter = next((mark for mark in "\t;," if mark in head[first + 2]), "\t")
-    is_timed = len(head[first + 2].rstrip(f"{delimiter}\n ").split(delimiter)) > n_channels
-    if not head[first].strip() or not cells.is_number(head[first].split(delimiter)[0]):
-        first += 1
-        # Under the titles stands the number of samples in each column.
-        first += head[first].startswith(delimiter) or "samples" in head[first]
-
-    def rewrite(lines: Iterable[str]) -> Iterator[str]:
-        # Its times have six digits, which in minutes cannot tell one sample from the next.
-        for number, line in enumerate(lines):
-            yield "\n" if number < first else (line.partition(delimiter)[2] or "\n") if is_timed else line
-
-    columns = list(zip(described[::2], described[1::2], strict=True))
-    return Dialect(columns, 1 / (step * unit_s), rewrite, Layout(delimiter, '"', first + 1))
+def _biopac(found: re.Match[str], head: Sequence[str]) -> Dialect:
+    """The interval, the number of channels, two lines for each, and perhaps titles and counts of samples."""
+    n_channels, at = int(found[3]), found.string.count("\n", 0, found.end())
+    first = at + 2 * n_channels
+    described = [line.strip(' \t\n,;"') for line in head[at:first]]
+    if not re.match(r'"?[-+.\d]', head[first]):
+        first += 1 + (head[first + 1][0] in "\t;," or "samples" in head[first + 1])
+    row = head[first + 1].strip(" \t;,\n")
+    # Its times have six digits, which in minutes cannot tell one sample from the next.
+    times = [UNUSED] * (len(re.split("[\t;]" if re.search("[\t;]", row) else ",", row)) > n_channels)
+    step_s = float(found[1].replace(",", ".")) * (seconds_per(found[2]) or 0)
+    return Dialect([*times, *zip(described[::2], described[1::2], strict=True)], 1 / step_s, _skip(first))
 
 
-class _LabChart:
+def _labchart(found: re.Match[str], head: Sequence[str]) -> Dialect:
     """Blocks of samples, each under its own `Key=` lines and with its own times. A comment ends a row."""
+    mark = found[1]
 
-    _KEY = re.compile(r"([A-Za-z]+)=")
-    _UNKNOWN_GAP_S = 0.1
-    """Between blocks with no dates: enough that no interval between beats is measured across it."""
-
-    def __init__(self, head: Sequence[str]) -> None:
-        self._delimiter = next((mark for mark in "\t;," if mark in head[0][:10]), "\t")
-        keys: dict[str, list[str]] = {}
-        for line in head:
-            if not self._take_key(line, keys) and line.strip():
-                break
-        self._described = self._describe(keys)
-
-    def _take_key(self, line: str, keys: dict[str, list[str]]) -> bool:
-        if key := self._KEY.match(line):
-            keys[key[1]] = [cell.strip() for cell in line.rstrip().split(self._delimiter)[1:]]
-        return bool(key)
-
-    @staticmethod
-    def _describe(keys: dict[str, list[str]]) -> tuple[float, list[tuple[str, str]]]:
-        amount, _, unit = "".join(keys.get("Interval", [])[:1]).partition(" ")
-        ranges = [text.rpartition(" ")[2] for text in keys.get("Range", [])]
-        titles = keys.get("ChannelTitle") or [""] * len(ranges)
-        named = keys.get("UnitName", [])
-        units = [
-            own if (own := "".join(named[i : i + 1])) not in ("", "*") else "".join(ranges[i : i + 1])
-            for i in range(len(titles))
+    def describe(header: Iterable[str]) -> tuple[float, list[tuple[str, str]], float]:
+        """A block's interval, its channels' names and units, and its start in seconds."""
+        rows = ([cell.strip() for cell in line.rstrip().split(mark)] for line in header)
+        keys = {row[0]: row[1:] for row in reversed(list(rows))}
+        amount, _, unit = keys["Interval="][0].replace(",", ".").partition(" ")
+        ranges = [text.rpartition(" ")[2] for text in keys.get("Range=", [])]
+        titles = keys.get("ChannelTitle=") or [""] * len(ranges)
+        units = zip(chain(keys.get("UnitName=", []), repeat("")), chain(ranges, repeat("")), strict=False)
+        channels = [
+            (title, own.strip("*") or of_range) for title, (own, of_range) in zip(titles, units, strict=False)
         ]
-        step_s = float(amount.replace(",", ".")) * (seconds_per(unit or "s") or 0)
-        if not (step_s > 0 and titles):
-            raise ValueError("no interval or no channels")
-        return step_s, list(zip(titles, units, strict=True))
+        days = float([*keys.get("ExcelDateTime=", []), "0"][0].replace(",", "."))
+        return float(amount) * (seconds_per(unit or "s") or 0), channels, 86_400 * days
 
-    def export(self) -> Dialect:
-        step_s, columns = self._described
-        return Dialect([("index", ""), *columns], 1 / step_s, self._rewrite, Layout(self._delimiter, '"'))
+    step_s, channels, first_s = describe(head[:20])
 
-    def _rewrite(self, lines: Iterable[str]) -> Iterator[str]:
-        (step_s, columns), mark = self._described, self._delimiter
-        keys: dict[str, list[str]] = {}
-        index, first_s = 0, None
+    def rewrite(lines: Iterable[str], refusal: Refusal) -> Iterator[str]:
+        index, header = 0, []
         for number, line in enumerate(lines, 1):
-            if self._take_key(line, keys) or not line.strip():
+            if re.match("[A-Za-z]+=", line) or not line.strip():
+                header += [line] if line.strip() else []
                 yield "\n"
                 continue
-            if keys:
-                start_s = self._start_s(keys, number)
-                first_s = start_s if first_s is None else first_s
-                least = index + round(self._UNKNOWN_GAP_S / step_s) if index else 0
-                dated = round((start_s - first_s) / step_s)
-                index, keys = dated if dated >= index else least, {}
-            row = line.partition("#")[0].removesuffix("\n").rstrip(" ").split(mark)
-            row = row[:-1] if not row[-1] and ("#" in line or len(row) > len(columns) + 1) else row
-            yield f"{index}{mark}{mark.join(row[-len(columns) :])}\n"
+            if header:
+                try:
+                    *own, start_s = describe(header)
+                except (LookupError, ValueError):
+                    own = []
+                if own != [step_s, channels]:
+                    raise refusal(number, "this block has other channels, units or rate; export it by itself")
+                dated, header = round((start_s - first_s) / step_s), []
+                index = dated if dated >= index else index + round(_UNKNOWN_GAP_S / step_s)
+            row = line.partition("#")[0].rstrip(" \n").split(mark)
+            row = row[:-1] if not row[-1] and ("#" in line or len(row) > len(channels) + 1) else row
+            yield f"{index}{mark}{mark.join(row[-len(channels) :])}\n"
             index += 1
 
-    def _start_s(self, keys: dict[str, list[str]], number: int) -> float:
-        try:
-            if self._describe(keys) == self._described:
-                return cells.DAY_S * float(keys.get("ExcelDateTime", ["0"])[0].replace(",", "."))
-        except (ValueError, IndexError):
-            pass
-        raise InputError(f"row {number}: this block has other channels, units or rate; export it by itself")
+    return Dialect([("index", ""), *channels], 1 / step_s, rewrite)
 
 
-def _labchart(head: Sequence[str]) -> Dialect | None:
-    try:
-        return _LabChart(head).export() if head[0].startswith("Interval=") else None
-    except ValueError:
-        return None
-
-
-def _watch(head: Sequence[str]) -> Dialect | None:
-    """An Apple Watch, in any language: `key,value` lines, the unit last, then one number a line."""
-    sample = re.compile(r"(-?[\d.]+)(?:[,;\t]([\d.]+))?[,;\t]*")
+def _watch(found: re.Match[str], head: Sequence[str]) -> Dialect | None:
+    """In any language: `key,value` lines, the unit last, then one number a line."""
     unadorned = str.maketrans("−", "-", '" \n\u00a0\u202f')
 
-    def number(line: str) -> str:
+    def plain(line: str) -> str:
         """A decimal comma is not quoted, so a spreadsheet may have taken it for a separator."""
-        if not (found := sample.fullmatch(line.translate(unadorned))):
+        if not (sample := _WATCH_SAMPLE.fullmatch(line.translate(unadorned))):
             return ""
-        whole, part = found.groups("")
-        return whole + part if "." in part or not part else f"{whole.replace('.', '')}.{part}"
+        whole, part = sample.groups("")
+        return f"{whole}{part}\n" if "." in part or not part else f"{whole.replace('.', '')}.{part}\n"
 
-    first = next((i for i, line in enumerate(head[:40]) if number(line)), 0)
-    notes = Notes(line for line in head[:first] if _bare(line))
-    if len(notes.lines) < 5 or not Notes(notes.lines[-1:]).unit or not notes.lead:
+    first = next((i for i, line in enumerate(head[:40]) if plain(line)), 0)
+    notes = Notes(line for line in head[:first] if line.strip(' \t\n,;"'))
+    is_plain = sum(bool(plain(line)) for line in head[first:]) >= 0.9 * len(head[first:])
+    if not (is_plain and len(notes.lines) >= 5 and Notes(notes.lines[-1:]).unit and notes.lead):
         return None
-    if sum(bool(number(line)) for line in head[first:]) < 0.9 * len(head[first:]):
-        return None
-
-    def rewrite(lines: Iterable[str]) -> Iterator[str]:
-        return (f"{text}\n" if (text := number(line)) else line for line in lines)
-
-    return Dialect([(notes.lead, notes.unit)], None, rewrite, Layout(None, '"', first + 1))
+    return Dialect([(notes.lead, notes.unit)], None, lambda lines, _: (plain(line) or line for line in lines))
 
 
-_LEAST_LOGGED = 0.05
-"""The share of the first lines that must be readings."""
-_STAMP = re.compile(r"\s*(?:\[([-\d:. T]{8,30})\]|(\d\d:\d\d:\d\d[.:]\d{3}) ?->)\s*")
-_PYTHON_BYTES = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'\s*")
-"""How a script prints a line that it has read from the port and not decoded."""
-_READING = re.compile(
-    rf"(?:>?([^\W\d][\w+-]*(?: [^\W\d]\w*){{0,2}}) ?[:=] *)?({_NUMBER})(?: ?([muµμ]?V)\b)?(?:[,;|\s]+|$)"
-)
+def _polar_hrm(found: re.Match[str], head: Sequence[str]) -> Dialect:
+    """Settings and summaries in sections. The last holds intervals if `Interval` is 238, else heart rates."""
+    keys = dict(re.findall(r"(?m)^(\w+)=(\S*)", "".join(head)))
+    if keys.get("Interval") != "238":
+        raise InputError("this Polar file holds heart rates and no RR intervals; record in R-R mode")
+    dialect = Dialect([("RR", "ms")], rewrite=_skip([line.strip() for line in head].index("[HRData]") + 1))
+    with suppress(ValueError, KeyError):
+        dialect.started = datetime.strptime(
+            f"{keys['Date']} {keys['StartTime'].partition('.')[0]}", "%Y%m%d %H:%M:%S"
+        )
+    return dialect
 
 
-def _readings(line: str) -> tuple[str, list[tuple[str, str, str]]]:
-    """A log line's time stamp, and the label, number and unit of each reading; none if it is words."""
-    line = printed[1] if (printed := _PYTHON_BYTES.fullmatch(line)) else line
-    stamp = _STAMP.match(line)
-    text, at, readings = line[stamp.end() if stamp else 0 :].strip(" \t\n\0"), 0, []
-    while reading := _READING.match(text, at):
-        readings.append((reading[1] or "", reading[2], reading[3] or ""))
-        at = reading.end()
-    return (stamp[1] or stamp[2] if stamp else ""), readings if at == len(text) else []
-
-
-def _serial_log(head: Sequence[str]) -> Dialect | None:
-    """A saved serial log with labels (`ECG:368`), or with the terminal's own time stamps."""
-    if sum(bool(re.search("[:=V]|^b'", line)) for line in head) < _LEAST_LOGGED * len(head):
-        return None
-    lines = [_readings(line[:300]) for line in head]
-    kinds = Counter(tuple((label, unit) for label, _, unit in row) for _, row in lines if row)
-    common = [kind for kind, count in kinds.most_common() if count > max(kinds.total() / 10, 8)]
-    kind = next(
-        (kind for kind in common if re.search("e[ck]g", str(kind), re.I)), common[0] if common else ()
+def _empatica(found: re.Match[str], head: Sequence[str]) -> Dialect:
+    """The Unix time of the start; then each beat's time from it, and its interval."""
+    return Dialect(
+        [("time", "s"), ("IBI", "s")], None, _skip(1), datetime.fromtimestamp(float(found[1]), UTC)
     )
-    is_stamped = 2 * sum(bool(stamp) for stamp, _ in lines) > len(lines)
-    if not (
-        kind and (is_stamped or any(map(any, kind)) or _PYTHON_BYTES.fullmatch(head[-1]))
-    ) or kinds.total() < _LEAST_LOGGED * len(lines):
-        return None
-
-    def rewrite(lines: Iterable[str]) -> Iterator[str]:
-        for line in lines:
-            stamp, row = _readings(line[:300])
-            if tuple((label, unit) for label, _, unit in row) == kind:
-                yield "\t".join([stamp] * is_stamped + [number for _, number, _ in row]) + "\n"
-            elif any(label for label, _, _ in row):
-                yield "\n"  # another reading, such as the heart rate
-            else:
-                yield re.sub(r"[\d\t]", "", _STAMP.sub("", line)) if not row else "?\n"
-
-    return Dialect([("time", "")] * is_stamped + list(kind), None, rewrite, Layout("\t", '"'), is_log=True)
 
 
-def _packet_rows(head: Sequence[str]) -> Dialect | None:
-    """A packet of one lead's samples on each line, perhaps after its time stamp."""
+def _vscapture(found: re.Match[str], head: Sequence[str]) -> Dialect:
+    """The monitor's clock, its ticks, the computer's clock and the sample. The file's name gives the lead."""
+    return Dialect([("time", ""), UNUSED, UNUSED, (f"ECG {found[1]}", "")])
 
-    def numbers_of(line: str) -> list[str]:
-        row = re.split(r'[\s,;"\[\]]+', unicodedata.normalize("NFKC", line).strip(' \n,;"[]'))
-        return row if all(re.fullmatch(_NUMBER, cell) for cell in row[1:]) and cells.is_value(row[0]) else []
 
-    rows = [row for line in islice(head, 200) if len(row := numbers_of(line)) > 5]
-    if len(rows) < max(0.8 * min(len(head), 200), 10):
-        return None
-    firsts = [row[0] for row in rows]
-    is_stamped = not all(re.fullmatch(_NUMBER, first) for first in firsts) or bool(
-        (np.diff(np.array(firsts, float)) > 0).all()
+def _serial_log(found: re.Match[str], head: Sequence[str]) -> Dialect | None:
+    columns, rewrite = serial_log.labelled(head)
+    return Dialect(columns, None, lambda lines, _: map(rewrite, lines), is_log=True) if columns else None
+
+
+def _packet_rows(found: re.Match[str], head: Sequence[str]) -> Dialect | None:
+    columns, rewrite = serial_log.packets(head)
+    rate_hz = Notes(head[:20]).rate_hz
+    return (
+        Dialect(columns, rate_hz, lambda lines, _: chain.from_iterable(map(rewrite, lines)))
+        if columns
+        else None
     )
-    width = min(map(len, rows))
-    values = np.array([row[is_stamped:width] for row in rows], float)
-    ends = np.array([row[-1] for row in rows], float)
-    along, down = np.abs(np.diff(values, axis=1)).mean(), np.abs(np.diff(values, axis=0)).mean()
-    # Leads differ more from each other than from their own next sample. A packet's samples do the opposite.
-    if not (down > 1.5 * along and np.abs(values[1:, 0] - ends[:-1]).mean() < 3 * along):
-        return None
-
-    def rewrite(lines: Iterable[str]) -> Iterator[str]:
-        for line in lines:
-            row = numbers_of(line)
-            stamp = f"{row.pop(0)}\t" if row and is_stamped else ""
-            yield from (f"{stamp}{number}\n" for number in row or [])
-
-    unit = re.search(r"[(\[_ ]([muµμ]V)\b", head[0])
-    columns = [("time", "")] * is_stamped + [("ECG", unit[1] if unit else "")]
-    return Dialect(columns, Notes(head[:20]).rate_hz, rewrite, Layout("\t", '"'))
 
 
-def recognise(head: Sequence[str]) -> Dialect:
+_DEVICES: dict[str, tuple[str, Callable[[re.Match[str], Sequence[str]], Dialect | None]]] = {
+    "OpenBCI GUI": (r".*\n%OpenBCI(?s:.{0,200}?channels = (\d\d?))?", _openbci),
+    "OpenSignals": (r".*\n# OpenSignals.*\n[# ]*(.*)", _opensignals),
+    "BIOPAC": (r'(?:.*\n){1,10}?"?(\d*[.,]?\d+(?:e-?\d\d?)?) ?(\w+)/sample.*\n"?(\d{1,3}) channel', _biopac),
+    "LabChart": (r".*\nInterval=([\t;,])", _labchart),
+    "Polar HRM": (r".*\n\[Params\]", _polar_hrm),
+    "Empatica": (r'.*\n"?(\d{10}(?:\.\d+)?)"?[,;\t] ?"? ?IBI\W*\n', _empatica),
+    "VSCapture": (r".*NOM_ECG_ELEC_POTL_?(\w*?)WaveExport.*\n(?:[^,\n]+,){3}[^,\n]*,?\n", _vscapture),
+    "Apple Watch": (r".*\n(?:\D.*\n+){5}", _watch),
+    "a serial log": ("", _serial_log),
+    "packets on rows": ("", _packet_rows),
+}
+"""A signature is matched against the file's name, followed by its first lines."""
+
+
+def recognise(name: str, head: Sequence[str]) -> Dialect:
     """`head` is the file's first HEAD_LINES lines. A plain table gives an empty Dialect."""
-    tries = (_openbci, _opensignals, _biopac, _labchart, _watch, _serial_log, _packet_rows)
-    return next(filter(None, (attempt(head) for attempt in tries if head)), Dialect())
+    start = "".join([f"{name}\n", *head[:40]])
+    for device, (signature, read) in _DEVICES.items():
+        try:
+            if head and (found := re.match(signature, start)) and (dialect := read(found, head)):
+                return dialect
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, StopIteration) as error:
+            raise InputError(f"its header is not as {device} writes it; export it again") from error
+    return Dialect()

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Literal
 
 from edge.errors import InputError
-from edge.records.edf_source import is_edf
-from edge.records.text import is_compressed, read_head
+from edge.records.edf import is_edf
+from edge.records.text import Unpacked, read_head
 
 Format = Literal["wfdb", "edf", "ishne", "mat", "numpy", "dicom", "aecg", "vital", "table"]
 
@@ -22,6 +22,8 @@ _BY_START = (
     (b"CFWB", "a LabChart binary file", "export it from LabChart as text"),
     (b"ANN  1.0", "an ISHNE annotation file", "give the .ecg file that goes with it"),
     (b"RIFF", "a WAV file", "convert it with WFDB's wav2mit"),
+    (b"PK\3\4", "a workbook or archive", "unpack it, or save it as CSV"),
+    (b"\xd0\xcf\x11", "an old workbook", "save it as CSV"),
     (b"%PDF", "a PDF", _PICTURE),
     (b"\x89PNG", "a PNG image", _PICTURE),
     (b"\xff\xd8\xff", "a JPEG image", _PICTURE),
@@ -56,10 +58,11 @@ def format_of(path: Path) -> Format:
     found = _readable(path, head)
     if found is None and (other := _unreadable(path, head)):
         raise InputError(f"{path}: this is {other[0]}, which forebeat does not read; {other[1]}")
-    if found and found != "vital" and is_compressed(path):
-        raise InputError(
-            f"{path}: only tables are read while compressed; unpack it first, with gunzip for one"
-        )
+    with Unpacked(path) as file:
+        if found and found != "vital" and file.packer:
+            raise InputError(
+                f"{path}: only tables are read while compressed; unpack it first, with gunzip for one"
+            )
     return found or "table"
 
 

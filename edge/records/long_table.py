@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterator, Sequence
 
-import msgspec
 import numpy as np
 
 from edge.errors import InputError
-from edge.records import cells, columns
-from edge.records.csv import Table
+from edge.records import cells
+from edge.records.columns import Column, columns_of
+from edge.records.csv import SAMPLE_ROWS, Table
 from edge.records.leads import is_lead
-from edge.records.source import BLOCK_SAMPLES, Channel, gap
-from edge.records.text_source import TextSource
+from edge.records.source import BLOCK_SAMPLES, Channel, Started, gap
+from edge.records.text_source import TextSource, channel_key
 from edge.samples import MISSING, Counts
 
 MAX_CHANNELS = 64
@@ -24,91 +24,74 @@ _TITLE = re.compile(
 )
 
 
-def _signal_columns(table: Table) -> list[int]:
-    kinds = (
-        columns.kind_of(name, unit, table.sample, i, table.decimal)
-        for i, (name, unit) in enumerate(table.columns)
-    )
-    return [i for i, kind in enumerate(kinds) if kind == "signal"]
-
-
-def channel_column(table: Table) -> int | None:
+def channel_column(table: Table, columns: list[Column]) -> Column | None:
     """The column that names each row's channel, if the table has one."""
-    signals = set(_signal_columns(table))
-    for column, (title, unit) in enumerate(table.columns if table.width > 1 else ()):
-        texts = [cells.folded(text).removesuffix(".0") for text in columns.sampled(table.sample, column)]
-        names, is_titled = set(texts), bool(_TITLE.fullmatch(title)) and not unit
-        if not 0 < len(names) <= min(MAX_CHANNELS, len(texts) / 4) or len(texts) < 0.9 * len(table.sample):
-            continue
-        if not signals - {column}:
+    signals = [column for column in columns if column.kind == "signal"]
+    for column in columns:
+        texts = list(map(channel_key, column.texts))
+        names, is_titled = set(texts), bool(_TITLE.fullmatch(column.name)) and not column.unit
+        is_filled = len(texts) >= 0.9 * len(table.sample) and set(signals) - {column}
+        if not (is_filled and 0 < len(names) <= min(MAX_CHANNELS, len(texts) / 4)):
             continue
         takes_turns = len(names) > 1 and texts[len(names) :] == texts[: -len(names)]
         if not any(map(cells.is_value, names)):
             if is_titled or takes_turns or (any(map(is_lead, names)) and "n" not in names):
                 return column
         elif all(map(str.isdecimal, names)) and (
-            is_titled or (takes_turns and _interleaves(table, len(names)))
+            is_titled or (takes_turns and _interleave(signals, len(names)))
         ):
             return column
-    _refuse_unlabelled(table)
+    # Channels that take turns with nothing to name them would read as one fast lead.
+    if (
+        len(columns) == 2
+        and columns[0].kind in ("time", "clock")
+        and len(set(stamps := columns[0].texts)) > 20
+    ):
+        n_channels = stamps.count(stamps[len(stamps) // 2])
+        if 1 < n_channels <= _MOST_UNLABELLED and _interleave(signals, n_channels):
+            message = "signals seem to take turns in its rows; add a column that names each row's channel"
+            raise table.error(0, f"{n_channels} {message}")
     return None
 
 
-def _refuse_unlabelled(table: Table) -> None:
-    """Channels that take turns with nothing to name them would read as one fast lead."""
-    stamps = [row[0] for row in table.sample]
-    n_channels = stamps.count(stamps[len(stamps) // 2])
-    if table.width == 2 and 1 < n_channels <= _MOST_UNLABELLED and len(set(stamps)) > 20:
-        is_timed = columns.kind_of(*table.columns[0], table.sample, 0, table.decimal) in ("time", "clock")
-        if is_timed and _interleaves(table, n_channels):
-            raise InputError(
-                f"{table.path}: {n_channels} signals seem to take turns in its rows; "
-                "add a column that names each row's channel"
-            )
-
-
-def _interleaves(table: Table, n_channels: int) -> bool:
+def _interleave(signals: list[Column], n_channels: int) -> bool:
     """A counter within a packet takes turns as well, but then each value is closest to the very next one."""
-    values = _signal_columns(table)
-    numbers = columns.numbers_in(columns.sampled(table.sample, max(values, default=0)), table.decimal)
-    if len(values) not in (1, 2) or len(numbers) <= n_channels:
+    if len(signals) not in (1, 2) or len(numbers := signals[-1].numbers) <= n_channels:
         return False
     within, across = np.abs(numbers[n_channels:] - numbers[:-n_channels]), np.abs(np.diff(numbers))
     return bool(np.median(within) < 0.5 * np.median(across))
 
 
-def _value_column(table: Table, channel: int) -> int:
-    """Beside the samples may stand other numbers, such as the patient's. The samples vary the most."""
-    signals = [i for i in _signal_columns(table) if i != channel]
-    return max(signals, key=lambda i: len(set(columns.sampled(table.sample, i))))
-
-
 class LongTable:
     """Each channel is read as a table of its own, with its own times and gaps."""
 
-    is_named = False
-
-    def __init__(self, table: Table, column: int, fs: float | None) -> None:
-        self.path = table.path
-        spellings: dict[str, str] = {}
+    def __init__(self, table: Table, columns: list[Column], naming: Column, fs: float | None) -> None:
+        self.path, at = table.path, naming.place
+        samples: dict[str, list[list[str]]] = {}
         for _, row in table.rows():
-            if column < len(row) and row[column] and any(map(cells.is_value, row)):
-                spellings.setdefault(cells.folded(row[column]), row[column])
-            if len(spellings) > MAX_CHANNELS:
-                raise InputError(f"{self.path}: over {MAX_CHANNELS} channels; save one column a lead")
-        names = list(spellings.values())
-        unused = set(_signal_columns(table)) - {_value_column(table, column)}
-        self._parts = [TextSource(self.path, fs, table.only(column, name, unused)) for name in names]
-        self.started = self._parts[0].started
-        self.channels: Sequence[Channel] = [
-            self._channel(name, part.channels[0]) for name, part in zip(names, self._parts, strict=True)
-        ]
-
-    @staticmethod
-    def _channel(title: str, values: Channel) -> Channel:
-        name, unit = cells.name_and_unit(title)
-        name = f"channel {name}" if cells.is_number(name) else name
-        return msgspec.structs.replace(values, name=name, unit=unit or values.unit, file_column=None)
+            if at < len(row) and row[at] and any(map(cells.is_value, row)):
+                rows = samples.setdefault(channel_key(row[at]), [])
+                rows += [row] * (len(rows) < SAMPLE_ROWS)
+            if len(samples) > MAX_CHANNELS:
+                raise table.error(0, f"over {MAX_CHANNELS} channels; save one column a lead")
+        # Beside the samples may stand other numbers, such as the patient's. The samples vary the most.
+        signals = [column for column in columns if column.kind == "signal" and column is not naming]
+        values = max(signals, key=lambda column: len(set(column.texts)))
+        self._parts: list[TextSource] = []
+        channels = []
+        for key, rows in samples.items():
+            own = columns_of(table, rows)
+            for column in own:
+                is_unused = column.kind == "signal" or column.place == at
+                column.kind = (
+                    "signal" if column.place == values.place else "other" if is_unused else column.kind
+                )
+            self._parts.append(part := TextSource(table, own, fs, (at, key)))
+            name, unit = cells.name_and_unit(rows[0][at])
+            name = f"channel {name}" if cells.is_number(name) else name
+            channels.append(Channel(name, unit or part.channels[0].unit, None, part.channels[0].rate_hz))
+        self.channels: Sequence[Channel] = channels
+        self.started: Started = self._parts[0].started
 
     def _offsets(self, chosen: Sequence[int]) -> list[int]:
         """How many samples after the first of these channels each one begins."""
@@ -117,7 +100,7 @@ class LongTable:
             raise InputError(
                 f"{self.path}: its channels have different rates; choose those of one rate with --leads"
             )
-        starts = np.nan_to_num([self._parts[i].first_place for i in chosen])
+        starts = np.nan_to_num([self._parts[i].timeline.first / self._parts[i].timeline.step for i in chosen])
         return np.rint(starts - starts.min() - 0.49 * (np.ptp(starts) < 1)).clip(0).astype(int).tolist()
 
     def n_samples(self, columns: Sequence[int]) -> int:

@@ -27,9 +27,9 @@ def _whole(row: Row, column: str) -> int | None:
     return None if value is None else int(value)
 
 
-def _minutes(path: str | PathLike[str]) -> Iterator[tuple[Row, Minute]]:
+def _minutes(path: str | PathLike[str], decimal: str | None) -> Iterator[tuple[Row, Minute]]:
     epoch = 0
-    for row in read_rows(path, Minute.__struct_fields__, required=["minute"]):
+    for row in read_rows(path, Minute.__struct_fields__, ["minute"], decimal):
         if (minute := _whole(row, "minute")) is None:
             raise row.error("the minute is empty; number every row")
         values: dict[str, Any] = {name: row.number(name) for name in _MEASURES if row.has(name)}
@@ -43,10 +43,10 @@ def _minutes(path: str | PathLike[str]) -> Iterator[tuple[Row, Minute]]:
         yield row, Minute(minute, epoch=epoch, **values)
 
 
-def read_minutes(path: str | PathLike[str]) -> list[Minute]:
+def read_minutes(path: str | PathLike[str], decimal: str | None = None) -> list[Minute]:
     """The minutes in order of time. Absent columns, empty cells and skipped minutes are missing data."""
     found: dict[int, Minute] = {}
-    for row, minute in _minutes(path):
+    for row, minute in _minutes(path, decimal):
         if found.setdefault(minute.minute, minute) != minute:
             raise row.error(
                 f"minute {minute.minute} comes twice, with other values; keep one patient to a table"

@@ -8,6 +8,7 @@ from edge.records.leads import is_counts, is_standard, lead_name, uv_per_unit
 from edge.records.timeline import seconds_per
 from edge.samples import MAX_RATE_HZ, MIN_RATE_HZ
 
+_MOST_CHARS = 1000
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _SAMPLING = (
     r"sampl|abtast|messrate|chantillon|muestr|campionam|amostra|bemonster|próbk|дискрет|采样|取樣|サンプ"
@@ -37,7 +38,9 @@ _LIST_KEYS = {
 
 class Notes:
     def __init__(self, lines: Iterable[str]) -> None:
-        self.lines = [text for line in lines if (text := unicodedata.normalize("NFKC", line).strip())]
+        self.lines = [
+            text for line in lines if (text := unicodedata.normalize("NFKC", line[:_MOST_CHARS]).strip())
+        ]
         self._pairs = [(pair[1], pair[2]) for line in self.lines if (pair := _PAIR.fullmatch(line[:300]))]
 
     @property
@@ -86,6 +89,8 @@ class Notes:
 
 def is_note(line: str) -> bool:
     """Whether a line states something, as `Gain: 6` does, and so is no row of titles."""
+    if re.match(r'```|"?sep=', line := line[:_MOST_CHARS]):
+        return True
     states = re.fullmatch(r"[^,;\t]+?(:=|=|: )[^,;\t]*(\t[^=:]*)?", line.strip()) and not re.search(
         r"\(.*[=:].*\)", line
     )

@@ -9,19 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from edge.errors import InputError
-from edge.records import array_files, intervals, likeness, resting
+from edge.records import array_files, long_lines, resting, rr
 from edge.records import leads as lead_names
 from edge.records.arrays import Arrays
+from edge.records.cells import DECIMAL_MARKS
+from edge.records.channels import choose
+from edge.records.columns import columns_of
 from edge.records.csv import Table
-from edge.records.edf_source import EdfSource
+from edge.records.edf import EdfSource
 from edge.records.formats import Format, format_of
 from edge.records.ishne import read_ishne
 from edge.records.long_table import LongTable, channel_column
-from edge.records.notes import Notes
 from edge.records.source import FINEST_STEP_UV, Channel, Source, first_samples, log
 from edge.records.text_source import TextSource
 from edge.records.vital import VitalSource
-from edge.records.wfdb_source import WfdbSource
+from edge.records.wfdb import WfdbSource
 from edge.samples import MISSING, Block, Microvolts, StreamInfo
 
 TEXT_STEP_UV = 0.05
@@ -37,7 +39,6 @@ _READERS: dict[Format, Callable[[Path], Source]] = {
     "aecg": resting.read_aecg,
     "dicom": resting.read_dicom,
     "vital": VitalSource,
-    "table": array_files.read_rows_of_samples,
 }
 
 
@@ -48,6 +49,7 @@ class Reading:
     leads: str | None = None
     fs: float | None = None
     units: str | None = None
+    decimal: str | None = None
 
 
 class Record:
@@ -176,20 +178,21 @@ def record_name(path: str | PathLike[str]) -> str:
     return Path(file.stem).stem if file.suffix.lower() in (".gz", ".bz2", ".xz") else file.stem
 
 
-def _open_source(file: Path, fs: float | None, units: str | None) -> Source:
-    kind = format_of(file)
-    if kind != "table" or array_files.has_leads_in_rows(file):
-        source = _READERS[kind](file)
-        if isinstance(source, Arrays) and not source.is_named and len(source.channels) == 1:
-            channel = source.channels[0]
-            intervals.check_array(
-                file, channel.name, source.values[0], fs or float(channel.rate_hz or 0) or None, units
+def _open_source(file: Path, reading: Reading, wanted: Sequence[str]) -> Source:
+    kind, fs, decimal = format_of(file), reading.fs, DECIMAL_MARKS.get(reading.decimal or "")
+    if kind != "table" or long_lines.has_long_lines(file):
+        source = long_lines.read(file, wanted, decimal) if kind == "table" else _READERS[kind](file)
+        if isinstance(source, Arrays) and len(source.channels) == 1 and source.channels[0].step is None:
+            [channel], [values] = source.channels, source.values
+            rr.check_array(
+                file, channel.name, values, fs or float(channel.rate_hz or 0) or None, reading.units
             )
         return source
-    table = Table(file)
-    intervals.check_table(table, fs or table.export.rate_hz or Notes(table.notes).rate_hz, units)
-    column = channel_column(table)
-    return TextSource(file, fs, table) if column is None else LongTable(table, column, fs)
+    table = Table(file, decimal=decimal)
+    columns = columns_of(table, table.sample)
+    rr.check_table(table, columns, fs or table.device.rate_hz or table.notes.rate_hz, reading.units)
+    naming = channel_column(table, columns)
+    return LongTable(table, columns, naming, fs) if naming else TextSource(table, columns, fs)
 
 
 def open_record(
@@ -197,24 +200,26 @@ def open_record(
     leads: str | Sequence[str] | None = None,
     fs: float | None = None,
     units: str | None = None,
+    decimal: str | None = None,
 ) -> Record:
     """Opens a record in any format of docs/records.md. `fs` and `units` override the file's own.
 
+    `decimal` is "point" or "comma", for a table that does not show its decimal mark.
     A list of RR intervals raises IntervalsOnlyError, which is an InputError and carries the beats.
     """
     file = locate(path)
-    is_known = (
-        not units or units in intervals.UNITS or lead_names.uv_per_unit(units) or lead_names.is_counts(units)
-    )
-    if not is_known:
+    if units and not (units in rr.UNITS or lead_names.uv_per_unit(units) or lead_names.is_counts(units)):
         raise InputError(
             f"unknown units {units}; say --units mV, uV, V or counts, or ms or s for RR intervals"
         )
-    if isinstance(leads, str):
-        leads = [name.strip() for name in leads.split(",") if name.strip()]
-    source = _open_source(file, fs, units)
-    if units in intervals.UNITS:
+    if decimal and decimal not in DECIMAL_MARKS:
+        raise InputError(f"unknown decimal mark {decimal}; say --decimal point or --decimal comma")
+    wanted = (
+        [name.strip() for name in leads.split(",") if name.strip()] if isinstance(leads, str) else leads or []
+    )
+    source = _open_source(file, Reading(None, fs, units, decimal), wanted)
+    if units in rr.UNITS:
         raise InputError(
             f"{file}: --units {units} is for a list of RR intervals, and this is none; leave it out"
         )
-    return Record(source, record_name(file), likeness.choose(source, leads, fs), fs, units)
+    return Record(source, record_name(file), choose(source, wanted, fs), fs, units)

@@ -1,5 +1,6 @@
 """The two standard formats of resting ECGs: HL7 annotated ECG (aECG), and DICOM waveforms."""
 
+import re
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +16,23 @@ from edge.records.source import Channel, Started, exact_rate
 from edge.records.timeline import seconds_per
 
 MAX_BYTES = 200_000_000
+MAX_XML_DEPTH = 100
+MAX_XML_ELEMENTS = 1_000_000
+"""Each takes hundreds of bytes of memory, and may take four of the file."""
+_LEAD_CODE = re.compile(r"MDC 2:(\d+)|SCPECG 5\.6\.3-9-(\d+)")
+_LEAD_OF_CODE = {
+    str(first + n): name
+    for first, names in {
+        1: "I II V1 V2 V3 V4 V5 V6 V7 V2R V3R V4R V5R V6R V7R VX VY VZ CC5 CM5",
+        31: "I II V1 V2 V3 V4 V5 V6",
+        61: "III aVR aVL aVF -aVR V8 V9 V8R V9R",
+        86: "V V",
+        91: "MCL MCL1 MCL2 MCL3 MCL4 MCL5 MCL6",
+        111: "III aVR aVL aVF",
+    }.items()
+    for n, name in enumerate(names.split())
+}
+"""DICOM's context group 3001, whose two schemes number the leads alike. A derived lead counts as the lead."""
 
 
 def _started(text: str) -> Started:
@@ -33,6 +51,20 @@ def _check_size(path: Path) -> None:
 
 
 class _Builder(ElementTree.TreeBuilder):
+    _depth = _n_elements = 0
+
+    def start(self, tag: Any, attributes: Any) -> ElementTree.Element:
+        self._depth, self._n_elements = self._depth + 1, self._n_elements + 1
+        if self._depth > MAX_XML_DEPTH or self._n_elements > MAX_XML_ELEMENTS:
+            raise ValueError(
+                f"it has over {MAX_XML_ELEMENTS:,} elements, or nests them over {MAX_XML_DEPTH} deep"
+            )
+        return super().start(tag, attributes)
+
+    def end(self, tag: Any) -> ElementTree.Element:
+        self._depth -= 1
+        return super().end(tag)
+
     def doctype(self, name: str, pubid: str, system: str) -> None:
         """An aECG has none, and its entities could expand without bound."""
         raise ValueError("it has a DOCTYPE")
@@ -47,7 +79,14 @@ def read_aecg(path: Path) -> Arrays:
         sets = root.findall("{*}component/{*}series/{*}component/{*}sequenceSet")
         found = [_sequence_set(path, each) for each in sets]
         return max(found, key=lambda arrays: len(arrays.values) * len(arrays.values[0]))
-    except (ElementTree.ParseError, ValueError, TypeError, LookupError, ArithmeticError) as error:
+    except (
+        ElementTree.ParseError,
+        ValueError,
+        TypeError,
+        LookupError,
+        ArithmeticError,
+        MemoryError,
+    ) as error:
         raise InputError(
             f"{path}: no waveform can be read from this HL7 aECG file ({error}); export it again"
         ) from error
@@ -65,7 +104,7 @@ def _sequence_set(path: Path, sequences: ElementTree.Element) -> Arrays:
             unit_s = seconds_per(attribute(sequence, "/value/increment", "unit", "s")) or 0
             rate_hz = 1 / (float(attribute(sequence, "/value/increment", "value")) * unit_s)
             started = _started(attribute(sequence, "/value/head", "value"))
-        elif digits := sequence.findtext("{*}value/{*}digits", "").split():
+        elif digits := sequence.findtext("{*}value/{*}digits", "").strip():
             origin_uv, scale_uv = (
                 float(attribute(sequence, f"/value/{part}", "value", default))
                 * (uv_per_unit(attribute(sequence, f"/value/{part}", "unit", "uV")) or np.nan)
@@ -74,7 +113,7 @@ def _sequence_set(path: Path, sequences: ElementTree.Element) -> Arrays:
             if not abs(scale_uv) > 0 or np.isnan(origin_uv):
                 raise ValueError(f"{code} has no scale in volts")
             leads.append(
-                (code, abs(scale_uv), (np.array(digits, float) * scale_uv + origin_uv) / abs(scale_uv))
+                (code, abs(scale_uv), (np.fromstring(digits, sep=" ") * scale_uv + origin_uv) / abs(scale_uv))
             )
     length = max(len(values) for _, _, values in leads)
     channels = [Channel(code, "uV", step_uv, exact_rate(rate_hz)) for code, step_uv, _ in leads]
@@ -117,8 +156,13 @@ def _dicom_channel(definition: Any, rate_hz: float) -> Channel:
     step = float(definition.get("ChannelSensitivity") or 1) * float(
         definition.get("ChannelSensitivityCorrectionFactor") or 1
     )
+    source = definition.ChannelSourceSequence[0]
+    code = _LEAD_CODE.fullmatch(f"{source.get('CodingSchemeDesignator')} {source.get('CodeValue')}")
+    number = code[1] or code[2] if code else "0"  # 0 is an unspecified lead, of which only words can tell
     return Channel(
-        str(definition.ChannelSourceSequence[0].CodeMeaning),
+        str(source.get("CodeMeaning", ""))
+        if number == "0"
+        else _LEAD_OF_CODE.get(number, f"ECG code {number}"),
         str(units[0].CodeValue) if units else "counts",
         abs(step),
         exact_rate(rate_hz),

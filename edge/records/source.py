@@ -36,15 +36,13 @@ class Channel(msgspec.Struct, frozen=True):
     rate_hz: Fraction | None
     highpass_hz: float = 0.0
     file_column: int | None = None
-    """In a table with no titles: its place among all the columns, those of time included, from 1."""
+    """Its place in the file, from 1, where people count otherwise: with columns of time, or other strips."""
 
 
 class Source(Protocol):
     path: Path
     channels: Sequence[Channel]
     started: Started
-    is_named: bool
-    """The format says what each channel is, so none need be judged by its look."""
 
     def n_samples(self, columns: Sequence[int]) -> int:
         """At the rate of the fastest of these channels."""
@@ -57,9 +55,7 @@ class Source(Protocol):
 
 
 def first_samples(source: Source, columns: Sequence[int], steps: Sequence[float]) -> Counts | None:
-    """The first block; of a table, the first rows that hold anything. None if no row can be read."""
-    if source.is_named:
-        return next(source.read(columns, steps, 0), None)
+    """The first rows that hold anything. None if no row can be read."""
     pieces: list[Counts] = []
     n_found, last = 0, None
     for last in islice(source.read(columns, steps, 0), _MOST_PIECES):

@@ -2,276 +2,235 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
-from itertools import groupby, islice, repeat
-from pathlib import Path
+from functools import lru_cache
+from itertools import groupby, islice
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
-from edge.records import cells, columns, timeline
-from edge.records.csv import MAX_COLUMNS, UNUSED, Table, is_words
-from edge.records.layout import Numbered
+from edge.records import cells, timeline
+from edge.records.columns import Column
+from edge.records.csv import CUT_SHORT, NOT_DATA, Table
 from edge.records.leads import is_lead, is_standard, lead_name
-from edge.records.notes import Notes
-from edge.records.source import Channel, Started, exact_rate, log, probe_step, to_counts, with_gaps
+from edge.records.source import Channel, Started, exact_rate, probe_step, to_counts, with_gaps
 from edge.samples import Counts
 
-_SHORTEST_EMPTY_RUN = 3
+Floats = NDArray[np.float64]
+
+_SHORTEST_RUN = 3
+"""So many rows of empty cells, or of the same words, stand for lost samples. Fewer are strays."""
+_MOST_DAMAGED = 0.05
+"""A larger share of the rows is no mishap on a serial line, but another way to write numbers."""
 _CHUNK_CHARS = 1 << 21
-_UNIX_TIMES_S = (1.1e9, 4.1e9)
-"""Stamps in this range, 2004 to 2099, are Unix times. Sensors that count from their own epoch fall below."""
-
-
-def _empty_runs_as_missing(lines: Iterator[str], missing: str) -> Iterator[str]:
-    """With no time column, a run of rows of empty cells is a gap; a stray one, or any at the end, is not."""
-    run = 0
-    for line in lines:
-        if line[0] in ',;\t"' and not line.strip(',;\t" \n'):
-            run += 1
-            continue
-        if run:
-            yield from repeat(missing if run >= _SHORTEST_EMPTY_RUN else "\n", run)
-            run = 0
-        yield line
+_EMPTY = ',;|\t" \n'
 
 
 class TextSource:
-    is_named = False
-
-    def __init__(self, path: Path, fs: float | None = None, table: Table | None = None) -> None:
-        self.path = path
-        self._table = table = table or Table(path)
-        self._width, notes = table.width, Notes(table.notes)
-        if self._width > MAX_COLUMNS:
-            raise InputError(
-                f"{path}: over {MAX_COLUMNS} columns; save one column a lead and one row a sample"
-            )
-        self._names = [name for name, _ in table.columns]
-        kinds = [
-            columns.kind_of(name, unit, table.sample, i, table.decimal)
-            for i, (name, unit) in enumerate(table.columns)
-        ]
-        self._places = [i for i, kind in enumerate(kinds) if kind == "signal" and table.columns[i] != UNUSED]
-        if not self._places:
-            raise InputError(f"{path}: no column of samples; give a table with a column for each ECG lead")
-        self._n_needed = min(self._places[-1] + 1, *map(len, table.sample[:-1] or table.sample))
-        self._is_log = table.export.is_log or path.suffix.lower() == ".log"
-        self._words: list[int] | None = []
-        """During the first pass: the lines that hold words in place of a sample."""
-        stated_hz = table.export.rate_hz or notes.rate_hz
-        timed = self._time_column(kinds, bool(stated_hz or fs))
-        self._clock = timed if timed is not None and kinds[timed] == "clock" else None
-        self._untimed = timed is None
-        timed_hz = self._scan(timed, kinds, fs or stated_hz)
-        self._warn_of_words()
-        self.started = self._started(kinds)
-        rate_hz = exact_rate(stated_hz or timed_hz or notes.likely_rate_hz)
-        unit, is_titled = self._unit_in_rows(kinds) or notes.unit, any(self._names[i] for i in self._places)
+    def __init__(
+        self, table: Table, columns: list[Column], fs: float | None, only: tuple[int, str] | None = None
+    ) -> None:
+        """`only` keeps the rows that have this folded text in this column."""
+        self.path, self._table, self._width, self._only = table.path, table, len(columns), only
+        self._signals = signals = [column for column in columns if column.kind == "signal"]
+        if not signals:
+            raise table.error(0, "no column of samples; give a table with a column for each ECG lead")
+        self._n_needed = min(signals[-1].place + 1, *map(len, table.sample[:-1] or table.sample))
+        self._is_log = table.device.is_log or table.path.suffix.lower() == ".log"
+        self._kind_of_line = lru_cache(1000)(self._kind_of)
+        self._n_wordy = self._n_damaged = self._first_wordy = 0
+        stated_hz = table.device.rate_hz or table.notes.rate_hz
+        self._time = self._time_column(columns, bool(stated_hz or fs))
+        timed_hz = self._scan(fs or stated_hz)
+        rate_hz = exact_rate(stated_hz or timed_hz or table.notes.likely_rate_hz)
+        if self._n_damaged > _MOST_DAMAGED * self.timeline.n_rows + _SHORTEST_RUN and not self._is_log:
+            message = f"it is not a number, nor are {self._n_damaged - 1} more rows; write bare numbers"
+            raise table.error(self._first_wordy, message)
+        if self._n_wordy:
+            table.warn(f"no sample in {self._n_wordy} of its rows; the first is row {self._first_wordy}")
+        # A small count of microseconds since a reset must not pass for a date in seconds.
+        step = self.timeline.step
+        units_s = [unit_s for unit_s in (1, 1e-3, 1e-6, 1e-9) if 1e-4 < step * unit_s < 0.02 or step == 1]
+        starts = (
+            c.started(unit_s) for c in columns if c.kind in ("clock", "time") for unit_s in units_s or [0]
+        )
+        self.started: Started = table.device.started or next(filter(None, starts), None)
+        in_rows = [c.texts for c in columns if c.kind == "other" and re.match("unit|einheit", c.name, re.I)]
+        unit = next((texts[0] for texts in in_rows if len(set(texts)) == 1), table.notes.unit)
+        is_titled = any(column.name for column in signals)
         self.channels: Sequence[Channel] = [
             Channel(
-                self._name(i, notes) or f"column {number}",
-                table.columns[i][1] or unit,
+                self._name(c) or f"column {n}",
+                c.unit or unit,
                 None,
                 rate_hz,
-                file_column=None if is_titled else i + 1,
+                0,
+                None if is_titled else c.place + 1,
             )
-            for number, i in enumerate(self._places, 1)
+            for n, c in enumerate(signals, 1)
         ]
 
-    @property
-    def first_place(self) -> float:
-        """The first stamp, counted in samples; NaN without stamps."""
-        return self._timeline.first / self._timeline.step
-
-    def _name(self, column: int, notes: Notes) -> str:
+    def _name(self, column: Column) -> str:
         """A line such as `Lead,Lead I` names a table's only lead."""
-        name = self._names[column]
-        is_only = len(self._places) == 1 or [i for i in self._places if is_lead(self._names[i])] == [column]
-        return notes.lead or name if is_only and not is_standard(lead_name(name)) else name
+        is_only = [column] in (self._signals, [each for each in self._signals if is_lead(each.name)])
+        is_nameless = is_only and not is_standard(lead_name(column.name))
+        return self._table.notes.lead or column.name if is_nameless else column.name
 
-    def _sampled(self, column: int) -> list[str]:
-        return columns.sampled(self._table.sample, column)
-
-    def _unit_in_rows(self, kinds: list[columns.Kind]) -> str:
-        """The unit that a column of its own repeats in every row."""
-        for column, kind in enumerate(kinds):
-            texts = set(self._sampled(column)) if kind == "other" else set()
-            if len(texts) == 1 and re.match("unit|einheit", self._names[column], re.I):
-                return texts.pop()
-        return ""
-
-    def _time_column(self, kinds: list[columns.Kind], has_rate: bool) -> int | None:
+    def _time_column(self, columns: list[Column], has_rate: bool) -> Column | None:
         """The evenest one. Uneven stamps tell when packets came, so with a known rate a counter is better."""
-        table = self._table
-        times = [i for kind in ("time", "clock") for i in range(self._width) if kinds[i] == kind]
-        uneven = {i: columns.unevenness(self._sampled(i), len(table.sample), table.decimal) for i in times}
-        best = min(times, key=uneven.__getitem__, default=None)
-        counter = kinds.index("counter") if "counter" in kinds else None
-        is_better = (
-            has_rate and counter is not None and (best is None or uneven[best] > 0.1 or table.export.columns)
-        )
-        return counter if best is None or is_better else best
+        times = [column for kind in ("time", "clock") for column in columns if column.kind == kind]
+        best = min(times, key=Column.unevenness, default=None)
+        counter = next((column for column in columns if column.kind == "counter"), None)
+        if best is None or (has_rate and counter and (best.unevenness() > 0.1 or self._table.device.columns)):
+            return counter
+        return best
 
-    def _scan(self, column: int | None, kinds: list[columns.Kind], fs: float | None) -> float | None:
+    def _scan(self, fs: float | None) -> float | None:
         """One pass over the file for its length and its gaps. Returns the rate that the stamps give."""
-        if column is None:
-            self._timeline = timeline.TimeColumn(sum(map(len, self._chunks([]))))
+        if (time := self._time) is None:
+            self.timeline = timeline.TimeColumn(sum(len(values) for _, values in self._chunks([])))
             return None
-        name, unit = self._table.columns[column]
-        wrap, unit_s = 0.0, timeline.seconds_per(unit) or timeline.seconds_per(name)
-        if kinds[column] == "clock":
-            wrap, unit_s = next(filter(None, map(cells.clock, self._sampled(column))))[1], 1.0
-        elif kinds[column] == "counter":
-            numbers = columns.numbers_in(self._sampled(column), ".")
+        wrap, numbers = float(time.wrap_s), time.numbers
+        unit_s = 1.0 if wrap else timeline.seconds_per(time.unit) or timeline.seconds_per(time.name)
+        if time.kind == "counter":
             wrap = next((size for size in (16, 256) if numbers.max() < size), 0)
             wrap = np.ptp(numbers) + 1 if np.sum(np.diff(numbers) < 0) > 1 else wrap
-        self._timeline = found = timeline.scan((chunk[:, 0] for chunk in self._chunks([column])), wrap)
-        rate_hz = None if kinds[column] == "counter" else found.rate_hz(unit_s)
-        leap = next(
-            (row for row, n in found.gaps.items() if n > timeline.MAX_GAP_S * (fs or rate_hz or 250)), None
-        )
-        if (bad := found.backwards_at or leap) is not None:
-            if fs is None and kinds[column] != "counter":
-                rows = (line for line, row in self._table.rows() if not is_words(row))
-                raise self._table.error(
-                    next(islice(rows, bad, None), 0),
-                    "the time runs backwards or leaps by days; mend it, or give the rate with --fs",
-                )
-            found.gaps, rate_hz = {}, None
-        return rate_hz
-
-    def _warn_of_words(self) -> None:
-        lines, self._words = self._words, None
-        if lines:
-            log.warning(f"{self.path}: no sample in {len(lines)} of its rows; the first is row {lines[0]}")
-
-    def _started(self, kinds: list[columns.Kind]) -> Started:
-        """The start, from a column of ISO dates and times or of Unix times. Other dates are ambiguous."""
-        for column, kind in enumerate(kinds):
-            text = "".join(self._sampled(column)[:1])
-            if kind == "clock" and re.match(r"\d{4}-", text):
-                with suppress(ValueError):
-                    return datetime.fromisoformat(text)
-            elif kind == "time" and cells.is_number(text):
-                stamp = columns.numbers_in([text], self._table.decimal)[0]
-                for per_s in (1, 1e3, 1e6, 1e9):
-                    # A small count of microseconds since a reset must not pass for a date in seconds.
-                    is_its_unit = 1e-4 < self._timeline.step / per_s < 0.02 or self._timeline.step == 1
-                    if is_its_unit and _UNIX_TIMES_S[0] < stamp / per_s < _UNIX_TIMES_S[1]:
-                        return datetime.fromtimestamp(stamp / per_s, UTC)
+        self.timeline = found = timeline.scan((values[:, 0] for _, values in self._chunks([time])), wrap)
+        rate_hz = None if time.kind == "counter" else found.rate_hz(unit_s)
+        leaps = (row for row, n in found.gaps.items() if n > timeline.MAX_GAP_S * (fs or rate_hz or 250))
+        if (bad := found.backwards_at or next(leaps, None)) is None:
+            return rate_hz
+        if fs is None and time.kind != "counter":
+            line = next(islice((line for lines, _ in self._chunks([]) for line in lines), bad, None), 0)
+            raise self._table.error(
+                line, "the time runs backwards or leaps by days; mend it, or give the rate with --fs"
+            )
+        found.gaps = {}
         return None
 
-    def _chunks(self, columns: list[int]) -> Iterator[NDArray[np.float64]]:
-        """These columns' values, NaN where missing, some thousands of rows at a time."""
-        line = self._table.layout.first_line
-        lines = self._table.lines(line - 1)
-        if self._untimed:
-            lines = _empty_runs_as_missing(
-                lines, (self._table.layout.delimiter or "").join(["nan"] * self._width) + "\n"
-            )
-        size = _CHUNK_CHARS // max(len(",".join(self._table.sample[0])), 32)
-        while chunk := list(islice(lines, size)):
-            if not chunk[-1].endswith("\n") and self._is_cut(chunk[-1]):
-                chunk.pop()
-            if len(values := self._parse(chunk, line, columns)):
-                yield values
-            line += len(chunk)
+    def _chunks(self, wanted: list[Column]) -> Iterator[tuple[NDArray[np.intp], Floats]]:
+        """The samples' line numbers, and their values in these columns, some thousands at a time."""
+        table, held = self._table, list[str]()
+        lines = table.lines(line := table.layout.first_line)
+        size = _CHUNK_CHARS // max(len(",".join(table.sample[0])), 32)
+        while more := list(islice(lines, size)):
+            row = [] if more[-1].endswith("\n") else table.layout.split(more[-1])
+            if row and not cells.are_words(row) and (len(row) < self._n_needed or row[-1] in ("-", "+")):
+                table.warn(CUT_SHORT)
+                more.pop()
+            # Empty rows wait for what follows them, since at the end of the file they are no gap.
+            end = next((at for at in range(len(more), 0, -1) if more[at - 1].strip(_EMPTY)), 0)
+            if end:
+                numbers, values = self._parse(held + more[:end], line, wanted)
+                line, held = line + len(held) + end, []
+                if len(values):
+                    yield numbers, values
+            held += more[end:]
 
-    def _is_cut(self, last_line: str) -> bool:
-        row = next(self._table.split([last_line], 0), (0, []))[1]
-        cut = bool(row) and not is_words(row) and (len(row) < self._n_needed or row[-1] in ("-", "+"))
-        if cut and self._words is not None:
-            log.warning(f"{self.path}: the file is cut short in its last row; reading as far as it goes")
-        return cut
-
-    def _parse(self, lines: list[str], first_line: int, columns: list[int]) -> NDArray[np.float64]:
-        table = self._table
-        if self._clock not in columns and (values := self._parse_plain(lines, columns)) is not None:
-            return values
-        rows: list[list[float | None]] = []
-        for are_words, group in groupby(
-            table.split(lines, first_line), key=lambda each: self._holds_no_sample(each[1])
-        ):
-            if are_words:
-                rows += [[None] * len(columns)] * self._n_missing(list(group))
-                continue
-            for line, row in group:
-                if any(map(cells.is_number, row[self._width :])):
-                    raise table.error(
-                        line, f"{len(row)} cells where other rows have {self._width}; mend or remove the row"
+    def _parse(
+        self, lines: list[str], first_line: int, wanted: list[Column]
+    ) -> tuple[NDArray[np.intp], Floats]:
+        """pandas reads the rows of plain numbers. Only the odd ones are looked at one by one."""
+        table, time = self._table, self._time
+        numeric = [*self._signals, time] if time and time.kind != "clock" else self._signals
+        places = {column.place for column in (*numeric, *wanted)} | {self._width, *(self._only or ())[:1]}
+        frame = table.frame(lines, places)
+        found = {column: self._numbers(frame[column.place]) for column in numeric}
+        is_bad = np.any([is_bad for _, is_bad in found.values()], axis=0)
+        is_blank = np.all([np.isnan(values) for values, _ in found.values()], axis=0)
+        is_short = np.isnan(found[self._signals[-1]][0]) & self._is_log
+        odd = np.flatnonzero(is_bad | is_blank | is_short | frame[self._width].notna().to_numpy()).tolist()
+        is_kept, is_data = self._sort_out({at: lines[at] for at in odd}, len(lines), first_line)
+        if self._only:
+            codes, names = frame[self._only[0]].factorize(use_na_sentinel=False)
+            is_kept &= np.array([channel_key(str(name)) == self._only[1] for name in names])[codes]
+        values = np.empty((len(lines), len(wanted)))
+        for i, column in enumerate(wanted):
+            texts = frame[column.place]
+            values[:, i], is_bad = found.get(column) or (clock_s := column.clock_s(texts), np.isnan(clock_s))
+            for at in np.flatnonzero(is_bad & is_data & is_kept).tolist():
+                text = "".join(table.layout.split(lines[at])[column.place : column.place + 1])
+                if column.kind != "clock":
+                    values[at, i] = table.number(
+                        text, first_line + at, column.name or f"column {column.place + 1}"
                     )
-                rows.append([self._value(row[i], line, i) if i < len(row) else None for i in columns])
-        return np.array(rows, np.float64).reshape(len(rows), len(columns))
+                elif not (cells.is_missing(text) or self._is_log):
+                    raise table.error(first_line + at, f"{text[:40]!r} is not a time; mend the row")
+        values[np.isinf(values) | ~is_data[:, None]] = np.nan
+        return first_line + np.flatnonzero(is_kept), values[is_kept]
 
-    def _holds_no_sample(self, row: list[str]) -> bool:
-        """In a table only a row of words is passed over. In a log, any damaged line is."""
-        needed = row[: self._n_needed]
+    def _numbers(self, texts: Any) -> tuple[Floats, NDArray[np.bool_]]:
+        """A column's values, and which of its cells are neither a number nor a mark for a missing one."""
+        if texts.dtype.kind in "fiu":
+            return texts.to_numpy(float), np.zeros(len(texts), bool)
+        codes, distinct = texts.factorize()
+        values, is_bad = np.full(len(distinct) + 1, np.nan), np.zeros(len(distinct) + 1, bool)
+        for i, text in enumerate(distinct.tolist()):
+            try:
+                values[i] = self._table.number(str(text), 0, "")
+            except InputError:
+                is_bad[i] = True
+        return values[codes], is_bad[codes]
+
+    def _kind_of(self, line: str) -> Literal["blank", "empty", "words", "long", "data"]:
+        """In a table only a row of words holds no sample. In a log, neither does any damaged line."""
+        if not line.strip(" \n\0") or NOT_DATA.match(f"\n{line}\n"):
+            return "blank"
+        if not any(row := self._table.layout.split(line)):
+            return "empty"
         if self._is_log:
-            is_whole = self._n_needed <= len(row) <= self._width
-            return not (is_whole and all(cells.is_value(cell) or cells.is_missing(cell) for cell in needed))
-        if len(row) < self._width and cells.says_off(" ".join(row)):
-            return True
+            is_whole = all(cells.is_value(cell) or cells.is_missing(cell) for cell in row[: self._n_needed])
+            return "data" if is_whole and self._n_needed <= len(row) <= self._width else "words"
         # Where spaces part the cells, `BPM: 72` has a number too.
-        return is_words(row) or (self._table.layout.delimiter == " " and row[0].endswith(":"))
+        is_reading = self._table.layout.delimiter == " " and row[0].endswith(":")
+        is_reading |= self._width == 1 and bool(re.match(r"[^\W\d][\w ]*[:=]", line))
+        if is_reading or cells.are_words(row) or (len(row) < self._width and cells.says_off(line)):
+            return "words"
+        return "long" if any(map(cells.is_number, row[self._width :])) else "data"
 
-    def _n_missing(self, run: list[Numbered]) -> int:
-        """How many samples a run of lines with none stands for. With stamps, those tell it."""
-        texts = [" ".join(row) for _, row in run]
-        if self._words is not None:
-            self._words += [
-                line for (line, _), text in zip(run, texts, strict=True) if not cells.says_off(text)
-            ]
-        if not self._untimed:
-            return 0
-        # A banner stands between samples. Damage, and words said over and over, stand in their place.
-        repeats = len(run) >= _SHORTEST_EMPTY_RUN and len(set(texts)) <= len(run) / 2
-        return sum(
-            repeats or cells.says_off(text) or not re.search(r"[^\W\d]{3}|[-=~*]{3}", text) for text in texts
-        )
-
-    def _parse_plain(self, lines: list[str], columns: list[int]) -> NDArray[np.float64] | None:
-        """numpy's reader is twenty times as quick, where every cell is a plain number."""
-        table, text = self._table, "".join(lines)
-        if table.decimal != ".":
-            if "." in text or table.layout.delimiter == "," or (table.decimal is None and "," in text):
-                return None
-            lines = text.replace(",", ".").split("\n")
-        delimiter = None if table.layout.delimiter == " " else table.layout.delimiter
-        if not text.strip() or (delimiter and text.count(delimiter) > (self._width - 1) * len(lines)):
-            return None
-        try:
-            wanted = columns or self._places[:1]
-            values = np.loadtxt(
-                lines,
-                delimiter=delimiter,
-                usecols=wanted,
-                quotechar=table.layout.quote,
-                ndmin=2,
-                comments=None,
-            )
-        except ValueError:
-            return None
-        values[np.isinf(values)] = np.nan
-        return values[:, : len(columns)]
-
-    def _value(self, text: str, line: int, column: int) -> float | None:
-        if column != self._clock:
-            return self._table.number(text, line, self._names[column] or f"column {column + 1}")
-        if not (time := cells.clock(text)) and not cells.is_missing(text):
-            raise self._table.error(line, f"{text[:40]!r} is not a time; mend the row")
-        return time[0] if time else None
+    def _sort_out(
+        self, odd: dict[int, str], n_lines: int, first_line: int
+    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Which lines stand for a sample, and which of those hold it. Stamps, if any, tell what is lost."""
+        kinds = {at: self._kind_of_line(line) for at, line in odd.items()}
+        is_kept, is_data = np.ones(n_lines, bool), np.ones(n_lines, bool)
+        is_kept[[at for at, kind in kinds.items() if kind == "blank"]] = False
+        filled, places = [at for at in kinds if is_kept[at]], np.cumsum(is_kept)
+        for (kind, _), group in groupby(enumerate(filled), lambda at: (kinds[at[1]], places[at[1]] - at[0])):
+            run = [at for _, at in group]
+            if kind == "long":
+                n_cells = len(self._table.layout.split(odd[run[0]]))
+                message = f"{n_cells} cells where other rows have {self._width}; mend or remove the row"
+                raise self._table.error(first_line + run[0], message)
+            if kind == "data":
+                continue
+            # A banner stands between samples. Damage, and words said over and over, stand in their place.
+            repeats = len(run) >= _SHORTEST_RUN and len({odd[at] for at in run}) <= len(run) / 2
+            for at in run:
+                is_off = kind == "words" and cells.says_off(odd[at])
+                is_damage = kind == "words" and not re.search(r"[^\W\d]{3}|[-=~*]{3}", odd[at])
+                is_data[at], is_kept[at] = False, not self._time and (repeats or is_off or is_damage)
+                if kind == "words" and not is_off:
+                    self._n_damaged += is_damage and any(map(str.isdigit, odd[at]))
+                    self._n_wordy, self._first_wordy = self._n_wordy + 1, self._first_wordy or first_line + at
+        return is_kept, is_data
 
     def n_samples(self, columns: Sequence[int]) -> int:
-        return self._timeline.n_rows + sum(self._timeline.gaps.values())
+        return self.timeline.n_rows + sum(self.timeline.gaps.values())
+
+    def _values(self, columns: Sequence[int]) -> Iterator[Floats]:
+        return (values for _, values in self._chunks([self._signals[i] for i in columns]))
 
     def probe_steps(self, columns: Sequence[int]) -> list[float]:
-        chunks = self._chunks([self._places[i] for i in columns])
-        first = next((chunk for chunk in chunks if not np.isnan(chunk).all()), np.empty((0, len(columns))))
-        return [probe_step(values) for values in first.T]
+        filled = (values for values in self._values(columns) if not np.isnan(values).all())
+        return [probe_step(values) for values in next(filled, np.empty((0, len(columns)))).T]
 
     def read(self, columns: Sequence[int], steps: Sequence[float], start: int) -> Iterator[Counts]:
-        blocks = (to_counts(values / steps, 1) for values in self._chunks([self._places[i] for i in columns]))
-        return with_gaps(blocks, self._timeline.gaps, start)
+        blocks = (to_counts(values / steps, 1) for values in self._values(columns))
+        return with_gaps(blocks, self.timeline.gaps, start)
+
+
+def channel_key(name: str) -> str:
+    """A channel's name without the differences that typing it twice, or a spreadsheet, brings."""
+    return cells.folded(name).removesuffix(".0")

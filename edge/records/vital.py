@@ -1,6 +1,8 @@
 """Vital Recorder's files, through VitalDB's own library."""
 
+import gzip
 import io
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stdout
 from datetime import datetime, timedelta, timezone
@@ -11,7 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
-from edge.records.source import BLOCK_SAMPLES, Channel, exact_rate, log, probe_step, side_by_side, to_counts
+from edge.records.source import (
+    BLOCK_SAMPLES,
+    Channel,
+    exact_rate,
+    log,
+    probe_step,
+    side_by_side,
+    to_counts,
+    warn_truncated,
+)
 from edge.samples import Counts
 
 MAX_LENGTH_S = 366 * 86_400
@@ -42,6 +53,20 @@ def _load(path: Path, **options: Any) -> Any:
     if not is_whole and not options.get("header_only"):
         log.warning(f"{path}: the file is damaged; reading as far as it goes")
     return file
+
+
+def _is_cut(path: Path) -> bool:
+    """Whether the file ends within a packet. The library takes that for its proper end."""
+    try:
+        with gzip.open(path) as file:
+            file.seek(int.from_bytes(file.read(10)[8:], "little"), io.SEEK_CUR)
+            while head := file.read(5):
+                end = file.tell() + int.from_bytes(head[1:], "little")
+                if len(head) < 5 or file.seek(end) < end:
+                    return True
+    except (EOFError, OSError, zlib.error):
+        return True
+    return False
 
 
 class _Track:
@@ -80,8 +105,6 @@ class _Track:
 class VitalSource:
     """The library holds whole tracks in memory, so only those that are asked for are loaded."""
 
-    is_named = True
-
     def __init__(self, path: Path) -> None:
         self.path, file = path, _load(path, header_only=True)
         waves = {name: t for name, t in file.trks.items() if t.type == _WAVE and 0 < t.srate < 1e6}
@@ -97,12 +120,19 @@ class VitalSource:
         except (ValueError, OverflowError, OSError):
             self.started = None
         self._tracks: dict[int, _Track] = {}
+        self._length_s = file.dtend - file.dtstart
 
     def _loaded(self, columns: Sequence[int]) -> list[tuple[_Track, float]]:
         """Each track, and its rate as a share of the fastest's."""
         if wanted := [i for i in columns if i not in self._tracks]:
             file = _load(self.path, track_names=[self._names[i] for i in wanted])
-            self._tracks |= {i: _Track(file.trks[self._names[i]], self._start_s) for i in wanted}
+            tracks = {i: _Track(file.trks[self._names[i]], self._start_s) for i in wanted}
+            if not self._tracks and _is_cut(self.path):
+                got_s = min(
+                    track.n_samples / float(self.channels[i].rate_hz or 1) for i, track in tracks.items()
+                )
+                warn_truncated(self.path, got_s, max(self._length_s, got_s))
+            self._tracks |= tracks
         rates = [float(self.channels[i].rate_hz or 0) for i in columns]
         return [(self._tracks[i], rate / max(rates)) for i, rate in zip(columns, rates, strict=True)]
 

@@ -118,7 +118,7 @@ class Folder(Recording):
             return None, "Only beat times were analysed, so there is no waveform."
         try:
             return open_record(
-                self.path / (source.record or "ecg"), source.leads, source.fs, source.units
+                self.path / (source.record or "ecg"), source.leads, source.fs, source.units, source.decimal
             ), ""
         except (InputError, OSError):
             return (

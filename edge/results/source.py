@@ -40,9 +40,10 @@ class Source(msgspec.Struct, frozen=True, kw_only=True):
     record: str | None = None
     """The waveform's path, from the folder."""
     leads: str | None = None
-    """With `fs`, `units` and `beats`: the flags with which `analyze` read the record."""
+    """With `fs`, `units`, `decimal` and `beats`: the flags with which `analyze` read the record."""
     fs: float | None = None
     units: str | None = None
+    decimal: str | None = None
     beats: str | None = None
     from_s: float = 0.0
     """Where this part begins in its stay."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import edge
@@ -20,9 +20,9 @@ from edge.records.annotations import read_annotated, started_of
 from edge.records.cells import key
 from edge.records.csv import Table
 from edge.records.formats import format_of
-from edge.records.intervals import IntervalsOnlyError
 from edge.records.minutes import read_minutes
 from edge.records.record import locate
+from edge.records.rr import IntervalsOnlyError
 from edge.records.source import Started
 from edge.records.workbook import is_workbook
 from edge.results.reading import read_marks, read_table
@@ -65,14 +65,17 @@ def play(monitor: Monitor, blocks: Iterable[Block], rosc_s: float | None = None)
     yield monitor.finish()
 
 
-def _play_times(times_s: Floats, labels: Sequence[Label], rosc_s: float | None) -> Iterator[list[Event]]:
+def _play_times(
+    times_s: Floats, labels: Sequence[Label], rosc_s: float | None, gap_ends_s: set[float] | None = None
+) -> Iterator[list[Event]]:
     monitor = Monitor(None)
     if rosc_s is not None:
         monitor.mark_rosc(rosc_s)
+    feed = (
+        monitor.feed_beats if gap_ends_s is None else partial(monitor.feed_intervals, gap_ends_s=gap_ends_s)
+    )
     for first in range(0, len(labels), _BEATS_AT_ONCE):
-        yield monitor.feed_beats(
-            times_s[first : first + _BEATS_AT_ONCE], labels[first : first + _BEATS_AT_ONCE]
-        )
+        yield feed(times_s[first : first + _BEATS_AT_ONCE], labels[first : first + _BEATS_AT_ONCE])
     yield monitor.finish()
 
 
@@ -99,8 +102,10 @@ def _of_record(entry: Entry, annotator: str | None) -> Series:
         try:
             record = open_record(entry.path, leads=entry.leads, fs=entry.fs, units=entry.units)
         except IntervalsOnlyError as intervals:
-            series = collect(_play_times(intervals.times_s, intervals.labels, entry.rosc_s))
-            series.signals = BEATS_ONLY
+            series = collect(
+                _play_times(intervals.times_s, intervals.labels, entry.rosc_s, intervals.gap_ends_s)
+            )
+            series.signals, started = BEATS_ONLY, intervals.started
         else:
             series, started = (
                 collect(play(Monitor(record.info), record.blocks(), entry.rosc_s)),

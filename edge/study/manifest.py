@@ -120,7 +120,7 @@ def _entry(row: Row) -> Entry:
     leads = tuple(filter(None, map(str.strip, re.split("[,;|+]", row.text("leads"))))) or None
     path = Path(os.path.abspath(_locate(row)))
     path = path.with_suffix("") if path.suffix in (".hea", ".dat") else path
-    patient = " ".join(row.text("patient").casefold().split())
+    patient = " ".join(row.text("patient").replace("’", "'").casefold().split())
     patient = record if patient in _EMPTY else patient
     beats = None if row.text("beats").lower() in _EMPTY else row.text("beats").lstrip(".")
     return Entry(

@@ -3,7 +3,7 @@ import pyedflib
 import pytest
 
 from edge.errors import InputError
-from edge.records import edf_source, open_record
+from edge.records import edf, open_record
 
 SIGNAL_MV = np.sin(np.arange(2500) / 9) * np.linspace(0.5, 1.5, 2500)
 
@@ -46,7 +46,7 @@ def write(path, kind=pyedflib.FILETYPE_EDFPLUS, unit="mV", per_mv=1, notes=()):
 @pytest.mark.parametrize("kind", range(4))
 @pytest.mark.parametrize(("unit", "per_mv"), [("mV", 1), ("uV", 1000), ("V", 0.001)])
 def test_edf_and_bdf_in_any_unit(tmp_path, kind, unit, per_mv, monkeypatch):
-    monkeypatch.setattr(edf_source, "BLOCK_SAMPLES", 800)
+    monkeypatch.setattr(edf, "BLOCK_SAMPLES", 800)
     record = open_record(write(tmp_path / "a.edf", kind, unit, per_mv))
     assert (record.info.leads, record.info.rate_hz, record.info.highpass_hz) == (("II", "V1"), 250, 0.5)
     np.testing.assert_allclose(record.read_uv()[:, 1], 1000 * SIGNAL_MV, atol=0.25)

@@ -95,6 +95,19 @@ def test_biopac_text(tmp_path, delimiter, time, name):
     assert_holds(opened(tmp_path, head + rows), UV, (name,))
 
 
+def test_vscapture_gives_its_lead_in_the_files_name_and_a_stamp_for_each_packet(tmp_path):
+    packets = np.arange(N) // 64
+    stamps = [f"25-03-2024 22:10:{0.256 * n:06.3f}" for n in packets]
+    rows = text(stamps, 31_793_152 + 2048 * packets, stamps, MV, [""] * N)
+    record = opened(tmp_path, rows, "NOM_ECG_ELEC_POTL_IIIWaveExport.csv", units="mV")
+    assert_holds(record, UV, ("III",))
+    assert str(record.started) == "2024-03-25 22:10:00"
+
+
+def test_bytes_that_are_no_text_do_not_spoil_a_log(tmp_path):
+    assert_follows(opened(tmp_path, b"\x81\xff\x8d boot\n" + text(CODES).encode(), **RAW), CODES)
+
+
 def labchart_block(rows, day, timed=True, interval="0.004 s"):
     head = (
         f"Interval=\t{interval}\nExcelDateTime=\t{day:.16e}\t01/01/24 12:00:00\nTimeFormat=\tStartOfBlock\n"

@@ -1,9 +1,9 @@
-"""Binary formats, lists of intervals, and the formats that are only named."""
+"""Binary formats, and the formats that are only named."""
 
 import gzip
-import pickle
 import struct
 import sys
+import zlib
 from datetime import datetime, time
 
 import numpy as np
@@ -11,12 +11,11 @@ import pytest
 from scipy.io import savemat
 
 from edge.errors import InputError
-from edge.records import open_record
-from edge.records.intervals import IntervalsOnlyError
+from edge.records import open_record, resting
 from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import StreamInfo
 from tests.records import test_edf
-from tests.records.made import BREATH, CODES, LEADS_UV, TIMES_S, UV, N, assert_holds, opened, text, without
+from tests.records.made import BREATH, LEADS_UV, TIMES_S, UV, N, assert_holds, opened, without
 
 TWO = LEADS_UV[:, 1:]
 ACQKNOWLEDGE = {"data": np.c_[BREATH, UV / 1000], "isi": 4, "isi_units": "ms", "start_sample": 0}
@@ -120,6 +119,45 @@ def test_aecg(tmp_path):
             opened(tmp_path, content, "a.xml")
 
 
+def test_an_aecg_of_endless_elements_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(resting, "MAX_XML_ELEMENTS", 30_000)
+    for inside in ("<a>" * 20_000 + "</a>" * 20_000, "<a/>" * 40_000):
+        with pytest.raises(InputError, match="elements, or nests them over 100 deep"):
+            opened(tmp_path, f"<AnnotatedECG>{inside}</AnnotatedECG>", "a.xml")
+
+
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_matlab_cells_nested_without_end_are_refused(tmp_path, is_packed):
+    cell = struct.pack("<10I", 6, 8, 1, 0, 5, 8, 1, 1, 1, 0)
+    body = b"".join(struct.pack("<2I", 14, 48 * depth) + cell for depth in range(20_000, 0, -1))
+    body += struct.pack("<2I", 14, 0)
+    body = struct.pack("<2I", 15, len(packed := zlib.compress(body))) + packed if is_packed else body
+    with pytest.raises(InputError, match="nested over 100 deep"):
+        opened(tmp_path, b"MATLAB 5.0".ljust(124) + b"\0\1IM" + body, "a.mat")
+
+
+@pytest.mark.parametrize(("scheme", "prefix"), [("MDC", "2:"), ("SCPECG", "5.6.3-9-")])
+def test_dicom_leads_go_by_their_codes(tmp_path, scheme, prefix):
+    from pydicom import examples
+
+    dataset, codes = examples.waveform, (2, 1, 61, 65, 63, 64, 3, 4, 5, 6, 7, 62)
+    for code, channel in zip(codes, dataset.WaveformSequence[0].ChannelDefinitionSequence, strict=True):
+        source = channel.ChannelSourceSequence[0]
+        source.CodingSchemeDesignator, source.CodeValue, source.CodeMeaning = (
+            scheme,
+            f"{prefix}{code}",
+            "Kanal",
+        )
+    dataset.save_as(tmp_path / "a.dcm")
+    info = open_record(tmp_path / "a.dcm").info
+    assert info.leads == ("II", "I", "III", "-aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "aVR")
+    assert (
+        open_record(tmp_path / "a.dcm", leads="aVR").read_uv()[:, 0].tolist()
+        == dataset.waveform_array(0)[:, 11].tolist()
+    )
+    assert open_record(tmp_path / "a.dcm", leads="-aVR").info.roles() == {}
+
+
 def test_dicom(monkeypatch):
     from pydicom import examples
 
@@ -158,48 +196,6 @@ def test_dicom(monkeypatch):
 def test_another_format_is_named_with_a_way_to_convert_it(tmp_path, name, content, words):
     with pytest.raises(InputError, match=words):
         opened(tmp_path, content, name)
-
-
-RR_MS = np.rint(800 + 40 * np.sin(np.arange(400) / 1.5) + np.random.default_rng(0).normal(0, 15, 400)).astype(
-    int
-)
-RR_MS[[50, 51, 300, 301]] = 500, 1100, 480, 1150
-ENDS_S = np.cumsum(RR_MS) / 1000
-CLOCKS = [f"2024-01-01T10:{s // 60:02.0f}:{s % 60:06.3f}" for s in ENDS_S]
-
-
-@pytest.mark.parametrize(
-    ("name", "content", "options"),
-    [
-        ("rr.txt", text(RR_MS), {}),
-        ("S01_IBI.txt", text(RR_MS / 1000).replace(".", ","), {}),
-        ("a.txt", text(RR_MS), {"units": "ms"}),
-        ("a.csv", "RR (ms)\n" + text(RR_MS), {}),
-        ("a.csv", "time,rr,hr\n" + text(ENDS_S, RR_MS / 1000, 60_000 // RR_MS), {}),
-        ("a.txt", "Phone timestamp;RR-interval [ms]\n" + text(CLOCKS, RR_MS, delimiter=";"), {}),
-        ("rr.csv", text(range(400), RR_MS), {}),
-        ("rr.csv", ",".join(map(str, RR_MS)), {}),
-    ],
-    ids=range(8),
-)
-def test_a_list_of_intervals_gives_its_beats(tmp_path, name, content, options):
-    with pytest.raises(IntervalsOnlyError, match="RR intervals") as found:
-        opened(tmp_path, content, name, **options)
-    np.testing.assert_allclose(found.value.times_s, [0, *ENDS_S])
-    assert str(pickle.loads(pickle.dumps(found.value))) == str(found.value)
-
-
-def test_intervals_keep_their_labels_and_a_loss_is_a_gap(tmp_path):
-    rows = text(CLOCKS, RR_MS, np.where(RR_MS < 600, "V", "N")).splitlines(True)
-    with pytest.raises(IntervalsOnlyError) as found:
-        opened(tmp_path, ["time,RR,type\n", *rows[:100], *rows[150:]])
-    assert found.value.times_s[-1] == pytest.approx(ENDS_S[-1]) and found.value.labels.count("V") == 2
-
-
-def test_bare_numbers_are_not_taken_for_intervals_unasked(tmp_path):
-    with pytest.raises(InputError, match=r"look like RR intervals.*--units ms.*--fs"):
-        opened(tmp_path, text(RR_MS))
-    assert opened(tmp_path, text(CODES), "mitdb_rr_study.txt", fs=250, units="counts").n_samples == N
 
 
 @pytest.mark.parametrize(

@@ -101,6 +101,41 @@ def test_one_column(tmp_path, header, mark):
     )
 
 
+def test_lines_that_may_be_one_number_or_two_need_the_flag(tmp_path):
+    values_uv = np.rint(1500 + SIGNAL_UV[:, :1] / 3)
+    content, options = "".join(f"1,{uv - 1000:.0f}\n" for [uv] in values_uv), {"fs": 250, "units": "mV"}
+    with pytest.raises(InputError, match=r"row 1: '1,500' may be one number or two.*--decimal"):
+        opened(tmp_path, content, **options)
+    np.testing.assert_allclose(
+        opened(tmp_path, content, decimal="comma", **options).read_uv(), values_uv, atol=0.03
+    )
+    two = opened(tmp_path, content, decimal="point", fs=250, units="uV", leads="2")
+    np.testing.assert_allclose(two.read_uv(), values_uv - 1000, atol=0.03)
+
+
+def test_thousands_marks_are_not_taken_for_decimal_ones(tmp_path):
+    values_uv = np.rint(1500 + SIGNAL_UV[:, :1] / 2)
+    content = "ECG (uV)\n" + "".join(f'"{uv:,.0f}"\n' for [uv] in values_uv)
+    with pytest.raises(InputError, match=r"row 2: '1,500'.*--decimal"):
+        opened(tmp_path, content, fs=250)
+    np.testing.assert_allclose(
+        opened(tmp_path, content, fs=250, decimal="point").read_uv(), values_uv, atol=0.03
+    )
+
+
+@pytest.mark.parametrize("header", ["Time,1,2\n", "t,0,1\n", "0,1,2\n", "1,2,3\n", "Time,101,102\n"])
+def test_titles_may_be_numbers(tmp_path, header):
+    record = opened(tmp_path, table(header, stamp("%Y-%m-%d %H:%M:%S.%f")), units="mV")
+    assert (record.info.rate_hz, record.started) == (250, MIDNIGHT)
+    np.testing.assert_allclose(record.read_uv(), SIGNAL_UV, atol=0.001)
+
+
+def test_a_stray_quote_swallows_no_rows(tmp_path):
+    rows = table("time,II (mV),V (mV),note\n").splitlines()
+    rows[100], rows[900] = f'{rows[100]},"5 min', f'{rows[900]},later"'
+    np.testing.assert_allclose(opened(tmp_path, "\n".join(rows)).read_uv(), SIGNAL_UV, atol=0.001)
+
+
 def test_two_columns_of_whole_numbers_are_not_decimal_commas(tmp_path):
     text = "".join(f"{a + 2000:.0f},{b + 2000:.0f}\n" for a, b in SIGNAL_UV)
     np.testing.assert_allclose(
@@ -160,6 +195,7 @@ def test_a_last_row_that_is_cut_short(tmp_path, caplog):
         (CLEAN.replace("\n4.000,", "\n4.000,1,"), {}, "row 1002.*4 cells"),
         (table("time,ABP (mmHg),Resp\n"), {}, "no ECG channel"),
         (CLEAN, {"leads": "V5"}, "no lead V5"),
+        ("II\n" + "1.0\n" * 99 + "0.5-\n" * 99, {"fs": 250, "units": "mV"}, "row 101.*not a number"),
         ("x" * 100_000, {}, "over the limit"),
         ("Dear all,\nsee you soon.\n", {}, "no rows of numbers"),
         ("", {}, "empty"),

@@ -3,7 +3,8 @@ import pytest
 import wfdb
 
 from edge.errors import InputError
-from edge.records import open_record, wfdb_source
+from edge.records import open_record
+from edge.records import wfdb as wfdb_source
 from edge.records.annotations import read_beats
 from edge.results.annotation_writer import AnnotationWriter
 from edge.results.wfdb_writer import WfdbWriter

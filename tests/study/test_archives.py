@@ -1,5 +1,6 @@
 """Archives as they come. The .vital files and workbooks are written here, and the patients are simulated."""
 
+import gzip
 from datetime import datetime, timedelta, timezone
 
 import numpy as np
@@ -67,6 +68,18 @@ def test_a_vital_file_gives_its_ecg_with_its_gaps_and_its_start(tmp_path, packed
     (tmp_path / "cut.vital").write_bytes((tmp_path / "1.vital").read_bytes()[:70])
     with pytest.raises(InputError):
         open_record(tmp_path / "cut.vital")
+
+
+@pytest.mark.parametrize("is_packed_anew", [False, True])
+def test_a_vital_file_that_is_cut_short_says_so(tmp_path, caplog, is_packed_anew):
+    packets = [(60 - n, values) for n, values in enumerate(lead_ii_mv(1).reshape(60, 125))]
+    write_vital(path := tmp_path / "1.vital", packets, packed=False)
+    assert open_record(path).duration_s == 60 and not caplog.text
+    data = gzip.decompress(path.read_bytes()) if is_packed_anew else path.read_bytes()
+    data = data[: len(data) * 4 // 5]
+    path.write_bytes(gzip.compress(data) if is_packed_anew else data)
+    length_s = open_record(path).duration_s
+    assert 40 < length_s < 50 and f"cut short at {length_s:.1f} s of 60.0 s" in caplog.text
 
 
 def test_scope_goes_from_its_download_to_a_trained_model(tmp_path, monkeypatch):

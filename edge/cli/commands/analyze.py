@@ -94,6 +94,7 @@ def command(
     leads: str | None,
     fs: float | None,
     units: str | None,
+    decimal: str | None,
     annotator: str | None,
     rosc_s: float | None,
     paced: bool,
@@ -112,7 +113,7 @@ def command(
     patient = replace(settings.patient, paced=paced or settings.patient.paced)
     settings = replace(settings, patient=patient, person=Person(age, sex))
     bundle = _checked_bundle(model) if model else None
-    analysis = Analysis(out, Reading(leads, fs, units), settings, annotator, rosc_s, bundle)
+    analysis = Analysis(out, Reading(leads, fs, units, decimal), settings, annotator, rosc_s, bundle)
     paths = _distinct(analysis, records)
     status = 0
     with progress_bar(len(paths), "analyze") as bar:

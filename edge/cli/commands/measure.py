@@ -24,6 +24,7 @@ def command(
     leads: str | None,
     fs: float | None,
     units: str | None,
+    decimal: str | None,
     start_s: float,
     stop_s: float | None,
 ) -> int:
@@ -31,7 +32,7 @@ def command(
     status = 0
     for path in records:
         try:
-            record = open_record(path, leads, fs, units)
+            record = open_record(path, leads, fs, units, decimal)
             values = msgspec.structs.asdict(measure_span(record, start_s, stop_s)[0])
         except (InputError, OSError) as error:
             click.echo(f"forebeat: {one_line(path, error)}", err=True)

@@ -56,6 +56,7 @@ def command(
     leads: str | None,
     fs: float | None,
     units: str | None,
+    decimal: str | None,
     start: str,
     loop: bool,
     faults: tuple[str, ...],
@@ -69,7 +70,7 @@ def command(
     if (junit and not url) or (loop and url):
         raise click.UsageError("--junit needs --check, and --check cannot --loop.")
     harness = Harness(
-        record, Take(front_end, speed, seconds(start), loop, faults, seed, Reading(leads, fs, units))
+        record, Take(front_end, speed, seconds(start), loop, faults, seed, Reading(leads, fs, units, decimal))
     )
     box = BoxClient(url, os.environ.get("FOREBEAT_TOKEN")) if url else None
     baud = baud or harness.encoder.baud

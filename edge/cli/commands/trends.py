@@ -2,9 +2,11 @@ from pathlib import Path
 
 import click
 
+from edge.cli.reading import decimal_option
 from edge.errors import InputError
 from edge.events.warnings import Risk
 from edge.progress import progress_bar
+from edge.records.cells import DECIMAL_MARKS
 from edge.records.minutes import read_minutes
 from edge.results.tables import TableWriter
 from edge.risk.arrest import NO_MODEL
@@ -20,11 +22,12 @@ TABLES = ("risk", "trends")
 @click.argument("table", metavar="MINUTES.csv", type=Path)
 @click.option("--out", type=Path, required=True, metavar="DIR", help="Where risk.csv and trends.csv go.")
 @click.option("--model", "bundle", type=Path, metavar="BUNDLE", help="Default: the shipped forest.")
-def command(table: Path, out: Path, bundle: Path | None) -> None:
+@decimal_option
+def command(table: Path, out: Path, bundle: Path | None, decimal: str | None) -> None:
     """Find trends and risk scores in a per-minute table."""
     if table.resolve() in [(out / f"{name}.csv").resolve() for name in TABLES]:
         raise InputError(f"{table} would be overwritten; give another --out")
-    minutes = read_minutes(table)
+    minutes = read_minutes(table, DECIMAL_MARKS.get(decimal or ""))
     model = Model(read_bundle_file(bundle), None) if bundle else None
     if model and model.description.kind != "arrest":
         raise InputError(f"{bundle} is a {model.description.kind} model; give an arrest model")

@@ -71,8 +71,6 @@ def _started(head: bytes) -> Started:
 
 
 class EdfSource:
-    is_named = True
-
     def __init__(self, path: Path) -> None:
         self.path = path
         try:

@@ -22,7 +22,7 @@ class _Segment:
     """One header and its signal files."""
 
     def __init__(self, path: Path, header: Any) -> None:
-        self.path, self.header = path, header
+        self.path, self.header, self._is_cut = path, header, False
         self.names = [name or "" for name in header.sig_name or []]
         if len(self.names) != header.n_sig or not header.fs > 0 or 0 in (header.samps_per_frame or ()):
             raise InputError(
@@ -93,7 +93,8 @@ class _Segment:
             if at >= start:
                 yield [self._counts(*each) for each in zip(columns, digital, steps, strict=True)]
             at = stop
-        if at < end:
+        if at < end and not self._is_cut:
+            self._is_cut = True
             warn_truncated(self.path, at / header.fs, end / header.fs)
 
     def _counts(self, i: int, digital: NDArray[np.integer], step: float) -> NDArray[np.int32]:
@@ -107,8 +108,6 @@ class _Segment:
 
 
 class WfdbSource:
-    is_named = True
-
     def __init__(self, path: Path) -> None:
         self.path = path
         header, self.started = read_header(path), started_of(path)
