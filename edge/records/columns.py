@@ -26,6 +26,8 @@ _COUNTER = re.compile(
     r"(sample|row|packet)?.?(index|idx|number|no|nr|n?seq|counter|#|n)\.?|samples?|unnamed.*", re.I
 )
 _INTERVAL = re.compile(r"(?<![a-z])(rr|ibi|ppi|interval|delta|dt|duration)(?![a-z])", re.I)
+_FURTHER = ("", "?")
+"""A column beyond those that a device is known to write. It holds no samples, but may give the start."""
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+][\d:]+)?")
 _UNIX_TIMES_S = (1.1e9, 4.1e9)
 """Stamps in this range, 2004 to 2099, are Unix times. Sensors that count from their own epoch fall below."""
@@ -57,6 +59,8 @@ class Column:
             self.kind = "signal" if (name or given) and not is_time_name(name) else "other"
         else:
             self.kind = self._kind_of_numbers()
+        if (name, unit) == _FURTHER and self.kind == "signal":
+            self.kind = "other"
 
     def _kind_of_numbers(self) -> Kind:
         name, numbers, steps = self.name, self.numbers, np.diff(self.numbers)
@@ -131,7 +135,7 @@ def columns_of(table: Table, rows: Sequence[list[str]]) -> list[Column]:
 
     def described(place: int) -> tuple[str, str]:
         if table.device.columns:
-            return [*table.device.columns, *[UNUSED] * width][place]
+            return [*table.device.columns, *[_FURTHER] * width][place]
         title, stated = ("".join(row[place : place + 1]) for row in (titles, units))
         name, unit = ("", title) if title != "V" and uv_per_unit(title) else cells.name_and_unit(title)
         return name if name.isprintable() and not cells.is_number(name) else "", unit or stated.strip("-")

@@ -173,7 +173,10 @@ def _packet_rows(found: re.Match[str], head: Sequence[str]) -> Dialect | None:
 _DEVICES: dict[str, tuple[str, Callable[[re.Match[str], Sequence[str]], Dialect | None]]] = {
     "OpenBCI GUI": (r".*\n%OpenBCI(?s:.{0,200}?channels = (\d\d?))?", _openbci),
     "OpenSignals": (r".*\n# OpenSignals.*\n[# ]*(.*)", _opensignals),
-    "BIOPAC": (r'(?:.*\n){1,10}?"?(\d*[.,]?\d+(?:e-?\d\d?)?) ?(\w+)/sample.*\n"?(\d{1,3}) channel', _biopac),
+    "BIOPAC": (
+        r'(?:.*\n){1,10}?"?([\d.,]{1,20}+(?:e-?\d\d?)?) ?(\w+)/sample.*\n"?(\d{1,3}) channel',
+        _biopac,
+    ),
     "LabChart": (r".*\nInterval=([\t;,])", _labchart),
     "Polar HRM": (r".*\n\[Params\]", _polar_hrm),
     "Empatica": (r'.*\n"?(\d{10}(?:\.\d+)?)"?[,;\t] ?"? ?IBI\W*\n', _empatica),

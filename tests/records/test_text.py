@@ -214,6 +214,7 @@ def test_device_exports(data):
     assert old.info == new.info and (new.info.rate_hz, len(new.info.leads)) == (250, 8)
     np.testing.assert_array_equal(old.read_uv(), new.read_uv())
     assert new.read_uv()[0, 0] == pytest.approx(61379.36, abs=0.05)
+    assert str(new.started) == "2019-05-15 16:00:53.329000+00:00"
     bitalino = open_record(folder / "SampleECG.txt").info
     assert (bitalino.leads, bitalino.rate_hz, bitalino.calibrated) == (("ECG",), 1000, False)
     assert open_record(folder / "ecg_data_1.csv", units="counts").info.rate_hz == pytest.approx(256, abs=1)
