@@ -90,9 +90,14 @@ size_t fb_link_write_samples(uint8_t *out, const fb_link_place *place, const fb_
     return seal(out, end, place, FB_LINK_SAMPLES);
 }
 
-size_t fb_link_write_supply(uint8_t *out, const fb_link_place *place, uint16_t cells_mv)
+size_t fb_link_write_supply(uint8_t *out, const fb_link_place *place, const fb_link_health *health)
 {
-    return seal(out, put(out + AT_PAYLOAD, cells_mv, 2), place, FB_LINK_SUPPLY);
+    if (health->n_channels > FB_LINK_MAX_LEADS)
+        return 0;
+    uint8_t *at = put(put(out + AT_PAYLOAD, health->cells_mv, 2), health->build, 4);
+    for (uint8_t i = 0; i < 3 * health->n_channels; i++)
+        at = put(at, (uint32_t)health->test_counts[i], 3);
+    return seal(out, at, place, FB_LINK_SUPPLY);
 }
 
 size_t fb_link_write_empty(uint8_t *out, const fb_link_place *place, uint8_t kind)

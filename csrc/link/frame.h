@@ -24,7 +24,7 @@
 #define FB_LINK_SAMPLES 2
 #define FB_LINK_CLOSING 3
 #define FB_LINK_KEEP_ALIVE 4 /* from the box, while its alarm path runs */
-#define FB_LINK_SUPPLY 5     /* the voltage of the cells that keep the dead-man alive */
+#define FB_LINK_SUPPLY 5     /* the front end's own cells, build and self-test */
 
 /* Flags, in every frame, so that no replayed sample can pass for a patient's. */
 #define FB_LINK_REPLAY 0x10
@@ -62,6 +62,14 @@ typedef struct {
 } fb_link_description;
 
 typedef struct {
+    uint16_t cells_mv; /* of the cells that keep the dead-man alive */
+    uint32_t build;    /* tells one firmware from another */
+    /* What each channel of the converter read of +200 mV, then of -200 mV, then of 0 V. */
+    const int32_t *test_counts;
+    uint8_t n_channels; /* up to FB_LINK_MAX_LEADS */
+} fb_link_health;
+
+typedef struct {
     uint8_t version;
     uint8_t kind; /* 0 when no frame was found */
     fb_link_place place;
@@ -75,7 +83,7 @@ size_t fb_link_write_description(uint8_t *out, const fb_link_place *place,
 /* `counts` is samples by leads; each is cut to 24 bits. */
 size_t fb_link_write_samples(uint8_t *out, const fb_link_place *place, const fb_link_status *status,
                              const int32_t *counts, uint8_t n_samples);
-size_t fb_link_write_supply(uint8_t *out, const fb_link_place *place, uint16_t cells_mv);
+size_t fb_link_write_supply(uint8_t *out, const fb_link_place *place, const fb_link_health *health);
 /* A closing frame or a keep-alive. */
 size_t fb_link_write_empty(uint8_t *out, const fb_link_place *place, uint8_t kind);
 

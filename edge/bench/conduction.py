@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from edge.bench.dipole import Floats, Shape, flutter_waves
+from edge.bench.pacemaker import TO_QRS_S
 from edge.bench.scenario import Rhythm
 
 Wave = tuple[float, Shape, str]
@@ -57,6 +58,7 @@ class Conduction:
             self._next_s = max(self._next_s, end_s)
             return []
         mean_s, pr_s = 60 / p["hr_bpm"], p["pr_ms"] / 1000
+        pair_s = p["pace_pair_ms"] / 1000 if p["pace_mv"] else 0
         spread_s = min(p["sdnn_ms"] / 1000 * min(mean_s / 0.8, 1) ** 2, 0.15 * mean_s)
         sinus_s = (mean_s + spread_s * self._variation(start_s, end_s, breath)).tolist()
         waves = self._escapes(start_s, end_s) if rhythm == "complete_block" else []
@@ -92,12 +94,14 @@ class Conduction:
             elif rhythm in ("p_waves_only", "complete_block"):
                 waves.append((at, "p", ""))
             elif rhythm == "triangle":
-                waves.append((at, "triangle", "N"))
+                captured = p["pace_mv"] and not p["pace_bpm"]
+                waves += [(at, "spike", "")] * bool(captured)
+                waves.append((at + (pair_s + TO_QRS_S if captured else 0), "triangle", "N"))
                 cycle_s = mean_s
             else:
                 waves.append((at + pr_s, "spike", ""))
                 if rhythm == "paced":
-                    waves.append((at + pr_s + 0.008, "paced", "/"))
+                    waves.append((at + pr_s + pair_s + 0.008, "paced", "/"))
                 cycle_s = mean_s
             self._next_s = at + cycle_s
         return waves

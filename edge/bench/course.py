@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.bench.scenario import PARAMETERS, Care, Rhythm, Scenario, seconds
+from edge.bench.scenario import PARAMETERS, RANGES, TEST_SIGNALS, Care, Rhythm, Scenario, seconds
 
 _DAY_S = 86_400
 # A ward patient's own variation: the SD of the slow drift, and how much higher the value is at night.
@@ -36,7 +36,7 @@ class Course:
     def __init__(self, scenario: Scenario, seed: int, length_s: float) -> None:
         rng = np.random.default_rng([seed, 0])
         drawn = {name: rng.uniform(low, high) for name, (low, high, _, _) in PARAMETERS.items()}
-        self._start = drawn | scenario.start
+        self._start = drawn | {name: values[0] for name, values in TEST_SIGNALS.items()} | scenario.start
         self._drift_hz = np.exp(-rng.uniform(*_LOG_DRIFT_PERIODS_S, (len(_VARIATION), _DRIFT_WAVES)))
         self._drift_phase = rng.uniform(0, 2 * np.pi, self._drift_hz.shape)
         self._midnight_s = rng.uniform(0, _DAY_S)
@@ -89,6 +89,4 @@ class Course:
         night = float(np.cos(2 * np.pi * (time_s - self._midnight_s) / _DAY_S))
         for (name, (sd, at_night)), drift in zip(_VARIATION.items(), drifts.tolist(), strict=True):
             values[name] += values["drift"] * (sd * drift + at_night * night)
-        return {
-            name: min(max(value, PARAMETERS[name][2]), PARAMETERS[name][3]) for name, value in values.items()
-        }
+        return {name: min(max(value, RANGES[name][0]), RANGES[name][1]) for name, value in values.items()}

@@ -11,9 +11,12 @@ import msgspec
 from edge.alarms.table import ALARMS, RANK
 from edge.alarms.wording import RHYTHM_WORDS
 from edge.errors import InputError, suggest
+from edge.samples import MAX_RATE_HZ, MIN_RATE_HZ
+from edge.settings.limits import LIMITS
 from edge.toml_file import read_toml
 
 VERSION = 1
+DEFAULT_RATE_HZ = 250.0
 MAX_HOURS = 24 * 366
 _SEE_DOCS = "docs/bench.md describes the format"
 SHIPPED = Path(__file__).with_name("patients")
@@ -37,7 +40,7 @@ PARAMETERS: dict[str, tuple[float, float, float, float]] = {
     "qrs_ms": (84, 100, 8, 260),
     "qtc_ms": (395, 430, 250, 750),
     "p_uv": (110, 170, 0, 1000),
-    "r_uv": (900, 1500, 0, 8000),
+    "r_uv": (900, 1500, -8000, 8000),
     "t_uv": (230, 380, -3000, 3000),
     "st_i_uv": (-10, 15, -2000, 2000),
     "st_ii_uv": (-15, 20, -2000, 2000),
@@ -52,6 +55,17 @@ PARAMETERS: dict[str, tuple[float, float, float, float]] = {
     "mains_hz": (50, 50, 45, 65),
     "drift": (1, 1, 0, 5),
 }
+TEST_SIGNALS: dict[str, tuple[float, float, float]] = {
+    # name: the default, then the range allowed. No seed draws these: they are a test engineer's
+    "pace_mv": (0, -1000, 1000),
+    "pace_ms": (0.5, 0.01, 10),
+    "pace_bpm": (0, 0, 320),
+    "pace_pair_ms": (0, 0, 400),
+    "overshoot_uv": (0, 0, 20_000),
+    "overshoot_ms": (4, 1, 200),
+    "ramp_uv": (0, 0, 20_000),
+}
+RANGES = {name: values[-2:] for name, values in (*PARAMETERS.items(), *TEST_SIGNALS.items())}
 _SECONDS = {"ms": 0.001, "s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
 _TIME_PART = r"\s*(\d+\.?\d*|\.\d+)\s*(ms|min|s|m|h|d)\s*"
 
@@ -76,9 +90,9 @@ def _choices(name: str, known: Collection[str]) -> str:
 
 def _check_parameters(values: dict[str, float], absolute: bool) -> None:
     for name, value in values.items():
-        if name not in PARAMETERS:
-            raise InputError(f"unknown parameter {name}; {_choices(name, PARAMETERS)}")
-        low, high = PARAMETERS[name][2:]
+        if name not in RANGES:
+            raise InputError(f"unknown parameter {name}; {_choices(name, RANGES)}")
+        low, high = RANGES[name]
         if not math.isfinite(value) or (absolute and not low <= value <= high):
             raise InputError(f"{name} = {value:g} is out of range; keep it from {low} to {high}")
 
@@ -131,19 +145,25 @@ class Expect(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     hr_bpm: float | None = None
     within_bpm: float = 5.0
     held_until: Time | None = None
-    """The alarm must be active without a break from `by` to this time."""
+    """The alarm must be active, or the rate right, without a break from `by` to this time."""
     rhythm: str | None = None
     """A rhythm's name, as `rhythm` in /api/status gives it."""
+    without: str | None = None
+    """An alarm or a priority that must not be active meanwhile."""
+    stimulus: str = ""
+    """What is being played, in words for the report."""
 
     def __post_init__(self) -> None:
         if [self.alarm, self.hr_bpm, self.rhythm].count(None) != 2:
             raise InputError("give each [[expect]] either an alarm or an hr_bpm or a rhythm")
-        if self.held_until is not None and not (self.alarm and seconds(self.held_until) > seconds(self.by)):
-            raise InputError("`held_until` goes with an alarm, and must come after `by`")
+        if self.held_until is not None and (self.rhythm or seconds(self.held_until) <= seconds(self.by)):
+            raise InputError("`held_until` goes with an alarm or an hr_bpm, and must come after `by`")
         if self.rhythm is not None and self.rhythm not in RHYTHM_WORDS:
             raise InputError(
                 f"{self.rhythm} is no rhythm that the box names; {_choices(self.rhythm, RHYTHM_WORDS)}"
             )
+        if not (0 <= (self.hr_bpm or 0) < math.inf and 0 <= self.within_bpm < math.inf):
+            raise InputError("hr_bpm and within_bpm must be 0 or more")
         seconds(self.ended_by or 0)
         if seconds(self.after) >= seconds(self.by):
             raise InputError("`after` must come before `by`")
@@ -165,10 +185,21 @@ class Scenario(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     expect: tuple[Expect, ...] = ()
     forbid: tuple[str, ...] = ()
     """Alarms that must never sound; a priority forbids its alarms until an expected one is due."""
+    rate_hz: float = DEFAULT_RATE_HZ
+    """A simulated patient's sample rate."""
+    lead_iii: bool = False
+    """Adds III, as the firmware does. It is flat for a test signal that is alike in I and II."""
+    limits: dict[str, int | float] = msgspec.field(default_factory=dict)
+    """Alarm limits that the box is given while it is checked, under the keys of its [limits]."""
 
     def __post_init__(self) -> None:
         seconds(self.length or 0)
-        for name in (*self.forbid, *(expect.alarm for expect in self.expect if expect.alarm)):
+        if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
+            raise InputError(f"rate_hz is out of range; keep it from {MIN_RATE_HZ} to {MAX_RATE_HZ}")
+        if unknown := self.limits.keys() - LIMITS.keys():
+            raise InputError(f"unknown limit {min(unknown)}; {_choices(min(unknown), LIMITS)}")
+        named = (word for expect in self.expect for word in (expect.alarm, expect.without) if word)
+        for name in (*self.forbid, *named):
             if name not in ALARMS and name not in RANK:
                 raise InputError(f"{name} is no alarm; {_choices(name, ALARMS)}")
         _check_parameters(self.start, absolute=True)
@@ -176,6 +207,11 @@ class Scenario(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 def shipped() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def suite() -> list[str]:
+    """The scenarios in the manner of EC13."""
+    return [name for name in shipped() if name.startswith("ec13")]
 
 
 def _read_table(path: Path) -> dict[str, Any]:

@@ -10,12 +10,13 @@ import numpy as np
 from edge.bench.conduction import Conduction, Wave
 from edge.bench.course import Course, Occasion
 from edge.bench.dipole import FROM_ELECTRODES, LEAD_VECTORS, LEADS, Floats, Heart, rotation
+from edge.bench.pacemaker import add_pulses
 from edge.bench.scenario import MAX_HOURS, Rhythm, Scenario, load_scenario, seconds
 from edge.errors import InputError
-from edge.samples import MISSING, NO_ELECTRODE, Block, Electrode, StreamInfo
+from edge.samples import MAX_COUNT, MISSING, NO_ELECTRODE, Block, Electrode, StreamInfo
 
-DEFAULT_RATE_HZ = 250.0
 _MAX_UV = 32_000
+_RAMP_HZ = 0.1
 _ONSET_GRID_HZ = 4000
 _TAIL_S = 7
 """The longest that a cycle's waves can outlast the stretch in which it began."""
@@ -50,7 +51,7 @@ class _Body:
         self._conduction = Conduction(np.random.default_rng([seed, 3]))
         self._posture: Floats = np.eye(3)
         self._lead_vectors = LEAD_VECTORS
-        self._breath_phase = 0.0
+        self._breath_phase = self._pulse_s = 0.0
         self._tail = np.zeros((round(_TAIL_S * rate_hz), 3), np.float32)
         self._wander_hz = rng.uniform(0.01, 0.12, 4)
         self._wander_mix = rng.normal(0, 0.55, (5, 4)) @ FROM_ELECTRODES
@@ -79,7 +80,11 @@ class _Body:
         self._breath_phase = (breath[0] + 2 * np.pi * breath[1] * (end_s - start_s)) % (2 * np.pi)
         signal = np.zeros((count + len(self._tail), 3), np.float32)
         signal[: len(self._tail)] = self._tail
-        beats = self._draw(signal, start_s, self._conduction.waves(start_s, end_s, rhythm, p, breath), breath)
+        waves = self._conduction.waves(start_s, end_s, rhythm, p, breath)
+        if p["pace_mv"]:
+            add_pulses(signal, self._pulses_s(waves, start_s, end_s, p["pace_bpm"]), p, self._rate_hz)
+            waves = [wave for wave in waves if wave[1] != "spike"]
+        beats = self._draw(signal, start_s, waves, breath)
         signal, self._tail = signal[:count], signal[count:]
 
         time_s = (first + np.arange(count)) / self._rate_hz
@@ -93,7 +98,17 @@ class _Body:
         signal += _sine(time_s * p["mains_hz"])[:, None] @ (self._mains_mix[None] * np.float32(p["mains_uv"]))
         if motion_uv:
             signal += self._motion(time_s) * motion_uv
+        if p["ramp_uv"]:
+            signal += (p["ramp_uv"] * (np.abs(2 * ((time_s * _RAMP_HZ + 0.25) % 1) - 1) - 0.5))[:, None]
         return signal, beats
+
+    def _pulses_s(self, waves: list[Wave], start_s: float, end_s: float, pace_bpm: float) -> list[float]:
+        """From `start_s`: in place of the rhythm's own spikes, or at a rate that heeds no beat."""
+        if not pace_bpm:
+            return [at - start_s for at, shape, _ in waves if shape == "spike"]
+        onsets_s = np.arange(max(self._pulse_s, start_s), end_s, 60 / pace_bpm)
+        self._pulse_s = onsets_s[-1] + 60 / pace_bpm if len(onsets_s) else self._pulse_s
+        return (onsets_s - start_s).tolist()
 
     def _draw(
         self, signal: Floats, start_s: float, waves: list[Wave], breath: tuple[float, float]
@@ -160,7 +175,14 @@ class SimulatedPatient:
 
     def __init__(self, scenario: Scenario, seed: int, length_s: float, rate_hz: float) -> None:
         self.scenario, self.seed, self.name = scenario, seed, scenario.name
-        self.info = StreamInfo.at_rate(rate_hz, LEADS)
+        self.info = StreamInfo.at_rate(
+            rate_hz, (*LEADS[:2], "III", *LEADS[2:]) if scenario.lead_iii else LEADS
+        )
+        settings = (
+            scenario.start,
+            *(values for change in scenario.change for values in (change.to, change.by)),
+        )
+        self.needs_24_bits = any(values.get("pace_mv") for values in settings)
         self.n_samples = max(round(length_s * self.info.rate_hz), 1)
         self.duration_s = self.n_samples / self.info.rate_hz
 
@@ -190,7 +212,10 @@ class SimulatedPatient:
             lead_off |= {"lead_off": Electrode[care.electrode], "electrode_change": _ALL_ELECTRODES}.get(
                 care.kind, NO_ELECTRODE
             )
-        counts = np.rint(np.clip(signal_uv, -_MAX_UV, _MAX_UV)).astype(np.int32)
+        if self.scenario.lead_iii:
+            signal_uv = np.insert(signal_uv, 2, signal_uv[:, 1] - signal_uv[:, 0], axis=1)
+        most_uv = MAX_COUNT if self.needs_24_bits else _MAX_UV
+        counts = np.rint(np.clip(signal_uv, -most_uv, most_uv)).astype(np.int32)
         counts[:, self.info.spoiled_by(lead_off)] = MISSING
         return Block(counts, lead_off)
 
@@ -216,9 +241,9 @@ def _truth(body: _Body, rhythm: Rhythm, p: Mapping[str, float]) -> dict[str, flo
 
 
 def simulate(
-    patient: str | Path | Scenario, seed: int = 1, hours: float | None = None, fs: float = DEFAULT_RATE_HZ
+    patient: str | Path | Scenario, seed: int = 1, hours: float | None = None, fs: float | None = None
 ) -> SimulatedPatient:
-    """A shipped patient or a scenario; `hours` overrides the scenario's own length."""
+    """A shipped patient or a scenario; `hours` and `fs` override the scenario's own length and rate."""
     scenario = patient if isinstance(patient, Scenario) else load_scenario(patient)
     if scenario.record:
         raise InputError(
@@ -229,6 +254,7 @@ def simulate(
         raise InputError(
             f"cannot simulate {length_s / 3600:g} hours; ask for more than 0 and at most {MAX_HOURS}"
         )
+    fs = scenario.rate_hz if fs is None else fs
     if seed < 0 or not math.isfinite(fs):
         raise InputError("the seed must be 0 or more, and the rate a number of Hz")
     return SimulatedPatient(scenario, seed, length_s, fs)

@@ -23,7 +23,7 @@ def write_patient(patient: SimulatedPatient, path: Path, progress: Callable[[int
     """Beats and rhythms go to `<path>.atr`, and each minute's true values to `<path>.truth.csv`."""
     note = f"Simulated by forebeat: patient {patient.name}, seed {patient.seed}"
     with (
-        WfdbWriter(path, patient.info, 16, [note]) as signal,
+        WfdbWriter(path, patient.info, 24 if patient.needs_24_bits else 16, [note]) as signal,
         closing(AnnotationWriter(path.with_suffix(".atr"), patient.info.rate_hz)) as marks,
         path.with_suffix(".truth.csv").open("w", encoding="utf-8", newline="") as file,
     ):

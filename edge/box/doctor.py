@@ -9,11 +9,12 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 import numpy as np
 
+from edge.box.analogue_path import check_shorted, check_test_signals
 from edge.box.config import Config
+from edge.box.finding import Finding, State
 from edge.box.host.board import clock_chip, is_raspberry_pi
 from edge.box.host.power import CELLS_LOW, Power
 from edge.ecg import waves
@@ -24,6 +25,7 @@ from edge.errors import InputError
 from edge.events.beats import Beat
 from edge.fast_stage import FastStage
 from edge.frontends.base import Ended, Item, Lost, Notice, Started
+from edge.frontends.native import NativeDecoder
 from edge.frontends.registry import name_of
 from edge.frontends.source import PortFinder
 from edge.samples import MISSING, Block, StreamInfo
@@ -37,15 +39,6 @@ _MOST_LOST = 0.01
 _LEAST_FREE_GB = 0.5
 _EARLIEST_CLOCK_S = 1_767_225_600  # the start of 2026
 _TIME_SYNCED = Path("/run/systemd/timesync/synchronized")
-
-
-State = Literal["ok", "note", "FAULT"]
-
-
-class Finding(NamedTuple):
-    part: str
-    state: State
-    text: str
 
 
 def _listen(source: PortFinder, patience_s: float) -> list[Item]:
@@ -85,7 +78,7 @@ def arms_swapped(signal_uv: Floats, info: StreamInfo, beats: list[Beat]) -> bool
     return bool(points_down and lead_i[span(marks.qrs_off + 60, marks.t_off or 300)].mean() < 0)
 
 
-def _check_signal(info: StreamInfo, items: list[Item]) -> Iterator[Finding]:
+def _check_signal(info: StreamInfo, items: list[Item], shorted: bool) -> Iterator[Finding]:
     stage, rows, events = FastStage(info, Settings()), [], []
     blocks = [item for item in items if isinstance(item, Block)]
     for item in items:
@@ -104,8 +97,11 @@ def _check_signal(info: StreamInfo, items: list[Item]) -> Iterator[Finding]:
         yield Finding(
             "electrodes", "FAULT", "the front end is overloaded; renew the electrodes, and check RL"
         )
+    elif shorted:
+        yield check_shorted(info, info.to_uv(np.concatenate(rows)))
     elif len(beats) < 4:
-        yield Finding("electrodes", "FAULT", "no heartbeat is seen; connect a patient or a simulator")
+        cure = "connect a patient or a simulator, or clip the snaps together and say --shorted"
+        yield Finding("electrodes", "FAULT", f"no heartbeat is seen; {cure}")
     elif swapped := arms_swapped(info.to_uv(np.concatenate(rows)), info, beats):
         yield Finding(
             "electrodes",
@@ -123,7 +119,9 @@ def _check_signal(info: StreamInfo, items: list[Item]) -> Iterator[Finding]:
         yield Finding("electrodes", "ok", f"{heart}; {arms}")
 
 
-def check_front_end(config: Config, patience_s: float = PATIENCE_S) -> Iterator[Finding]:
+def check_front_end(
+    config: Config, patience_s: float = PATIENCE_S, shorted: bool = False
+) -> Iterator[Finding]:
     with closing(PortFinder(config.box.port, config.box.front_end, config.box.baud)) as source:
         try:
             items = _listen(source, patience_s)
@@ -156,6 +154,8 @@ def check_front_end(config: Config, patience_s: float = PATIENCE_S) -> Iterator[
         yield Finding("dead-man", "note", "this front end has none, so nothing sounds if the computer fails")
     elif not started.replay:
         yield Finding("dead-man", "note", "the firmware does not report its cells; flash hw/firmware again")
+    if found and isinstance(decoder := found[0][1], NativeDecoder) and not started.replay:
+        yield from check_test_signals(decoder, info)
     if rate_fault:
         yield Finding("front end", "FAULT", rate_fault[0])
     # The box corrects for a rate that it measures, but trusts one that the native link states.
@@ -165,7 +165,7 @@ def check_front_end(config: Config, patience_s: float = PATIENCE_S) -> Iterator[
         yield Finding(
             "front end", "FAULT", f"{share:.0%} of the samples are lost; try a shorter or better cable"
         )
-    yield from _check_signal(info, items)
+    yield from _check_signal(info, items, shorted)
 
 
 def _needs_gpio(config: Config) -> bool:
@@ -289,12 +289,12 @@ def check_networks() -> Finding:
         return Finding("weights", "FAULT", str(error))
 
 
-def examine(config: Config, patience_s: float = PATIENCE_S) -> Iterator[Finding]:
+def examine(config: Config, patience_s: float = PATIENCE_S, shorted: bool = False) -> Iterator[Finding]:
     for check in (check_gpio, check_battery, check_disk, check_host, check_model):
         yield from check(config)
     yield (networks := check_networks())
     try:
-        yield from check_front_end(config, patience_s)
+        yield from check_front_end(config, patience_s, shorted)
     except InputError:  # with faulty weights no beat can be sought, and that has just been said
         if networks.state == "ok":
             raise

@@ -43,6 +43,10 @@ class NativeDecoder(Decoder):
         self._counter = 0
         self._ended = False
         self._keep_alive_s = 0.0
+        self.build: str | None = None
+        """The checksum of its sources that the firmware reports."""
+        self.test_counts: list[int] = []
+        """What the converter's channels read of its test signals, signal by signal."""
 
     def feed(self, data: bytes) -> list[Item]:
         data = self._rest + data
@@ -85,8 +89,8 @@ class NativeDecoder(Decoder):
         except InputError as error:
             self.problem = str(error)
             return False
-        if frame.kind == lib.FB_LINK_SUPPLY and frame.payload_size >= 2:
-            self.cells_v = int.from_bytes(ffi.buffer(frame.payload, 2)[:], "little") / 1000
+        if frame.kind == lib.FB_LINK_SUPPLY:
+            self._read_health(ffi.buffer(frame.payload, frame.payload_size)[:])
         if frame.kind >= lib.FB_LINK_KEEP_ALIVE:
             return False
         flags = frame.place.flags
@@ -97,6 +101,15 @@ class NativeDecoder(Decoder):
             self._sender, self._started, self._description = sender, None, b""
             self._held.clear()
         return True
+
+    def _read_health(self, payload: bytes) -> None:
+        """Older firmware sends only the cells' voltage."""
+        if len(payload) >= 2:
+            self.cells_v = int.from_bytes(payload[:2], "little") / 1000
+        if len(payload) >= 6:
+            self.build = f"{int.from_bytes(payload[2:6], 'little'):08x}"
+            starts = range(6, len(payload) - 2, 3)
+            self.test_counts = [int.from_bytes(payload[at : at + 3], "little", signed=True) for at in starts]
 
     def _describe(self, frame: Any, items: list[Item]) -> None:
         payload = ffi.buffer(frame.payload, frame.payload_size)[:]

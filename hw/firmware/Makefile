@@ -8,7 +8,9 @@ BOARD ?= board_atmega328p.c
 
 LINK := ../../csrc/link
 SOURCES := main.c ads1293.c dead_man.c $(BOARD) $(LINK)/frame.c
-FLAGS := -mmcu=atmega328p -DF_CPU=16000000UL -std=c11 -Os -Wall -Wextra -Werror \
+# The firmware's version is a checksum of its sources, so that no change can leave it stale.
+VERSION := $(firstword $(shell cat $(SOURCES) $(sort $(wildcard *.h)) $(LINK)/frame.h | cksum))
+FLAGS := -DFIRMWARE_BUILD=$(VERSION)UL -mmcu=atmega328p -DF_CPU=16000000UL -std=c11 -Os -Wall -Wextra -Werror \
 	-ffunction-sections -fdata-sections -Wl,--gc-sections -I$(LINK)
 
 .PHONY: all flash clean

@@ -3,11 +3,15 @@
 #include "board.h"
 #include "frame.h"
 
-enum { READ = 0x80, CONFIG = 0x00, CMDET_EN = 0x0A, ERROR_LOD = 0x18, REVID = 0x40, DATA_LOOP = 0x50 };
+enum { READ = 0x80, CONFIG = 0x00, FLEX_CH1 = 0x01, CMDET_EN = 0x0A, ERROR_LOD = 0x18, REVID = 0x40, DATA_LOOP = 0x50 };
 enum { STOP = 0x00, START = 0x01, REVISION = 0x01 };
 enum { LIMB_INPUTS = 0x07, CHEST_INPUT = 0x10, SENSED_INPUTS = LIMB_INPUTS | CHEST_INPUT };
 /* In ERROR_RANGE1 to 3. The sign bit is no error. */
 enum { OUT_OF_RANGE = 0x5F };
+/* In FLEX_CH1 to 3, where they take the place of the electrodes. */
+static const uint8_t TEST_SIGNALS[ADS1293_TEST_SIGNALS] = {0x40, 0x80, 0xC0};
+/* Over 9 samples: the chip holds back 6 after a start, and its filter settles in 5. */
+enum { TEST_SETTLE_MS = 18 };
 
 static const struct {
     uint8_t address, value;
@@ -46,16 +50,37 @@ static uint8_t get(uint8_t address)
     return value;
 }
 
-bool ads1293_start(void)
+static bool set_up(void)
 {
-    if (get(REVID) != REVISION)
-        return false;
     put(CONFIG, STOP); /* our reset is not the chip's, and a running chip locks its rates */
     for (uint8_t i = 0; i < sizeof SETUP / sizeof *SETUP; i++) {
         put(SETUP[i].address, SETUP[i].value);
         if (get(SETUP[i].address) != SETUP[i].value)
             return false;
     }
+    return true;
+}
+
+static void read_test_signals(ads1293_test test)
+{
+    for (uint8_t signal = 0; signal < ADS1293_TEST_SIGNALS; signal++) {
+        for (uint8_t channel = 0; channel < ADS1293_CHANNELS; channel++)
+            put(FLEX_CH1 + channel, TEST_SIGNALS[signal]);
+        put(CONFIG, START);
+        for (uint32_t start_ms = board_ms(); board_ms() - start_ms <= TEST_SETTLE_MS;)
+            board_sleep();
+        ads1293_read(test[signal]);
+        put(CONFIG, STOP);
+    }
+}
+
+bool ads1293_start(ads1293_test test)
+{
+    if (get(REVID) != REVISION || !set_up())
+        return false;
+    read_test_signals(test);
+    if (!set_up()) /* it reads the routes back, so a test signal can never pass for an ECG */
+        return false;
     ads1293_read_faults();
     put(CONFIG, START);
     return true;

@@ -16,8 +16,13 @@ typedef struct {
     uint8_t overload; /* bit i: channel i */
 } ads1293_faults;
 
-/* Sets the chip up and starts it. False if it is absent, or does not keep what was written. */
-bool ads1293_start(void);
+/* What each channel read of the chip's own +200 mV, -200 mV and 0 V. */
+#define ADS1293_TEST_SIGNALS 3
+typedef int32_t ads1293_test[ADS1293_TEST_SIGNALS][ADS1293_CHANNELS];
+
+/* Sets the chip up, reads its test signals, and starts it on the electrodes. That takes 60 ms.
+ * False if it is absent, or does not keep what was written. */
+bool ads1293_start(ads1293_test test);
 /* The newest sample of each channel, with 0 V at 0. */
 void ads1293_read(int32_t *counts);
 /* The faults since the last call. */

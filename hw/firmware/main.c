@@ -24,6 +24,8 @@ static const fb_link_lead LEAD_NAMES[LEADS] = {{ADS1293_UV_PER_COUNT, "I"},
                                                {ADS1293_UV_PER_COUNT, "III"},
                                                {ADS1293_UV_PER_COUNT, "V"}};
 
+static ads1293_test test_counts;
+
 /* The interrupt fills one batch while the main loop sends the other. */
 static batch batches[BATCHES];
 static volatile uint8_t n_filled, n_sent;
@@ -94,8 +96,9 @@ static void send(batch *ready, uint16_t stream, bool describe)
     static uint8_t frame[FB_LINK_SAMPLES_SIZE(PER_FRAME, LEADS)];
     fb_link_place place = {0, stream, ready->counter};
     if (describe) {
+        fb_link_health health = {board_cells_mv(), FIRMWARE_BUILD, &test_counts[0][0], ADS1293_CHANNELS};
         board_send(frame, fb_link_write_description(frame, &place, &DESCRIPTION, LEAD_NAMES));
-        board_send(frame, fb_link_write_supply(frame, &place, board_cells_mv()));
+        board_send(frame, fb_link_write_supply(frame, &place, &health));
     }
     fb_link_status status = derive_lead_iii(ready);
     size_t size = fb_link_write_samples(frame, &place, &status, &ready->counts[0][0], PER_FRAME);
@@ -108,7 +111,7 @@ static bool restart_chip(void)
     board_listen(false);
     memset(&sampler, 0, sizeof sampler);
     n_filled = n_sent = 0;
-    bool started = ads1293_start();
+    bool started = ads1293_start(test_counts);
     board_listen(started);
     return started;
 }

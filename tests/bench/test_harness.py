@@ -10,7 +10,7 @@ import pytest
 from edge.bench import player
 from edge.bench.faults import Fault, parse_fault
 from edge.bench.harness import Harness, Take
-from edge.bench.scenario import seconds
+from edge.bench.scenario import seconds, suite
 from edge.bench.simulator import simulate
 from edge.bench.truth import write_patient
 from edge.errors import InputError
@@ -22,7 +22,7 @@ from edge.frontends.native import NativeDecoder
 from edge.samples import MISSING, Block, Electrode
 from edge.settings import Settings
 from tests.frontends.protocols import counts_of
-from tests.support import FOREBEAT, assert_refused, forebeat
+from tests.support import FOREBEAT, ROOT, assert_refused, forebeat
 
 CLEAN = np.concatenate([block.counts for block in simulate("asystole").blocks()])
 
@@ -181,16 +181,21 @@ def test_one_corrupt_byte_in_ten_thousand(played, data, name):
     assert got_high <= true_high
 
 
+@pytest.mark.parametrize("name", suite())
+def test_the_suite_gives_the_result_that_is_published(name):
+    """Failures included: whoever mends or breaks a test rewrites its row."""
+    row = next(
+        line for line in (ROOT / "docs/ec13.md").read_text().splitlines() if line.startswith(f"| `{name}`")
+    )
+    result = forebeat("bench", name)
+    assert f"{row.split('|')[-2].strip(' *')} passed" in result.stderr.splitlines(), (
+        result.stdout + result.stderr
+    )
+    assert result.returncode == ("FAIL" in result.stdout)
+
+
 def test_the_shipped_scenarios_pass_against_a_running_box():
-    names = [
-        "ec13_rate_range",
-        "ec13_step",
-        "ec13_time_to_alarm",
-        "ec13_tall_t",
-        "ec13_small_qrs",
-        "corrupt_vf",
-        "corrupt_asystole",
-    ]
+    names = ["corrupt_vf", "corrupt_asystole"]
     result = forebeat("bench", *names)
     assert result.returncode == 0, result.stdout + result.stderr
     assert all(f"pass  {name}: " in result.stdout for name in names)

@@ -1,8 +1,10 @@
 """The real firmware binary under simavr, against a register-level model of the ADS1293."""
 
 import csv
+import hashlib
 import os
 import select
+import shutil
 import subprocess
 import time
 import tty
@@ -14,16 +16,16 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
+from edge.bench.firmware import INPUTS, SOURCES
 from edge.frontends.base import Started
 from edge.frontends.native import KEEP_ALIVE, NativeDecoder
 from edge.frontends.source import LEAST_CELLS_V
 from edge.records import open_record
 from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import MISSING, Block, Electrode, StreamInfo
-from tests.support import FOREBEAT, ROOT, SANITIZERS, build_c, forebeat, need
+from tests.support import FOREBEAT, ROOT, SANITIZERS, assert_refused, build_c, forebeat, need
 
 RATE_HZ = 1600 / 3
-INPUTS = np.dtype([("uv", "<f4", 5), ("off", "<u4")])
 RA, LA, LL, RL, CHEST = range(5)
 
 
@@ -32,8 +34,9 @@ def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("firmware")
     need("avr-gcc"), need("simavr")
     subprocess.run(["make", "-s", "-C", ROOT / "hw/firmware", f"BUILD={folder}"], check=True)
-    flags = ["-isystem", "/usr/include/simavr", "-Wl,--no-as-needed", "-lsimavr"]
-    build_c(folder / "emulate", "hw/emulator/emulate.c", "hw/emulator/ads1293_model.c", flags=flags)
+    flags = ["-isystem", "/usr/include/simavr", "-Wl,--no-as-needed", "-lsimavr", f"-I{SOURCES}"]
+    board = (SOURCES / "board.c", SOURCES / "ads1293_model.c")
+    build_c(folder / "emulate", "tests/hw/emulate.c", *board, flags=flags)
     return folder
 
 
@@ -219,3 +222,60 @@ def test_a_real_record_reaches_the_box(built, tmp_path, data):
 def beats_before(time_s, path):
     with path.open() as file:
         return [float(row["time_s"]) for row in csv.DictReader(file) if float(row["time_s"]) < time_s]
+
+
+@pytest.mark.parametrize(
+    ("events", "hum_uv", "expected"),
+    [
+        ((), 0, ["ok    firmware    build", "ok    converter", "ok    electrodes  none is off"]),
+        (("deaf@0",), 100, ["FAULT converter   lead II reads", "FAULT electrodes  lead I has 71 µV"]),
+    ],
+)
+def test_doctor_proves_the_analogue_path_with_no_simulator(built, tmp_path, events, hum_uv, expected):
+    inputs = quiet(25)
+    inputs["uv"][:, LA] = hum_uv * np.sin(2 * np.pi * 50 * np.arange(len(inputs)) / RATE_HZ)
+    with emulator(built, tmp_path, inputs, 100, *events) as (_, link):
+        said = forebeat("doctor", "--port", link, "--data", tmp_path / "data", "--shorted").stdout
+    assert all(words in said for words in expected), said
+
+
+SHORT_ARREST = """
+length = 22
+faults = ["lead_off@4+3:V", "reset@8"]
+start = { hr_bpm = 90, sdnn_ms = 0, drift = 0 }
+change = [{ at = 15, rhythm = "asystole" }]
+expect = [
+  { alarm = "lead_off", after = 4, by = 7 },
+  { hr_bpm = 90, after = 13, by = 15 },
+  { alarm = "asystole", after = 18, by = 21 },
+]
+"""
+
+
+def test_the_bench_gives_firmware_the_same_verdicts_and_fails_a_broken_one(built, tmp_path):
+    (scenario := tmp_path / "arrest.toml").write_text(SHORT_ARREST)
+    elf, junit = built / "forebeat.elf", tmp_path / "j.xml"
+    for options in ((), ("--firmware", elf, "--junit", junit)):
+        result = forebeat("bench", scenario, *options)
+        assert result.returncode == 0, result.stdout + result.stderr
+    assert hashlib.sha256(elf.read_bytes()).hexdigest() in junit.read_text()
+
+    for part in ("hw/firmware", "csrc/link"):
+        shutil.copytree(ROOT / part, tmp_path / part, ignore=shutil.ignore_patterns("build"))
+    driver = tmp_path / "hw/firmware/ads1293.c"
+    driver.write_text(driver.read_text().replace("{0x08, 0x04},", "{0x08, 0x00},"))  # no lead-off current
+    subprocess.run(["make", "-s", "-C", driver.parent], check=True)
+    builds = [junit.read_text().partition('"build ')[2][:8]]
+    result = forebeat("bench", scenario, "--firmware", driver.parent / "build/forebeat.elf", "--junit", junit)
+    assert result.returncode == 1
+    assert "" != junit.read_text().partition('"build ')[2][:8] not in builds
+
+
+def test_firmware_that_sends_nothing_fails_and_another_file_is_refused(built, tmp_path):
+    (tmp_path / "idle.c").write_text("#include <avr/io.h>\nint main(void) { for (;;) PORTB++; }\n")
+    subprocess.run(["avr-gcc", "-mmcu=atmega328p", "idle.c", "-o", "idle.elf"], check=True, cwd=tmp_path)
+    (scenario := tmp_path / "quiet.toml").write_text('length = 10\nforbid = ["vf"]\n')
+    result = forebeat("bench", scenario, "--firmware", tmp_path / "idle.elf")
+    assert result.returncode == 1 and "FAIL  quiet: the box got the replay" in result.stdout
+    for other in (built / "forebeat.hex", built / "emulate"):
+        assert_refused(forebeat("bench", scenario, "--firmware", other), "no ELF file for an AVR")

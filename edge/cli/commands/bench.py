@@ -1,83 +1,83 @@
 """forebeat bench"""
 
 import signal
-import socket
-import subprocess
-import sys
-import tempfile
-import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import click
 
-from edge.bench.check import BoxClient, Verdict
+from edge.bench.box_client import BoxClient
+from edge.bench.firmware import built_emulator
 from edge.bench.harness import Harness, Take
-from edge.bench.scenario import shipped
-from edge.bench.wire import PseudoTerminal
+from edge.bench.identity import file_identity, identify
+from edge.bench.own_box import own_box
+from edge.bench.scenario import shipped, suite
 from edge.cli.options import SPEED
-from edge.cli.verdicts import report
-from edge.errors import InputError
+from edge.cli.testing import Results, open_wire, report_options, wire_options
 from edge.frontends.registry import FRONT_ENDS
 
-_START_UP_S = 60
 
-
-def _free_address() -> str:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"127.0.0.1:{probe.getsockname()[1]}"
-
-
-def _wait_for(box: BoxClient, process: subprocess.Popen[bytes], log: Path) -> None:
-    give_up_s = time.monotonic() + _START_UP_S
-    while True:
-        try:
-            box.status()
-            return
-        except InputError:
-            if process.poll() is not None or time.monotonic() > give_up_s:
-                raise InputError(f"the box did not start: {log.read_text('utf-8').strip()[-500:]}") from None
-            time.sleep(0.05)
-
-
-def _against_own_box(harness: Harness, config: Path | None) -> list[Verdict]:
-    with tempfile.TemporaryDirectory(prefix="forebeat-bench-") as scratch:
-        link, log, address = Path(scratch) / "ecg.tty", Path(scratch) / "log", _free_address()
-        arguments = ["--port", str(link), "--data", f"{scratch}/data", "--http", address, "--outputs", "none"]
-        arguments += ["--front-end", "auto", *(["--config", str(config)] if config else [])]
-        with (
-            closing(PseudoTerminal(link)) as wire,
-            closing(BoxClient(address)) as box,
-            log.open("wb") as file,
-        ):
-            process = subprocess.Popen(
-                [sys.executable, "-m", "edge", "run", *arguments], stdout=file, stderr=file
-            )
-            try:
-                _wait_for(box, process, log)
-                return harness.check(wire, box)
-            finally:
-                process.terminate()
-                process.wait()
+def _against_own_boxes(
+    harnesses: list[Harness], take: Take, config: Path | None, firmware: Path | None, results: Results
+) -> None:
+    with ExitStack() as stack:
+        emulator = stack.enter_context(built_emulator(firmware)) if firmware else None
+        for harness in harnesses:
+            with own_box(config) as (wire, box), ExitStack() as running:
+                if not results.identity:
+                    results.identity = identify(box, take, is_own=True)
+                    results.identity |= {"config": file_identity(config)} if config else {}
+                board = running.enter_context(emulator.board(harness.info)) if emulator else None
+                outcome = harness.check(wire, box, is_new=True, board=board)
+            results.identity |= board.identity() if board else {}
+            results.add(outcome)
 
 
 @click.command("bench", epilog=f"Scenarios: {', '.join(shipped())}.")
 @click.argument("scenarios", metavar="[SCENARIO]...", nargs=-1)
 @click.option("--front-end", type=click.Choice(list(FRONT_ENDS), case_sensitive=False), default="native")
+@click.option("--firmware", type=Path, metavar="FILE.elf", help="Play through this, on an emulated board.")
 @click.option("--speed", type=SPEED, default="max", help="Times real time. Default: max.")
 @click.option("--seed", type=click.IntRange(min=0), default=1, help="For the faults and the patients.")
-@click.option("--config", type=click.Path(path_type=Path), metavar="FILE", help="The box's config file.")
-@click.option("--junit", type=click.Path(path_type=Path), metavar="FILE", help="Write JUnit XML.")
+@click.option("--config", type=Path, metavar="FILE", help="The box's config file.")
+@click.option("--check", "url", metavar="URL", help="Test the box that runs at this address instead.")
+@wire_options
+@report_options
 def command(
     scenarios: tuple[str, ...],
     front_end: str,
+    firmware: Path | None,
     speed: float,
     seed: int,
     config: Path | None,
+    url: str | None,
+    port: str | None,
+    pty: Path | None,
+    ca_file: Path | None,
     junit: Path | None,
+    report: Path | None,
 ) -> int:
     """Run scenarios, each against a fresh box of its own; exit 1 on a miss. Default: the EC13-style ones."""
-    names = scenarios or [name for name in shipped() if name.startswith("ec13")]
-    harnesses = [Harness(name, Take(front_end, speed, seed=seed)) for name in names]
+    if not url and (port or pty or ca_file):
+        raise click.UsageError("--port, --pty and --ca-file need --check.")
+    if url and (config or firmware or front_end != "native"):
+        # Only the bench's own native frames say that they are a replay, and stay out of a patient's record.
+        raise click.UsageError("--check takes no --config, --firmware or --front-end.")
+    if firmware and front_end != "native":
+        raise click.UsageError("Give either --firmware or --front-end.")
+    take = Take(front_end, speed, seed=seed)
+    harnesses = [Harness(name, take) for name in scenarios or suite()]
+    for harness in harnesses:
+        harness.require_expectations()
+    results = Results(junit, report)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    return report(((each.scenario.name, _against_own_box(each, config)) for each in harnesses), junit)
+    if not url:
+        _against_own_boxes(harnesses, take, config, firmware, results)
+        return results.finish()
+    baud = harnesses[0].encoder.baud
+    with closing(open_wire(port, pty, baud)) as wire, closing(BoxClient.installed(url, ca_file)) as box:
+        box.status()
+        results.identity = identify(box, take, is_own=False)
+        for harness in harnesses:
+            results.add(harness.check(wire, box))
+    return results.finish()

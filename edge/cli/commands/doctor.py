@@ -25,13 +25,14 @@ from edge.cli.box_options import configure
     metavar="S",
     help="How long to wait for a front end.",
 )
-def command(config_path: Path | None, patience_s: float, **box: Any) -> int:
-    """Check port, front end, electrodes, GPIO, batteries, disk, clock and models; exit 1 on any fault.
+@click.option("--shorted", is_flag=True, help="The five snaps are clipped together: check leads and noise.")
+def command(config_path: Path | None, patience_s: float, shorted: bool, **box: Any) -> int:
+    """Check front end, converter, electrodes, GPIO, batteries, disk, clock and models; exit 1 on any fault.
 
     Stop the box first: it holds the port and the pins. Listening to the ECG takes about 20 s.
     """
     faults = 0
-    for part, state, text in examine(configure(config_path, None, **box), patience_s):
+    for part, state, text in examine(configure(config_path, None, **box), patience_s, shorted):
         click.echo(f"{state:<6}{part:<11} {text}")
         faults += state == "FAULT"
     return int(faults > 0)

@@ -1,21 +1,20 @@
 """forebeat replay"""
 
 import math
-import os
 import signal
 from contextlib import closing
 from pathlib import Path
 
 import click
 
-from edge.bench.check import BoxClient
+from edge.bench.box_client import BoxClient
 from edge.bench.faults import KINDS
 from edge.bench.harness import Harness, Take
+from edge.bench.identity import identify
 from edge.bench.scenario import seconds
-from edge.bench.wire import PseudoTerminal, SerialWire, Wire
 from edge.cli.options import SPEED
 from edge.cli.reading import reading_options
-from edge.cli.verdicts import report
+from edge.cli.testing import Results, ca_file_option, open_wire, report_options
 from edge.frontends.registry import FRONT_ENDS
 from edge.records import Reading
 
@@ -43,9 +42,8 @@ _FAULTS = "\n".join(f"  {kind:<11} {meaning}" for kind, (*_, meaning) in KINDS.i
 @click.option(
     "--check", "url", metavar="URL", help="Hold the box at this address to the scenario; exit 1 on a miss."
 )
-@click.option(
-    "--junit", type=click.Path(path_type=Path), metavar="FILE", help="With --check: write JUnit XML."
-)
+@ca_file_option
+@report_options
 def command(
     record: str,
     port: str | None,
@@ -62,17 +60,16 @@ def command(
     faults: tuple[str, ...],
     seed: int,
     url: str | None,
+    ca_file: Path | None,
     junit: Path | None,
+    report: Path | None,
 ) -> int:
     """Play a record, a simulated patient or a scenario file as a front end's bytes."""
-    if (port is None) == (pty is None):
-        raise click.UsageError("Give either --port or --pty.")
-    if (junit and not url) or (loop and url):
-        raise click.UsageError("--junit needs --check, and --check cannot --loop.")
-    harness = Harness(
-        record, Take(front_end, speed, seconds(start), loop, faults, seed, Reading(leads, fs, units, decimal))
-    )
-    box = BoxClient(url, os.environ.get("FOREBEAT_TOKEN")) if url else None
+    if ((junit or report) and not url) or (loop and url):
+        raise click.UsageError("--junit and --report need --check, and --check cannot --loop.")
+    take = Take(front_end, speed, seconds(start), loop, faults, seed, Reading(leads, fs, units, decimal))
+    harness, results = Harness(record, take), Results(junit, report)
+    box = BoxClient.installed(url, ca_file) if url else None
     baud = baud or harness.encoder.baud
     if port and 1.02 * baud < (needed := harness.baud_needed()) < math.inf:
         click.echo(
@@ -80,10 +77,12 @@ def command(
             err=True,
         )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    wire: Wire = PseudoTerminal(pty) if pty else SerialWire(str(port), baud)
-    with closing(wire):
+    with closing(open_wire(port, pty, baud)) as wire:
         if box:
             with closing(box):
-                return report([(harness.scenario.name, harness.check(wire, box))], junit)
+                box.status()
+                results.identity = identify(box, take, is_own=False)
+                results.add(harness.check(wire, box))
+            return results.finish()
         harness.play(wire)
     return 0

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from edge.bench.scenario import shipped
-from edge.bench.simulator import DEFAULT_RATE_HZ, simulate
+from edge.bench.simulator import simulate
 from edge.bench.truth import write_patient
 from edge.progress import progress_bar
 from edge.records.annotations import record_base
@@ -15,9 +15,9 @@ from edge.records.annotations import record_base
 @click.argument("patient")
 @click.option("--hours", type=float, help="How long. By default, the scenario's own length.")
 @click.option("--seed", type=int, default=1, show_default=True, help="Each seed is another person.")
-@click.option("--fs", type=float, default=DEFAULT_RATE_HZ, show_default=True, help="Sample rate in Hz.")
+@click.option("--fs", type=float, help="Sample rate in Hz. By default the scenario's own, or 250.")
 @click.option("--out", type=click.Path(path_type=Path), required=True, help="The record to write.")
-def command(patient: str, hours: float | None, seed: int, fs: float, out: Path) -> None:
+def command(patient: str, hours: float | None, seed: int, fs: float | None, out: Path) -> None:
     """Write a simulated patient as a WFDB record, with its ground truth.
 
     PATIENT is a name from the list below, or a scenario file.

@@ -96,6 +96,12 @@ static double adc_max(const ads1293_model *chip, unsigned channel)
     return TABLE[r3(chip, channel) % 3 == 0][r2_index(chip)];
 }
 
+bool ads1293_model_is_testing(const ads1293_model *chip)
+{
+    const uint8_t *routes = chip->registers + FLEX_CH1;
+    return routes[0] >> 6 && routes[1] >> 6 && routes[2] >> 6;
+}
+
 void ads1293_model_convert(ads1293_model *chip, const ads1293_inputs *inputs)
 {
     uint8_t *at = chip->registers;
@@ -116,7 +122,7 @@ void ads1293_model_convert(ads1293_model *chip, const ads1293_inputs *inputs)
         if (route >> 6)
             uv = (const double[]){0, 2e5, -2e5, 0}[route >> 6];
         at[ERROR_RANGE1 + channel] |= (fabs(uv) > RANGE_UV ? DIF_HIGH : 0) | (uv > 0 ? SIGN : 0);
-        if (fabs(uv) > RANGE_UV || at[REF_CN] & 1 || at[AFE_SHDN] >> channel & 0x09)
+        if (fabs(uv) > RANGE_UV || at[REF_CN] & 1 || at[AFE_SHDN] >> channel & 0x09 || chip->dead_channels >> channel & 1)
             uv = 0; /* an overload reads as a flat line at mid-scale */
         long code = lround((uv * 3.5 / 4.8e6 + 0.5) * adc_max(chip, channel));
         for (unsigned i = 0; i < 3; i++)
