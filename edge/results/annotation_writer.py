@@ -3,8 +3,12 @@
 import struct
 from pathlib import Path
 
-_CODES = {"N": 1, "V": 5, "F": 6, "A": 8, "S": 9, "/": 12, "Q": 13, '"': 22, "+": 28}
+_CODES = {
+    "N": 1, "V": 5, "F": 6, "A": 8, "S": 9, "/": 12, "Q": 13,
+    "~": 14, "s": 18, '"': 22, "+": 28, "[": 32, "]": 33,
+}  # fmt: skip
 _SKIP = 59
+_SUBTYPE = 61
 _AUX = 63
 _MAX_STEP = 1023
 
@@ -18,8 +22,8 @@ class AnnotationWriter:
         self._sample = 0
         self.add(0, '"', f"## time resolution: {rate_hz:.12g}")
 
-    def add(self, time_s: float, symbol: str, note: str = "") -> None:
-        """`symbol` is a beat's, `+` for a change of rhythm, or `"` for a comment."""
+    def add(self, time_s: float, symbol: str, note: str = "", subtype: int = 0) -> None:
+        """`symbol` is WFDB's: a beat's, `+` for a change of rhythm, `"` for a comment, and so on."""
         step = max(round(time_s * self._rate_hz) - self._sample, 0)
         self._sample += step
         while step > _MAX_STEP:
@@ -27,6 +31,8 @@ class AnnotationWriter:
             self._file.write(struct.pack("<HHH", _SKIP << 10, skip >> 16, skip & 0xFFFF))
             step -= skip
         self._file.write(struct.pack("<H", _CODES[symbol] << 10 | step))
+        if subtype:
+            self._file.write(struct.pack("<H", _SUBTYPE << 10 | subtype & 0xFF))
         if text := note.encode("ascii", "replace")[:255]:
             self._file.write(struct.pack("<H", _AUX << 10 | len(text)) + text + b"\0" * (len(text) % 2))
 

@@ -15,7 +15,7 @@ from edge.events.beats import Beat, Episode, Vitals
 from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, Morphology, Rearrest, Risk, Trend
 from edge.files import write_atomically
-from edge.results.annotation_writer import AnnotationWriter
+from edge.results.marks import MarkWriter
 from edge.settings.advisories import Advisories
 
 _RISK_EXTRAS = ("reasons", "threshold", "logistic_score", "model", "model_note")
@@ -80,12 +80,12 @@ class TableWriter:
         self._folder = folder
         self._files = ExitStack()
         self._tables = {table: self._open(table, COLUMNS[table]) for table in only}
+        self._episodes: list[Episode] = []
         self._annotations = None
         if "beats" in only:
-            self._annotations = AnnotationWriter(folder / f"{name}.fb", rate_hz)
+            self._annotations = MarkWriter(folder / f"{name}.fb", rate_hz, self._episodes)
             self._files.callback(self._annotations.close)
             (folder / "rearrest.csv").unlink(missing_ok=True)
-        self._episodes: list[Episode] = []
         self._rearrests: list[Rearrest] = []
         self._advisories, self._changes = advisories, list[AlarmChange]()
         self.end_s = 0.0

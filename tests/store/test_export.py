@@ -45,7 +45,11 @@ def test_wfdb_has_the_same_samples_and_its_annotations(running, tmp_path):
     record = wfdb.rdrecord(str(out / "ecg"), physical=False)
     assert (record.fs, record.sig_name, record.adc_gain) == (249.89, ["I", "II", "V"], [4000] * 3)
     assert np.array_equal(record.d_signal, SEEN)
-    assert len(wfdb.rdann(str(out / "ecg"), "fb").sample) == len(table(out / "beats.csv")) > 250
+    assert (
+        sum(map(str.isupper, wfdb.rdann(str(out / "ecg"), "fb").symbol))
+        == len(table(out / "beats.csv"))
+        > 250
+    )
     assert "asystole (high)" in wfdb.rdann(str(out / "ecg"), "alarms").aux_note
     assert float(table(out / "alarms.csv")[-1]["end_s"]) == pytest.approx(
         len(COUNTS) / INFO.rate_hz, abs=0.01

@@ -1,0 +1,86 @@
+"""Beats and episodes as WFDB annotations, in the form that `bxb`, `rxr` and `epicmp` score."""
+
+import heapq
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from edge.events.beats import Episode
+from edge.results.annotation_writer import AnnotationWriter
+
+RHYTHM_NOTES = {
+    "vf": "(VF", "asystole": "(ASYS", "vt": "(VT", "af": "(AFIB", "svt": "(SVTA", "idioventricular": "(IVR",
+    "block": "(BII", "paced": "(P", "bigeminy": "(B", "trigeminy": "(T",
+}  # fmt: skip
+"""WFDB has one rhythm at a time. Where episodes overlap, the first of these is named."""
+UNREADABLE = -1
+"""The subtype of a `~` mark that says that no lead can be read. EC57 calls that a shutdown."""
+
+
+class Mark(NamedTuple):
+    time_s: float
+    symbol: str
+    note: str = ""
+    subtype: int = 0
+
+
+def _rhythm_marks(episodes: Iterable[Episode]) -> Iterator[Mark]:
+    edges = sorted(
+        (time_s, episode.kind, step)
+        for episode in episodes
+        for time_s, step in ((episode.start_s, 1), (episode.end_s, -1))
+    )
+    running = Counter[str]()
+    named, shut_down = "", False
+    for time_s, changes in groupby(edges, lambda edge: edge[0]):
+        for _, kind, step in changes:
+            running[kind] += step
+        rhythm = next((kind for kind in RHYTHM_NOTES if running[kind]), "")
+        unreadable = bool(running["unreadable"]) and rhythm != "vf"
+        if shut_down and not unreadable:
+            yield Mark(time_s, "~")
+        if rhythm != named:
+            if "vf" in (named, rhythm):
+                yield Mark(time_s, "[" if rhythm == "vf" else "]")
+            yield Mark(time_s, "+", RHYTHM_NOTES.get(rhythm, "(N"))
+        if unreadable and not shut_down:
+            yield Mark(time_s, "~", subtype=UNREADABLE)
+        named, shut_down = rhythm, unreadable
+
+
+def marks_of(beats: Iterable[tuple[float, str]], episodes: Sequence[Episode]) -> Iterator[Mark]:
+    """All the marks in order of time. `beats` are times and labels, in that order already."""
+    beat_marks = (Mark(time_s, label) for time_s, label in beats)
+    shut_down = False
+    for mark in heapq.merge(_rhythm_marks(episodes), beat_marks, key=lambda mark: mark.time_s):
+        if mark.symbol == "~":
+            shut_down = mark.subtype == UNREADABLE
+            yield mark
+        elif shut_down:  # bxb takes the very next mark for the end of a shutdown, so each gets a gap.
+            yield from (Mark(mark.time_s, "~"), mark, Mark(mark.time_s, "~", subtype=UNREADABLE))
+        else:
+            yield mark
+
+
+class MarkWriter:
+    """Writes `<record>.fb` at the close: an episode is known only after the beats that lie in it."""
+
+    def __init__(self, path: Path, rate_hz: float, episodes: Sequence[Episode]) -> None:
+        """The caller goes on adding to `episodes`."""
+        self._path, self._rate_hz, self._episodes = path, rate_hz, episodes
+        self._times_s, self._labels = array("d"), bytearray()
+
+    def add(self, time_s: float, label: str) -> None:
+        self._times_s.append(time_s)
+        self._labels += label.encode()
+
+    def close(self) -> None:
+        with closing(AnnotationWriter(self._path, self._rate_hz)) as file:
+            for mark in marks_of(zip(self._times_s, self._labels.decode(), strict=True), self._episodes):
+                # epicmp takes an episode that begins at sample 0 for no episode.
+                earliest_s = 0 if mark.symbol.isupper() else 1 / self._rate_hz
+                file.add(max(mark.time_s, earliest_s), *mark[1:])
