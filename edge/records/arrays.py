@@ -38,6 +38,7 @@ class Arrays:
         """`invalid` is the stored number that marks a missing sample."""
         self.path, self.channels, self.values, self.started = path, channels, values, started
         self._gaps, self._invalid = gaps or {}, invalid
+        self.stamps: NDArray[np.float64] | None = None
 
     def n_samples(self, columns: Sequence[int]) -> int:
         return len(self.values[0]) + sum(self._gaps.values())
@@ -100,7 +101,9 @@ def from_variables(
         Channel(name or f"column {number}", own or unit, None, exact_rate(rate_hz))
         for number, (name, own, _) in enumerate(columns, 1)
     ]
-    return Arrays(path, channels, [row for _, _, row in columns], gaps=gaps)
+    arrays = Arrays(path, channels, [row for _, _, row in columns], gaps=gaps)
+    arrays.stamps = np.asarray(times[0][2], np.float64) if times else None
+    return arrays
 
 
 def _last(name: str) -> str:

@@ -19,7 +19,7 @@ _SPELLINGS = {
 }
 """A number with this decimal mark. The other one may part its thousands."""
 CLOCK = re.compile(r"(?<![\d:])(\d{1,6}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?(?: ?([ap])m)?", re.I)
-_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
+DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(
     r"(.+?)(?: in |[_ /]+)([muµμn]?[vs]|m?sec|(?:milli|micro|nano)?(?:seconds|volts?)|min)", re.I
@@ -61,7 +61,7 @@ def is_number(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     """A number, a clock time or a date."""
-    if is_number(text) or _DATE.fullmatch(text):
+    if is_number(text) or DATE.fullmatch(text):
         return True
     rest, clocks = CLOCK.subn("", text[:60], 1)
     return bool(clocks) and not re.search(r"[,;\t|=~*#<>]|[a-z]{4}|[A-Za-z]{5}", rest)

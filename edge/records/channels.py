@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from edge.errors import InputError
 from edge.records import leads
+from edge.records.arrays import Arrays
 from edge.records.source import Channel, Source, first_samples, log
 from edge.samples import MAX_LEADS, MAX_RATE_HZ, MIN_RATE_HZ, MISSING, StreamInfo
 
@@ -93,7 +94,8 @@ def _by_look(source: Source, possible: list[int], fs: float | None, is_presumed:
         if counts is not None and len(counts) >= _WINDOW_S * rates[alike[0]]:
             looks |= {i: _look(each, rates[i]) for i, each in zip(alike, counts.T, strict=True)}
     if not looks:
-        return possible  # too short to show a rhythm, or its rate will be refused
+        # It is too short to show a rhythm, or its rate will be refused.
+        return possible if len(possible) <= MAX_LEADS or not any(rates.values()) else []
     spiky = [look for look in looks.values() if look.spikiness > CLEARLY_SPIKY]
     with_qrs = [look for look in spiky if look.has_qrs]
     if not (with_qrs or (spiky and is_presumed)):
@@ -117,6 +119,12 @@ def _ecg_columns(source: Source, fs: float | None) -> tuple[list[int], list[int]
     named = [i for i in possible if leads.is_lead(re.sub(vague, "", channels[i].name, flags=re.I))]
     # A filtered copy beside the signal itself is no second lead.
     named = [i for i in named if not re.search("filt|clean|smooth", channels[i].name, re.I)] or named
+    # Arrays that are only numbered, as ecg_1 and ecg_2 are, may be separate strips.
+    is_numbered = len(named) > 1 and not any(
+        leads.is_standard(leads.lead_name(channels[i].name)) for i in named
+    )
+    if is_numbered and isinstance(source, Arrays) and channels[0].step is None:
+        return named if _by_look(source, named, fs, True) else [], named
     # The noise stress test's records are made with ECG electrodes, and hold no heart on purpose.
     if named or len(channels) == 1 or all(re.fullmatch(r"noise\d", channel.name) for channel in channels):
         return (found := named or possible), found
@@ -136,10 +144,9 @@ def choose(source: Source, wanted: Sequence[str], fs: float | None) -> list[int]
     if wanted:
         return _by_file_column(source, wanted, ecg) or _asked_for(source, wanted, ecg[:MAX_LEADS], listing)
     if not ecg:
-        cause = "no ECG channel"
-        if possible:
-            cause += " is named, and they show no one heart, so may be other signals or separate strips"
-        raise InputError(f"{path}: {cause} (its channels: {listing}); name the ECG's channel with --leads")
+        doubt = "no one heart shows in its channels, which may be other signals or separate strips"
+        cause = doubt if possible else "no ECG channel among its own"
+        raise InputError(f"{path}: {cause} ({listing}); name the ECG's channel with --leads")
     if others := _names(channels, [i for i in possible if i not in ecg]).removesuffix("none"):
         log.warning(f"{path}: leaving out what does not look like an ECG ({others}); --leads overrules that")
     if len(ecg) > MAX_LEADS:

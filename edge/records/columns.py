@@ -37,8 +37,9 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME.search(name))
 
 
-def unix_time(stamp_s: float) -> datetime | None:
-    return datetime.fromtimestamp(stamp_s, UTC) if _UNIX_TIMES_S[0] < stamp_s < _UNIX_TIMES_S[1] else None
+def unix_time(stamp: float, unit_s: float) -> datetime | None:
+    is_unix = unit_s <= 1 and _UNIX_TIMES_S[0] < stamp * unit_s < _UNIX_TIMES_S[1]
+    return datetime.fromtimestamp(stamp * unit_s, UTC) if is_unix else None
 
 
 class Column:
@@ -48,6 +49,7 @@ class Column:
         self.texts = texts = [text for text in given if not cells.is_missing(text)]
         self.numbers = np.array([cells.number(t, decimal) for t in texts if cells.is_number(t)], float)
         clocks = [(text, clock) for text in texts if ":" in text and (clock := cells.CLOCK.search(text))]
+        self._date = next((cell for row in rows[:1] for cell in row if cells.DATE.fullmatch(cell)), "")
         self.wrap_s = 0
         """After how many seconds its clock starts over."""
         if (name, unit) == UNUSED:
@@ -102,12 +104,13 @@ class Column:
         """The first stamp, if it is a Unix time in this unit, or has a date that reads only one way."""
         from dateutil.parser import parse
 
-        if self.kind != "clock":
-            return unix_time(self.numbers[0] * unit_s) if len(self.numbers) else None
+        if self.wrap_s != 86_400:
+            return unix_time(self.numbers[0], unit_s) if len(self.numbers) else None
         try:
-            is_year_first = bool(re.match(r"\d{4}", self._first))
+            text = f"{self._date} {self._first}".strip()
+            is_year_first = bool(re.match(r"\d{4}", text))
             days = ((False, datetime(2000, 1, 1)), (not is_year_first, datetime(2004, 3, 3)))
-            one, other = (parse(self._first, dayfirst=order, default=default) for order, default in days)
+            one, other = (parse(text, dayfirst=order, default=default) for order, default in days)
         except (ValueError, OverflowError):
             return None
         return one if one == other else None

@@ -54,11 +54,8 @@ class Table:
         if not self.path.is_file():
             raise InputError(f"{self.path}: no such file; check the path")
         self._sheet = workbook_lines(self.path, known) if known and is_workbook(self.path) else None
-        saved = (
-            list(islice(self._saved_lines(), SAMPLE_ROWS))
-            if known
-            else _head(self._saved_lines(), HEAD_LINES)
-        )
+        lines = self._saved_lines()
+        saved = list(islice(lines, SAMPLE_ROWS)) if known else _head(lines, HEAD_LINES)
         if all(line.isspace() for line in saved):
             raise InputError(f"{self.path}: the file is empty; check how it was saved")
         try:
@@ -70,14 +67,12 @@ class Table:
         while layout.first_line > 1 and not head[layout.first_line - 2]:
             layout.first_line -= 1
         self.titles, self.notes = layout.titles, Notes(saved[: min(layout.first_line - 1, SAMPLE_ROWS)])
-        rows = (
-            layout.split(line) for line in head[layout.first_line - 1 :] if not NOT_DATA.match(f"\n{line}")
-        )
+        below = head[layout.first_line - 1 :]
+        rows = (layout.split(line) for line in below if not NOT_DATA.match(f"\n{line}"))
         self.sample = [row for row in rows if any(row) and (known or not cells.are_words(row))]
         """The first rows of data."""
-        self.decimal = (
-            "." if self._sheet else decimal or cells.decimal_mark(zip_longest(*self.sample, fillvalue=""))
-        )
+        decimal = "." if self._sheet else decimal
+        self.decimal = decimal or cells.decimal_mark(zip_longest(*self.sample, fillvalue=""))
         """None where no cell shows it."""
 
     def warn(self, message: str) -> None:
@@ -138,6 +133,7 @@ class Table:
                 usecols=list(places),
                 index_col=False,
                 quotechar=quote,
+                # With a mark that no text has, a number that has one is left to `number`.
                 decimal=self.decimal or ("\x01" if mark == ";" else "."),
                 skipinitialspace=True,
                 skip_blank_lines=False,
@@ -149,14 +145,12 @@ class Table:
         with suppress(pd.errors.ParserError):
             if len(frame := parse(lines)) == len(lines) + lines[-1].endswith("\n"):
                 return frame[: len(lines)]
-        # A quote is left open at a line's end. It must not swallow the rows below.
-        rows = (
-            mark.join(f"{quote}{cell.replace(quote, '?')}{quote}" for cell in self.layout.split(line))
-            for line in lines
-        )
-        return parse(f"{row}\n" if quote in line else line for row, line in zip(rows, lines, strict=True))[
-            : len(lines)
-        ]
+        return parse(self._closed(line) if quote in line else line for line in lines)[: len(lines)]
+
+    def _closed(self, line: str) -> str:
+        """A quote that is left open at a line's end must not swallow the rows below."""
+        mark, quote = self.layout.delimiter, self.layout.quote
+        return mark.join(quote + cell.replace(quote, "?") + quote for cell in self.layout.split(line)) + "\n"
 
     def number(self, text: str, line: int, column: str) -> float | None:
         """Where no cell shows the decimal mark, a point is taken for it, unless semicolons part the cells."""

@@ -75,6 +75,8 @@ def _row(path: Path, number: int, line: str, decimal: str | None) -> tuple[list[
     """The cells that describe a line, and its numbers, which may be a list within one cell."""
     words = []
     if listed := _LIST_CELL.search(line):
+        if _LIST_CELL.search(line, listed.end() + 1):
+            raise InputError(f"{path}: row {number} holds several lists of samples; save one lead a line")
         around = f"{line[: listed.start()]},{line[listed.end() :]}"
         words, line = re.findall(r"[^,;\t\"'\[\]]*\w[^,;\t\"'\[\]]*", around), listed[1]
     line = re.sub(r"[\[\]\"']", " ", line)
@@ -85,6 +87,8 @@ def _row(path: Path, number: int, line: str, decimal: str | None) -> tuple[list[
         (i for i, text in enumerate(texts[:5]) if cells.is_number(text) or text.lower() == "nan"), 0
     )
     words, texts = [word.strip(": ") for word in (*words, *texts[:n_words])], texts[n_words:]
+    if texts and texts[-1].strip().isalpha() and not cells.is_missing(texts[-1]):
+        texts.pop()  # a strip's class
     decimal = decimal or cells.decimal_mark([texts[:2000]]) or "."
     values = {}
     for text in dict.fromkeys(texts):

@@ -183,10 +183,7 @@ def _open_source(file: Path, reading: Reading, wanted: Sequence[str]) -> Source:
     if kind != "table" or long_lines.has_long_lines(file):
         source = long_lines.read(file, wanted, decimal) if kind == "table" else _READERS[kind](file)
         if isinstance(source, Arrays) and len(source.channels) == 1 and source.channels[0].step is None:
-            [channel], [values] = source.channels, source.values
-            rr.check_array(
-                file, channel.name, values, fs or float(channel.rate_hz or 0) or None, reading.units
-            )
+            rr.check_array(source, fs or float(source.channels[0].rate_hz or 0) or None, reading.units)
         return source
     table = Table(file, decimal=decimal)
     columns = columns_of(table, table.sample)

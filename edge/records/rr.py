@@ -12,7 +12,8 @@ from edge.errors import InputError
 from edge.events.beats import Label
 from edge.records import cells
 from edge.records.annotations import AAMI_CLASS
-from edge.records.columns import Column, is_time_name, unix_time
+from edge.records.arrays import Arrays
+from edge.records.columns import Column, unix_time
 from edge.records.csv import Table
 from edge.records.leads import is_lead
 from edge.records.source import log
@@ -24,7 +25,9 @@ UNITS = ("ms", "s")
 RATE_HZ = 1000.0
 """The resolution at which such beats are written as annotations."""
 _NAMED = re.compile(
-    r"(?<![a-z])(r[-_ ]?r(i|s|ms|_?intervals?)?|nni?|ibis?|ppi|hrv|inter.?beat|^intervals?)(?![a-z])", re.I
+    r"(?<![a-z])(r[-_ ]?r(i|s|ms|_?intervals?)?|nni?|ibis?|pp(i|.?intervals?)|hrv|inter.?beat|^intervals?)"
+    r"(?![a-z])",
+    re.I,
 )
 _USUAL_S = (0.3, 2.0)
 """Where the median interval lies."""
@@ -33,6 +36,9 @@ _POSSIBLE_S = (0.2, 3.0)
 _SAMPLE = 2000
 _LEAST_LOST_S = 0.3
 """No beat fits in a shorter time by which the stamps run ahead of the intervals."""
+_STAMP_UNITS_S = (1, 1e-3, 1e-6, 1e-9, 60, 86_400)
+_COARSEST_STAMP = 200
+"""Intervals. A spreadsheet may cut the stamps to whole minutes."""
 _CATCH_UP_ROWS = 30
 """Stamps that are only late, because the link stalled, have caught up within so many rows."""
 
@@ -137,10 +143,10 @@ def _beats(
     if are_times:
         if (np.diff(own_s) <= 0).any():
             raise InputError(f"{path}: its beat times must rise, and one does not; mend or remove that row")
-        zero = unix_time(own_s[0])
+        zero = unix_time(own_s[0], 1)
         times_s, gap_ends = own_s - own_s[0] * (not 0 <= own_s[0] < MAX_GAP_S), np.flatnonzero(n_missing)
     else:
-        is_stamped = np.isfinite(stamps_s).mean() > 0.2
+        is_stamped = np.isfinite(stamps_s).sum() > 1
         lost_s = _losses_s(stamps_s, own_s) if is_stamped else n_missing * np.median(own_s)
         ends_s, lost = np.cumsum(own_s + lost_s), np.flatnonzero(lost_s)
         # The beat that begins the list, or the first interval after a loss, has no row of its own.
@@ -161,83 +167,86 @@ def _beats(
     return IntervalsOnlyError(path, times_s, kept, set(times_s[gap_ends].tolist()), zero)
 
 
-def check_array(
-    path: Path, title: str, values: NDArray[np.number], fs: float | None, units: str | None
-) -> None:
-    """Raises IntervalsOnlyError if a file's only array holds intervals or beat times."""
-    if _is_meant(path, title, np.asarray(values[:_SAMPLE], np.float64), fs, units):
-        labels: list[Label] = ["N"] * len(values)
-        raise _beats(path, units, np.asarray(values, np.float64), labels, np.full(len(values), np.nan), None)
-
-
-def _stamp_unit_s(stamps: Column, intervals: Column, most_intervals: float) -> float | None:
-    """The unit in which the stamps step on by about an interval, or by up to so many, if there is one."""
-    steps, values = np.diff(stamps.numbers), intervals.numbers
+def _stamp_unit_s(stamps: Floats, stated_s: float | None, values: Floats, most: float) -> float | None:
+    """The unit in which the stamps step on by about an interval, or by up to `most` of them, if any."""
+    steps = np.diff(stamps)
     if not (steps > 0).any() or not (unit_s := _unit_s(values)):
         return None
     step = np.median(steps[steps > 0]) / (np.median(values[values > 0]) * unit_s)
-    stated_s = 1.0 if stamps.kind == "clock" else seconds_per(stamps.unit)
-    return next(
-        (s for s in ([stated_s] if stated_s else [1, 1e-3, 1e-6, 1e-9]) if 0.5 < step * s < most_intervals),
-        None,
-    )
+    return next((s for s in ([stated_s] if stated_s else _STAMP_UNITS_S) if 0.5 < step * s < most), None)
+
+
+def check_array(source: Arrays, fs: float | None, units: str | None) -> None:
+    """Raises IntervalsOnlyError if a file's only array holds intervals or beat times."""
+    path, [channel], [stored] = source.path, source.channels, source.values
+    if _is_meant(path, channel.name, np.asarray(stored[:_SAMPLE], np.float64), fs, units):
+        values = np.asarray(stored, np.float64)
+        stamps = np.full(len(values), np.nan) if source.stamps is None else source.stamps
+        unit_s = _stamp_unit_s(stamps, None, values, _COARSEST_STAMP) or np.nan
+        stamps_s, zero = (stamps - stamps[0]) * unit_s, unix_time(stamps[0], unit_s)
+        raise _beats(path, units, values, ["N"] * len(values), stamps_s, zero)
 
 
 def check_table(table: Table, columns: list[Column], fs: float | None, units: str | None) -> None:
     """Raises IntervalsOnlyError if the table holds beats and no ECG. `fs` is any rate that is known."""
     if any(is_lead(column.name) for column in columns):
         return
-    for each in columns:
-        if (
-            _NAMED.search(each.name)
-            and each.texts
-            and not len(each.numbers)
-            and each.texts[0][0].isdigit()
-            and not each.wrap_s
-        ):
+    for each in columns:  # such as `0.814 s`, which must be refused as a number and not as a remark
+        if _NAMED.search(each.name) and not len(each.numbers) and re.match(r"\d", "".join(each.texts[:1])):
             table.number(each.texts[0], table.layout.first_line, each.name)
     filled = [c for c in columns if len(c.numbers) > 2 and np.ptp(c.numbers) > 0 and c.kind != "counter"]
-    times = [c for c in filled if c.kind == "clock" or is_time_name(c.name) or np.diff(c.numbers).min() >= 0]
-    times = [c for c in times if c.kind == "clock" or np.mean(np.diff(c.numbers) >= 0) > 0.9]
+    rising = [c for c in filled if np.mean(np.diff(c.numbers) >= 0) > 0.98 and c.numbers[-1] > c.numbers[0]]
+    times = [c for c in filled if c.wrap_s or (c in rising and not _NAMED.search(c.name))]
     lists = [c for c in filled if c not in times] or [
-        c for c in times if c.kind != "clock" and _are_times(c.numbers)
+        c for c in times if not c.wrap_s and _are_times(c.numbers)
     ]
     named = [column for column in lists if _NAMED.search(f"{column.name} ({column.unit})")]
-    if not (named or len(lists) == 1 or (lists and units in UNITS)):
+    is_said = bool(named) or units in UNITS
+    if not (len(lists) == 1 or (lists and is_said)):
         return
     column = max(named or lists, key=lambda column: bool(_unit_s(column.numbers)))
-    times = [each for each in times if each is not column]
-    is_said = bool(named) or units in UNITS
-    timed = ((each, _stamp_unit_s(each, column, 200 if is_said else 2)) for each in times)
-    stamps, unit_s = next(((each, unit_s) for each, unit_s in timed if unit_s), (None, 1.0))
+    times, most = [each for each in times if each is not column], _COARSEST_STAMP if is_said else 2
+    stated_s = {each: 1.0 if each.wrap_s else seconds_per(each.unit) for each in times}
+    stamps = [(c, s) for c in times if (s := _stamp_unit_s(c.numbers, stated_s[c], column.numbers, most))]
     # A table of samples may repeat the latest interval in each row.
     if times and not stamps and (np.mean(np.diff(column.numbers) == 0) > 0.9 or not is_said):
         return
-    title = f"{column.name} ({column.unit})" if column.unit else column.name
-    title = " ".join([title, *filter(_NAMED.search, table.notes.lines[-5:] * (len(columns) == 1))]).strip()
-    if not _is_meant(table.path, title, column.numbers, fs, units):
-        return
-    label = next((c for c in columns if "N" in c.texts and set(c.texts) <= AAMI_CLASS.keys()), None)
+    notes = filter(_NAMED.search, table.notes.lines[-5:] if len(columns) == 1 else ())
+    title = " ".join([f"{column.name} ({column.unit})" if column.unit else column.name, *notes]).strip()
+    if _is_meant(table.path, title, column.numbers, fs, units):
+        if times and not stamps:
+            table.warn("its times do not fit its intervals, so are not used; any gaps are lost")
+        dated = max(stamps, key=lambda each: bool(each[0].started(each[1])), default=None)
+        raise _beats(table.path, units, *_read(table, columns, column, dated))
+
+
+def _read(
+    table: Table, columns: list[Column], column: Column, stamps: tuple[Column, float] | None
+) -> tuple[Floats, list[Label], Floats, datetime | None]:
+    """This column's values, their labels, their stamps in seconds, and the moment from which those count."""
     rows = [(line, row + [""] * len(columns)) for line, row in table.rows()]
     # A remark may stand between the rows. With a digit in it, it may as well be a damaged interval.
     remarks = {line for line, row in rows if cells.are_words(row) and not re.search(r"\d", row[column.place])}
+    if section := next((line for line, row in rows if line in remarks and row[0].startswith("[")), None):
+        raise table.error(section, "another section begins; keep only the one with the intervals")
     if remarks:
         table.warn(f"no interval in {len(remarks)} of its rows; the first is row {min(remarks)}")
+    if len(columns) == 1 and 0 < (n_blank := rows[-1][0] - rows[0][0] + 1 - len(rows)) < len(rows) / 2:
+        table.warn(f"nothing in {n_blank} of its lines; if an interval is missing there, write NaN")
     rows = [(line, row) for line, row in rows if line not in remarks and (any(row) or len(columns) == 1)]
 
     def numbers(of: Column) -> Floats:
-        if of.kind == "clock":
+        if of.wrap_s:
             clock_s = of.clock_s([row[of.place] for _, row in rows])
             known = np.isfinite(clock_s)
             clock_s[known] += of.wrap_s * np.cumsum(np.diff(clock_s[known], prepend=0) < -of.wrap_s / 2)
             return clock_s
-        return np.array(
-            [table.number(row[of.place], line, of.name or "the intervals") for line, row in rows], float
-        )
+        return np.array([table.number(row[of.place], line, of.name or "RR") for line, row in rows], float)
 
+    label = next((c for c in columns if "N" in c.texts and set(c.texts) <= AAMI_CLASS.keys()), None)
     labels = [AAMI_CLASS.get(row[label.place], "Q") if label else "N" for _, row in rows]
-    stamps_s, zero = np.full(len(rows), np.nan), table.device.started
-    if stamps:
-        stamps_s = (numbers(stamps) - (0 if zero else stamps.numbers[0])) * unit_s
-        zero = zero or stamps.started(unit_s)
-    raise _beats(table.path, units, numbers(column), labels, stamps_s, zero)
+    if stamps is None:
+        return numbers(column), labels, np.full(len(rows), np.nan), table.device.started
+    (time, unit_s), zero = stamps, table.device.started
+    stamps_s = (numbers(time) - (0 if zero else time.numbers[0])) * unit_s
+    return numbers(column), labels, stamps_s, zero or time.started(unit_s)

@@ -58,17 +58,10 @@ class TextSource:
         self.started: Started = table.device.started or next(filter(None, starts), None)
         in_rows = [c.texts for c in columns if c.kind == "other" and re.match("unit|einheit", c.name, re.I)]
         unit = next((texts[0] for texts in in_rows if len(set(texts)) == 1), table.notes.unit)
-        is_titled = any(column.name for column in signals)
+        places = [None if any(each.name for each in signals) else column.place + 1 for column in signals]
         self.channels: Sequence[Channel] = [
-            Channel(
-                self._name(c) or f"column {n}",
-                c.unit or unit,
-                None,
-                rate_hz,
-                0,
-                None if is_titled else c.place + 1,
-            )
-            for n, c in enumerate(signals, 1)
+            Channel(self._name(c) or f"column {n + 1}", c.unit or unit, None, rate_hz, file_column=places[n])
+            for n, c in enumerate(signals)
         ]
 
     def _name(self, column: Column) -> str:

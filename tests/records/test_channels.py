@@ -126,3 +126,7 @@ def test_bare_rows_are_leads_only_if_they_beat_together(tmp_path):
     assert_holds(opened(tmp_path, [f"{listed(row)}\n" for row in LEADS_UV.T], **options), LEADS_UV)
     with pytest.raises(InputError, match="separate strips"):
         opened(tmp_path, [f"{listed(row)}\n" for row in (UV, STRIP_UV)], **options)
+    with pytest.raises(InputError, match="separate strips"):
+        opened(tmp_path, f"ecg_1,{listed(UV)},N\necg_2,{listed(STRIP_UV)},A\n", **options)
+    with pytest.raises(InputError, match="several lists"):
+        opened(tmp_path, f'7,"{listed(UV)}","{listed(UV)}"\n', **options)

@@ -114,6 +114,27 @@ def test_a_list_of_beat_times(tmp_path, content, units):
         opened(tmp_path, content)
 
 
+def test_the_start_may_stand_in_other_columns_than_the_first(tmp_path):
+    moments = [START + timedelta(seconds=s) for s in ENDS_S]
+    rows = text(np.cumsum(RR_MS), (f"{moment:%d.%m.%Y,%H:%M:%S.%f}" for moment in moments), RR_MS)
+    assert beats(tmp_path, f"elapsed,Date,Time,PP-interval [ms]\n{rows}", "a.csv").started == START.replace(
+        tzinfo=None
+    )
+
+
+def test_an_array_of_intervals_keeps_the_gaps_of_its_times(tmp_path):
+    np.save(tmp_path / "rr.npy", np.c_[45_376 + ENDS_S / 86_400, RR_MS][KEPT])
+    found = beats(tmp_path, (tmp_path / "rr.npy").read_bytes(), "rr.npy")
+    assert sorted(found.gap_ends_s) == pytest.approx(ENDS_S[[209, 304]], abs=0.002) and not found.started
+
+
+def test_a_blank_line_is_told_and_a_second_section_is_refused(tmp_path, caplog):
+    assert len(beats(tmp_path, f"{text(RR_MS[:99])}\n{text(RR_MS[99:])}").times_s) == 401
+    assert "write NaN" in caplog.text
+    with pytest.raises(InputError, match="row 5: another section"):
+        opened(tmp_path, f"[Zones]\n600\n700\n650\n[Data]\n{text(RR_MS)}", "rr.txt")
+
+
 def test_a_polar_file_gives_its_intervals_and_not_its_settings(tmp_path):
     head = "[Params]\nDate=20240325\nStartTime=22:10:00.0\nInterval=238\n"
     head += "\n[HRZones]\n480\n462\n444\n\n[HRData]\n"
