@@ -42,7 +42,7 @@ class Metric(msgspec.Struct, frozen=True):
 METRICS = {
     metric.name: metric
     for metric in (
-        Metric("hr_bpm", "Heart rate, 5 min", "bpm", 20, trended=False, positive=True, words="heart rate"),
+        Metric("hr_bpm", "Heart rate", "bpm", 20, trended=False, positive=True, words="heart rate"),
         Metric("rr_ms", "RR", "ms", 200, noise=25, positive=True, words="RR interval"),
         Metric("pr_ms", "PR", "ms", 30, noise=6, positive=True),
         Metric("p_ms", "P wave", "ms", 20, noise=8, positive=True, words="P duration"),
@@ -63,7 +63,7 @@ METRICS = {
         Metric("hrv_nlf_pct", "LF share", "%", 20, noise=8, words="normalised LF power"),
         Metric("hrv_nhf_pct", "HF share", "%", 20, noise=8, words="normalised HF power"),
         Metric("quality", "Signal quality", "", 1, trended=False, digits=2, words="signal quality"),
-        Metric("minute_hr_bpm", "Heart rate", "bpm", 20, trended=False, positive=True),
+        Metric("minute_hr_bpm", "Minute's heart rate", "bpm", 20, trended=False, positive=True),
         Metric(
             "breaths_per_min", "Breathing", "/min", 10, trended=False, positive=True, words="breathing rate"
         ),

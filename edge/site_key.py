@@ -47,6 +47,9 @@ class SiteKey:
         """A stand-in for a name. It has only consonants, so it spells nothing and looks like no number."""
         return "".join("bcdfghjkmnpqrstv"[byte % 16] for byte in self._digest(kind, name)[:14])
 
+    def stay_name(self, stay_id: str) -> str:
+        return f"stay-{self.pseudonym('stay', stay_id)}"
+
     def shift_s(self, patient: str) -> int:
         """Whole weeks, so the weekday and the time of day stay true."""
         site = _SITE_WEEKS[int.from_bytes(self._digest("site", "")) % len(_SITE_WEEKS)]

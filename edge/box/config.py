@@ -11,6 +11,7 @@ import msgspec
 from edge.alarms.table import ADVISORIES, ALARMS, ALWAYS_ON
 from edge.box.ward.settings import Ward
 from edge.errors import InputError, suggest
+from edge.events.labels import MAX_NAME_LENGTH
 from edge.settings import Patient, Settings
 from edge.settings.about import about
 from edge.settings.advisories import Advisories
@@ -65,6 +66,11 @@ class Http(_Table, frozen=True):
     kiosk_token: Annotated[
         str, about("for the box's own display: it controls from loopback alone, but no model")
     ] = ""
+    named_control_tokens: Annotated[
+        dict[str, str],
+        about('such as {"Ward sister" = "..."}: they control, but no model, and the log names them'),
+    ] = {}
+    named_view_tokens: Annotated[dict[str, str], about("likewise, to look; each can be revoked alone")] = {}
     tls_certificate: Annotated[str, about("PEM files; with both, the box serves HTTPS")] = ""
     tls_key: str = ""
     hosts: Annotated[
@@ -73,13 +79,23 @@ class Http(_Table, frozen=True):
 
     def __post_init__(self) -> None:
         tokens: dict[str, str] = {}
-        for name in ("view_token", "control_token", "kiosk_token"):
-            if not re.fullmatch(rf"|[\w.~+/=-]{{{MIN_TOKEN_LENGTH},200}}", getattr(self, name), re.ASCII):
+        listed = [(name, getattr(self, name)) for name in ("view_token", "control_token", "kiosk_token")]
+        for person, token in (*self.named_control_tokens.items(), *self.named_view_tokens.items()):
+            if not (person.strip() and person.isprintable() and len(person) <= MAX_NAME_LENGTH):
+                raise InputError(
+                    f"a token's name is not a name; give 1 to {MAX_NAME_LENGTH} printable characters"
+                )
+            if not (self.view_token and self.control_token):
+                raise InputError("without view_token and control_token no token is asked for; set both too")
+            listed.append((f"the token of {person}", token or " "))
+        for name, token in listed:
+            if not re.fullmatch(rf"|[\w.~+/=-]{{{MIN_TOKEN_LENGTH},200}}", token, re.ASCII):
                 raise InputError(
                     f"{name} needs {MIN_TOKEN_LENGTH} or more letters and digits; try `openssl rand -hex 16`"
                 )
-            if (token := getattr(self, name)) and tokens.setdefault(token, name) != name:
+            if token and token in tokens:
                 raise InputError(f"{tokens[token]} and {name} are the same; make them differ")
+            tokens[token] = name
         if bool(self.tls_certificate) != bool(self.tls_key):
             raise InputError("TLS needs both tls_certificate and tls_key; give both or neither")
 
@@ -110,6 +126,17 @@ class Pins(_Table, frozen=True):
                 raise InputError(f"{users[pin]} and {name} share pin {pin}; give each its own")
 
 
+class Study(_Table, frozen=True):
+    require_consent: Annotated[
+        bool | None,
+        about("no stay goes to a study without it; the data folder remembers until this is false", True),
+    ] = None
+    keep_days: Annotated[float | None, about("a stay is erased this long after it ends", 365.0)] = None
+
+    def __post_init__(self) -> None:
+        self._within("keep_days", 1, 36_500)
+
+
 class Config(_Table, frozen=True):
     version: int = VERSION
     box: Box = Box()
@@ -118,6 +145,7 @@ class Config(_Table, frozen=True):
     limits: Limits = Limits()
     advisories: Advisories = Advisories()
     patient: Patient = Patient()
+    study: Study = Study()
     ward: Ward = Ward()
 
     def __post_init__(self) -> None:

@@ -23,6 +23,7 @@ from edge.box.host.board import is_raspberry_pi
 from edge.box.host.console import Console
 from edge.box.host.power import Power
 from edge.box.host.watchdog import Watchdog
+from edge.box.housekeeping import Housekeeping
 from edge.box.slow_worker import SlowWorker
 from edge.box.snapshot import Snapshot
 from edge.box.stay.admission import Bedside, Past
@@ -103,6 +104,7 @@ class Service:
         self.bedside = Bedside(past, services, now_s)
         self.snapshot: Snapshot = self.bedside.active.snapshot(now_s, receiving=False)
         """Replaced whole at each turn of the loop. Read it once for each answer."""
+        later(Housekeeping(self.folder, self.config.study, self.console.warn).close)
         self._labels = LabelWatch(self.folder, self.heed_label)
         self._power, self._watchdog = Power(), Watchdog()
         self._heard_s = self._tended_s = time.monotonic()
@@ -236,7 +238,9 @@ class Service:
         active = self.bedside.active
         active.set_faults(faults, now_s)
         active.keep_time(now_s)
-        self._labels.follow(active.stay, active.is_silenced, clock.wall_at(now_s))
+        self._labels.follow(
+            active.stay, active.is_silenced or bool(active.attempt(now_s)), clock.wall_at(now_s)
+        )
 
     def _explain_silence(self, silent_s: float) -> Fault:
         if self._replay_ended:

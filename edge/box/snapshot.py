@@ -6,12 +6,11 @@ from typing import Any, TypeVar
 import msgspec
 
 from edge.alarms.annunciator import Annunciation
-from edge.box.stay.resuscitation import Attempt
 from edge.events import Event
 from edge.events.beats import Beat
 from edge.samples import StreamInfo
 from edge.settings import Settings
-from edge.store.stay import Stay
+from edge.store.stay import Attempt, Stay
 from edge.store.waveform import Chunk
 
 E = TypeVar("E", bound=Event)
@@ -46,7 +45,11 @@ class Snapshot(msgspec.Struct, frozen=True, eq=False):
     chunks: tuple[Chunk, ...]
     spikes_s: tuple[float, ...] = ()
     """The times of the latest pacemaker spikes."""
-    resuscitation: Attempt | None = None
+    attempt: Attempt | None = None
+    """The resuscitation that is going on."""
+    attempt_began_s: float | None = None
+    quiet_until_s: float | None = None
+    """With the above, on the monotonic clock: when it began, if in this run, and when its quiet ends."""
     just_opened: bool = False
     """Admitting now would name this stay, and not replace it."""
 

@@ -45,7 +45,8 @@ def of(box: Snapshot, config: Config, now_s: float) -> dict[str, Any]:
         "alarms": [_alarm(box, shown) for shown in view.alarms],
         "buzzer": view.buzzer,
         "audio_paused_s": math.ceil(max(view.pause_ends_s - now_s, 0)) if view.pause_ends_s else 0,
-        "resuscitation": _resuscitation(box, now_s),
+        "resuscitation": _attempt(box, now_s) if box.quiet_until_s else None,
+        "attempt": _attempt(box, now_s),
         "risk": _risk(box, config),
         "rearrest": _rearrest(box, config),
         "minute": msgspec.structs.asdict(minute) if minute else None,
@@ -77,13 +78,16 @@ def _clock(box: Snapshot, now_s: float) -> dict[str, Any]:
     return {name: getattr(now, name) for name in ("time_s", "wall_s", "utc_offset_s", "zone", "doubtful")}
 
 
-def _resuscitation(box: Snapshot, now_s: float) -> dict[str, float] | None:
-    if (attempt := box.resuscitation) is None:
+def _attempt(box: Snapshot, now_s: float) -> dict[str, float] | None:
+    if (attempt := box.attempt) is None:
         return None
+    elapsed_s = (
+        box.time_s + box.silent_s - attempt.start_s if box.time_s else now_s - (box.attempt_began_s or now_s)
+    )
     return {
         "start_s": round(attempt.start_s, 3),
-        "elapsed_s": round(max(box.time_s + box.silent_s - attempt.start_s, 0), 1),
-        "expires_in_s": math.ceil(max(attempt.expires_s - now_s, 0)),
+        "elapsed_s": round(max(elapsed_s, 0), 1),
+        "expires_in_s": math.ceil(max((box.quiet_until_s or 0) - now_s, 0)),
     }
 
 

@@ -177,7 +177,9 @@ def _alarms(folder: Folder, all_strips: bool) -> Iterator[Part]:
 
 def _actions(folder: Folder) -> Iterator[Part]:
     actions = [
-        (action, moment) for action, moment in folder.actions if action.action not in _UNLISTED_ACTIONS
+        (action, moment)
+        for action, moment in folder.actions
+        if action.action not in _UNLISTED_ACTIONS and action.detail != "renewed"
     ]
     if actions:
         yield Heading("What was done at the box", minor=True)

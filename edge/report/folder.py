@@ -5,6 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+from msgspec import UNSET
 
 from edge.errors import InputError
 from edge.events.alarms import Action
@@ -53,7 +54,9 @@ class Folder(Recording):
         self.duration_s = float(max(source.duration_s, *ends_s, 60.0 * len(scores), 1))
         # The chart's order is the one at the time of an arrest, and a reader needs the present one.
         patient = {field: getattr(source.chart, field) for field in PATIENT_FIELDS}
-        if any(label.dnr is not None or "dnr" in label.cleared for label in labels):
+        if source.chart.last_dnr is not UNSET:
+            patient["dnr"] = source.chart.last_dnr
+        elif any(label.dnr is not None for label in labels):
             patient["dnr"] = patient_facts(labels)["dnr"]
         leads = self.record.info.leads if self.record else source.stream_leads
         super().__init__(

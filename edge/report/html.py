@@ -42,7 +42,8 @@ figure, .table {{ margin: 0 0 1em; overflow-x: auto }}
 figure {{ break-inside: avoid }}
 figcaption {{ font-weight: 600; margin-bottom: .3em }}
 img {{ display: block }}
-.beside {{ display: flex; flex-wrap: wrap }}
+.beside {{ display: flex; flex-wrap: wrap; font-size: 8.5pt; line-height: 1.25 }}
+.beside figure, .beside .table {{ margin-bottom: .3em }}
 .beside th {{ white-space: normal }}
 hr {{ border: 0; margin: 0; break-after: page }}
 """

@@ -28,6 +28,8 @@ class Chart(msgspec.Struct, frozen=True):
     outcome: str | None = None
     ruled_out: str = ""
     """Why this part can be neither a case nor a control."""
+    last_dnr: bool | msgspec.UnsetType | None = msgspec.UNSET
+    """The order as it last stood, which a report shows. Earlier releases left it out."""
     consent: bool | None = None
     withheld: str = ""
     """Why no study may have this stay at all."""

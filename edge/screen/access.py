@@ -40,7 +40,9 @@ class Access:
         http, local = self._http, is_local(request)
         if _bears(request, http.control_token) or (local and _bears(request, http.kiosk_token)):
             return "control"
-        if _bears(request, http.view_token):
+        if any(_bears(request, token) for token in http.named_control_tokens.values()):
+            return "control"
+        if any(_bears(request, token) for token in (http.view_token, *http.named_view_tokens.values())):
             return "view"
         if token_of(request) and (http.control_token or http.view_token):
             raise RefusedError(401, "that token is not this box's; use the one in its config")
@@ -49,6 +51,16 @@ class Access:
                 401, "a token is needed; add ?token=... to the address, or send it as a Bearer token"
             )
         return "control"
+
+    def name_of(self, request: web.Request) -> str | None:
+        """The person whose token this is, if it carries a name."""
+        named = (*self._http.named_control_tokens.items(), *self._http.named_view_tokens.items())
+        return next((name for name, token in named if _bears(request, token)), None)
+
+    def who(self, request: web.Request) -> str:
+        """The sender as the log gives it."""
+        name, address = self.name_of(request), request.remote or ""
+        return f"screen of {name} at {address}" if name else address
 
     def may_change_models(self, request: web.Request) -> bool:
         return not self._http.control_token or _bears(request, self._http.control_token)

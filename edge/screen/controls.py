@@ -6,6 +6,7 @@ A control is a row of `CONTROLS`: the fields that its body may have, and what is
 import asyncio
 import math
 import sqlite3
+import threading
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -20,13 +21,18 @@ from edge.box.stay.active import ActiveStay, NotNowError
 from edge.box.stay.admission import Bedside
 from edge.errors import InputError
 from edge.events.labels import MAX_NAME_LENGTH, PATIENT_FIELDS, Label, Labels, Statement
-from edge.screen.access import RefusedError
+from edge.report.label_words import kind_title
+from edge.screen.access import ACCESS, RefusedError
 from edge.screen.common import SERVICE, check_query, read_body, reply
 from edge.settings import Patient
+from edge.store.arrests import as_one_arrest, marked_arrest
 from edge.store.labels import add_label, read_labels
 from edge.store.stay import Stay
 
 routes = web.RouteTableDef()
+
+_marking = threading.Lock()
+"""Two screens may mark one arrest at the same moment."""
 
 T = TypeVar("T")
 ToLabel = tuple[Stay, Statement] | None
@@ -98,10 +104,19 @@ class _Switch(Body, kw_only=True):
     on: bool
 
 
+class _ArrestIfUnmarked(Statement, frozen=True):
+    """It is stored only if this arrest has no label yet."""
+
+
 def _resuscitate(bedside: Bedside, body: _Switch, who: str, now_s: float) -> ToLabel:
     """A resuscitation that left no mark of its arrest would enter a cohort as a control."""
-    start_s = bedside.resuscitate(body.on, who, now_s, body.seen_s)
-    return None if start_s is None else (bedside.active.stay, Statement("arrest", round(start_s, 3)))
+    bedside.resuscitate(body.on, who, now_s, body.seen_s)
+    attempt = bedside.active.attempt(now_s)
+    return (
+        None
+        if attempt is None
+        else (bedside.active.stay, _ArrestIfUnmarked("arrest", round(attempt.start_s, 3)))
+    )
 
 
 def _admit(bedside: Bedside, body: _Admission, who: str, now_s: float) -> ToLabel:
@@ -185,7 +200,7 @@ CONTROLS = {
 
 async def on_alarm_path(request: web.Request, body: Body, do: Callable[[Bedside, Any, str, float], T]) -> T:
     """The stay is checked on the alarm path, in one step with the act, so that none can slip in between."""
-    service, who = request.app[SERVICE], request.remote or ""
+    service, who = request.app[SERVICE], request.app[ACCESS].who(request)
     body.seen_s = min(body.seen_s, time.monotonic())
 
     def job(now_s: float) -> T:
@@ -199,25 +214,40 @@ async def on_alarm_path(request: web.Request, body: Body, do: Callable[[Bedside,
 
 
 async def keep_label(request: web.Request, stay: Stay, statement: Statement) -> Label:
-    service, who = request.app[SERVICE], request.remote or ""
+    service, access = request.app[SERVICE], request.app[ACCESS]
+    who, box = access.who(request), service.snapshot
+    attempt_s = box.attempt.start_s if box.attempt and box.stay.id == stay.id else None
 
-    def write() -> tuple[Label, Labels]:
+    def write() -> tuple[Label, Labels, bool]:
         service.recorder.settle()  # The stay's folder, or the alarm judged, may be on its way.
-        return add_label(service.folder, stay, statement, who), read_labels(service.folder, stay)
+        said = msgspec.structs.replace(statement, by=statement.by or access.name_of(request))
+        with _marking if said.kind == "arrest" else nullcontext():
+            labels = read_labels(service.folder, stay)
+            if isinstance(said, _ArrestIfUnmarked):
+                if known := marked_arrest(labels, said.time_s or 0.0, attempt_s):
+                    return known, labels, False
+            elif said.kind == "arrest":
+                said = as_one_arrest(labels, said, attempt_s)
+            return add_label(service.folder, stay, said, who), read_labels(service.folder, stay), True
 
     def log(now_s: float) -> None:
-        if service.bedside.active.stay.id == stay.id and statement.kind != "rosc":
-            service.bedside.active.log("label", who, now_s, statement.kind)
+        active, old = service.bedside.active, labels.replaced_by(label)
+        if active.stay.id == stay.id and old:
+            action = "label_withdrawn" if label.kind == "withdraw" else "label_corrected"
+            active.log(action, who, now_s, kind_title(old).lower())
+        elif active.stay.id == stay.id and label.kind != "rosc":
+            active.log("label", who, now_s, label.kind)
 
     try:
-        label, labels = await asyncio.to_thread(write)
+        label, labels, is_new = await asyncio.to_thread(write)
     except (sqlite3.Error, OSError) as error:
         raise UnsavedError(
             f"the {statement.kind} label was not saved ({error}), but all else was done; mark it again",
             "The box could not save the label. Mark it again when the box records",
         ) from error
-    service.post(log)
-    if label.replaces is not None:
+    if is_new:
+        service.post(log)
+    if is_new and label.replaces is not None:
         await asyncio.wrap_future(service.heed_label(stay, label, labels))
     return label
 

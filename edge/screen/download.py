@@ -16,15 +16,19 @@ from msgspec import UNSET
 from edge.box.config import parse
 from edge.box.stay.admission import Bedside
 from edge.errors import InputError
+from edge.report import EXTRAS
 from edge.screen.access import RefusedError
 from edge.screen.common import SERVICE, check_query, number, read_body, reply
 from edge.screen.controls import Body, on_alarm_path
-from edge.screen.export_job import KEY_VARIABLE
+from edge.screen.export_job import KEY_VARIABLE, ROUND_ONLY
 from edge.screen.past import StayReview
 from edge.site_key import FILE_NAME, SiteKey
+from edge.store.chart import chart_of
+from edge.store.folder import EXPORT_SCRATCH
 from edge.store.stay import Stay
 
 _ENDINGS = {"wfdb": "_wfdb.zip", "edf": "_edf.zip", "tables": "_tables.zip", "html": ".html", "pdf": ".pdf"}
+_REPORTS = ("html", "pdf")
 _PIECE_BYTES = 1 << 18
 _LOOK_EVERY_S = 0.1
 _TURN_WAIT_S = 2.0
@@ -38,6 +42,8 @@ class _Wish(Body):
     anonymous: bool = False
     key: str | None = None
     """The site's key, which is used and not kept. Without one, the box's own serves."""
+    for_care: bool = False
+    """Without it the tables are taken to be for a study, as an earlier release's fetch asks for them."""
 
 
 class Exports:
@@ -69,26 +75,32 @@ async def progress(request: web.Request) -> web.Response:
 
 @routes.post("/api/export")
 async def export(request: web.Request) -> web.StreamResponse:
-    check_query(request, "stay", "format", "from", "to")
+    check_query(request, "stay", "format", "from", "to", "with")
     service, exports, kind = request.app[SERVICE], request.app[EXPORTS], request.query.get("format", "wfdb")
     body, box = parse(await read_body(request), _Wish), service.snapshot
     if kind not in _ENDINGS:
         raise InputError(f"that is no format; choose among {', '.join(_ENDINGS)}")
+    parts = set(filter(None, request.query.get("with", "").split(",")))
+    if not (parts <= set(EXTRAS) or parts == {ROUND_ONLY}) or (parts and kind not in _REPORTS):
+        raise InputError(f"`with` is for a report; give {ROUND_ONLY}, or any of {', '.join(EXTRAS)}")
     if body.stay not in (UNSET, box.stay_id):
         raise RefusedError(409, "that stay is not the current one; name an earlier stay with ?stay=")
     review = await asyncio.to_thread(StayReview, service, box, request.query.get("stay"))
     if review.stay_id is None:
         raise InputError("the bed is empty; name an earlier stay with ?stay=")
+    for_study = body.anonymous or not (body.for_care or kind in _REPORTS)
+    if for_study and (withheld := (await asyncio.to_thread(chart_of, service.folder, review.stay)).withheld):
+        raise InputError(f"that stay may go to no study: {withheld}; for the patient's care, set for_care")
     start_s, end_s = number(request, "from", 0), number(request, "to", 1e9)
     stem = file_stem(review.stay, min(start_s // 60 * 60, review.end_s), min(end_s, review.end_s))
     key = await asyncio.to_thread(_site_key, body, service.folder.path)
-    stem = f"stay-{key.pseudonym('stay', review.stay.id)}" if key else stem
+    stem = key.stay_name(review.stay.id) if key else stem
     try:
         await asyncio.wait_for(exports.turn.acquire(), _TURN_WAIT_S)
     except TimeoutError:
         raise RefusedError(429, "an export is being made; wait for it") from None
     # Beside the stays: as private as they are, and not in a /tmp that may be made of memory.
-    scratch = service.folder.path / "export-scratch"
+    scratch = service.folder.path / EXPORT_SCRATCH
     try:
         exports.share = 0.0
         await _log(request, body, kind, review.stay.id)
@@ -105,6 +117,7 @@ async def export(request: web.Request) -> web.StreamResponse:
             int(review.blind),
             result,
             stem,
+            ",".join(parts),
         )
         missing_s = await _make(request, exports, arguments, key)
         return await _send(request, result, stem + _ENDINGS[kind], missing_s)

@@ -12,6 +12,7 @@ from edge.site_key import SiteKey
 
 KEY_VARIABLE = "FOREBEAT_EXPORT_KEY"
 """Holds the site's key for an anonymous export. Any user could read it among the arguments."""
+ROUND_ONLY = "round-only"
 _NO_DATE = (1980, 1, 1, 0, 0, 0)
 _PIECE_BYTES = 1 << 22
 
@@ -46,7 +47,9 @@ def _zip(folder: Path, stem: str, result: Path, progress: Callable[[float], None
                     progress(len(piece) / n_bytes)
 
 
-def make(data: str, stay: str, start: str, end: str, kind: str, blind: str, result: str, stem: str) -> None:
+def make(
+    data: str, stay: str, start: str, end: str, kind: str, blind: str, result: str, stem: str, parts: str
+) -> None:
     from edge.store.export import Export, find_stay
     from edge.store.folder import DataFolder
 
@@ -60,7 +63,9 @@ def make(data: str, stay: str, start: str, end: str, kind: str, blind: str, resu
         from edge.report import make_report
 
         export.write(tables, False, meter.stage(0.3))
-        Path(result).write_bytes(make_report(tables, kind == "pdf", meter.stage(0.7)))
+        Path(result).write_bytes(
+            make_report(tables, kind == "pdf", meter.stage(0.7), parts.split(","), parts == ROUND_ONLY)
+        )
     print("missing", round(sum(end_s - start_s for start_s, end_s in export.missing_s)))
 
 

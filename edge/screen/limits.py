@@ -25,6 +25,11 @@ class FieldError(InputError):
         self.problem = problem
 
 
+class _Switches(msgspec.Struct):
+    switch: dict[str, bool]
+    """Alarms by name, each on or off."""
+
+
 def _is_whole(key: str) -> bool:
     return isinstance(getattr(Limits(), key), int)
 
@@ -66,11 +71,13 @@ async def limits(request: web.Request) -> web.Response:
 
 @routes.post("/api/limits")
 async def set_limits(request: web.Request) -> web.Response:
-    """Any keys of [limits], and `paced`. The others keep their values."""
+    """Any keys of [limits], and `paced`. The others keep their values, and so do alarms not in `switch`."""
     check_query(request)
     changes = await read_body(request)
     body = take_body(changes)
     patient = parse({"paced": changes.pop("paced")}, Patient) if "paced" in changes else None
+    switch = parse({"switch": changes.pop("switch", {})}, _Switches).switch
+    check_switches(Limits(off=frozenset(name for name, on in switch.items() if not on or name not in ALARMS)))
 
     def change(bedside: Bedside, body: Body, who: str, now_s: float) -> None:
         before = bedside.active.settings
@@ -78,6 +85,8 @@ async def set_limits(request: web.Request) -> web.Response:
             new = parse(msgspec.to_builtins(before.limits) | changes, Limits)
         except LimitError as error:
             raise FieldError(str(error), _problem(error, before.limits)) from error
+        off = {name for name in (*new.off, *switch) if not switch.get(name, False)}
+        new = msgspec.structs.replace(new, off=frozenset(off))
         check_switches(new)
         bedside.active.set_limits(new, patient or before.patient, who, now_s)
 

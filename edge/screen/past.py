@@ -1,4 +1,4 @@
-"""The stay that a request looks back on, and the list of stays. The store is read on a thread apart."""
+"""The stay that a request looks back on. The store is read on a thread apart."""
 
 import asyncio
 import math
@@ -24,7 +24,6 @@ from edge.store.stay import Checkpoint, Stay
 
 MAX_HOURS = 72
 
-routes = web.RouteTableDef()
 _reading = ThreadPoolExecutor(1, "review")
 
 
@@ -39,7 +38,7 @@ class StayReview:
             self.stay, self.stay_id, self.end_s = box.stay, box.stay_id, box.time_s
         elif stay := service.folder.find(stay_id or ""):
             self.stay, self.stay_id = _with_clock(service.folder, stay), stay.id
-            self.end_s = _length_s(service.folder, stay)
+            self.end_s = length_s(service.folder, stay)
         else:
             raise RefusedError(404, "the box has no stay with that id; /api/stays lists those that it has")
         self.path, self.info = service.folder.of(self.stay), self.stay.info
@@ -92,12 +91,12 @@ def looks_back(look: Look, *parameters: str) -> Handler:
                 found = look(review, reader, request)
             return review.about() | found
 
-        return await _answer(read)
+        return await answer(read)
 
     return route
 
 
-async def _answer(read: Callable[[], dict[str, Any]]) -> web.Response:
+async def answer(read: Callable[[], dict[str, Any]]) -> web.Response:
     body = await asyncio.get_running_loop().run_in_executor(_reading, lambda: encode(read()))
     return web.Response(body=body, content_type="application/json")
 
@@ -107,7 +106,7 @@ def _with_clock(folder: DataFolder, stay: Stay) -> Stay:
     return folder.with_clock(stay)
 
 
-def _length_s(folder: DataFolder, stay: Stay) -> float:
+def length_s(folder: DataFolder, stay: Stay) -> float:
     """The stay's length. The tables give it quickly; if they cannot be read, the waveform does."""
     if stay.info is None:
         return 0.0
@@ -115,29 +114,3 @@ def _length_s(folder: DataFolder, stay: Stay) -> float:
         if checkpoint := reader.state(Checkpoint):
             return checkpoint.n_samples / stay.info.rate_hz
     return folder.checkpoint(stay).n_samples / stay.info.rate_hz
-
-
-def _listed(stay: Stay, length_s: float, is_live: bool) -> dict[str, Any]:
-    return {
-        **{name: getattr(stay, name) for name in ("id", "name", "patient_id", "replay", "discharged")},
-        "live": is_live,
-        "length_s": length_s,
-        "stream": stay.info
-        and {"leads": stay.info.leads, "calibrated": stay.info.calibrated, "roles": stay.info.role_names()},
-        "clock": [stay.clock.anchors[0], *stay.clock.anchors[1:][-1:]],
-    }
-
-
-@routes.get("/api/stays")
-async def stays(request: web.Request) -> web.Response:
-    check_query(request)
-    service = request.app[SERVICE]
-    box, folder = service.snapshot, service.folder
-
-    def read() -> dict[str, Any]:
-        listed = [_listed(s, _length_s(folder, s), False) for s in folder.stays() if s.id != box.stay_id]
-        if box.recorded:
-            listed.append(_listed(box.stay, box.time_s, True))
-        return {"stays": sorted(listed, key=lambda stay: stay["id"], reverse=True)}
-
-    return await _answer(read)

@@ -132,7 +132,7 @@ def _beat(review: StayReview, reader: Reader, request: web.Request) -> Answer:
     return {
         **beats,
         **minutes,
-        "measurements": compare(recent, ("hr_bpm", *COMPARED[:2], "qt_ms", *COMPARED[2:])),
+        "measurements": compare(recent, ("minute_hr_bpm", *COMPARED[:2], "qt_ms", *COMPARED[2:])),
         "morphology": _columns(rows, Morphology.__struct_fields__),
     }
 

@@ -9,12 +9,15 @@ from typing import Annotated
 import msgspec
 from aiohttp import web
 
+from edge.alarms.wording import rhythm_title
 from edge.box.config import parse
+from edge.events.labels import BEAT_WORDS, REJECTED
 from edge.files import write_atomically
 from edge.metrics import HEADLINE, METRICS
 from edge.screen.access import ACCESS, COOKIE, RefusedError, is_local
 from edge.screen.common import SERVICE, check_query, read_body, reply
 from edge.screen.limits import alarm_table
+from edge.store.labels import EPISODE_NAMES
 
 STATIC = Path(__file__).with_name("static")
 DISPLAY_FILE = "display.json"
@@ -76,7 +79,10 @@ async def about(request: web.Request) -> web.Response:
     return reply(
         {
             "role": request.app[ACCESS].role_of(request),
+            "name": request.app[ACCESS].name_of(request),
             "local": local,
+            "episodes": [(kind, rhythm_title(kind)) for kind in EPISODE_NAMES if kind != REJECTED],
+            "beats": list(BEAT_WORDS.items()),
             "alarms": alarm_table(),
             "metrics": [{field: getattr(metric, field) for field in fields} for metric in metrics],
             "displays": displays,

@@ -26,18 +26,19 @@ from edge.screen import (
     live,
     metrics,
     models,
-    past,
     review,
     screen,
+    stays,
     summary,
 )
 from edge.screen.access import ACCESS, Access, RefusedError
 from edge.screen.common import SERVICE, check_query, reply
 from edge.screen.connections import Connections, Doorway
+from edge.store.labels import OutdatedError
 
 _ROUTED = (
     *(controls, download, fitted_limits, labels, limits, live),
-    *(metrics, models, past, review, screen, summary),
+    *(metrics, models, review, screen, stays, summary),
 )
 MAX_BODY_BYTES = 16_384
 IDLE_S = 20.0
@@ -71,6 +72,9 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         return reply({"error": str(error)}, 409)
     except limits.FieldError as error:
         return reply({"error": str(error), "problem": error.problem}, 400)
+    except OutdatedError as error:
+        words = "someone has changed that label meanwhile. Look at it again"
+        return reply({"error": str(error), "problem": {"text": words}}, 400)
     except NotNowError as error:
         return reply({"error": str(error), "problem": {"text": str(error)}}, 400)
     except InputError as error:

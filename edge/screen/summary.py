@@ -32,6 +32,10 @@ def _round(review: StayReview, reader: Reader, request: web.Request) -> dict[str
     return msgspec.structs.asdict(round_of(recording, Findings(recording)))
 
 
+def _commonest_first(shape: Shape) -> int:
+    return -len(shape.times_s)
+
+
 def _described(shape: Shape, labels: Labels) -> dict[str, Any]:
     first_s = float(shape.times_s[0])
     own = [x for x in labels.current if x.beats and np.abs(unpack_times(x.beats) - first_s).min() < 0.01]
@@ -57,8 +61,9 @@ async def shapes(request: web.Request) -> web.Response:
     def read() -> dict[str, Any]:
         review = StayReview(service, box, request.query.get("stay"))
         found, to_s = shapes_of(service.folder, review.stay)
-        found.sort(key=lambda shape: -len(shape.times_s))
+        found.sort(key=_commonest_first)
         shown = [s for label in BEAT_WORDS for s in [s for s in found if s.label == label][:MOST_SHAPES]]
+        shown.sort(key=_commonest_first)
         labels = read_labels(service.folder, review.stay)
         return review.about() | {
             "to_s": to_s,

@@ -26,6 +26,7 @@ def chart_of(folder: DataFolder, stay: Stay) -> Chart:
     parts = parts_of(folder, stay)
     labels = [read_labels(folder, part) for part in parts]
     facts, consent = patient_of(folder, parts[-1]), consent_in(labels)
+    facts["last_dnr"] = facts["dnr"]
     ruled_out = "" if stay.confirmed else "no one confirmed that the patient stayed the same"
     arrests = [
         (part, mark) for part, own in zip(parts, labels, strict=True) for mark in own.of_kind("arrest")

@@ -75,10 +75,6 @@ _SPAN_S = 6 * 3600
 E = TypeVar("E", bound=Event)
 
 
-class WithheldError(InputError):
-    """An export for a study was asked of a stay that lacks consent."""
-
-
 def find_stay(folder: DataFolder, wanted: str | None) -> Stay:
     """Finds a stay by its id or number. The default is the latest that has an ECG."""
     folder.check_versions()
@@ -121,7 +117,7 @@ class Export:
         assert stay.info is not None
         chart = chart_of(folder, stay)
         if chart.withheld and (key or site):
-            raise WithheldError(
+            raise InputError(
                 f"stay {stay.id} may go to no study: {chart.withheld}; ask the patient, and label it"
             )
         self._mask = Anonymous(key, chart.patient, stay.clock) if key else Mask()

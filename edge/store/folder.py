@@ -16,6 +16,21 @@ from edge.store.stay import VERSION, Checkpoint, Stay
 
 STAY_FILE = "stay.json"
 LEARNED_FILE = "learned.bin"
+ERASED_FILE = "erased.jsonl"
+EXPORT_SCRATCH = "export-scratch"
+
+
+class Erased(msgspec.Struct, frozen=True):
+    """All that is left of a stay that was erased."""
+
+    stay: str
+    wall_s: float
+    why: str
+    refused: bool
+    """Consent had been refused, so the next export or fetch must still remove a study's copy."""
+    last_id: int
+    """Entries' ids must go on rising, or a ward link would take new ones for sent."""
+    version: int = VERSION
 
 
 class DataFolder:
@@ -45,6 +60,32 @@ class DataFolder:
             ) from error
         self._lock = lock
 
+    def is_claimed(self) -> bool:
+        """Whether a box runs on it."""
+        lock = os.open(self.path, os.O_RDONLY)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        finally:
+            os.close(lock)
+        return False
+
+    def erased(self) -> list[Erased]:
+        found = []
+        with suppress(OSError):
+            for line in (self.path / ERASED_FILE).read_bytes().splitlines():
+                with suppress(msgspec.DecodeError, UnicodeDecodeError):  # a torn line must not hide the rest
+                    found.append(msgspec.json.decode(line, type=Erased))
+        return found
+
+    def is_erased(self, stay: Stay) -> bool:
+        return any(line.stay == stay.id for line in self.erased())
+
+    def left_to_erase(self) -> list[Path]:
+        erased = {line.stay for line in self.erased()}
+        return [folder for folder in self._every_folder() if folder.name in erased]
+
     def release(self) -> None:
         if self._lock is not None:
             os.close(self._lock)
@@ -72,7 +113,9 @@ class DataFolder:
         return stay
 
     def last_number(self) -> int:
-        return max((int(folder.name.partition("-")[0]) for folder in self._folders()), default=0)
+        """The number of an erased stay is not given again."""
+        names = (*(folder.name for folder in self._folders()), *(line.stay for line in self.erased()))
+        return max((int(name.partition("-")[0]) for name in names), default=0)
 
     def save(self, stay: Stay) -> None:
         for folder in (self.path, self._stays, self.of(stay)):
@@ -109,6 +152,10 @@ class DataFolder:
         return stay.sequence
 
     def _folders(self) -> list[Path]:
+        erased = {line.stay for line in self.erased()}
+        return [folder for folder in self._every_folder() if folder.name not in erased]
+
+    def _every_folder(self) -> list[Path]:
         try:
             return sorted(path for path in self._stays.iterdir() if path.name.partition("-")[0].isdecimal())
         except OSError:

@@ -6,7 +6,9 @@ The box and the command line may both write, so each append takes a lock on the 
 import fcntl
 import math
 import os
+import sqlite3
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -47,13 +49,18 @@ def read_labels(folder: DataFolder, stay: Stay) -> Labels:
     return Labels(_parse(folder.of(stay) / NAME))
 
 
-def parts_of(folder: DataFolder, stay: Stay) -> list[Stay]:
-    """This patient's stays that follow one another only because the leads changed, oldest first."""
-    stays = {other.id: other for other in folder.stays()} | {stay.id: stay}
+def in_parts(stays: Iterable[Stay]) -> list[list[Stay]]:
+    """Groups the stays that follow one another only because the leads changed, oldest first."""
     first: dict[str, str] = {}
-    for name in sorted(stays):
-        first[name] = first.get(stays[name].follows, name)
-    return [stays[name] for name in sorted(stays) if first[name] == first[stay.id]]
+    groups: dict[str, list[Stay]] = {}
+    for name, stay in sorted({stay.id: stay for stay in stays}.items()):
+        first[name] = first.get(stay.follows, name)
+        groups.setdefault(first[name], []).append(stay)
+    return list(groups.values())
+
+
+def parts_of(folder: DataFolder, stay: Stay) -> list[Stay]:
+    return next(parts for parts in in_parts([*folder.stays(), stay]) if stay in parts)
 
 
 def patient_of(folder: DataFolder, stay: Stay) -> dict[str, Any]:
@@ -74,13 +81,14 @@ def person_of(folder: DataFolder, stay: Stay) -> Person:
 
 def reach_s(folder: DataFolder, stay: Stay, length_s: float) -> float:
     """How far a label's time may reach. The stay's clock ran on after its last sample, while staff acted."""
-    with database.reading_so_far(folder.of(stay)) as reader:
+    last = None
+    with suppress(sqlite3.Error), database.reading_so_far(folder.of(stay)) as reader:
         last = reader.nearest(Action, math.inf)
     marked_s = (label.time_s or 0 for label in read_labels(folder, stay).history)
     return max(length_s, last.time_s if last else 0.0, *marked_s)
 
 
-def placed(statement: Statement, length_s: float, is_over: bool) -> Statement:
+def placed(statement: Statement, length_s: float, is_over: bool, reach_s: float = 0.0) -> Statement:
     """Checks the statement, and makes its times that were left out now. A stay that `is_over` has no now."""
     statement.check()
     times = {}
@@ -90,8 +98,10 @@ def placed(statement: Statement, length_s: float, is_over: bool) -> Statement:
             if is_over and field == "time_s" and statement.kind not in ("note", "sign"):
                 raise InputError(f"that stay is over; say when, from second 0 to {length_s:.0f}")
             times[field] = round(length_s, 3)
-        elif time_s is not None and time_s > length_s + _SLACK_S:
-            raise InputError(f"{field} lies beyond the stay; keep it from 0 to {length_s:.0f} s")
+        elif time_s is not None and time_s > max(length_s, reach_s) + _SLACK_S:
+            raise InputError(
+                f"{field} lies beyond the stay; keep it from 0 to {max(length_s, reach_s):.0f} s"
+            )
     statement = msgspec.structs.replace(statement, **times)
     statement.check()
     return statement

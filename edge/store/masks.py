@@ -14,7 +14,14 @@ from edge.store.stay import Stay
 
 OLDEST_YEARS = 90
 """Ages are capped here, because so few people are older that an age could identify them."""
-_PLAIN_DETAILS = ("acknowledge", "ask_to_confirm", "label", "limits", "model", "weights")
+_PLAIN_DETAILS = (
+    "acknowledge",
+    "ask_to_confirm",
+    *("label", "label_corrected", "label_withdrawn"),
+    "limits",
+    "model",
+    "weights",
+)
 """The actions whose details are known to hold no name, id, path or address."""
 
 
@@ -51,7 +58,7 @@ class Anonymous(Mask):
 
     def stay(self, stay: Stay) -> Stay:
         return Stay(
-            id=f"stay-{self._key.pseudonym('stay', stay.id)}",
+            id=self._key.stay_name(stay.id),
             sequence=0,
             opened_wall_s=self.wall_s(stay.opened_wall_s, stay.clock.anchors[0]),
             info=stay.info,

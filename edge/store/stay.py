@@ -65,6 +65,15 @@ class Stay(msgspec.Struct, frozen=True):
         return WallClock(self.anchors or [Anchor.local(0.0, self.opened_wall_s)])
 
 
+class Attempt(msgspec.Struct, frozen=True):
+    """A resuscitation, on the stay's clock."""
+
+    start_s: float
+    acted_s: float
+    """When someone last pressed one of its keys."""
+    stopped: bool = False
+
+
 class Checkpoint(msgspec.Struct, frozen=True):
     n_samples: int = 0
     """The length of the stay, gaps included."""
@@ -80,6 +89,7 @@ class Checkpoint(msgspec.Struct, frozen=True):
     """When the patient's ECG could last be read."""
     active: tuple[AlarmChange, ...] = ()
     latched: tuple[AlarmChange, ...] = ()
+    attempt: Attempt | None = None
     rhythm: str = ""
     """What the rhythm was last called."""
     running: tuple[Episode, ...] = ()

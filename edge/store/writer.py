@@ -44,13 +44,16 @@ class StoreWriter:
     def save(self, stay: Stay) -> None:
         """The stay's own record: who it is, and with what limits. Room is kept for it."""
         self._folder.claim()
-        with_reserve(self._folder.path, lambda: self._folder.save(stay))
+        if not self._is_erased(stay):
+            with_reserve(self._folder.path, lambda: self._folder.save(stay))
         fill_reserve(self._folder.path)
 
     def write(self, batches: Sequence[Batch]) -> None:
         """Batches of one stay. After an error the same ones may be written again."""
         try:
             self._folder.claim()
+            if self._is_erased(batches[-1].stay):
+                return
             self._enter(batches[-1].stay)
             self._write_waveform(batches)
             self._write_tables(batches)
@@ -58,6 +61,12 @@ class StoreWriter:
         except BaseException:
             self.close()
             raise
+        if batches[-1].stay.discharged:  # a file that is held open would outlast its erasure
+            self.close()
+
+    def _is_erased(self, stay: Stay) -> bool:
+        """The slow stage's last events may come after the stay has been erased."""
+        return stay.discharged and self._folder.is_erased(stay)
 
     def close(self) -> None:
         self._close_wave()

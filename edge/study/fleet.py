@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from edge.client import Box, BoxError, printable
 from edge.errors import InputError
 from edge.records.text import read_text
+from edge.results.manifest import remove_copy, withheld_words
 from edge.results.source import SOURCE_FILE, read_source, write_source
 from edge.risk.model import digest_of
 from edge.site_key import SiteKey
@@ -110,6 +111,8 @@ def _fetch_stay(box: Box, stay_id: str, out: Path, kind: str, key: SiteKey | Non
         source = read_source(folder)
         if source.anonymous != (key.id if key else "") or not _PLAIN_NAME.fullmatch(source.stay):
             raise BoxError("it did not come as asked, and was thrown away; update forebeat on the box")
+        if source.chart.withheld:  # it was refused while the fetch ran
+            raise BoxError(f"{printable(source.chart.withheld)}; fetch again")
         if site:
             write_source(folder, replace(source, site=site))
         if (out / source.stay).exists():
@@ -119,7 +122,11 @@ def _fetch_stay(box: Box, stay_id: str, out: Path, kind: str, key: SiteKey | Non
 
 def fetch_stays(box: Box, out: Path, kind: str, key: SiteKey | None, site: str) -> str:
     """Each stay is fetched whole every time, since its labels may have changed."""
-    stays = [stay["id"] for stay in box.ask("GET", "/api/stays")["stays"] if stay["length_s"]]
+    listed = box.ask("GET", "/api/stays")
+    withheld = [stay["id"] for stay in listed["stays"] if stay["length_s"] and stay.get("withheld")]
+    stays = [stay["id"] for stay in listed["stays"] if stay["length_s"] and stay["id"] not in withheld]
+    unwanted = [*withheld, *(stay["id"] for stay in listed.get("erased", ()) if stay["refused"])]
+    n_removed = sum(remove_copy(out, key.stay_name(name) if key else name) for name in unwanted)
     faults = []
     for stay_id in stays:
         try:
@@ -128,4 +135,4 @@ def fetch_stays(box: Box, out: Path, kind: str, key: SiteKey | None, site: str) 
             faults.append(f"stay {printable(stay_id)}: {error}")
     if faults:
         raise BoxError(f"fetched {len(stays) - len(faults)} of {len(stays)} stays; {faults[0]}")
-    return f"fetched {len(stays)} stays"
+    return f"fetched {len(stays)} stays" + withheld_words(len(withheld), n_removed)

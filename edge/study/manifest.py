@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, time
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from edge.errors import InputError
 from edge.records.csv import Row, read_rows
 from edge.results.manifest import MANIFEST_FILE
-from edge.results.source import SOURCE_FILE, has_source
+from edge.results.source import SOURCE_FILE, has_source, read_source
 from edge.study import chart
 from edge.study.moments import read_moment
 
@@ -101,6 +102,15 @@ def _event_time(row: Row) -> tuple[datetime | time, ...]:
     return readings
 
 
+def _with_consent(traits: chart.Traits, path: Path) -> chart.Traits:
+    """A stay without consent is ruled out, whatever the manifest says and however it names the stay."""
+    for folder in filter(has_source, (path, path.parent)):
+        with suppress(InputError):  # reading the record reports a damaged folder, and leaves it out too
+            if withheld := read_source(folder).chart.withheld:
+                return tuple((dict(traits) | {"ruled_out": withheld}).items())
+    return traits
+
+
 def _entry(row: Row) -> Entry:
     if not (row.has("event_s") or row.has("event_time")):
         raise InputError(f"{row.table.path}: no column named event_s or event_time; add one to the header")
@@ -125,7 +135,7 @@ def _entry(row: Row) -> Entry:
     beats = None if row.text("beats").lower() in _EMPTY else row.text("beats").lstrip(".")
     return Entry(
         *(row.line, record, path, patient, event_s, leads, fs, _UNITS.get(units), rosc_s, rearrest),
-        *(_event_time(row), beats, chart.traits_of(row, has_source(path))),
+        *(_event_time(row), beats, _with_consent(chart.traits_of(row, has_source(path)), path)),
     )
 
 

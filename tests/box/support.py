@@ -86,6 +86,7 @@ class Rig:
 
     def label(self, kind, time_s=None, **fields):
         """As `forebeat label` does, once the box has noticed."""
+        self.settle()  # the stay's folder may be on its way
         label = add_label(self.folder, self.active.stay, Statement(kind, time_s, **fields), "test")
         self.bedside.active.heed_label(label, read_labels(self.folder, self.active.stay), self.now_s)
         return label

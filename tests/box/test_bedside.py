@@ -363,6 +363,7 @@ def test_a_resuscitation_is_quiet_only_for_as_long_as_it_is_renewed(rig):
     box.now_s += RESUSCITATION_S - 5
     shown = box.do("acknowledge").feed(FLAT[:2500]).status()
     assert (shown["buzzer"], shown["resuscitation"]) == ("high", None)
+    assert (shown["attempt"]["start_s"], shown["attempt"]["expires_in_s"]) == (30, 0), "its keys stay"
     assert box.do("resuscitate", True).status()["resuscitation"]["start_s"] == 30, "the timer goes on"
     assert box.do("resuscitate", False).status()["buzzer"] == "high"
     details = [action.detail for action in stored(box.data, Action) if action.action == "resuscitation"]

@@ -98,8 +98,8 @@ def test_what_staff_said_reaches_the_report_and_a_false_asystole_heads_nothing(r
     box = rig().plug().feed(ecg(70), 10).feed(ecg(20, rhythm="asystole")).feed(ecg(100), 10)
     assert on_screen(box).events[0].kind == "asystole"
     recorded = exported(box, tmp_path / "before")
-    box.label("patient", age_years=71.0, sex="female", dnr=True)
     box.label("arrest", 150.0, rhythm="pea")
+    box.label("patient", age_years=71.0, sex="female", dnr=True)
     box.label("shock", 160.0)
     box.label("note", 165.0, text="<b>Tube in</b>", by="RN")
     box.label("verdict", alarm="asystole", true_alarm=False, by="Dr A")

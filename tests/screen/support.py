@@ -104,6 +104,17 @@ def from_menu(page, text):
     page.tap(f"#menu >> text={text}")
 
 
+def from_earlier_menu(page, text):
+    page.tap("#earlier >> text=This stay")
+    page.tap(f"#earlier-menu >> text={text}")
+
+
+def said(bed, *fields):
+    """These fields of each label that stands."""
+    labels = bed.box.get(f"/api/labels?stay={bed.stay}")["labels"]
+    return [tuple(label[field] for field in fields) for label in labels]
+
+
 def review_earlier(page, name):
     from_menu(page, "Earlier stays")
     page.tap(f"#stay-rows >> text={name}")

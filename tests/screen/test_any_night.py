@@ -16,6 +16,7 @@ from tests.screen.support import (
     NIGHT_BEGAN,
     ZONE,
     assert_plain_words,
+    from_earlier_menu,
     from_menu,
     ink,
     open_view,
@@ -148,7 +149,7 @@ def test_an_export_around_an_alarm_shows_progress_and_closes_no_other_dialog(nig
 
 
 def test_an_export_can_be_cancelled(bed, night):
-    night.tap("#earlier >> text=Export")
+    from_earlier_menu(night, "Export")
     night.tap("#export-dialog .primary")
     expect(night.locator("#job")).to_contain_text(re.compile(r"Making the file [1-9]"))
     night.tap("#job >> text=Cancel")

@@ -7,7 +7,15 @@ from playwright.sync_api import expect
 
 from edge.screen.controls import CONTROLS
 from tests.box.support import ecg
-from tests.screen.support import SIZES, assert_plain_words, from_menu, open_view, review_earlier
+from tests.screen.support import (
+    SIZES,
+    assert_plain_words,
+    from_earlier_menu,
+    from_menu,
+    open_view,
+    review_earlier,
+    said,
+)
 from tools.benchmarks.harness import until
 
 
@@ -32,7 +40,7 @@ def test_a_stay_is_labelled_from_admission_to_after_discharge(bed):
     assert len(said["history"]) == 6
 
 
-@pytest.mark.parametrize("route", [*CONTROLS, "limits", "mark", "export", "display"])
+@pytest.mark.parametrize("route", [*CONTROLS, "limits", "mark", "export", "display", "erase"])
 def test_no_route_swallows_a_field(shared_bed, route):
     for address, body in ((route, {"colour": "red"}), (f"{route}?colour=red", {})):
         code, answer = shared_bed.box.call(f"/api/{address}", body)
@@ -41,11 +49,6 @@ def test_no_route_swallows_a_field(shared_bed, route):
 
 def test_an_export_keeps_to_its_deadline(bed):
     assert bed.box.call("/api/export", {"before_s": 1})[0] == 400
-
-
-def said(bed, *fields):
-    labels = bed.box.get(f"/api/labels?stay={bed.stay}")["labels"]
-    return [tuple(label[field] for field in fields) for label in labels]
 
 
 def test_a_nurse_labels_a_stay_by_touch(bed, page, shot):
@@ -108,7 +111,7 @@ def test_a_nurse_labels_a_stay_by_touch(bed, page, shot):
     until(lambda: said(bed, "outcome")[-1] == ("icu",))
     expect(page.locator("#patient-name")).not_to_have_text("Mary")
     review_earlier(page, "Mary")
-    from_menu(page, "Mark an arrest")
+    from_earlier_menu(page, "Outcome")
     page.select_option("#label-dialog [name=outcome]", "died")
     page.tap("#label-dialog .primary")
     until(lambda: said(bed, "outcome")[-1] == ("died",))

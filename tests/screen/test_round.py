@@ -50,7 +50,9 @@ def test_breathing_shows_and_no_old_figure_passes_for_a_minute_of_vf(bed, page, 
     trends = bed.box.get("/api/trends")["metrics"]
     assert trends["minute_hr_bpm"][5:] == [None] * (len(trends["minute_hr_bpm"]) - 5)
     open_view(page, "trends")
-    expect(page.locator("#trend-charts .label").first).to_have_text("Heart rate bpm")
+    expect(page.locator("#trend-charts .label").filter(has_text="bpm")).to_have_text(
+        ["Minute's heart rate bpm"]
+    )
     expect(page.locator("#trend-charts .label").nth(1)).to_have_text("Breathing /min")
     shot(page, "trends")
     open_view(page, "beat")

@@ -62,6 +62,7 @@ WRITES = [
     "resuscitation",
     "model",
     "export",
+    "erase",
 ]
 
 

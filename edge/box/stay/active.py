@@ -10,6 +10,7 @@ from edge.events.labels import Label, Labels
 from edge.fast_stage import FastStage
 from edge.settings import Patient
 from edge.settings.limits import Limits
+from edge.store.arrests import SAME_ARREST_S
 
 _ROSC_BACKDATED_S = 120.0
 """The fast stage keeps a little more of the ECG than this."""
@@ -73,32 +74,34 @@ class ActiveStay(Monitoring):
 
     def note_rosc(self, time_s: float | None, who: str, now_s: float, seen_s: float = math.inf) -> None:
         """Ends any quiet, and starts the rearrest score if the ECG since `time_s` is at hand. None is now."""
-        line, attempt = self._timeline, self._resuscitation.attempt
+        line, attempt = self._timeline, self._resuscitation.latest
         if line.stage and (time_s is None or time_s >= max(line.time_s - _ROSC_BACKDATED_S, line.joined_s)):
             line.stage.mark_rosc(time_s)
         if attempt and time_s is not None and time_s < attempt.start_s:  # it belongs to an earlier arrest
             self._end_quiet(who, now_s)
         else:
-            if attempt:  # The team has seen the alarms that are over.
+            if self._resuscitation.quiet_until_s:  # The team has seen the alarms that are over.
                 self._annunciator.acknowledge(now_s, seen_s)
             self._end_resuscitation("ended with the return of circulation", who, now_s)
         self.log("rosc", who, now_s)
 
     def heed_label(self, label: Label, labels: Labels, now_s: float) -> None:
         """A return of circulation ends any quiet, and so does taking back a resuscitation's arrest."""
-        attempt = self._resuscitation.attempt
-        was_arrest = any(old.id == label.replaces and old.kind == "arrest" for old in labels.history)
-        if attempt and was_arrest and label.kind != "arrest":
-            still_marked = any(abs((a.time_s or 0) - attempt.start_s) < 1 for a in labels.of_kind("arrest"))
-            if not still_marked:
+        attempt, old = self._resuscitation.latest, labels.replaced_by(label)
+        if attempt and old and old.kind == "arrest" and label.kind != "arrest":
+            since_s = max(old.time_s or 0.0, attempt.start_s - SAME_ARREST_S)
+            still_marked = any((arrest.time_s or 0) >= since_s for arrest in labels.of_kind("arrest"))
+            if since_s == old.time_s and not still_marked:
                 self._end_resuscitation("its arrest was withdrawn", label.who, now_s)
+        if label.kind == "rosc" and attempt and (label.time_s or 0) >= attempt.start_s:
+            self._end_resuscitation("ended with the return of circulation", label.who, now_s)
         elif label.kind == "rosc":
             self._end_quiet(label.who, now_s)
 
     def resuscitate(self, on: bool, who: str, now_s: float, seen_s: float = math.inf) -> float | None:
         """Starts, renews or stops a resuscitation. Returns the start of one that is new."""
         if not on:
-            self._end_resuscitation("stopped", who, now_s)
+            self._end_resuscitation("stopped", who, now_s, for_good=False)
             return None
         is_new = self._resuscitation.start(start_s := self.present_s(now_s), now_s)
         self._annunciator.pause_audio(now_s, seen_s, resuscitation=True)
@@ -106,14 +109,16 @@ class ActiveStay(Monitoring):
         return start_s if is_new else None
 
     def prolong_resuscitation(self, who: str, now_s: float, seen_s: float = math.inf) -> None:
-        """The team is evidently still at work, if it was."""
-        if self._resuscitation.attempt:
+        """The team is evidently still at work. That renews a quiet, but starts none."""
+        if self._resuscitation.quiet_until_s:
             self.resuscitate(True, who, now_s, seen_s)
+        else:
+            self._resuscitation.note_act(self.present_s(now_s))
 
-    def _end_resuscitation(self, how: str, who: str, now_s: float) -> None:
+    def _end_resuscitation(self, how: str, who: str, now_s: float, for_good: bool = True) -> None:
         """It ends an audio pause too."""
         self._annunciator.resume_audio(now_s)
-        if self._resuscitation.stop():
+        if self._resuscitation.stop(self.present_s(now_s), for_good):
             self.log("resuscitation", who, now_s, how)
 
     def confirm(self, who: str, now_s: float) -> None:

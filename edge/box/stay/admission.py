@@ -57,7 +57,7 @@ class Past(msgspec.Struct):
             new_replay or bool(stays and stays[-1].replay),
             vacant - {True} if new_replay else vacant,
             folder.last_number(),
-            folder.last_id(stays[-1]) if stays else 0,
+            max([*map(folder.last_id, stays[-1:]), *(line.last_id for line in folder.erased())], default=0),
             act_lost,
         )
 

@@ -15,7 +15,7 @@ _LOOK_EVERY_S = 0.5
 
 
 class LabelWatch:
-    """It reads the disk on a thread of its own, and only while a silence runs."""
+    """It reads the disk on a thread of its own, and only while a silence or a resuscitation runs."""
 
     def __init__(self, folder: DataFolder, on_label: Callable[[Stay, Label, Labels], object]) -> None:
         self._folder, self._on_label = folder, on_label

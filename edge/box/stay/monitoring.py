@@ -32,7 +32,7 @@ from edge.settings import Settings
 from edge.store.history import History, read_history
 from edge.store.labels import person_of
 from edge.store.recorder import Recorder
-from edge.store.stay import Checkpoint, Stay
+from edge.store.stay import Attempt, Checkpoint, Stay
 
 UNCONFIRMED = "waiting for someone to confirm the patient"
 _SETTLE_S = 8.0
@@ -74,7 +74,7 @@ class Monitoring:
         self.settings = self._settings()
         self._timeline = StayTimeline(checkpoint, self.settings)
         self._annunciator = Annunciator(services.config.advisories, checkpoint.latched)
-        self._resuscitation = Resuscitation()
+        self._resuscitation = Resuscitation(checkpoint.attempt)
         self._gate = AlarmGate()
         self._readings = Readings()
         self._running = RunningEpisodes(self._timeline.time_s, checkpoint.rhythm)
@@ -129,6 +129,10 @@ class Monitoring:
     def present_s(self, now_s: float) -> float:
         """The present on the stay's clock, which runs on while no samples come."""
         return self._timeline.present_s(now_s)
+
+    def attempt(self, now_s: float) -> Attempt | None:
+        """The resuscitation that is going on."""
+        return self._resuscitation.latest and self._resuscitation.going(self.present_s(now_s))
 
     def away_s(self, now_s: float) -> float:
         """How long it has been since a patient's ECG could last be read."""
@@ -240,14 +244,14 @@ class Monitoring:
 
     def view(self, now_s: float) -> Annunciation:
         """What is shown and sounded. It is the same object for as long as nothing changes."""
-        if (attempt := self._resuscitation.attempt) and now_s >= attempt.expires_s:
+        if (until_s := self._resuscitation.quiet_until_s) and now_s >= until_s:
             self._end_quiet("box", now_s)
         return self._annunciator.view(now_s)
 
     def _end_quiet(self, who: str, now_s: float) -> None:
-        """Ends every silence. A resuscitation keeps its timer, should someone start it again."""
+        """Ends every silence. A resuscitation goes on, with the buzzer back."""
         self._annunciator.resume_audio(now_s)
-        if self._resuscitation.expire(now_s):
+        if self._resuscitation.end_quiet():
             self.log("resuscitation", who, now_s, "expired")
 
     def is_just_opened(self, now_s: float) -> bool:
@@ -278,7 +282,9 @@ class Monitoring:
             beats=tuple(self._readings.beats),
             chunks=tuple(line.recent),
             spikes_s=tuple(self._readings.spikes_s),
-            resuscitation=self._resuscitation.attempt,
+            attempt=self.attempt(now_s),
+            attempt_began_s=self._resuscitation.began_s,
+            quiet_until_s=self._resuscitation.quiet_until_s,
             just_opened=self.is_just_opened(now_s),
         )
 
@@ -288,6 +294,7 @@ class Monitoring:
             readable_s=self._presence.readable_s,
             active=tuple(self._gate.passed.values()),
             latched=self._annunciator.latched,
+            attempt=self._resuscitation.latest,
             rhythm=self._running.rhythm,
             running=self._running.episodes(self.time_s),
         )

@@ -1,43 +1,55 @@
-"""The timer of a resuscitation at the bedside. The annunciator keeps its quiet."""
+"""A resuscitation at the bedside, and the timer of its quiet. The annunciator keeps that quiet."""
 
-import math
-
-import msgspec
+from msgspec.structs import replace
 
 from edge.alarms.silence import RESUSCITATION_S
+from edge.store.stay import Attempt
 
-_SAME_ATTEMPT_S = 300.0
-"""A resuscitation that is started again this soon after it expired keeps its timer."""
-
-
-class Attempt(msgspec.Struct, frozen=True):
-    start_s: float
-    """On the stay's clock."""
-    expires_s: float
-    """On the monotonic clock."""
+_RESUMABLE_S = 300.0
+"""A resuscitation that is started again this soon after it was stopped keeps its timer and its counts."""
+_ABANDONED_S = 1800.0
+"""Adrenaline is given every few minutes, so no team is at work once no key was pressed for this long."""
 
 
 class Resuscitation:
-    """A restart of the box ends it, so that no silence outlives the people who asked for it."""
+    """The attempt outlasts its quiet and a restart of the box. The quiet outlasts no restart."""
 
-    def __init__(self) -> None:
-        self.attempt: Attempt | None = None
-        self._expired = Attempt(0.0, -math.inf)
+    def __init__(self, attempt: Attempt | None) -> None:
+        self.latest = attempt
+        """The attempt that is going on, or one that was stopped."""
+        self.quiet_until_s: float | None = None
+        self.began_s: float | None = None
+        """Like the above, on the monotonic clock. It times an attempt on a stay that has no sample yet."""
+
+    def going(self, time_s: float) -> Attempt | None:
+        attempt = self.latest
+        return (
+            attempt if attempt and not attempt.stopped and time_s - attempt.acted_s < _ABANDONED_S else None
+        )
 
     def start(self, time_s: float, now_s: float) -> bool:
-        """Starts or renews it. Returns whether the attempt is a new one."""
-        going = self.attempt or (self._expired if now_s - self._expired.expires_s < _SAME_ATTEMPT_S else None)
-        self.attempt = Attempt(going.start_s if going else time_s, now_s + RESUSCITATION_S)
-        return going is None
+        """Starts it, or renews its quiet. Returns whether the attempt is a new one."""
+        same = (
+            self.latest if self.latest and time_s - self.latest.acted_s < _RESUMABLE_S else self.going(time_s)
+        )
+        self.latest = Attempt(same.start_s if same else time_s, time_s)
+        self.quiet_until_s, self.began_s = now_s + RESUSCITATION_S, self.began_s if same else now_s
+        return same is None
 
-    def stop(self) -> Attempt | None:
-        """Returns the attempt that was running."""
-        attempt, self.attempt, self._expired = self.attempt, None, Attempt(0.0, -math.inf)
-        return attempt
+    def note_act(self, time_s: float) -> None:
+        if attempt := self.going(time_s):
+            self.latest = replace(attempt, acted_s=time_s)
 
-    def expire(self, now_s: float) -> bool:
-        """Ends the attempt but keeps its timer for a while. Returns whether one was running."""
-        if self.attempt is None:
-            return False
-        self._expired, self.attempt = Attempt(self.attempt.start_s, now_s), None
-        return True
+    def stop(self, time_s: float, for_good: bool) -> bool:
+        """Returns whether an attempt was going on."""
+        attempt, self.quiet_until_s = self.going(time_s), None
+        if for_good:
+            self.latest = None
+        elif attempt:
+            self.latest = replace(attempt, acted_s=time_s, stopped=True)
+        return attempt is not None
+
+    def end_quiet(self) -> bool:
+        """Returns whether there was one."""
+        was_quiet, self.quiet_until_s = self.quiet_until_s is not None, None
+        return was_quiet

@@ -1,6 +1,4 @@
 import math
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import click
@@ -10,8 +8,9 @@ from edge.box.config import DEFAULT_DATA
 from edge.errors import InputError
 from edge.files import private_files
 from edge.progress import progress_bar
-from edge.results.manifest import check_alike, write_manifest
+from edge.results.manifest import check_alike, remove_copy, withheld_words, write_manifest
 from edge.site_key import FILE_NAME, SiteKey
+from edge.store.chart import chart_of
 from edge.store.export import Export, find_stay, wall_text
 from edge.store.folder import DataFolder
 
@@ -37,16 +36,22 @@ def _tell_missing(export: Export) -> None:
         click.echo(f"forebeat: stay {export.name}: {words}", err=True)
 
 
-def _export_all(folder: DataFolder, out: Path, kind: str, export_of: Callable[..., Export]) -> None:
+def _export_all(
+    folder: DataFolder, out: Path, kind: str, blind: bool, key: SiteKey | None, site: str
+) -> None:
     stays = [stay for stay in folder.stays() if stay.info and folder.checkpoint(stay).n_samples]
-    if not stays:
+    if not (stays or folder.erased()):
         raise InputError(f"no stay in {folder.path} has an ECG yet; wait for the front end")
-    with progress_bar(len(stays), "export") as bar:
-        for stay in stays:
-            export = export_of(folder, stay)
+    withheld = [stay.id for stay in stays if chart_of(folder, stay).withheld]
+    unwanted = [*withheld, *(line.stay for line in folder.erased() if line.refused)]
+    n_removed = sum(remove_copy(out, key.stay_name(name) if key else name) for name in unwanted)
+    out.mkdir(parents=True, exist_ok=True)
+    with progress_bar(len(stays) - len(withheld), "export") as bar:
+        for stay in (stay for stay in stays if stay.id not in withheld):
+            export = Export(folder, stay, blind=blind, key=key, site=site)
             export.write(out / export.name, kind == "edf", bar.update, kind == "tables")
             _tell_missing(export)
-    click.echo(write_manifest(out))
+    click.echo(write_manifest(out) + withheld_words(len(withheld), n_removed))
 
 
 @click.command("export")
@@ -95,12 +100,22 @@ def command(
         raise click.UsageError("--all writes whole stays; leave out --stay, --from and --to.")
     if key and not anonymous:
         raise click.UsageError("--key goes with --anonymous.")
-    chosen = find_stay(folder, stay)
+    folder.check_versions()
+    if not (every and folder.erased()):
+        find_stay(folder, stay)
     check_alike(out, anonymous)
     site_key = _site_key(key, data, out) if anonymous else None
     if every:
-        return _export_all(folder, out, kind, partial(Export, blind=blind, key=site_key, site=site))
-    export = Export(folder, chosen, seconds(start), seconds(end) if end else math.inf, blind, site_key, site)
+        return _export_all(folder, out, kind, blind, site_key, site)
+    export = Export(
+        folder,
+        find_stay(folder, stay),
+        seconds(start),
+        seconds(end) if end else math.inf,
+        blind,
+        site_key,
+        site,
+    )
     with progress_bar(1, "export") as bar:
         steps_uv = export.write(out, kind == "edf", bar.update, kind == "tables")
     _tell_missing(export)

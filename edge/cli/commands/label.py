@@ -22,7 +22,7 @@ def _choice(field: str) -> click.Choice[str]:
     return click.Choice(list(CHOICES[field]), case_sensitive=False)
 
 
-def _second_of(text: str | None, stay: Stay, length_s: float) -> float | None:
+def _second_of(text: str | None, stay: Stay, length_s: float, latest_s: float) -> float | None:
     """The stay's second for a time into it, a time before its end (-5min), or a date and time at the box."""
     if text is None:
         return None
@@ -37,12 +37,12 @@ def _second_of(text: str | None, stay: Stay, length_s: float) -> float | None:
             f"{text} is not a time; write it like 2h30min, -5min or '2026-12-24 22:10'"
         ) from None
     anchors = stay.clock.anchors
-    for anchor, end_s in zip(anchors, [*(later.time_s for later in anchors[1:]), length_s], strict=True):
+    for anchor, end_s in zip(anchors, [*(later.time_s for later in anchors[1:]), latest_s], strict=True):
         zoned = moment if moment.tzinfo else moment.replace(tzinfo=anchor.moment(anchor.wall_s).tzinfo)
         # A time typed to the second may lie just before an anchor that is not on a whole second.
         if -1 < (after_s := zoned.timestamp() - anchor.wall_s) <= end_s - anchor.time_s:
             return anchor.time_s + max(after_s, 0)
-    first, last = (f"{stay.clock.moment(time_s):%Y-%m-%d %H:%M:%S}" for time_s in (0, length_s))
+    first, last = (f"{stay.clock.moment(time_s):%Y-%m-%d %H:%M:%S}" for time_s in (0, latest_s))
     raise InputError(f"{text} lies outside the stay; it ran from {first} to {last}")
 
 
@@ -120,11 +120,10 @@ def command(kind: str, data: Path, stay: str | None, at: str | None, end: str | 
             click.echo(_line(label, label in labels.current))
         return
     length_s = folder.checkpoint(chosen).n_samples / chosen.info.rate_hz if chosen.info else 0.0
-    if at or end:
-        length_s = length_s if (at or "").startswith("-") else reach_s(folder, chosen, length_s)
+    latest_s = reach_s(folder, chosen, length_s)
     if kind == "shape" and not at:
         raise click.UsageError("Give --at, the time of one beat of that shape.")
-    time_s, end_s = (_second_of(text, chosen, length_s) for text in (at, end))
+    time_s, end_s = (_second_of(text, chosen, length_s, latest_s) for text in (at, end))
     statement = Statement(kind, time_s, end_s, **fields)
-    label = add_label(folder, chosen, placed(statement, length_s, chosen.discharged), _who())
+    label = add_label(folder, chosen, placed(statement, length_s, chosen.discharged, latest_s), _who())
     click.echo(f"{who}:\n{_line(label, True)}")

@@ -31,6 +31,7 @@ export async function connect(onMessage, onLost) {
     box.refused = false;
   } catch (error) {
     box.refused = error.code === 401;
+    if (box.refused) box.last = null; // whoever holds this screen may no longer know who is in the bed
     return retry();
   }
   const socket = new WebSocket(`${location.origin.replace("http", "ws")}/api/live`);

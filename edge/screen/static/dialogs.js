@@ -49,7 +49,13 @@ export function followStay(now) {
   }
   for (const place of document.querySelectorAll(".naming")) setText(place, now.name || now.patient_id ? "Correct name or id" : "Name this patient");
   for (const key of document.querySelectorAll(".needs-patient")) key.disabled = !now.id;
-  for (const key of document.querySelectorAll("#menu :is([data-dialog=export-dialog], [data-dialog=label-dialog])")) key.disabled = !subject.stay.id;
+}
+
+/** For a screen whose token is no longer good. */
+export function forgetPatients() {
+  followStay({ id: null });
+  for (const place of document.querySelectorAll(".subject, .at-stake, #stay-rows, #shape-cards, #label-fixed")) place.replaceChildren();
+  toast();
 }
 
 /** A dialog whose act would end or hide an alarm names it, for as long as it shows. */
@@ -73,8 +79,16 @@ async function open(dialog, key) {
   const opening = openings;
   for (const error of dialog.querySelectorAll(".error")) setText(error, "");
   ignoreSecondTap();
-  await definitions[dialog.id]?.open?.($("form", dialog), key);
+  key.ariaBusy = "true";
+  try {
+    await definitions[dialog.id]?.open?.($("form", dialog), key);
+  } finally {
+    key.ariaBusy = null;
+  }
   if (opening !== openings) return;
+  for (const place of dialog.querySelectorAll(".subject")) {
+    setText(place, identity(subject.stay) + (subject.earlier && dialog.id !== "earlier-menu" ? " (earlier stay)" : ""));
+  }
   dialog.ariaBusy = null;
   dialog.show();
   dialog.scrollTop = 0;
@@ -86,7 +100,7 @@ async function open(dialog, key) {
 /** The key shows that it waits, and a press that the box has not taken is told of until it is read. */
 async function press(key) {
   const { post: route, done, body, opens } = key.dataset;
-  const name = key.firstChild.textContent;
+  const name = key.firstChild.textContent.trim();
   if (route === "mark" && performance.now() - key.pressed_ms < SECOND_TAP_MS) return; // or it would log two shocks
   key.pressed_ms = performance.now();
   if (key.closest("dialog")) closeDialogs();
@@ -105,6 +119,7 @@ async function press(key) {
 addEventListener("click", ({ target }) => {
   const key = target.closest("button");
   const { dialog, close, post } = key?.dataset ?? {};
+  if (key?.closest("#menu .tiles") && dialog !== "stays-dialog") subject.choose(null);
   if (dialog) open($(`#${dialog}`), key).catch((error) => toast(wordsOf(error), true));
   else if (post) press(key);
   else if (close !== undefined) closeDialogs();

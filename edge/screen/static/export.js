@@ -7,11 +7,12 @@ import { chosenAlarm } from "./log.js";
 import { $, element, setText, toast } from "./page.js";
 import { timePicker } from "./picker.js";
 import { shownSpan } from "./review.js";
-import { identity, lookBack, subject } from "./subject.js";
+import { lookBack, subject } from "./subject.js";
 
 const AROUND_S = 300;
 const LONGEST_AROUND_S = 3600;
 const POLL_MS = 400;
+const REPORTS = ["pdf", "html"];
 const MAKING_SHARE = 0.9;
 const readClock = lookBack("risk");
 
@@ -36,7 +37,7 @@ defineDialog("export-dialog", {
     const spans = spansOffered(data.now_s, key.id === "strip-export");
     const onChange = () => (elements.span.value = "own");
     const picker = (id) => timePicker($(id), subject.clock, data.now_s, { onChange, endsSpan: id === "#export-to" });
-    chosen = { stay: data.stay, end_s: data.now_s, from: picker("#export-from"), to: picker("#export-to") };
+    chosen = { stay: data.stay, end_s: data.now_s, spans, from: picker("#export-from"), to: picker("#export-to") };
     elements.span.replaceChildren(...spans.map(([name], place) => new Option(name, place)), new Option("The times below", "own"));
     elements.span.onchange = () => {
       const [, from_s, to_s] = spans[elements.span.value] ?? [];
@@ -45,14 +46,17 @@ defineDialog("export-dialog", {
       chosen.to.set(to_s);
     };
     elements.span.onchange();
-    setText("#export-whose", identity(subject.stay) + (subject.earlier ? " (earlier stay)" : ""));
+    elements.format.onchange = () => (elements.parts.parentNode.hidden = !REPORTS.includes(elements.format.value));
+    elements.format.onchange();
   },
   submit({ elements }) {
-    const [from, to] = [chosen.from.get(), chosen.to.get()];
+    // The lists hold only whole minutes of the clock, so a span that was offered is taken as it is.
+    const [, from_s, to] = chosen.spans[elements.span.value] ?? [null, chosen.from.get(), chosen.to.get()];
+    const from = Math.max(from_s, 0);
     if (!$("#job").hidden) throw new Refusal(429);
     if (from >= to) throw new Refusal(400, { text: "the end must come after the start" });
     const span = to < chosen.end_s ? { from, to } : { from };
-    download({ stay: chosen.stay, format: elements.format.value, ...span });
+    download({ stay: chosen.stay, format: elements.format.value, ...span, ...(!elements.parts.parentNode.hidden && { with: elements.parts.value }) });
   },
 });
 
@@ -72,7 +76,7 @@ async function download(query) {
     if (running && making) showProgress("Making the file", MAKING_SHARE * share);
   }, POLL_MS);
   try {
-    const response = await request(`export?${new URLSearchParams(query)}`, { method: "POST", signal: cancel.signal });
+    const response = await request(`export?${new URLSearchParams(query)}`, { method: "POST", body: JSON.stringify({ for_care: true }), signal: cancel.signal });
     making = false;
     save(await receive(response), decodeURIComponent(response.headers.get("Content-Disposition").split("UTF-8''")[1]));
     const missing_s = Number(response.headers.get("X-Missing-Seconds"));

@@ -22,6 +22,7 @@ function timeOf(alarm, moment, status) {
 export function showHeader(status, speed) {
   showClock(status);
   if (status) showIdentity(status, speed);
+  else if (!box.last) for (const part of ["#patient-name", "#patient-details", "#replay"]) setText(part, "");
   showBanner(status);
   showOthers(status);
   const paused = status?.audio_paused_s;
@@ -50,7 +51,7 @@ function showIdentity(status, speed) {
   $("#replay").hidden = !status.replay;
   const isUnused = !id || !(name || patient_id || status.stream);
   $("#who").dataset.dialog = box.about.role === "control" && isUnused ? "admit-dialog" : "menu";
-  $("header").classList.toggle("stacked", name.length > LONGEST_NAME || details.length + 12 * status.replay > LONGEST_DETAILS);
+  $("header").classList.toggle("stacked", name.length > LONGEST_NAME || details.length + 12 * status.replay + 7 * !$("header .dnr").hidden > LONGEST_DETAILS);
 }
 
 function lostWords() {

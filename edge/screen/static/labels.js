@@ -3,15 +3,14 @@
 import { Refusal, act, box } from "./box.js";
 import { defineDialog } from "./dialogs.js";
 import { offerKeyboard } from "./keyboard.js";
+import { labelEvents } from "./labelled.js";
 import { $, setText, toast } from "./page.js";
 import { timePicker } from "./picker.js";
-import { identity, lookBack, subject } from "./subject.js";
+import { lookBack, subject } from "./subject.js";
 
 const MINUTES_AGO = [1, 2, 3, 5, 10];
+const PATIENT_FIELDS = ["age_years", "sex", "dnr"];
 const readLabels = lookBack("labels");
-
-/** Fires `change` when this screen has stored a label. */
-export const labelEvents = new EventTarget();
 
 /** Labels the stay with this id, be it the live one or an earlier one. */
 export async function mark(stay, fields) {
@@ -24,7 +23,7 @@ export async function mark(stay, fields) {
 /** Age, sex and the order on resuscitation, as far as the form has them. */
 export function patientFields({ elements: { age_years, sex, dnr } }) {
   const age = age_years.value.trim();
-  if (age && !(/^\d+$/.test(age) && Number(age) <= 125)) throw new Refusal(400, { text: "the age must be a number of years" });
+  if (age && !(/^\d+(\.\d+)?$/.test(age) && Number(age) <= 125)) throw new Refusal(400, { text: "the age must be a number of years" });
   return { ...(age && { age_years: Number(age) }), ...(sex.value && { sex: sex.value }), ...(dnr.value && { dnr: dnr.value === "true" }) };
 }
 
@@ -41,12 +40,12 @@ function showRows(form) {
   form.parentNode.classList.toggle("typing", Boolean(typed));
 }
 
-/** `key.moment()` may give the `label` to correct, and the `span` of the strip that is in sight. */
+/** `key.moment()` may give the `label` to correct, or the `span` and `alarm` of the strip that is in sight. */
 async function open(form, key) {
   const data = await readLabels();
   if (!data?.stay) throw new Refusal(400, { text: "there is no stay to label" });
-  const { label, span } = key.moment?.() ?? {};
-  const [{ elements }, end_s] = [form, subject.earlier ? data.now_s : box.status.clock.time_s];
+  const { label, span, alarm } = key.moment?.() ?? {};
+  const [{ elements }, end_s] = [form, Math.max(data.reach_s, subject.present_s)];
   const picker = (id) => timePicker($(id), subject.clock, end_s, { endsSpan: id === "#label-to" });
   draft = { stay: data.stay, label, from: picker("#label-from"), to: picker("#label-to") };
   form.reset();
@@ -62,15 +61,29 @@ async function open(form, key) {
     list.replaceChildren(...times.map(([text, value]) => new Option(text, value)));
     picker.set(labelled_s ?? strip_s ?? end_s);
   };
-  offer(elements.when, draft.from, label?.time_s ?? null, ["Strip start", span?.[0]]);
+  offer(elements.when, draft.from, label?.time_s ?? null, alarm ? ["At the alarm", alarm.start_s] : ["Strip start", span?.[0]]);
   offer(elements.until, draft.to, label?.end_s ?? null, ["Strip end", span?.[1]]);
-  const known = { ...data.patient, outcome: data.outcome, ...Object.fromEntries(Object.entries(label ?? {}).filter(([, value]) => value !== null)) };
+  const known = label ?? { ...data.patient, outcome: data.outcome, given: data.consent };
   elements.kind.value = label?.kind ?? key.dataset.kind ?? (subject.earlier && !span ? "outcome" : "arrest");
-  for (const name of ["rhythm", "outcome", "text", "age_years", "sex", "dnr"]) elements[name].value = known[name] ?? "";
+  for (const name of ["rhythm", "outcome", "text", "given", ...PATIENT_FIELDS]) elements[name].value = known[name] ?? "";
+  draft.opened = Object.fromEntries(PATIENT_FIELDS.map((name) => [name, elements[name].value]));
+  // A verdict, a correction or a signature is made elsewhere, and can only be withdrawn here.
+  const isFixed = !elements.kind.value;
+  setText("#label-fixed", isFixed ? [label.title, label.words, `by ${label.maker}`].filter(Boolean).join(" · ") : "");
+  $(".fields", form).hidden = $(".primary", form).hidden = isFixed;
   elements.kind.onchange = elements.when.onchange = elements.until.onchange = () => showRows(form);
   setText("#label-title", label ? "Correct" : "Mark");
-  setText("#label-whose", identity(subject.stay) + (subject.earlier ? " (earlier stay)" : ""));
   $("#label-withdraw").hidden = !label;
+}
+
+/** Only what was changed is sent, so that it undoes nothing that another screen did meanwhile. Null if nothing was. */
+function patientChanges(form) {
+  const [{ label, opened }, now] = [draft, patientFields(form)];
+  const changed = PATIENT_FIELDS.filter((name) => form.elements[name].value.trim() !== opened[name]);
+  const kept = label?.kind === "patient" ? label : null;
+  const clears = PATIENT_FIELDS.filter((name) => !(name in now) && (changed.includes(name) || kept?.clears?.includes(name)));
+  const fields = Object.fromEntries(Object.entries(now).filter(([name]) => kept || changed.includes(name)));
+  return changed.length ? { ...fields, clears: clears.join() || null, time_s: kept?.time_s } : null;
 }
 
 function stated(form) {
@@ -81,7 +94,8 @@ function stated(form) {
     throw new Refusal(400, { text });
   };
   if (kind === "outcome") return { outcome: elements.outcome.value || refuse("choose the outcome") };
-  if (kind === "patient") return Object.keys(patientFields(form)).length ? patientFields(form) : refuse("give an age, a sex or an order");
+  if (kind === "consent") return { given: (elements.given.value || refuse("choose given or refused")) === "true" };
+  if (kind === "patient") return patientChanges(form) ?? refuse("nothing was changed");
   const fields = { time_s: timeOf(elements.when, draft.from) };
   if (kind === "arrest" && elements.rhythm.value) fields.rhythm = elements.rhythm.value;
   if (kind === "note") fields.text = elements.text.value.trim() || refuse("the note is empty");
@@ -99,26 +113,7 @@ defineDialog("label-dialog", {
     const { stay, label } = draft;
     const kind = key?.id === "label-withdraw" ? "withdraw" : form.elements.kind.value;
     const fields = kind === "withdraw" ? {} : { ...(label?.text && { text: label.text }), ...stated(form) };
-    const { title } = await mark(stay, { kind, ...fields, replaces: label?.id });
-    toast(kind === "withdraw" ? title : `Saved: ${title.toLowerCase()}`);
-  },
-});
-
-let signing = null;
-
-defineDialog("sign-dialog", {
-  open(form, key) {
-    signing = { stay: subject.stay.id, time_s: key.moment().until_s };
-    form.elements.by.value = box.about.name ?? "";
-    form.elements.by.readOnly = Boolean(box.about.name);
-    setText("#sign-whose", identity(subject.stay));
-    setText("#sign-what", `I have read this record up to ${subject.clock.fullText(signing.time_s, false)}. Reports will say so.`);
-  },
-  shown: (form) => box.about.name || offerKeyboard(form),
-  async submit({ elements }) {
-    const by = elements.by.value.trim();
-    if (!by) throw new Refusal(400, { text: "type your name" });
-    await mark(signing.stay, { kind: "sign", time_s: signing.time_s, by });
-    toast("Signed");
+    const { title, words } = await mark(stay, { kind, ...fields, replaces: label?.id });
+    toast(kind === "withdraw" ? title : `Saved: ${["patient", "consent"].includes(kind) ? `${title.toLowerCase()}, ${words}` : title.toLowerCase()}`);
   },
 });

@@ -65,7 +65,8 @@ async function offerFitted(form) {
       form.elements[key].value = value;
       form.elements[key].classList.toggle("offered", value !== loaded.limits[key]);
     }
-    setText("#limit-offer", `The rate was ${low}–${high} in the last ${minutes} min. Check the marked limits, then Apply.`);
+    const red = Object.keys(limits).some((key) => key.startsWith("extreme")) ? " That moves an extreme limit too." : "";
+    setText("#limit-offer", `The rate was ${low}–${high} in the last ${minutes} min.${red} Check the marked limits, then Apply.`);
   } catch (error) {
     setText("#limit-offer", wordsOf(error));
   }
@@ -87,8 +88,8 @@ defineDialog("limits-dialog", {
     if (unread) return showProblem(form, { field: unread.name, text: `${unread.ariaLabel} needs a ${unread.step === "1" ? "whole " : ""}number.` });
     const changed = numbers(form).filter(({ name, value }) => Number(value) !== loaded.limits[name]);
     const changes = Object.fromEntries(changed.map(({ name, value }) => [name, Number(value)]));
-    const off = [...form.querySelectorAll("[type=checkbox]:not(:checked)")].map((input) => input.value).sort();
-    if (`${off}` !== `${loaded.limits.off.sort()}`) changes.off = off;
+    const switched = [...form.querySelectorAll("[type=checkbox]")].filter(({ value, checked }) => checked === loaded.limits.off.includes(value));
+    if (switched.length) changes.switch = Object.fromEntries(switched.map(({ value, checked }) => [value, checked]));
     if (!Object.keys(changes).length) return true;
     return act("limits", loaded.stay, changes).catch((error) => {
       if (!error.problem?.field) throw error;

@@ -3,7 +3,7 @@
 import { box } from "./box.js";
 import { plotRisk } from "./chart.js";
 import { duration } from "./clock.js";
-import { $, NO_VALUE, colour, element, figure, label, polyline, sentence, setText, surface, withLeadNames } from "./page.js";
+import { $, NO_VALUE, colour, element, figure, label, polyline, sentence, setMeaning, setText, surface, withLeadNames } from "./page.js";
 import { showResuscitation } from "./resuscitation.js";
 import { lookBack, subject } from "./subject.js";
 
@@ -38,6 +38,7 @@ export function showLive(status, speed) {
   $("#acknowledge").classList.toggle("wanted", Boolean(status?.alarms.some((alarm) => !alarm.acknowledged)));
   setText("#pause", status?.audio_paused_s ? "Resume audio" : "Pause audio");
   $("#pause").dataset.post = status?.audio_paused_s ? "resume-audio" : "pause-audio";
+  setMeaning($("#pause"), $("#pause").dataset.post);
 }
 
 /** A minute's result is replaced each minute. One that is not says how old it is. */
@@ -97,7 +98,7 @@ async function drawRiskLine() {
   const data = subject.earlier ? null : await readRisk({ hours: RISK_HOURS });
   if (!data) return;
   if (data.empty || data.risk.score.every((score) => score === null)) return surface($("#risk-line"));
-  const now_s = box.status.clock.time_s;
+  const now_s = box.last.clock.time_s;
   const { pen, left, right, height, rem, y } = plotRisk($("#risk-line"), data.risk, now_s - RISK_HOURS * 3600, now_s, { bare: true, axis: true });
   polyline(pen, [[left, y(0)], [right, y(0)]], colour("faint"));
   label(pen, `−${RISK_HOURS} h`, left, height - rem / 2, colour("dim"));

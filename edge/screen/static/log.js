@@ -12,8 +12,9 @@ const PAGE_ROWS = 40;
 const EPISODE_SHOWN_S = 4;
 const NOTHING = {
   "All alarms": "No alarms in this stay",
-  Rhythms: "No other rhythm has come and gone in this stay",
+  Rhythms: "No other rhythm in this stay",
   Labels: "No labels in this stay",
+  "Label history": "No labels in this stay",
   Actions: "Nothing was done in this stay",
 };
 const readers = ["alarms", "labels", "episodes"].map(lookBack);
@@ -29,10 +30,12 @@ let onDrawn = () => {};
 export const whenChosen = (callback) => (onChoice = callback);
 export const whenDrawn = (callback) => (onDrawn = callback);
 export const chosenAlarm = () => (chosen?.priority ? chosen : null);
-export const chosenLabel = () => (chosen?.maker && chosen.kind !== "verdict" ? chosen : null);
+const stands = (label) => Boolean(data?.labels.some(({ id }) => id === label.id));
+export const chosenLabel = () => (chosen?.maker && stands(chosen) ? chosen : null);
+export const chosenEpisode = () => (chosen?.recorded_as ? chosen : null);
 export const verdictOn = ({ alarm, start_s }) => data?.labels.find((label) => label.alarm === alarm && label.time_s === start_s);
 const timeOf = (item) => item.start_s ?? item.time_s ?? 0;
-const isSame = (a, b) => a && b && timeOf(a) === timeOf(b) && a.title === b.title && a.wall_s === b.wall_s;
+const isSame = (a, b) => a && b && timeOf(a) === timeOf(b) && (a.recorded_as ?? a.title) === (b.recorded_as ?? b.title) && a.wall_s === b.wall_s;
 
 /** Each filter's name and its items. */
 function groups() {
@@ -48,6 +51,7 @@ function groups() {
     ["Rhythms", episodes],
     ...byTitle(episodes, "Rhythm: "),
     ["Labels", (data?.labels ?? []).toReversed()],
+    ["Label history", (data?.history ?? []).toReversed()],
     ["Actions", data?.actions ?? []],
   ]);
 }
@@ -78,21 +82,29 @@ list.onscroll = () => olderKey.isConnected && list.scrollHeight - list.scrollTop
 function describe(item) {
   const at = (time_s, wall_s) => subject.clock.text(time_s, { seconds: true, day: true, wall_s });
   if (item.maker) {
-    const times = [item.time_s, item.end_s].filter((time_s) => time_s !== null).map((time_s) => at(time_s));
-    return [item.title, [times.join(" to "), item.words, `by ${item.maker}`]];
+    const said = ({ kind, time_s, end_s, words }) => [kind !== "shape" && [time_s, end_s].filter((each) => each !== null).map((each) => at(each)).join(" to "), words];
+    const [old, made] = [data.history.find(({ id }) => id === item.replaces), `by ${item.maker}, ${item.made}`];
+    if (item.kind === "withdraw") return [`Withdrawn: ${old?.title ?? "a label"}`, [...(old ? said(old) : []), item.words, made]];
+    const was = old && `was ${[old.title !== item.title && old.title, ...said(old)].filter(Boolean).join(", ")}`;
+    return [item.title + (old ? ", corrected" : ""), [...said(item), made, was]];
   }
   const when = at(timeOf(item), item.wall_s);
   if (item.action) return [item.title, [when, item.words, `by ${item.by}`]];
-  if (!item.priority) return [item.title, [when, duration(item.end_s - item.start_s)]];
+  if (!item.priority) {
+    const fate = item.rejected ? "rejected" : item.kind !== item.recorded_as && `renamed from ${item.recorded_title.toLowerCase()}`;
+    return [item.title, [when, duration(item.end_s - item.start_s), fate]];
+  }
   // A pause is announced near its end, so its own length, in the detail, is the one to show.
   const lasted = item.end_s !== null ? item.alarm !== "pause" && duration(item.lasted_s) : subject.earlier ? "to the end" : "still active";
   const verdict = verdictOn(item);
   return [`${MARKS[item.priority]} ${item.title}`, [when, lasted, item.detail, verdict && `judged ${verdict.true_alarm}`]];
 }
 
+const isVoid = (item) => Boolean(item.rejected || (item.maker && item.kind !== "withdraw" && !stands(item)));
+
 function makeRow(item) {
   const [title, notes] = describe(item);
-  const row = element("button", { className: "row", item }, element("span", {}, title), element("small", {}, sentence(notes.filter(Boolean).join(" · "))));
+  const row = element("button", { className: isVoid(item) ? "row void" : "row", item }, element("span", {}, title), element("small", {}, sentence(notes.filter(Boolean).join(" · "))));
   row.onclick = () => {
     choose(row.item);
     if ((item.start_s ?? item.time_s) !== null) onChoice(timeOf(item), !item.priority && "start_s" in item);
@@ -123,7 +135,7 @@ function draw() {
   const [before, items] = [rows, all.get(filter.value)];
   rows = new Map();
   for (const item of items.slice(...page)) {
-    let key = JSON.stringify([item, isUnsaved(item), item.priority && verdictOn(item)?.words, list.clientWidth, subject.clock.wall(timeOf(item))]);
+    let key = JSON.stringify([item, isVoid(item), isUnsaved(item), item.priority && verdictOn(item)?.words, list.clientWidth, subject.clock.wall(timeOf(item))]);
     while (rows.has(key)) key += " again";
     rows.set(key, before.get(key) ?? makeRow(item));
   }
@@ -144,7 +156,7 @@ export async function refreshLog() {
   const answers = await Promise.all(readers.map((read) => read()));
   if (answers.includes(null)) return;
   data = answers[0].empty ? null : Object.assign({}, ...answers);
-  if (chosen?.maker && !data?.labels.some(({ id }) => id === chosen.id)) chosen = null; // it was corrected or withdrawn
+  if (chosen?.maker && !stands(chosen)) chosen = null; // it was corrected or withdrawn
   draw();
 }
 

@@ -2,12 +2,13 @@
 
 import { view as beat } from "./beat.js";
 import { Refusal, box, connect, wordsOf } from "./box.js";
-import { followAlarms, followStay } from "./dialogs.js";
+import "./corrections.js";
+import { followAlarms, followStay, forgetPatients } from "./dialogs.js";
 import { restoreDisplay } from "./display.js";
 import { backToLive } from "./earlier.js";
 import "./export.js";
 import { showHeader } from "./header.js";
-import { labelEvents } from "./labels.js";
+import { followLabels, labelEvents } from "./labelled.js";
 import "./limits.js";
 import { showLive, view as live } from "./live.js";
 import { view as matrix } from "./matrix.js";
@@ -92,10 +93,18 @@ function onMessage(message) {
   followAlarms(status);
   if (status.stay.id !== liveStay) backToLive();
   liveStay = status.stay.id;
-  if (!followSubject() && isDue()) refresh(false);
+  followLabels(status);
+  if (followSubject()) document.body.classList.remove("lost");
+  else if (tones) refresh(true).then(() => document.body.classList.toggle("lost", !box.status));
+  else if (isDue()) refresh(false);
 }
 
 function onLost() {
+  document.body.classList.add("lost");
+  if (box.refused) {
+    subject.choose(null);
+    forgetPatients();
+  }
   showHeader(null);
   showLive(null);
   clear();

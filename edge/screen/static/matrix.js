@@ -9,6 +9,7 @@ import { openStrip } from "./review.js";
 import { lookBack, movingWindow, subject } from "./subject.js";
 
 const MISSING = -128;
+const FINGER_PX = 16;
 const WARM = [[0, 0, 0], [150, 30, 20], [245, 130, 20], [255, 245, 170]];
 const COOL = [[0, 0, 0], [20, 60, 150], [30, 160, 235], [200, 245, 255]];
 const read = lookBack("matrix");
@@ -16,6 +17,7 @@ const canvas = $("#matrix-canvas");
 let span_s = 600;
 let drawn = null;
 
+const isAboutPatient = ({ alarm: name }) => box.about.alarms.some(({ alarm, kind }) => alarm === name && kind === "patient");
 const redraw = () => refresh().catch(() => draw({}));
 const moving = movingWindow(["#matrix-back", "#matrix-on", "#matrix-now"].map((id) => $(id)), () => span_s, redraw);
 choices("#matrix-span", { "2 min": 120, "10 min": 600, "1 h": 3600, "6 h": 21600, "24 h": 86400 }, span_s, (chosen) => {
@@ -23,11 +25,18 @@ choices("#matrix-span", { "2 min": 120, "10 min": 600, "1 h": 3600, "6 h": 21600
   redraw();
 });
 $("#matrix-lead").onchange = redraw;
+/** A finger covers minutes of a long span, so it takes the longest silence beneath it, or else a high alarm. */
 canvas.onclick = ({ offsetX }) => {
-  if (!drawn || offsetX < drawn.left) return;
-  const time_s = drawn.timeAt(offsetX);
-  const inGap = drawn.beatless.some(([from_s, to_s]) => from_s < time_s && time_s < to_s);
-  openStrip(inGap ? time_s : (drawn.times_s.findLast((at) => at <= time_s) ?? time_s));
+  if (!drawn || offsetX < drawn.left - FINGER_PX) return;
+  const [first_s, time_s, last_s] = [-FINGER_PX, 0, FINGER_PX].map((aside) => drawn.timeAt(offsetX + aside));
+  const isNear = (from_s, to_s) => from_s < last_s && to_s > first_s;
+  const alarms = drawn.alarms.filter(({ priority, start_s, end_s }) => priority === "high" && isNear(start_s, end_s ?? Infinity));
+  const alarmed = ([from_s, to_s]) => alarms.some((each) => isAboutPatient(each) && each.start_s < to_s + 1 && (each.end_s ?? Infinity) > from_s);
+  const [gap] = drawn.beatless.filter((each) => isNear(...each)).sort((a, b) => alarmed(b) - alarmed(a) || b[1] - b[0] - (a[1] - a[0]));
+  const alarm = alarms.find(({ start_s }) => start_s > first_s);
+  if (gap) openStrip(gap[0] > first_s ? gap[0] + 2 : Math.max(Math.min(time_s, gap[1] - 2), gap[0] + 2));
+  else if (alarm) openStrip(alarm.start_s, true);
+  else openStrip(drawn.times_s.findLast((at) => at <= time_s) ?? time_s);
 };
 
 function shade(level) {
@@ -72,7 +81,7 @@ function draw(data) {
     polyline(pen, [[x(at), frame.height], [x(at), frame.height + 3]], colour("dim"));
     label(pen, text, x(at), height - 0.45 * rem, colour("dim"), "center");
   }
-  drawn = { left: frame.left, times_s, beatless, timeAt: (across) => from_s + ((across - frame.left) / frame.width) * (to_s - from_s) };
+  drawn = { left: frame.left, times_s, beatless, alarms: data.alarms, timeAt: (across) => from_s + ((across - frame.left) / frame.width) * (to_s - from_s) };
   const without_s = beatless.reduce((sum, [start_s, end_s]) => sum + end_s - start_s, 0);
   const scale = times_s.length && `Warm is positive, cool negative${subject.stream.calibrated ? `, up to ${(data.full_uv / 1000).toFixed(1)} mV` : ""}`;
   const notes = [`From ${subject.clock.fullText(from_s, false)}`, scale, without_s && `Grey: ${duration(without_s)} without beats`, "Tap for the strip."];

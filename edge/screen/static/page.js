@@ -26,6 +26,18 @@ export function choices(selector, options, chosen, onChoice) {
   $(selector).replaceChildren(...buttons);
 }
 
+const NEW_MEANING_MS = 1000;
+
+/** A key that has just taken another meaning rests, so that a press meant for the old one does nothing. */
+export function setMeaning(key, meaning) {
+  if (key.meaning !== undefined && key.meaning !== meaning) {
+    key.disabled = true;
+    clearTimeout(key.resting);
+    key.resting = setTimeout(() => (key.disabled = false), NEW_MEANING_MS);
+  }
+  key.meaning = meaning;
+}
+
 let toastTimer;
 /** A `failure` stays for half a minute, or until it is touched. With no text, any toast goes. */
 export function toast(text, failure = false) {

@@ -13,16 +13,19 @@ defineDialog("admit-dialog", {
   submit: (form, stay) => act("admit", stay, { ...typed(form), ...patientFields(form), paced: form.elements.paced.checked }),
 });
 
+let opened = null;
+
 defineDialog("name-dialog", {
   open({ elements }) {
-    const { name, patient_id, paced } = box.last.stay;
+    const { name, patient_id, paced } = (opened = box.last.stay);
     [elements.name.value, elements.patient_id.value, elements.paced.checked] = [name, patient_id, paced];
   },
   shown: offerKeyboard,
+  /** Only what was changed is sent, so that it undoes nothing that another screen did meanwhile. */
   async submit(form, stay) {
-    const [before, now, paced] = [box.last.stay, typed(form), form.elements.paced.checked];
-    if (now.name !== before.name || now.patient_id !== before.patient_id) await act("patient", stay, now);
-    if (paced !== before.paced) await act("limits", stay, { paced });
+    const [changed, paced] = [Object.entries(typed(form)).filter(([field, text]) => text !== opened[field]), form.elements.paced.checked];
+    if (changed.length) await act("patient", stay, Object.fromEntries(changed));
+    if (paced !== opened.paced) await act("limits", stay, { paced });
   },
 });
 

@@ -7,10 +7,15 @@ import { element } from "./page.js";
 export function timePicker(holder, clock, end_s, { onChange = () => {}, endsSpan = false } = {}) {
   const minutes_s = [0, ...clock.roundTimes(1e-3, end_s, 60), end_s];
   const hours = new Map();
+  let [stepsBack, latest_s] = [0, -Infinity];
   for (const at of minutes_s) {
+    // A clock that was set back shows some minutes twice, and each time needs a place in the list.
+    stepsBack += clock.wall(at) < latest_s - 1;
+    latest_s = clock.wall(at);
+    const again = stepsBack ? ` (set back${stepsBack > 1 ? ` ${stepsBack}×` : ""})` : "";
     const anchor = clock.anchorAt(at);
     const [hour, minute] = clock.text(at).split(":");
-    const name = clock.elapsed ? `${hour} h elapsed` : `${dayText(clock.wall(at), anchor)}, ${hour} h ${anchor.zone}`;
+    const name = clock.elapsed ? `${hour} h elapsed` : `${dayText(clock.wall(at), anchor)}, ${hour} h ${anchor.zone}${again}`;
     if (!hours.has(name)) hours.set(name, new Map());
     if (!hours.get(name).has(minute) || (endsSpan && at === end_s)) hours.get(name).set(minute, at);
   }

@@ -1,41 +1,32 @@
 // The resuscitation panel: the timer, what has been given, and the keys that log it.
+// It stays until the resuscitation ends, also once the buzzer is back.
 
-import { get } from "./box.js";
 import { countdown } from "./clock.js";
+import { liveLabels } from "./labelled.js";
 import { $, setText } from "./page.js";
 
 const WARN_BEFORE_S = 60;
-const RETRY_MS = 2000;
+const RHYTHMS = { asystole: "Asystole", pea: "PEA", vf: "VF", vt: "VT", unknown: "Unknown" };
 
-let log = { key: null, labels: [] };
-
-/** The log is read again whenever the box has saved something. */
-async function followLog({ stay, saved_id }) {
-  const key = `${stay.id} ${saved_id}`;
-  if (key === log.key) return;
-  log = { key, stay: stay.id, labels: log.stay === stay.id ? log.labels : [] };
-  try {
-    const { labels } = await get("labels", { stay: stay.id });
-    if (log.key === key) log.labels = labels;
-  } catch {
-    setTimeout(() => log.key === key && (log.key = null), RETRY_MS);
-  }
-}
+const arrestLabel = () => liveLabels()?.labels.find(({ id }) => id === liveLabels().attempt_arrest);
+$("#first-rhythm").moment = () => ({ label: arrestLabel() });
 
 export function showResuscitation(status) {
-  const attempt = status?.resuscitation;
-  $("#resuscitation").hidden = !attempt;
+  const [attempt, said] = [status?.attempt, liveLabels()];
+  $("#resuscitation").hidden = $("#stop-resuscitation").disabled = !attempt;
   $("#risk").hidden = Boolean(attempt);
-  setText("#resuscitation-key", attempt ? "Stop resuscitation" : "Start resuscitation");
-  $("#resuscitation-key").dataset.body = JSON.stringify({ on: !attempt });
+  $("#live").classList.toggle("resuscitating", Boolean(attempt));
+  for (const place of document.querySelectorAll(".dnr")) place.hidden = !said?.patient.dnr;
   if (!attempt) return;
-  followLog(status);
-  setText("#resuscitation-timer", countdown(attempt.elapsed_s));
-  setText("#renew small", `${countdown(attempt.expires_in_s)} left`);
+  const arrest = arrestLabel();
+  const since_s = Math.min(attempt.start_s, arrest?.time_s ?? Infinity);
+  setText("#resuscitation-timer", countdown(attempt.elapsed_s + attempt.start_s - since_s));
+  setText("#renew small", attempt.expires_in_s ? `${countdown(attempt.expires_in_s)} left` : "buzzer on");
   $("#renew").classList.toggle("primary", attempt.expires_in_s <= WARN_BEFORE_S);
+  setText("#first-rhythm small", RHYTHMS[arrest?.rhythm] ?? "not stated");
   for (const kind of ["shock", "adrenaline"]) {
-    const times_s = log.labels.filter((label) => label.kind === kind && label.time_s >= attempt.start_s - 1).map((label) => label.time_s);
+    const times_s = (said?.labels ?? []).filter((label) => label.kind === kind && label.time_s >= since_s - 1).map((label) => label.time_s);
     const ago_s = Math.max(status.clock.time_s - Math.max(...times_s), 0);
-    setText(`#${kind} small`, times_s.length ? `${times_s.length}× · ${countdown(ago_s)} ago` : "none yet");
+    setText(`#${kind} small`, !said ? "…" : times_s.length ? `${times_s.length}× · ${countdown(ago_s)} ago` : "none yet");
   }
 }

@@ -4,8 +4,8 @@ import { box, wordsOf } from "./box.js";
 import { defineDialog } from "./dialogs.js";
 import { mark } from "./labels.js";
 import { chooseLeads } from "./leads.js";
-import { awaitsDisk, chosenAlarm, chosenLabel, forgetChoice, refreshLog, resetLog, showInLog, verdictOn, whenChosen, whenDrawn } from "./log.js";
-import { $, choices, colour, figure, label, polyline, setText, surface, toast } from "./page.js";
+import { awaitsDisk, chosenAlarm, chosenEpisode, chosenLabel, forgetChoice, refreshLog, resetLog, showInLog, verdictOn, whenChosen, whenDrawn } from "./log.js";
+import { $, choices, colour, figure, label, polyline, setMeaning, setText, surface, toast } from "./page.js";
 import { timePicker } from "./picker.js";
 import { drawStrip } from "./strip.js";
 import { lookBack, subject } from "./subject.js";
@@ -29,15 +29,18 @@ $("#strip-place").oninput = ({ target }) => {
   goTo(Number(target.value));
 };
 whenChosen((time_s, isOnset) => {
-  state.mark_s = time_s;
+  Object.assign(state, { mark_s: time_s, sought_s: null });
   goTo(time_s - (isOnset ? 1 - ALARM_AT_SHARE : ALARM_AT_SHARE) * state.length_s);
 });
 
 const verdictKeys = [...$("#verdict").children];
 whenDrawn(() => {
   const alarm = chosenAlarm();
-  [$("#verdict").hidden, $("#strip-label").hidden] = [!alarm, Boolean(alarm)];
-  for (const key of verdictKeys) key.ariaPressed = String(Boolean(alarm) && String(verdictOn(alarm)?.true_alarm) === key.dataset.verdict);
+  [$("#verdict").hidden, $("#strip-correct").hidden] = [!alarm, !chosenEpisode()];
+  for (const key of verdictKeys) {
+    key.ariaPressed = String(Boolean(alarm) && String(verdictOn(alarm)?.true_alarm) === key.dataset.verdict);
+    setMeaning(key, key.ariaPressed);
+  }
   setText("#strip-label", chosenLabel() ? "Correct" : "Mark");
 });
 for (const key of verdictKeys) {
@@ -50,7 +53,7 @@ for (const key of verdictKeys) {
     mark(subject.stay.id, fields).catch((error) => toast(`The verdict was not saved. ${wordsOf(error)}`, true));
   };
 }
-$("#strip-label").moment = () => (chosenLabel() ? { label: chosenLabel() } : { span: shownSpan() });
+$("#strip-label").moment = () => (chosenLabel() ? { label: chosenLabel() } : { span: state.strip && shownSpan(), alarm: chosenAlarm() });
 
 const lastStart = () => Math.max(subject.end_s - state.length_s - (box.status?.receiving && !subject.earlier ? SAVED_AFTER_S : 0), 0);
 const shownStart = () => Math.max(Math.min(state.start_s ?? Infinity, lastStart()), 0);
@@ -93,7 +96,8 @@ async function refreshStrip() {
 
 function show(strip) {
   state.strip = strip;
-  $("#strip-label").disabled = $("#strip-export").disabled = $("#log [data-dialog]").disabled = !strip;
+  $("#strip-label").disabled = !subject.stay?.id;
+  $("#strip-export").disabled = $("#log [data-dialog]").disabled = !strip;
   setText("#strip-when", strip ? subject.clock.fullText(strip.start_s) : "");
   draw(null);
 }

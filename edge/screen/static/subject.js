@@ -11,21 +11,21 @@ export const subject = {
   /** Fires `change` when another stay is chosen. */
   events: new EventTarget(),
   get stay() {
-    return this.earlier ?? box.status?.stay;
+    return this.earlier ?? box.last?.stay;
   },
   get stream() {
-    return (this.earlier ?? box.status)?.stream;
+    return (this.earlier ?? box.last)?.stream;
   },
   get end_s() {
-    return this.earlier?.length_s ?? box.status?.time_s ?? 0;
+    return this.earlier?.length_s ?? box.last?.time_s ?? 0;
   },
   /** It runs on while no samples come. */
   get present_s() {
     return this.earlier?.length_s ?? box.last?.clock.time_s ?? 0;
   },
-  /** Whatever was drawn under another key belongs to someone else, or is not known to be true. */
+  /** Whatever was drawn under another key belongs to someone else. */
   get key() {
-    return JSON.stringify([Boolean(box.status), this.stay?.id, Boolean(this.stream)]);
+    return JSON.stringify([this.stay?.id, Boolean(this.stream)]);
   },
   choose(earlier) {
     this.earlier = earlier;
@@ -37,18 +37,19 @@ export function identity({ id, name, patient_id }) {
   return [name || (id ? "Unnamed patient" : "No patient"), patient_id].filter(Boolean).join(" · ");
 }
 
-/** A `get` for the subject. It gives { empty: true } with no stay, and null if a later call or stay overtook it. */
+/** A `get` for the subject. It gives { empty: true } with no stay, and null if the box is lost or a later call or stay overtook it. */
 export function lookBack(route) {
   let calls = 0;
   return async (query = {}) => {
     const [call, key] = [++calls, subject.key];
-    if (!box.status || !subject.stay.id) return { empty: true };
+    if (!subject.stay?.id) return { empty: true };
+    if (!box.status) return null;
     const isWanted = () => call === calls && key === subject.key;
     const data = await get(route, { ...query, stay: subject.stay.id }).catch((error) => {
       if (isWanted()) throw error;
     });
     if (!isWanted()) return null;
-    subject.clock = new Clock(data.clock, data.replay, box.status.clock.doubtful);
+    subject.clock = new Clock(data.clock, data.replay, box.last.clock.doubtful);
     return data;
   };
 }

@@ -11,6 +11,7 @@ const RISK = chartRow("Arrest risk", "");
 const BLOCKS = [["this block", "#ffffff1c"], ["the block before", "#ffffff0e"]];
 const PRIORITIES = ["low", "medium", "high"];
 const RATE = "minute_hr_bpm";
+const MEAN_RATE = "hr_bpm"; // of five minutes, so it would give a minute of VF a normal rate
 const FRESH_S = 180;
 const FINGER_PX = 10;
 const read = lookBack("trends");
@@ -46,7 +47,7 @@ async function refresh() {
 function show(answer) {
   data = answer;
   if (!metrics.length && box.about) {
-    metrics = box.about.metrics.map((metric) => ({ ...metric, ...chartRow(metric.label, metric.unit) }));
+    metrics = box.about.metrics.filter(({ name }) => name !== MEAN_RATE).map((metric) => ({ ...metric, ...chartRow(metric.label, metric.unit) }));
     $("#trend-charts").prepend(...metrics.map((metric) => metric.row));
   }
   const from_s = Math.max((data?.to_s ?? 0) - hours * 3600, 0);
