@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from tools.datasets.job import Job
-from tools.datasets.reference import rhythm_spans, within
+from tools.datasets.reference import rhythm_spans
+from tools.evaluation.by_time import seconds_tally
 from tools.evaluation.play import play, play_marks
 
 DATABASES = {"rr/afdb": "qrs", "rr/ltafdb": "atr", "mitdb": None}
@@ -14,15 +15,16 @@ DATABASES = {"rr/afdb": "qrs", "rr/ltafdb": "atr", "mitdb": None}
 
 
 def seconds(annotator: str | None, path: Path) -> list[list[int]]:
-    """True and false positives and negatives, in seconds: of the episodes, then of the alarm."""
+    """Seconds found, missed, false and clear: of the episodes, then of the alarm. Flutter is neither."""
     played = play_marks(path, annotator) if annotator else play(path)
-    times_s = np.arange(0.5, played.duration_s)
-    times_s = times_s[~within(times_s, rhythm_spans(path, {"AFL"}, played.duration_s))]
-    truth = within(times_s, rhythm_spans(path, {"AFIB"}, played.duration_s))
-    return [
-        [int(kind.sum()) for kind in (truth & ours, truth & ~ours, ~truth & ours, ~truth & ~ours)]
-        for ours in (within(times_s, played.spans("af")), within(times_s, played.alarms("af")))
-    ]
+    marked, flutter = (rhythm_spans(path, {name}, played.duration_s) for name in ("AFIB", "AFL"))
+    rows = []
+    for ours in (played.spans("af"), played.alarms("af")):
+        tally, excused = (seconds_tally(spans, ours, played.duration_s) for spans in (marked, flutter))
+        false_s = tally.false - excused.found
+        clear_s = played.duration_s - excused.found - excused.missed - tally.found - tally.missed - false_s
+        rows.append([round(each) for each in (tally.found, tally.missed, false_s, clear_s)])
+    return rows
 
 
 def run(job: Job) -> None:
