@@ -8,10 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from edge.errors import InputError
 from edge.records.annotations import AAMI_CLASS
-from edge.records.wfdb_header import DECODE_ERRORS
 from edge.results.marks import Mark
+from edge.scoring.mit_format import read_marks
 
 MATCH_S = 0.15
 LEARNING_S = 300.0
@@ -155,20 +154,8 @@ def _spans(states: Iterable[tuple[int, bool]]) -> list[Span]:
 
 
 def _read_file(path: Path, rate_hz: float) -> list[Annotation]:
-    import wfdb
-
-    damaged = InputError(f"{path}: not a WFDB annotation file, or one that is cut short; write it again")
-    # Any bytes can be read as marks, so only the word that ends the format tells another kind of file.
-    if not path.read_bytes().endswith(b"\0\0"):
-        raise damaged
-    try:
-        read = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
-    except DECODE_ERRORS as error:
-        raise damaged from error
-    samples = (read.sample * (rate_hz / (read.fs or rate_hz))).round().astype(int).tolist()
-    rows = zip(samples, read.symbol, read.aux_note, read.subtype.tolist(), strict=True)
+    rows, own_rate_hz = read_marks(path)
+    scale = rate_hz / (own_rate_hz or rate_hz)
     return [
-        Annotation(sample, symbol, note.rstrip("\0"), subtype)
-        for sample, symbol, note, subtype in rows
-        if isinstance(symbol, str)  # a code that WFDB does not define has no symbol
+        Annotation(round(sample * scale), symbol, note, subtype) for sample, symbol, note, subtype in rows
     ]

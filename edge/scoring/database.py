@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -91,14 +92,27 @@ class _Scorer:
             return None
 
 
+_worker_tasks: list[Callable[[], _Scored]] = []
+
+
+def _start_worker(tasks: Sequence[Callable[[], _Scored]]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C then ends each without a traceback
+    _worker_tasks[:] = tasks
+
+
+def _do_task(number: int) -> _Scored:
+    return _worker_tasks[number]()
+
+
 def _each(scorer: _Scorer, references: Sequence[Reference], jobs: int) -> Iterator[_Scored]:
     if (jobs := min(jobs, len(references))) == 1:
         yield from map(scorer, references)
         return
     start = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(jobs, start, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+    # Forked workers inherit the references, which take longer to send than to score.
+    pool = ProcessPoolExecutor(jobs, start, _start_worker, ([partial(scorer, each) for each in references],))
     try:
-        yield from pool.map(scorer, references)
+        yield from pool.map(_do_task, range(len(references)))
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from edge.records import Record
@@ -74,7 +75,7 @@ def _trace(lead_uv: np.ndarray, rate_hz: float, zero: int) -> str:
     pieces = []
     for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
         y = np.rint(zero - (lead_uv[run] - middle_uv) / _UV).astype(int)
-        steps = str(np.diff(y).tolist())[1:-1].replace(", ", " 1,")
+        steps = msgspec.json.encode(np.diff(y).tolist())[1:-1].decode().replace(",", " 1,")
         pieces.append(f"M{run[0]},{y[0]}" + f"l1,{steps}" * bool(steps))
     return f'<path class="trace" transform="scale({_PER_S / rate_hz:.6f} 1)" d="{"".join(pieces)}"/>'
 

@@ -3,7 +3,9 @@
 import json
 
 import pytest
+import wfdb
 
+from edge.scoring.mit_format import read_marks
 from edge.scoring.result import read_result
 from tests.support import forebeat
 
@@ -92,3 +94,13 @@ def test_episodes(result, printed, kind):
 def test_gross(result, printed):
     for key, value in json.loads((printed / "gross.json").read_text()).items():
         assert round(result.gross[key], 2 * isinstance(value, float)) == value, key
+
+
+@pytest.mark.parametrize("file", ["mitdb/203.atr", "cudb/cu01.atr", "vfdb/426.atr", "ltst-st/s20021a.sta"])
+def test_annotation_files_are_read_as_the_wfdb_package_reads_them(data, file):
+    path = data / file
+    theirs = wfdb.rdann(str(path.with_suffix("")), path.suffix[1:])
+    notes = [note.rstrip("\0") for note in theirs.aux_note]
+    rows, rate_hz = read_marks(path)
+    assert rows == list(zip(theirs.sample, theirs.symbol, notes, theirs.subtype, strict=True))
+    assert rate_hz in (None, theirs.fs)
