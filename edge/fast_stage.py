@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable
 import numpy as np
 from msgspec.structs import replace
 
-from edge.ecg._detector import Found, Spike, Tick
+from edge.ecg._detector import Detection, Spike, Tick
 from edge.ecg.detector import load_weights, make_detector
 from edge.ecg.memory import pack_memory, unpack_memory
 from edge.ecg.network_file import Weights
@@ -14,7 +14,7 @@ from edge.errors import InputError
 from edge.events import Event
 from edge.events.beats import Beat, Label, Strip, Vitals
 from edge.rhythm.arbiter import Arbiter
-from edge.rhythm.evidence import Moment, Seen
+from edge.rhythm.evidence import BeatEvidence, SignalState
 from edge.rhythm.rhythm import Rhythm
 from edge.rhythm.signal import SignalEvidence
 from edge.samples import MISSING, NO_ELECTRODE, Block, Counts, Electrode, StreamInfo
@@ -123,9 +123,9 @@ class FastStage(_Stage):
         if "vf" in claimed or ("vt" in claimed and not wide_is_normal):
             return False
         if in_vt := "vt" in claimed:
-            self._signal.belief.accept(self._rhythm.rate.hr_bpm or 0.0)
+            self._signal.vouching.give(self._rhythm.rate.hr_bpm or 0.0)
             self._rhythm.ventricular.forget()
-        self._forget_shapes(vouched=in_vt or bool(self._signal.belief.accepted_bpm))
+        self._forget_shapes(vouched=in_vt or bool(self._signal.vouching.rate_bpm))
         return True
 
     def begin_epoch(self) -> None:
@@ -135,18 +135,19 @@ class FastStage(_Stage):
 
     def learned(self) -> bytes:
         """What has been learned of this patient's beats, for `restore` after a restart."""
-        return pack_memory(self.info, self._detector.save(), self._signal.belief.accepted_bpm)
+        return pack_memory(self.info, self._detector.save(), self._signal.vouching.rate_bpm)
 
     def restore(self, learned: bytes) -> bool:
         """False, with nothing changed, if it is damaged or comes from other leads or another detector."""
         memory = unpack_memory(self.info, learned)
         if memory is None or not self._detector.restore(memory.shapes):
             return False
-        self._signal.belief.accepted_bpm = memory.accepted_bpm
+        self._signal.vouching.rate_bpm = memory.accepted_bpm
         return True
 
     def _forget_shapes(self, vouched: bool = False) -> None:
         self._detector.relearn(vouched)
+        self._rhythm.own_beats.forget()
         self._strips.relearned = True
 
     def _take(self, counts: Counts, spoiled: list[int]) -> None:
@@ -154,11 +155,11 @@ class FastStage(_Stage):
         self._count += len(counts)
         self._judge(self._detector.feed(counts, self._ignored))
 
-    def _judge(self, findings: Iterable[Found | Tick | Spike]) -> None:
+    def _judge(self, findings: Iterable[Detection | Tick | Spike]) -> None:
         arbiter, signal = self._arbiter, self._signal
         for found in findings:
             arbiter.now_s = found.now_s
-            if isinstance(found, Found):
+            if isinstance(found, Detection):
                 signal.beat(found)
             elif isinstance(found, Spike):
                 signal.spike(found)
@@ -216,11 +217,15 @@ class MarkedStage(_Stage):
             if gap:
                 self._gaps.end("unreadable", time_s)
             elif time_s - last_s > arbiter.settings.limits.pause_s:
-                self._rhythm.moment(Moment(time_s, 0.0, time_s - last_s, still=True))
+                self._rhythm.state(SignalState(time_s, 0.0, time_s - last_s, still=True))
             rr_s = time_s - last_s if self._begun and not gap else None
             beat = Beat(time_s, label, rr_s and 1000 * rr_s, dominant=label in "NS")
             arbiter.events.append(beat)
-            self._rhythm.beat(Seen(time_s, label, rr_s, ventricular=float(label == "V"), odd=label == "V"))
+            self._rhythm.beat(
+                BeatEvidence(
+                    time_s, label, rr_s, label == "S", ventricular=float(label == "V"), odd=label == "V"
+                )
+            )
             self._strips.add_beat(beat)
             self._last_s, self._begun = time_s, True
         return arbiter.take_events()
@@ -232,7 +237,7 @@ class MarkedStage(_Stage):
     def _pass_second(self, gap: bool) -> None:
         rhythm = self._rhythm
         self._arbiter.now_s = now_s = float(self._second)
-        rhythm.moment(Moment(now_s, float(not gap), now_s - self._last_s, still=not gap))
+        rhythm.state(SignalState(now_s, float(not gap), now_s - self._last_s, still=not gap))
         rhythm.second()
         self._close_second(Vitals(now_s, rhythm.hr_bpm(), (not gap,), rhythm=rhythm.name()))
         self._second += 1

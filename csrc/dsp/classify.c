@@ -15,11 +15,15 @@
 #define SAME_P 0.5f
 #define STEADY 0.07f      /* the mean change from one interval to the next, as a fraction */
 #define SINUS_SPREAD 0.2f /* how far an interval may lie from the resting one, as a fraction */
-#define UNSUSPECTED 0.1f
+#define ORDINARY_VT_SHARE 0.1f
 #define CLEAR_QUALITY 0.8f
 #define DOMINANT_SIMILARITY 0.9f
+#define LONG_KNOWN_BEATS 32
+#define LONGEST_REPEAT FB_MS(2200)
+#define HALF_HIDDEN 0.55f
+#define REPEATED_SIMILARITY 0.85f
 #define LEVEL_PULL 0.12f /* a lead's level follows its beats over about eight */
-#define SUSPICION_BEATS 4096.0f
+#define VT_SHARE_BEATS 4096.0f
 #define FAINT_UV 10.0f
 #define P_FROM (-72) /* where a P wave lies, in samples from the QRS's centre */
 #define P_LEN 56
@@ -70,7 +74,7 @@ static int is_conducted(const fb_patient *patient, const fb_cut *cut, const fb_s
     const float lateness = fb_patient_log_ratio(patient, (float)(cut->centre - patient->last_at), patient->resting);
     return patient->dominant && shape->count > RECHECK_BEATS && shape->p_wave > REPEATING_P &&
            shape->unsteadiness < STEADY && fabsf(lateness) < SINUS_SPREAD &&
-           fb_shared_p_wave(cut, shape, patient->dominant) > SAME_P && shape->suspicion < UNSUSPECTED;
+           fb_shared_p_wave(cut, shape, patient->dominant) > SAME_P && shape->vt_share < ORDINARY_VT_SHARE;
 }
 
 /* Fills in FB_CLASSES chances. Returns the chance that the beat, if it is of the normal class, is an early one. */
@@ -115,9 +119,20 @@ static void suspect(fb_detector *detector, fb_shape *shape, float interval, fb_e
     if (odd || !fb_detector_is_calm(detector))
         memcpy(beat->rhythm, fb_detector_view(detector)->rhythm, sizeof beat->rhythm);
     const float ventricular = beat->rhythm[FB_TACHYCARDIA] + beat->rhythm[FB_FIBRILLATION];
-    shape->suspicion += (ventricular - shape->suspicion) / fb_min((float)shape->count, SUSPICION_BEATS);
-    beat->suspicion = shape->suspicion;
-    beat->n_alike = shape->count;
+    shape->vt_share += (ventricular - shape->vt_share) / fb_min((float)shape->count, VT_SHARE_BEATS);
+    beat->template_vt_share = shape->vt_share;
+    beat->template_beats = shape->count;
+}
+
+/* Waves of fibrillation match a shape by chance, but seldom twice running. A blip may half hide a true beat. */
+static void note_repeat(fb_detector *detector, const fb_shape *shape, const fb_match *dominant, const fb_match *own,
+                        int64_t centre, int64_t interval) {
+    const int repeats = own->similarity > REPEATED_SIMILARITY;
+    const int usual = dominant->shape && dominant->shape->count > LONG_KNOWN_BEATS &&
+                      dominant->similarity > HALF_HIDDEN && !detector->fibrillates_behind_machine;
+    if (usual || shape->count > LONG_KNOWN_BEATS || (repeats && detector->last_repeated && interval < LONGEST_REPEAT))
+        detector->patient.last_repeated_at = centre;
+    detector->last_repeated = repeats;
 }
 
 int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
@@ -138,7 +153,7 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
 
     const int64_t centre = peak.at + own.shift, interval = centre - patient->last_at;
     *beat =
-        (fb_event){.kind = FB_BEAT, .now = front->pace.n_samples, .sureness = peak.logit, .likeness = own.similarity};
+        (fb_event){.kind = FB_BEAT, .now = front->pace.n_samples, .beat_logit = peak.logit, .template_correlation = own.similarity};
     if (shape->count) {
         beat->p_wave = p_likeness(detector, shape, centre);
         shape->p_wave += (beat->p_wave - shape->p_wave) / fb_min((float)shape->count, 8.0f);
@@ -156,12 +171,17 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
         int lead = cut->leads[k];
         float size = patient->last_level[lead] = fb_envelope(front, lead, peak.bin), *level = &patient->level[lead];
         *level = *level > 0.0f ? *level + LEVEL_PULL * (fb_min(size, 3.0f * *level) - *level) : size;
-        if (patient->quality[lead] > CLEAR_QUALITY) beat->usualness = fb_max(beat->usualness, dominant.likeness[lead]);
+        beat->size_uv += cut->weight[lead] * size;
+        if (patient->quality[lead] > CLEAR_QUALITY) beat->dominant_correlation = fb_max(beat->dominant_correlation, dominant.likeness[lead]);
     }
     fb_shape_centre(shape, own.shift, front->n_leads);
     patient->last_similarity = dominant.similarity;
     fb_patient_note(patient, shape, centre, peak.logit, early * chances[FB_NORMAL], chances[FB_VENTRICULAR]);
+    note_repeat(detector, shape, &dominant, &own, centre, interval);
+    if (fb_machine_seek(&detector->machine, patient, front, shape, cut)) shape->credit = 0.0f;
+    beat->template_id = (int64_t)patient->born[shape - patient->shapes] * FB_SHAPES + (shape - patient->shapes);
+    beat->width_ms = fb_shape_spread(shape, cut) * (1000.0f / FB_RATE_HZ);
     beat->vouched = shape->vouched;
     beat->dominant = shape == patient->dominant || dominant.similarity > DOMINANT_SIMILARITY;
-    return 1;
+    return !detector->fibrillates_behind_machine || patient->last_repeated_at == centre;
 }

@@ -118,7 +118,7 @@ void fb_describe_peak(const fb_patient *patient, const fb_front *front, const fb
         out = put_timing(out, patient, cut->centre);
         *out++ = cycles < 0.5f ? 1.0f : 4.0f * fabsf(cycles - (float)(int)(cycles + 0.5f)) - 1.0f;
         *out++ = patient->last_logit / 4.0f;
-        *out++ = patient->sureness / 4.0f;
+        *out++ = patient->mean_logit / 4.0f;
         *out++ = (float)patient->n_intervals / FB_INTERVALS;
         *out++ = dominant->shape ? sqrtf(dominant->shape->share) : 0.0f;
         *out++ = other->shape ? 2.0f * sqrtf(other->shape->share) : 0.0f;

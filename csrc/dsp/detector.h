@@ -4,6 +4,7 @@
 #define FB_DETECTOR_H
 
 #include "describe.h"
+#include "sight.h"
 
 #define FB_FAST_INTERVAL FB_MS(600) /* 100 a minute */
 
@@ -17,23 +18,18 @@ typedef struct {
     int32_t kind;
     int32_t label; /* 'N', 'S', 'V', 'F' or 'Q' */
     int32_t dominant, paced, vouched;
-    int32_t n_alike;   /* the beats of its shape so far */
-    float suspicion;   /* its shape's */
-    float sureness;    /* the logit that this is a beat */
-    float ventricular; /* the chance that it is a ventricular one */
-    float likeness;    /* to its own shape, 0 for a new shape */
-    float usualness;   /* likeness to the dominant shape in the clear lead where that is greatest */
+    int64_t template_id; /* which of the patient's shapes it has. No number is used twice before a relearn */
+    int32_t template_beats;     /* of that shape so far */
+    float template_vt_share;    /* how often they came in what looked like a ventricular rhythm */
+    float template_correlation; /* 0 for a new shape */
+    float dominant_correlation; /* in the clear lead where that is greatest */
+    float width_ms;             /* the spread of the shape's QRS: only for comparing shapes */
+    float size_uv;              /* of the envelope, likewise */
+    float beat_logit;
+    float ventricular; /* the probability that it is a ventricular beat */
     float p_wave;      /* correlation of the stretch before the QRS with the shape's own */
     float p_midway;    /* the same for the best place in mid-interval, where a blocked P wave would lie */
-    /* A tick's leads, a bit for each. */
-    uint32_t whole;   /* with no gap in the last second */
-    uint32_t present; /* with most of the last second */
-    uint32_t still;   /* constant */
-    uint32_t railed;  /* overloaded */
-    uint32_t humming; /* with mains hum of millivolts, as when it hangs in the air */
-    uint32_t noisy;   /* with more noise than heart, by the context network */
-    uint32_t clear;   /* with beats that stand out and repeat */
-    uint32_t quiet;   /* mostly calm for 3 s */
+    fb_leads leads;           /* of a tick */
     float rhythm[FB_RHYTHMS]; /* the context network's chances; a calm rhythm is taken to be beating */
     double lost_s;            /* all the time so far in which no lead had samples */
 } fb_event;
@@ -55,6 +51,7 @@ typedef struct {
 typedef struct {
     fb_front front;
     fb_patient patient;
+    fb_machine machine;
     fb_nets nets;
     fb_cut cut;
     int main_lead;
@@ -62,8 +59,9 @@ typedef struct {
     fb_peak pending, runner_up; /* `at` is FB_NEVER when there is none */
     fb_context context;
     int64_t odd_until, calm_until, viewed_at, spike_at, lost_bins;
-    int best_lead, last_odd;
-    uint32_t jolted; /* leads that went still after a swing far larger than their beats */
+    int best_lead, last_odd, last_repeated;
+    int fibrillates_behind_machine; /* as of the last tick */
+    fb_sight sight;
     float rows[FB_MAX_LEADS * FB_CLASS_INPUTS];
     fb_trace *peak_trace, *beat_trace;
 } fb_detector;

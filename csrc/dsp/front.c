@@ -1,7 +1,8 @@
 #include "front.h"
 
-#define HIGHPASS_RAD_S 6.0f /* about 1 Hz: a 20 mV step has died away in a second */
 #define BRIDGE_MS 50
+#define STEPPED_HZ 180.0 /* slower samples become stairs at 250 Hz, whose corners would pass for spikes */
+#define STEPPED_BEND 0.5f /* and joined by straight lines, they bend twice as sharply at every other sample */
 #define QUIET_UV 4.0f /* an envelope below this is nothing, however quiet the lead was before */
 #define SPIKE_UV 300.0f       /* the least bend of a spike */
 #define SPIKE_OVER_USUAL 4.0f /* and how far it stands above the lead's usual bend, which muscle and hum raise */
@@ -31,7 +32,8 @@ void fb_front_init(fb_front *front, int64_t rate_num, int64_t rate_den, int n_le
     front->pace.out_left = front->out_span = rate_num;
     front->area_scale = 1.0f / (float)rate_num;
     front->bridge = (int32_t)(rate_hz * BRIDGE_MS / 1000.0);
-    front->leak = 1.0f - HIGHPASS_RAD_S / (float)rate_hz;
+    front->stepped = rate_hz < STEPPED_HZ;
+    front->leak = 1.0f - FB_HIGHPASS_RAD_S / (float)rate_hz;
     for (int lead = 0; lead < n_leads; lead++) FB_LEAD(front, uv_per_count, lead) = uv_per_count[lead];
     for (int g = 0; g < front->n_groups; g++) {
         front->group[g].gap += front->bridge + 1;
@@ -45,11 +47,11 @@ static inline fb_v4 bend_at(const fb_lead_group *group, int64_t at) {
 
 /* A pacemaker's spike bends far more sharply than its smoothed size allows a QRS to. It is replaced by a
  * straight line in the smooth signal, so that what is left is the heart's. Returns whether there may have been one. */
-static int cut_spikes(fb_lead_group *group, int64_t bin, int64_t *spike_at) {
+static int cut_spikes(fb_lead_group *group, int64_t bin, float bend_scale, int64_t *spike_at) {
     const int64_t first = FB_BIN * (bin - 2) + 1;
     fb_v4 sharpest = fb_splat(0.0f), least = fb_max4(fb_splat(SPIKE_UV), SPIKE_OVER_USUAL * group->usual_bend);
     for (int64_t at = first; at < first + FB_BIN; at++) sharpest = fb_max4(sharpest, bend_at(group, at));
-    BIN(group->bends, bin) = sharpest;
+    BIN(group->bends, bin) = sharpest * bend_scale;
     group->usual_bend += BEND_PULL * (fb_min4(sharpest, least) - group->usual_bend);
     if (!fb_any(sharpest > least)) return 0;
     for (int64_t at = first; at < first + FB_BIN; at++) {
@@ -79,9 +81,9 @@ static inline void take_envelope(fb_lead_group *group, int64_t bin) {
     BIN(group->envelope, bin) = (sum + 4.0f * BIN(paths, bin - 2)) * (1.0f / (14 * FB_BIN));
 }
 
-static float close_bin(fb_lead_group *group, int64_t bin, int64_t *spike_at) {
+static float close_bin(fb_lead_group *group, int64_t bin, float bend_scale, int64_t *spike_at) {
     const int32_t most = 1 << 30;
-    if (cut_spikes(group, bin, spike_at))
+    if (cut_spikes(group, bin, bend_scale, spike_at))
         for (int back = SETTLED_BINS - 1; back > 0; back--) take_envelope(group, bin - back);
     take_envelope(group, bin);
 
@@ -158,7 +160,7 @@ static inline fb_pace filter_group(fb_front *front, int g, const int32_t **count
             continue;
         }
         fb_v4 x = (area + highpassed * (float)pace.out_left) * front->area_scale;
-        SAMPLE(group->sharp, pace.n_samples + FB_FILTER_DELAY) = x;
+        SAMPLE(group->sharp, pace.n_samples + FB_FILTER_DELAY) = front->stepped ? 0.5f * (x + group->delay[0][0]) : x;
         for (int k = 0; k < 3; k++) {
             const fb_v4 y = x + group->delay[k][0] * NOTCH[k] + group->delay[k][1];
             group->delay[k][1] = group->delay[k][0];
@@ -182,7 +184,9 @@ int fb_front_step(fb_front *front, const int32_t **counts, const int32_t *end, u
     }
     if (front->pace.n_samples < (front->n_bins + 1) * FB_BIN) return 0;
     float salience = 0.0f;
-    for (int g = 0; g < front->n_groups; g++) salience += close_bin(&front->group[g], front->n_bins, &front->spike_at);
+    const float bend_scale = front->stepped ? STEPPED_BEND : 1.0f;
+    for (int g = 0; g < front->n_groups; g++)
+        salience += close_bin(&front->group[g], front->n_bins, bend_scale, &front->spike_at);
     BIN(front->salience, front->n_bins - SETTLED_BINS) = salience;
     front->n_bins++;
     return 1;

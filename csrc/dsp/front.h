@@ -10,6 +10,7 @@
 #define FB_MISSING (-(1 << 23))
 #define FB_RATE_HZ 250
 #define FB_MS(ms) ((ms) * FB_RATE_HZ / 1000)
+#define FB_HIGHPASS_RAD_S 6.0f /* about 1 Hz: a 20 mV step has died away in a second */
 #define FB_RING 4096         /* 16 s of signal */
 #define FB_BIN 5             /* samples in a step of the envelope */
 #define FB_BIN_RING 512      /* 10 s of envelope */
@@ -43,6 +44,7 @@ typedef struct {
     int n_leads, n_groups;
     int64_t in_span, out_span;
     int32_t bridge; /* the longest gap that is bridged, in input samples */
+    int stepped;    /* the input is so slow that its stairs are smoothed in `sharp` */
     float leak, area_scale;
     fb_pace pace;
     int64_t n_bins;

@@ -32,7 +32,7 @@
 
 void fb_patient_init(fb_patient *patient) {
     memset(patient, 0, sizeof *patient);
-    patient->last_at = patient->last_sure_at = FB_NEVER;
+    patient->last_at = patient->last_sure_at = patient->last_known_at = patient->last_repeated_at = FB_NEVER;
     patient->usual = patient->normal = patient->resting = FIRST_INTERVAL;
     for (int k = 0; k < FB_INTERVALS; k++) patient->intervals[k] = patient->usual;
     for (int lead = 0; lead < FB_MAX_LEADS; lead++) patient->quality[lead] = FIRST_QUALITY;
@@ -76,6 +76,7 @@ fb_shape *fb_patient_file(fb_patient *patient, const fb_cut *cut, const fb_match
         if (shape != patient->dominant && shape != patient->last_shape && (!rarest || shape->share < rarest->share))
             rarest = shape;
     memset(rarest, 0, sizeof *rarest);
+    patient->born[rarest - patient->shapes] = patient->n_beats;
     fb_shape_match(NULL, cut, own);
     return rarest;
 }
@@ -145,7 +146,7 @@ static void follow_vouching(fb_patient *patient, fb_shape *latest) {
 void fb_patient_note(fb_patient *patient, fb_shape *shape, int64_t at, float logit, float early, float ventricular) {
     const float interval = (float)(at - patient->last_at);
     follow_vouching(patient, shape);
-    float ordinariness = 1.0f - (float)!shape->vouched * fb_max(0.9f * shape->chances[FB_VENTRICULAR], shape->suspicion);
+    float ordinariness = 1.0f - (float)!shape->vouched * fb_max(0.9f * shape->chances[FB_VENTRICULAR], shape->vt_share);
     if (interval < LONGEST_INTERVAL) {
         float lateness = fb_patient_log_ratio(patient, interval, patient->usual);
         fb_shape *last = patient->last_shape;
@@ -160,12 +161,21 @@ void fb_patient_note(fb_patient *patient, fb_shape *shape, int64_t at, float log
     elect_dominant(patient, shape, logit > FB_SURE_LOGIT ? ordinariness : ODD_CREDIT * ordinariness);
     patient->last_shape = shape;
     patient->last_at = at;
+    patient->past[patient->n_beats++ & (FB_PAST_BEATS - 1)] = (fb_past_beat){at, (int)(shape - patient->shapes)};
+    if (shape->count > FB_KNOWN_BEATS) patient->last_known_at = at;
     patient->last_logit = fb_clip(logit, LEAST_LOGIT, MOST_LOGIT);
-    patient->sureness += QUICK_PULL * (patient->last_logit - patient->sureness);
+    patient->mean_logit += QUICK_PULL * (patient->last_logit - patient->mean_logit);
     if (logit > FB_SURE_LOGIT) patient->last_sure_at = at;
     patient->early_share += MINUTE_PULL * ((patient->last_early = early) + 1e-6f - patient->early_share);
     patient->ventricular_share +=
         MINUTE_PULL * ((patient->last_ventricular = ventricular) + 1e-6f - patient->ventricular_share);
+}
+
+const fb_shape *fb_patient_commonest(const fb_patient *patient) {
+    const fb_shape *commonest = patient->dominant;
+    for (const fb_shape *shape = patient->shapes; commonest && shape < patient->shapes + FB_SHAPES; shape++)
+        if (shape->count && shape->share > commonest->share) commonest = shape;
+    return commonest;
 }
 
 void fb_patient_save(const fb_patient *patient, fb_memory *memory) {
@@ -186,6 +196,8 @@ int fb_patient_restore(fb_patient *patient, const fb_memory *memory) {
     memcpy(patient->last_level, memory->level, sizeof memory->level);
     memcpy(patient->quality, memory->quality, sizeof memory->quality);
     patient->dominant = patient->shapes + memory->dominant;
+    patient->n_beats = FB_PAST_BEATS; /* so that new shapes come later than these */
+    for (int k = 0; k < FB_PAST_BEATS; k++) patient->past[k].at = FB_NEVER;
     patient->normal = memory->normal, patient->resting = memory->resting, patient->restored = 1;
     return 0;
 }

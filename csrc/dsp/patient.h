@@ -8,12 +8,25 @@
 #define FB_SURE_LOGIT 3.0f /* a beat with a chance of 95 % */
 #define FB_NEVER (-(INT64_C(1) << 40))
 
+#define FB_PAST_BEATS 64
+#define FB_KNOWN_BEATS 8 /* of a shape, for it to count as known */
+
+typedef struct {
+    int64_t at;
+    int shape; /* its place */
+} fb_past_beat;
+
 typedef struct {
     fb_shape shapes[FB_SHAPES];
+    int32_t born[FB_SHAPES];          /* how many beats had come before each shape's first */
+    int32_t n_beats;
+    fb_past_beat past[FB_PAST_BEATS]; /* a ring */
+    int64_t last_known_at;            /* the latest beat of a known shape */
+    int64_t last_repeated_at;         /* and of a rhythm whose beats repeat a shape */
     fb_shape *dominant, *last_shape; /* NULL until there is a beat */
     int64_t last_at, last_sure_at;   /* in samples */
     float last_logit, last_similarity;
-    float sureness;                /* the recent beats' mean logit */
+    float mean_logit;                /* the recent beats' mean logit */
     int restored;                  /* the shapes come from before a restart */
     int to_vouch;                  /* the shapes of this many more beats are vouched for */
     int n_unvouched;               /* beats in a row of other shapes */
@@ -37,6 +50,14 @@ void fb_patient_choose_leads(const fb_patient *patient, const fb_front *front, f
 fb_shape *fb_patient_file(fb_patient *patient, const fb_cut *cut, const fb_match *dominant, fb_match *own);
 /* Notes a beat's timing, after its shape has learned it and has its chances. */
 void fb_patient_note(fb_patient *patient, fb_shape *shape, int64_t at, float logit, float early, float ventricular);
+
+/* The shape with the greatest share of the last few hundred beats; NULL before the first beat. */
+const fb_shape *fb_patient_commonest(const fb_patient *patient);
+/* Whether this shape first came when the patient's beats were already known. */
+static inline int fb_patient_came_later(const fb_patient *patient, const fb_shape *shape) {
+    const fb_shape *commonest = fb_patient_commonest(patient);
+    return patient->born[shape - patient->shapes] >= patient->born[commonest - patient->shapes] + FB_KNOWN_BEATS;
+}
 
 /* What outlasts a restart. Its layout belongs to one build, so whoever stores it must check that it is the same. */
 typedef struct {

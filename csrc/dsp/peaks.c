@@ -111,6 +111,7 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
     if (!cut->n_leads) return FB_NO_BEAT;
     fb_cut_signal(cut, &detector->front, FB_PEAK_AFTER);
     fb_shape_match(patient->dominant, cut, &dominant);
+    if (fb_machine_explains(&detector->machine, patient, &detector->front, cut)) return FB_NO_BEAT;
     const int calm = fb_detector_is_calm(detector);
     if (calm && dominant.similarity > ROUTINE_SIMILARITY && waited > ROUTINE_FROM && waited < ROUTINE_TO)
         return ROUTINE_LOGIT;
@@ -134,5 +135,5 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
     const int in_t_wave = peak.at - patient->last_at < PAST_T_WAVE && waited < T_WAVE_TO;
     if (in_t_wave && view->qrs < -STRANGE_LOGIT && view->rhythm[FB_BEATING] > BEATING_CHANCE)
         return logit - T_WAVE_LOGIT;
-    return logit + BEATING_LOGIT * (view->rhythm[FB_BEATING] > BEATING_CHANCE && patient->sureness > PLAIN_LOGIT);
+    return logit + BEATING_LOGIT * (view->rhythm[FB_BEATING] > BEATING_CHANCE && patient->mean_logit > PLAIN_LOGIT);
 }

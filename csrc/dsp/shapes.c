@@ -5,6 +5,7 @@
 #define MEMORY_BEATS 12
 #define FAINT_ENERGY 100.0f /* of a slope of 2 µV: keeps ratios finite on a flat lead */
 #define PEAK_REACH 16
+#define SPREAD_POINTS 40 /* every other sample, over 320 ms */
 
 static void take_slope(const float *wave, float *slope, int n) {
     for (int i = 0; i < n; i++) slope[i] = wave[i + FB_SLOPE_SPAN] - wave[i - FB_SLOPE_SPAN];
@@ -89,6 +90,20 @@ float fb_slope_width(const float *slope) {
         top = fb_max4(top, size);
     }
     return 1.0f + fb_sum4(path) / fb_max(fb_max(top[0], top[1]), fb_max(top[2], top[3]));
+}
+
+float fb_shape_spread(const fb_shape *shape, const fb_cut *cut) {
+    float power[SPREAD_POINTS] = {0}, total = FAINT_ENERGY, middle = 0.0f, spread = 0.0f;
+    for (int k = 0; k < cut->n_leads; k++) {
+        const float *wave = shape->wave[cut->leads[k]] + FB_BEFORE - SPREAD_POINTS;
+        for (int i = 0; i < SPREAD_POINTS; i++) {
+            const float slope = wave[2 * i + FB_SLOPE_SPAN] - wave[2 * i - FB_SLOPE_SPAN];
+            power[i] += cut->weight[cut->leads[k]] * slope * slope;
+        }
+    }
+    for (int i = 0; i < SPREAD_POINTS; i++) total += power[i], middle += power[i] * (float)i;
+    for (int i = 0; i < SPREAD_POINTS; i++) spread += power[i] * fabsf((float)i - middle / total);
+    return 2.0f * spread / total;
 }
 
 static float height(const fb_shape *shape, int lead, int at) {

@@ -37,7 +37,7 @@ typedef struct {
     float unsteadiness;     /* mean size of the change from the interval before */
     float p_wave;           /* how well the stretch before the QRS repeats */
     float chances[FB_CLASSES];
-    float suspicion; /* how often its beats came in what the context network took for a ventricular rhythm */
+    float vt_share; /* how often its beats came in what the context network took for a ventricular rhythm */
     int vouched;     /* someone has said that it is this patient's normal beat */
     float width;
     float lean; /* the mean shift that its beats needed */
@@ -69,5 +69,8 @@ void fb_shape_learn(fb_shape *shape, const fb_cut *cut, const fb_match *match, i
 void fb_shape_centre(fb_shape *shape, int shift, int n_leads);
 /* The QRS's width in samples: the path that its slope covers, over its steepest slope. */
 float fb_slope_width(const float *slope);
+
+/* How far the QRS's steep parts lie from their middle, in samples. Unlike the width, it grows with a notched one. */
+float fb_shape_spread(const fb_shape *shape, const fb_cut *cut);
 
 #endif

@@ -87,6 +87,7 @@ ALARMS = {
             worse_by=30,
             explains=("tachy",),
         ),
+        Alarm("new_rhythm", "medium", "New rhythm", ruled_out_by=("vt", *_NO_RATE), clear_s=10),
         Alarm(
             "no_capture", "medium", "Pacemaker not capturing", ruled_out_by=("vf",), clear_s=10, rests_s=600
         ),
@@ -224,6 +225,7 @@ EVENTS = (
     ("tachy", "af", "extreme_tachy"),
     ("tachy", "extreme_tachy", "vt", "vf"),
     ("pvc_rate", "vt"),
+    ("pvc_rate", "new_rhythm"),
     ("noisy", "lead_off"),
     ("noisy", "asystole", "vf"),
     ("extreme_brady", "vf"),

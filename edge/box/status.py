@@ -44,7 +44,7 @@ def of(box: Snapshot, config: Config, now_s: float) -> dict[str, Any]:
         "rhythm_title": vitals and (rhythm_title(vitals.rhythm) or None),
         "alarms": [_alarm(box, shown) for shown in view.alarms],
         "buzzer": view.buzzer,
-        "audio_paused_s": math.ceil(max(view.pause_ends_s - now_s, 0)) if view.pause_ends_s else 0,
+        "audio_paused_s": max(math.ceil(view.pause_ends_s - now_s), 1) if view.pause_ends_s else 0,
         "resuscitation": _attempt(box, now_s) if box.quiet_until_s else None,
         "attempt": _attempt(box, now_s),
         "risk": _risk(box, config),

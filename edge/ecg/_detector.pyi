@@ -12,7 +12,7 @@ FRAME_INPUTS: int
 FRAME_S: float
 WEIGHT_COUNT: int
 
-class Found:
+class Detection:
     """A beat. csrc/dsp/detector.h describes the fields."""
 
     now: int
@@ -22,15 +22,18 @@ class Found:
     dominant: bool
     paced: bool
     vouched: bool
-    sureness: float
+    beat_logit: float
     ventricular: float
-    likeness: float
-    usualness: float
+    template_correlation: float
+    dominant_correlation: float
     p_wave: float
     p_midway: float
-    n_alike: int
+    template_id: int
+    template_beats: int
+    width_ms: float
+    size_uv: float
     lost_s: float
-    suspicion: float
+    template_vt_share: float
     tachycardia: float
     fibrillation: float
     standstill: float
@@ -41,7 +44,7 @@ class Tick:
     now: int
     now_s: float
     judged_s: float
-    whole: int
+    blind: int
     still: int
     railed: int
     clear: int
@@ -72,8 +75,8 @@ class Detector:
         weights: NDArray[np.float32],
         start_s: float = 0,
     ) -> None: ...
-    def feed(self, counts: NDArray[np.int32], ignored: int = 0) -> list[Found | Tick | Spike]: ...
-    def finish(self) -> list[Found]: ...
+    def feed(self, counts: NDArray[np.int32], ignored: int = 0) -> list[Detection | Tick | Spike]: ...
+    def finish(self) -> list[Detection]: ...
     def relearn(self, vouched: bool = False) -> None: ...
     def save(self) -> bytes: ...
     def restore(self, saved: bytes) -> bool: ...

@@ -1,4 +1,4 @@
-# distutils: sources = csrc/dsp/front.c csrc/dsp/context.c csrc/dsp/net.c csrc/dsp/shapes.c csrc/dsp/patient.c csrc/dsp/describe.c csrc/dsp/peaks.c csrc/dsp/classify.c csrc/dsp/detector.c
+# distutils: sources = csrc/dsp/front.c csrc/dsp/context.c csrc/dsp/net.c csrc/dsp/shapes.c csrc/dsp/patient.c csrc/dsp/describe.c csrc/dsp/peaks.c csrc/dsp/classify.c csrc/dsp/machine.c csrc/dsp/sight.c csrc/dsp/detector.c
 """The binding of csrc/dsp/detector.h."""
 
 from libc.stdint cimport int32_t, int64_t, uint32_t
@@ -12,12 +12,16 @@ cdef extern from "detector.h" nogil:
         FB_BEAT, FB_SPIKE, FB_EVENTS_PER_S, FB_OUTPUTS, FB_RATE_HZ, FB_TRACE_LEADS
         FB_BEAT_INPUTS, FB_CLASS_INPUTS, FB_FRAME, FB_FRAME_BINS, FB_FRAME_INPUTS
 
+    ctypedef struct fb_leads:
+        uint32_t present, still, railed, humming, noisy, clear, quiet, blind
+
     ctypedef struct fb_event:
-        int64_t now
+        int64_t now, template_id
         double time_s
-        int32_t kind, label, dominant, paced, vouched, n_alike
-        float suspicion, sureness, ventricular, likeness, usualness, p_wave, p_midway
-        uint32_t whole, present, still, railed, humming, noisy, clear, quiet
+        int32_t kind, label, dominant, paced, vouched, template_beats
+        float template_vt_share, template_correlation, dominant_correlation, width_ms, size_uv
+        float beat_logit, ventricular, p_wave, p_midway
+        fb_leads leads
         float rhythm[4]
         double lost_s
 
@@ -65,11 +69,12 @@ FRAME_S = FB_FRAME / <double>FB_RATE_HZ
 WEIGHT_COUNT = fb_net_weight_count()
 
 
-cdef class Found:
-    cdef readonly int64_t now
-    cdef readonly double now_s, time_s, sureness, ventricular, likeness, usualness, p_wave, p_midway
-    cdef readonly double lost_s, suspicion, tachycardia, fibrillation, standstill
-    cdef readonly int32_t n_alike
+cdef class Detection:
+    cdef readonly int64_t now, template_id
+    cdef readonly double now_s, time_s, beat_logit, ventricular, p_wave, p_midway, width_ms, size_uv
+    cdef readonly double template_vt_share, template_correlation, dominant_correlation
+    cdef readonly double lost_s, tachycardia, fibrillation, standstill
+    cdef readonly int32_t template_beats
     cdef readonly str label
     cdef readonly bint dominant, paced, vouched
 
@@ -77,7 +82,7 @@ cdef class Found:
 cdef class Tick:
     cdef readonly int64_t now
     cdef readonly double now_s, judged_s, lost_s, beating, tachycardia, fibrillation, standstill
-    cdef readonly uint32_t whole, present, still, railed, humming, noisy, clear, quiet
+    cdef readonly uint32_t present, still, railed, humming, noisy, clear, quiet, blind
 
 
 cdef class Spike:
@@ -122,20 +127,22 @@ cdef class Detector:
 
     cdef list wrap(self, const fb_event *events, int count):
         cdef list wrapped = []
-        cdef Found beat
+        cdef Detection beat
         cdef Tick tick
         cdef Spike spike
         cdef fb_event event
         for event in events[:count]:
             if event.kind == FB_BEAT:
-                beat = Found.__new__(Found)
+                beat = Detection.__new__(Detection)
                 beat.now, beat.now_s = event.now, self.start_s + <double>event.now / <double>FB_RATE_HZ
                 beat.time_s, beat.label = self.start_s + max(event.time_s, 0.0), chr(event.label)
                 beat.dominant, beat.paced, beat.vouched = event.dominant, event.paced, event.vouched
-                beat.sureness, beat.ventricular = event.sureness, event.ventricular
-                beat.likeness, beat.usualness = event.likeness, event.usualness
+                beat.beat_logit, beat.ventricular = event.beat_logit, event.ventricular
+                beat.template_id, beat.template_beats = event.template_id, event.template_beats
+                beat.template_correlation, beat.template_vt_share = event.template_correlation, event.template_vt_share
+                beat.dominant_correlation, beat.tachycardia = event.dominant_correlation, event.rhythm[1]
                 beat.p_wave, beat.p_midway = event.p_wave, event.p_midway
-                beat.suspicion, beat.n_alike, beat.tachycardia = event.suspicion, event.n_alike, event.rhythm[1]
+                beat.width_ms, beat.size_uv = event.width_ms, event.size_uv
                 beat.fibrillation, beat.standstill, beat.lost_s = event.rhythm[2], event.rhythm[3], event.lost_s
                 wrapped.append(beat)
             elif event.kind == FB_SPIKE:
@@ -147,9 +154,9 @@ cdef class Detector:
                 tick = Tick.__new__(Tick)
                 tick.now, tick.now_s = event.now, self.start_s + <double>event.now / <double>FB_RATE_HZ
                 tick.judged_s = self.start_s + event.time_s
-                tick.whole, tick.still, tick.railed = event.whole, event.still, event.railed
-                tick.present, tick.humming, tick.noisy = event.present, event.humming, event.noisy
-                tick.clear, tick.quiet, tick.lost_s = event.clear, event.quiet, event.lost_s
+                tick.present, tick.still, tick.railed = event.leads.present, event.leads.still, event.leads.railed
+                tick.humming, tick.noisy, tick.clear = event.leads.humming, event.leads.noisy, event.leads.clear
+                tick.quiet, tick.blind, tick.lost_s = event.leads.quiet, event.leads.blind, event.lost_s
                 tick.beating, tick.tachycardia = event.rhythm[0], event.rhythm[1]
                 tick.fibrillation, tick.standstill = event.rhythm[2], event.rhythm[3]
                 wrapped.append(tick)

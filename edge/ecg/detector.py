@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.ecg import _atria
-from edge.ecg._detector import BEAT_INPUTS, CLASS_INPUTS, Detector, Found
+from edge.ecg._detector import BEAT_INPUTS, CLASS_INPUTS, Detection, Detector
 from edge.ecg.network_file import Network, Weights, read_network
 from edge.samples import StreamInfo
 
@@ -60,10 +60,12 @@ def _test(weights: Weights) -> NDArray[np.floating]:
             )
     info = StreamInfo.at_rate(250, ("II", "V"))
     detector, atria = make_detector(info, weights=weights), _atria.Atria(weights)
-    beats = [each for each in detector.feed(info.quantise(signal_uv * [1, -0.6])) if isinstance(each, Found)]
+    beats = [
+        each for each in detector.feed(info.quantise(signal_uv * [1, -0.6])) if isinstance(each, Detection)
+    ]
     af = [atria.step(0.5 + 0.07 * (k * k % 7), k == 5, k == 9) for k in range(30)]
     return np.array(
-        [*detector.view(), *(x for beat in beats for x in (beat.sureness, beat.ventricular)), *af[::5]]
+        [*detector.view(), *(x for beat in beats for x in (beat.beat_logit, beat.ventricular)), *af[::5]]
     )
 
 

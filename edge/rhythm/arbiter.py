@@ -12,6 +12,7 @@ from edge.events.alarms import Condition
 from edge.events.beats import Episode
 from edge.rhythm.arrest import UNCLEAR, Arrest
 from edge.rhythm.findings import Clock, Findings
+from edge.rhythm.timeline import GIVES_WAY_TO, Timeline
 from edge.settings import Settings
 
 BLIND_S = 8.5
@@ -21,26 +22,14 @@ SHOWN_EVERY_S = 1.0
 STEADY_RATE_S = 2.0
 """A rate must show for this long to end an arrest or a blindness, since noise can give one for a moment."""
 
-OWN_EPISODE_S = 8.0
-"""A rhythm that lasted this long before a graver one was more than that one's beginning."""
 REGAINED_S = 7.0
 """Once the leads are back, their alarm goes on until there is a rate, for up to this long."""
 
-_PATTERNS = ("svt", "idioventricular", "bigeminy", "trigeminy", "v_run", "couplet", "paced")
-_SILENT_KINDS = {"vf": _PATTERNS, "vt": ("svt", "v_run", "idioventricular"), "af": ("svt",)}
-"""The episodes with no alarm that each rhythm rules out. The alarm table says it of the alarms."""
 RULES_OUT: dict[str, tuple[str, ...]] = {
-    kind: others
-    for kind in (*sorted(ALARMS, key=lambda name: name != "vf"), BLIND)
-    if (
-        others := (
-            *(name for name in ALARMS if kind in ALARMS[name].ruled_out_by),
-            *_SILENT_KINDS.get(kind, ()),
-        )
-    )
+    kind: tuple(name for name in ALARMS if kind in ALARMS[name].ruled_out_by) for kind in (*ALARMS, BLIND)
 }
 """While the first is found, the others cannot be true, whatever their detectors say."""
-NAMED = ("vf", "asystole", "vt", *_PATTERNS[:4], "af", "block", "paced")
+NAMED = ("vf", "asystole", "vt", "svt", "idioventricular", "bigeminy", "trigeminy", "af", "block", "paced")
 """The rhythm line shows the first of these that is running."""
 
 
@@ -56,7 +45,8 @@ class Arbiter(Clock):
         """What the engine has been told."""
         self._findings: list[Findings] = []
         self._seen: set[str] = set()
-        self._last: dict[str, Episode] = {}
+        self._timeline = Timeline()
+        self._pause: Episode | None = None
         self._rated_s, self._unrated_s = start_s, start_s
         self._blind, self._cause, self._changed = False, "", False
         self._unplugged_s = -math.inf
@@ -70,7 +60,7 @@ class Arbiter(Clock):
         """The kinds of episode that are under way, and not ruled out."""
         if self.under_way is None:
             kinds = frozenset(kind for each in self._findings for kind in each.running)
-            self.under_way = kinds.difference(*(RULES_OUT.get(kind, ()) for kind in kinds))
+            self.under_way = frozenset(k for k in kinds if kinds.isdisjoint(GIVES_WAY_TO.get(k, ())))
         return self.under_way
 
     def watch(self, rated_s: float | None, beat_s: float, cause: str = "") -> None:
@@ -109,7 +99,7 @@ class Arbiter(Clock):
             if not before or said != (before.detail, before.severity, before.priority):
                 self.events += self.engine.update(Condition(name, True, self.now_s, *said))
         for name in [name for name in self._granted if name not in granted]:
-            ended = self._last.get(name) if name == "pause" else None
+            ended = self._pause if name == "pause" else None
             detail = f"{ended.end_s - ended.start_s:.1f} s" if ended and ended.end_s > self.now_s - 2 else ""
             self.events += self.engine.update(Condition(name, False, self.now_s, detail))
         self._granted = granted
@@ -159,19 +149,6 @@ class Arbiter(Clock):
         priority = condition.priority or ALARMS[condition.alarm].priority
         return priority == "high" and not self.engine.is_off(condition.alarm)
 
-    def _what_stands(self, episode: Episode) -> Episode | None:
-        """An episode that a graver one mostly covers is dropped, but for any long part that came before."""
-        middle_s = (episode.start_s + episode.end_s) / 2
-        for kind, others in RULES_OUT.items():
-            if episode.kind in others:
-                spans = [(each.running[kind], math.inf) for each in self._findings if kind in each.running]
-                spans += [(last.start_s, last.end_s)] if (last := self._last.get(kind)) else []
-                for start_s, end_s in spans:
-                    if start_s <= middle_s <= end_s:
-                        long = start_s - episode.start_s >= OWN_EPISODE_S
-                        return Episode(episode.kind, episode.start_s, start_s) if long else None
-        return episode
-
     def _hear(self, finding: Condition | Episode | str) -> None:
         if isinstance(finding, Condition):
             self._changed = True
@@ -180,9 +157,10 @@ class Arbiter(Clock):
             else:
                 del self.claimed[finding.alarm]
         elif isinstance(finding, Episode):
-            self._last[finding.kind] = finding
-            if episode := self._what_stands(finding):
-                self.events.append(episode)
-                self._seen |= {finding.kind, *self.running()}
+            self._pause = finding if finding.kind == "pause" else self._pause
+            running = {kind: start_s for each in self._findings for kind, start_s in each.running.items()}
+            if written := self._timeline.end(finding, running):
+                self.events += written
+                self._seen |= {*(episode.kind for episode in written), *self.running()}
         elif finding in self.running():
             self._seen.add(finding)

@@ -1,10 +1,10 @@
 """The only owner of sight: which leads can be read, for how long, and when a beat was last believed."""
 
-from edge.ecg._detector import Found, Tick
-from edge.rhythm.evidence import Moment
+from edge.ecg._detector import Detection, Tick
+from edge.rhythm.evidence import SignalState
 
-STILL_CHANCE = 0.6
-NOISY_STILL_CHANCE = 0.97
+STILL_PROBABILITY = 0.6
+NOISY_STILL_PROBABILITY = 0.97
 """Under noise, small beats are easily missed, so the waveform must leave less doubt."""
 AFTER_ANY_BEAT_S = 2.0
 """The ventricles are not called still this soon after a beat, even a doubted one."""
@@ -33,7 +33,7 @@ class Coverage:
         self._alive, self._last_rr_s = 0, 0.0
         self._hidden, self._crowded, self._rested = True, False, False
 
-    def beat(self, found: Found, believed: bool) -> tuple[float | None, bool]:
+    def beat(self, found: Detection, believed: bool) -> tuple[float | None, bool]:
         """The interval that this beat ends, if no beat can have been missed in it; and whether it was
         noisy."""
         unseen_s = self._unseen_s + found.lost_s - self._lost_s
@@ -50,25 +50,28 @@ class Coverage:
             self.believed_s, self._unseen_at_believed_s = found.time_s, unseen_s
         return None if hidden else rr_s, crowded
 
-    def tick(self, tick: Tick) -> Moment:
+    def tick(self, tick: Tick) -> SignalState:
         step_s, self._tick_s = tick.now_s - self._tick_s, tick.now_s
         self.usable = usable = self._usable(tick)
-        unseen_s = min(tick.lost_s - self._lost_s, step_s) if usable else step_s
+        seeing = usable & ~tick.blind
+        unseen_s = min(tick.lost_s - self._lost_s, step_s) if seeing else step_s
+        if usable and not seeing:  # it has been blind since the last beat, and only now is that known
+            self._unseen_at_believed_s = self._unseen_s + step_s - (tick.judged_s - self.believed_s)
         self._lost_s, self._unseen_s = tick.lost_s, self._unseen_s + unseen_s
         self.observed_share += (step_s - unseen_s - step_s * self.observed_share) / max(SHARE_OVER_S, step_s)
         silent_s = tick.judged_s - self.believed_s - (self._unseen_s - self._unseen_at_believed_s)
         self.noisy = not usable & ~tick.noisy
         self._noisy_s = tick.now_s if self.noisy and not usable & tick.quiet else self._noisy_s
         self.lately_noisy = tick.now_s - self._noisy_s < NOISE_LINGERS_S
-        if not usable:
+        if not seeing:
             self._hidden = True
-            return Moment(tick.judged_s, 0.0, silent_s, noisy=True)
-        quiet = usable & tick.quiet
-        sure = tick.standstill > (STILL_CHANCE if quiet & ~tick.noisy else NOISY_STILL_CHANCE)
+            return SignalState(tick.judged_s, 0.0, silent_s, noisy=True)
+        quiet = seeing & tick.quiet
+        sure = tick.standstill > (STILL_PROBABILITY if quiet & ~tick.noisy else NOISY_STILL_PROBABILITY)
         still = bool(quiet) and sure and tick.judged_s - self.any_beat_s > AFTER_ANY_BEAT_S
         self._crowded |= not quiet and (self.noisy or tick.fibrillation > 0.5)
         self._rested |= still
-        return Moment(
+        return SignalState(
             tick.judged_s, step_s - unseen_s, silent_s, still, self.noisy, tick.tachycardia, tick.fibrillation
         )
 

@@ -1,17 +1,28 @@
-"""The frozen facts that the detectors judge: each beat, each pacemaker spike's time, and each moment."""
+"""The frozen facts that the detectors judge: each beat and the state of the signal."""
 
 import msgspec
 
 from edge.events.beats import Label
 
 
-class Seen(msgspec.Struct, frozen=True, gc=False):
-    """A beat, and how far it is believed."""
+class Shape(msgspec.Struct, frozen=True, gc=False):
+    """The template that a beat matches. Its width and size serve only to compare it with another."""
+
+    template: int
+    n_beats: int
+    width_ms: float
+    size_uv: float
+
+
+class BeatEvidence(msgspec.Struct, frozen=True, gc=False):
+    """A beat with the time, label and interval that everyone is given, and what a label cannot say."""
 
     time_s: float
     label: Label
     rr_s: float | None
     """Since the beat before; None if a gap or noise may have hidden one."""
+    early: bool = False
+    """It came before the sinus node was due. Outside AF, its label is then S."""
     doubted: bool = False
     """It may be noise. It counts toward the rate, but it does not end a silence."""
     crowded: bool = False
@@ -24,14 +35,17 @@ class Seen(msgspec.Struct, frozen=True, gc=False):
     """The chance, by the last seconds of waveform, that the rhythm is ventricular. None for a marked beat."""
     ordinary: bool = False
     """It is surely one of the beats that this patient has in an ordinary rhythm."""
+    dominant: bool = False
+    """It has the patient's usual shape."""
     paced: bool = False
     p_wave: float | None = None
     """How like this patient's P wave the stretch before it is, from 0 to 1."""
     p_midway: float = 0.0
     """The same for the middle of its interval, where a blocked P wave would lie."""
+    shape: Shape | None = None
 
 
-class Moment(msgspec.Struct, frozen=True, gc=False):
+class SignalState(msgspec.Struct, frozen=True, gc=False):
     """What can be seen of the heart now. It comes at least once a second."""
 
     judged_s: float

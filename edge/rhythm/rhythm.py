@@ -5,11 +5,12 @@ from edge.rhythm.arbiter import NAMED, Arbiter
 from edge.rhythm.detectors.af import AfDetector
 from edge.rhythm.detectors.block import BlockDetector
 from edge.rhythm.detectors.capture import CaptureDetector
+from edge.rhythm.detectors.own_beats import OwnBeatsDetector
 from edge.rhythm.detectors.patterns import PatternDetector
 from edge.rhythm.detectors.rate import RateDetector
 from edge.rhythm.detectors.silence import SilenceDetector
 from edge.rhythm.detectors.ventricular import VentricularDetector
-from edge.rhythm.evidence import Moment, Seen
+from edge.rhythm.evidence import BeatEvidence, SignalState
 
 RATE_LASTS_S = 5.0
 """A rate is shown this long after the last believed beat that it rests on."""
@@ -23,6 +24,7 @@ class Rhythm:
         self.rate = RateDetector(arbiter.findings())
         self.ventricular = VentricularDetector(arbiter.findings())
         self.capture = CaptureDetector(arbiter.findings())
+        self.own_beats = OwnBeatsDetector(arbiter.findings())
         self._silence = SilenceDetector(arbiter.findings())
         self._af = AfDetector(arbiter.findings(), weights)
         self._block = BlockDetector(arbiter.findings())
@@ -31,11 +33,12 @@ class Rhythm:
         self._believed_s, self._p_wave = arbiter.now_s, 0.0
         self._shown_bpm: float | None = None
 
-    def beat(self, beat: Seen) -> None:
+    def beat(self, beat: BeatEvidence) -> None:
         self._silence.beat(beat)
         self.rate.beat(beat)
         self.ventricular.beat(beat)
         self.capture.beat(beat)
+        self.own_beats.beat(beat)
         self._af.beat(beat, self.rate.hr_bpm)
         if self.judges_block:
             self._block.beat(beat)
@@ -45,11 +48,12 @@ class Rhythm:
             self._p_wave += P_PULL * ((beat.p_wave or 0) - self._p_wave) * (beat.label == "N")
         self._arbiter.settle()
 
-    def moment(self, moment: Moment, trusts_rate: bool = True, link_fault: str = "") -> None:
+    def state(self, state: SignalState, trusts_rate: bool = True, link_fault: str = "") -> None:
         arbiter, rate = self._arbiter, self.rate
-        self._silence.moment(moment)
-        self.ventricular.moment(moment)
-        self.capture.moment(moment)
+        self._silence.state(state)
+        self.ventricular.state(state)
+        self.capture.state(state)
+        self.own_beats.state(state)
         fresh = trusts_rate and arbiter.now_s - rate.counted_s <= RATE_LASTS_S
         arrested = "vf" in arbiter.claimed or "asystole" in arbiter.claimed
         self._shown_bpm = rate.hr_bpm if fresh and not arrested else None

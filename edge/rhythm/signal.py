@@ -4,19 +4,17 @@ from collections.abc import Callable
 
 import msgspec
 
-from edge.ecg._detector import RATE_HZ, Found, Spike, Tick
+from edge.ecg._detector import RATE_HZ, Detection, Spike, Tick
 from edge.events.beats import Beat, PaceSpike, Vitals
 from edge.rhythm.arbiter import Arbiter
-from edge.rhythm.belief import Belief
+from edge.rhythm.beats import LONGEST_PR_S, BeatJudge, is_p_wave_of, may_be_p_wave
 from edge.rhythm.coverage import Coverage
-from edge.rhythm.evidence import Moment
+from edge.rhythm.evidence import SignalState
 from edge.rhythm.lead_faults import LeadFaults
-from edge.rhythm.premature import Prematurity
 from edge.rhythm.rhythm import Rhythm
 from edge.samples import StreamInfo
 
 LOSSY_LINK = "samples are being lost; check the cable"
-WEAK_LOGIT, SURER_LOGIT, LONGEST_PR_S = 4.0, 2.0, 0.3
 ACCEPTED_FOR_S = 2.0
 UNEXPLAINED_S = 3.0
 """A silence this long that is not seen to be a pause is unreadable time."""
@@ -28,24 +26,22 @@ class SignalEvidence:
     ) -> None:
         """`keep` is given each beat that is reported."""
         self._keep = keep
-        self._held: Found | None = None
-        self._moment: Moment | None = None
+        self._held: Detection | None = None
+        self._state: SignalState | None = None
         self._arbiter, self._rhythm, self._n_leads = arbiter, rhythm, len(info.leads)
         self._coverage = Coverage(self._n_leads, arbiter.now_s)
-        self.belief = Belief(self._coverage)
-        self._prematurity = Prematurity()
+        self._judge = BeatJudge(self._coverage)
+        self.vouching = self._judge.vouching
         self.leads = LeadFaults(info, arbiter.findings())
         self._sight = arbiter.findings()
         self._readable: dict[int, tuple[bool, ...]] = {}
 
-    def beat(self, found: Found) -> None:
-        """A weak beat waits a moment: if a much surer one follows at once, it was that one's P wave."""
+    def beat(self, found: Detection) -> None:
+        """A weak beat waits a state: if a much surer one follows at once, it was that one's P wave."""
         held, self._held = self._held, None
-        if held and (
-            found.time_s - held.time_s > LONGEST_PR_S or found.sureness < held.sureness + SURER_LOGIT
-        ):
+        if held and not is_p_wave_of(held, found):
             self._take(held)
-        if found.sureness < WEAK_LOGIT and found.label != "V":
+        if may_be_p_wave(found):
             self._held = found
         else:
             self._take(found)
@@ -53,9 +49,9 @@ class SignalEvidence:
     def finish(self, end_s: float) -> None:
         """The last beats have been judged, so a silence has lasted to the very end."""
         self._release()
-        last = self._moment
+        last = self._state
         if last and last.still and self._coverage.any_beat_s < last.judged_s:
-            self._rhythm.moment(
+            self._rhythm.state(
                 msgspec.structs.replace(last, judged_s=end_s, silent_s=last.silent_s + end_s - last.judged_s)
             )
 
@@ -64,23 +60,14 @@ class SignalEvidence:
             held, self._held = self._held, None
             self._take(held)
 
-    def _take(self, found: Found) -> None:
+    def _take(self, found: Detection) -> None:
         arbiter, rhythm = self._arbiter, self._rhythm
-        if "vf" in arbiter.claimed and found.fibrillation > 0.5:
-            return
-        settings = arbiter.settings
-        seen = self.belief.beat(found, rhythm.rate.hr_bpm, settings.patient.paced, settings.limits.vt_bpm)
+        seen = self._judge.judge(found, rhythm.rate.hr_bpm, arbiter.running(), arbiter.settings)
         if seen is None:
             return
-        running = arbiter.running()
-        label = self._prematurity.label(seen, "svt" in running)
-        if label != seen.label:
-            seen = msgspec.structs.replace(seen, label=label)
-        if label == "S" and "af" in running:
-            label = "N"  # in AF, no beat is early
         rr_ms = None if seen.rr_s is None else 1000 * seen.rr_s
-        dominant, noisy = found.dominant and seen.label != "V", seen.doubted or bool(self._sight.running)
-        beat = Beat(seen.time_s, label, rr_ms, dominant, seen.paced, noisy)
+        noisy = seen.doubted or bool(self._sight.running)
+        beat = Beat(seen.time_s, seen.label, rr_ms, seen.dominant, seen.paced, noisy)
         arbiter.events.append(beat)
         rhythm.beat(seen)
         self._keep(beat)
@@ -92,19 +79,19 @@ class SignalEvidence:
     def tick(self, tick: Tick) -> Vitals | None:
         if self._held and (tick.judged_s - self._held.time_s > LONGEST_PR_S or tick.standstill > 0.5):
             self._release()
-        moment, claimed = self._coverage.tick(tick), self._arbiter.claimed
-        if self.belief.in_accepted_rhythm and moment.silent_s < ACCEPTED_FOR_S:
-            moment = msgspec.structs.replace(moment, tachycardia=0.0)
-        usable, self._moment = self._coverage.usable, moment
-        self.belief.tick(tick)
+        state, claimed = self._coverage.tick(tick), self._arbiter.claimed
+        if self.vouching.holds and state.silent_s < ACCEPTED_FOR_S:
+            state = msgspec.structs.replace(state, tachycardia=0.0)
+        usable, self._state = self._coverage.usable, state
+        self._judge.tick(tick)
         self.leads.tick(tick, usable)
-        trusts_rate = self.belief.trusts_rate if usable else tick.now_s - self._coverage.believed_s < 2
+        trusts_rate = self._judge.trusts_rate if usable else tick.now_s - self._coverage.believed_s < 2
         link_fault = LOSSY_LINK if self.leads.loses_samples(tick.now_s) else ""
-        self._rhythm.moment(moment, trusts_rate, link_fault)
+        self._rhythm.state(state, trusts_rate, link_fault)
         beatless_s = tick.judged_s - self._coverage.any_beat_s
-        lost = not trusts_rate or (beatless_s > UNEXPLAINED_S and not moment.still)
+        lost = not trusts_rate or not state.observed_s or (beatless_s > UNEXPLAINED_S and not state.still)
         if "vt" in claimed or "vf" in claimed:  # another rhythm than the one that was called normal
-            self.belief.accepted_bpm = 0.0
+            self.vouching.rate_bpm = 0.0
         if not usable or (lost and not claimed.keys() & {"vf", "vt", "asystole"}):
             self._sight.begin("unreadable", max(tick.now_s - min(beatless_s, 4.0), 0.0))
         elif self._sight.running:

@@ -19,10 +19,11 @@ static void *read_file(const char *path, size_t *size) {
 static void print(const fb_event *events, int count) {
     for (const fb_event *e = events; e < events + count; e++) {
         if (e->kind == FB_BEAT) {
-            printf("beat %.6f %c %a %a %a %a\n", e->time_s, e->label, e->time_s, e->sureness, e->ventricular,
+            printf("beat %.6f %c %a %a %a %a\n", e->time_s, e->label, e->time_s, e->beat_logit, e->ventricular,
                    e->p_wave);
         } else if (e->kind == FB_TICK && e->now % (4 * FB_RATE_HZ) == 0) {
-            printf("tick %ld %x %x %x %a\n", (long)e->now, e->whole, e->railed, e->quiet, e->rhythm[FB_FIBRILLATION]);
+            printf("tick %ld %x %x %x %a\n", (long)e->now, e->leads.present, e->leads.railed, e->leads.quiet,
+                   e->rhythm[FB_FIBRILLATION]);
         }
     }
 }

@@ -11,8 +11,8 @@ from edge.samples import MISSING, StreamInfo
 from tests.patients import ecg
 from tests.support import ROOT, build_c, need
 
-PARTS = ("front", "context", "net", "shapes", "patient", "describe", "peaks", "classify", "detector")
-SOURCES = ["tests/dsp/find_beats.c", *(f"csrc/dsp/{part}.c" for part in PARTS)]
+BINDING = (ROOT / "edge/ecg/_detector.pyx").read_text()
+SOURCES = ["tests/dsp/find_beats.c", *re.findall(r"csrc/dsp/\w+\.c", BINDING)]
 ARM_GCC = "aarch64-linux-gnu-gcc"
 RELEASE = ["-O3", "-fno-math-errno", "-fno-trapping-math"]
 

@@ -173,7 +173,7 @@ def test_the_simulated_cohort_is_near_table_2_and_not_too_easy(cohort):
 
 def test_what_cannot_be_trained_on_is_one_line(small, tmp_path):
     assert_refused(
-        tool("train", tmp_path / "nothing", "--out", tmp_path / "out", status=2), "tools/cohort.py"
+        tool("train", tmp_path / "nothing", "--out", tmp_path / "out", status=2), "forebeat study cohort"
     )
     shutil.copytree(small, few := tmp_path / "few")
     (few / "features.csv").write_text("".join((small / "features.csv").read_text().splitlines(True)[:40]))

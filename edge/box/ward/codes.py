@@ -108,6 +108,7 @@ EVENTS = {
     "tachy": (mdc(196648, "EVT_HI"), _RATE),
     "pause": (mdc(199716, "EVT_ECG_PAUSE"), _RATE),
     "af": (mdc(199736, "EVT_ECG_ATR_FIB"), _RHYTHM),
+    "new_rhythm": (local("new_rhythm", "The usual beats are gone"), _RHYTHM),
     "no_capture": (local("no_capture", "Pacemaker not capturing"), _RHYTHM),
     "block": (local("block", "Second-degree block"), _RHYTHM),
     "pvc_rate": (mdc(199860, "EVT_ECG_V_P_C_RATE"), mdc(148066, "ECG_V_P_C_RATE")),

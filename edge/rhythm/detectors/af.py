@@ -8,7 +8,7 @@ from collections import deque
 
 from edge.ecg._atria import Atria
 from edge.ecg.network_file import Weights
-from edge.rhythm.evidence import Seen
+from edge.rhythm.evidence import BeatEvidence
 from edge.rhythm.findings import Detector, Findings
 
 HINDSIGHT_BEATS = 8
@@ -40,13 +40,13 @@ class AfDetector(Detector):
         self._count, self._against, self._turn_s = 0, 0.0, findings.now_s
         self._label, self._skipped, self._last_s = "N", False, findings.now_s
 
-    def beat(self, beat: Seen, hr_bpm: float | None) -> None:
+    def beat(self, beat: BeatEvidence, hr_bpm: float | None) -> None:
         before, self._label, self._last_s = self._label, beat.label, beat.time_s
         rr_s = beat.rr_s
         if rr_s is None or rr_s > LONGEST_RR_S or beat.doubted or not is_atrial(before, beat.label):
             self._skipped = True
             return
-        logit, self._skipped = self._atria.step(rr_s, beat.label == "S", self._skipped), False
+        logit, self._skipped = self._atria.step(rr_s, beat.early, self._skipped), False
         self._times_s.append(beat.time_s)
         self._p_waves.append(NO_P if beat.p_wave is None or rr_s < T_COVERS_P_S else beat.p_wave)
         self._count += 1

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from edge.rhythm.evidence import Seen
+from edge.rhythm.evidence import BeatEvidence
 from edge.rhythm.findings import Detector, Findings
 
 SAME_P = 0.7
@@ -12,6 +12,8 @@ SUSTAINED_SAME_P = 0.85
 SUSTAINED_BEATS = 4
 SUSTAINED_S = 1.2
 """In a shorter interval, the T wave lies where a blocked P wave would."""
+BEYOND_LONGEST = 1.4
+"""Of the intervals before. A beat that was marked early makes the next interval long, but not this long."""
 END_BEATS = 3
 OUT_OF_SIGHT_S = 5.0
 
@@ -24,7 +26,7 @@ class BlockDetector(Detector):
         self._first_s = self._last_s = self._beat_s = 0.0
         self._after_normal = False
 
-    def beat(self, beat: Seen) -> None:
+    def beat(self, beat: BeatEvidence) -> None:
         findings, conducted_s, normal = self.findings, self._conducted_s, beat.label == "N"
         time_s = self._beat_s = beat.time_s
         rr_s = None if beat.doubted or beat.crowded else beat.rr_s
@@ -67,6 +69,8 @@ class BlockDetector(Detector):
         """Twice the interval of a steady rhythm. Wenckebach's pause is shorter, and needs its P wave seen."""
         conducted_s = self._conducted_s
         if len(conducted_s) < (2 if p_known or active else 3):
+            return False
+        if rr_s < BEYOND_LONGEST * max(conducted_s):
             return False
         ratio, spread = rr_s / conducted_s[-1], max(conducted_s) / min(conducted_s)
         return ratio < 2.3 and spread < 1.25 if p_known else 1.8 < ratio < 2.15 and spread < 1.1

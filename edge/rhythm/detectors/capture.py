@@ -3,7 +3,7 @@
 from collections import deque
 from itertools import pairwise
 
-from edge.rhythm.evidence import Moment, Seen
+from edge.rhythm.evidence import BeatEvidence, SignalState
 from edge.rhythm.findings import Detector, Findings
 
 ANSWER_S = 0.4
@@ -31,17 +31,17 @@ class CaptureDetector(Detector):
         ):  # an atrial and a ventricular one are a pair
             self._spikes_s.append(time_s)
 
-    def beat(self, beat: Seen) -> None:
+    def beat(self, beat: BeatEvidence) -> None:
         if self._waiting_s:
             self._judge(beat.time_s - ANSWER_S)
             while self._waiting_s and self._waiting_s[0] < beat.time_s:
                 self._waiting_s.popleft()
         self._beat_s = beat.time_s
 
-    def moment(self, moment: Moment) -> None:
+    def state(self, state: SignalState) -> None:
         if self._waiting_s:
-            self._judge(moment.judged_s - ANSWER_S)
-        if self.findings.present and moment.judged_s - self._failed_s[-1] > ENDS_AFTER_S:
+            self._judge(state.judged_s - ANSWER_S)
+        if self.findings.present and state.judged_s - self._failed_s[-1] > ENDS_AFTER_S:
             self.findings.set("no_capture", False)
 
     def _judge(self, until_s: float) -> None:

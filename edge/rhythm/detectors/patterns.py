@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from edge.rhythm.evidence import Seen
+from edge.rhythm.evidence import BeatEvidence
 from edge.rhythm.findings import Detector, Findings
 
 GROUPED = {1: "bigeminy", 2: "trigeminy"}
@@ -35,11 +35,11 @@ class PatternDetector(Detector):
         self._first_s = self._last_s = self._group_end_s = 0.0
         self._paced, self._paced_s, self._paced_last_s = 0, 0.0, 0.0
         self._before_s: deque[float] = deque(maxlen=BEFORE_BEATS)
-        self._fast: deque[Seen] = deque(maxlen=LONG_SVT_BEATS)
+        self._fast: deque[BeatEvidence] = deque(maxlen=LONG_SVT_BEATS)
         self._steady, self._cycle_s = False, 0.0
         self._usual_s, self._after_ventricular = 0.0, False
 
-    def beat(self, beat: Seen) -> None:
+    def beat(self, beat: BeatEvidence) -> None:
         in_run = beat.label == "V" and self._run_beats and not beat.crowded
         if (beat.doubted and not in_run) or (beat.rr_s is None and beat.time_s - self._last_s > 3):
             self.interrupt()
@@ -111,7 +111,7 @@ class PatternDetector(Detector):
             self.findings.end(kind, self._run_s[-1])
         self._run_s, self._run_beats = [], 0
 
-    def _pace(self, beat: Seen) -> None:
+    def _pace(self, beat: BeatEvidence) -> None:
         """A count that paced beats raise and others lower, so that one odd beat changes nothing."""
         if beat.paced:
             self._paced_s, self._paced_last_s = self._paced_s if self._paced else beat.time_s, beat.time_s
@@ -121,7 +121,7 @@ class PatternDetector(Detector):
         elif not self._paced:
             self.findings.end("paced", self._paced_last_s)
 
-    def _atria(self, beat: Seen) -> None:
+    def _atria(self, beat: BeatEvidence) -> None:
         rr_s, findings, conducted = beat.rr_s, self.findings, beat.label in "NS"
         after_ventricular, self._after_ventricular = self._after_ventricular, not conducted
         if rr_s is None or not conducted or after_ventricular:

@@ -4,30 +4,32 @@ tachycardia."""
 from collections import deque
 from itertools import pairwise
 
-from edge.rhythm.evidence import Seen
+from edge.rhythm.evidence import BeatEvidence
 from edge.settings.limits import Limits
 
 EVIDENCE, LONG_EVIDENCE, LONG_BEATS = 0.7, 0.55, 5
 """What a run's mean chance of being ventricular and the waveform's own must add up to. The second figure
 holds once the run is that many beats longer than the limit."""
-ABRUPT, BORNE_OUT = 1.2, 0.15
+ABRUPT, MIN_WAVEFORM_PROBABILITY = 1.2, 0.15
 """Unless the waveform bears it out a little, a run must be this much faster than the beats before it.
 Otherwise it is the same rhythm seen anew, as after a turn or a change of electrodes."""
-USUAL_PULL, DOUBTED_SAY = 0.2, 0.6
+PLAIN_PROBABILITY = 0.8
+"""A long run of beats this likely to be ventricular needs no abrupt start."""
+USUAL_PULL, DOUBTFUL_BEAT_WEIGHT = 0.2, 0.6
 BREAK = 1.5
 """An interval this many times the limit's ends a run."""
 SLOWED = 0.9
 """A tachycardia is over at this share of the limit's rate."""
 WAVEFORM_LAG_S = 1.0
 """The waveform may bear a short run out this long after it."""
-BLURRED_CHANCE, BLURRED_BEAT_S, PAUSE_AFTER_S = 0.7, 0.3, 0.5
+BLURRED_PROBABILITY, BLURRED_BEAT_S, PAUSE_AFTER_S = 0.7, 0.3, 0.5
 """Complexes that run together are missed. If the waveform is this sure, the run's length stands in for their
 count, at this much a beat, less the pause that follows a run."""
 
 
 class Run:
     def __init__(self) -> None:
-        self._beats: deque[Seen] = deque(maxlen=20 + LONG_BEATS)
+        self._beats: deque[BeatEvidence] = deque(maxlen=20 + LONG_BEATS)
         self._closed_s: float | None = None
         """When the beat came that ended it."""
         self._waveform = 0.0
@@ -41,7 +43,7 @@ class Run:
     def __bool__(self) -> bool:
         return bool(self._beats)
 
-    def beat(self, beat: Seen, limits: Limits) -> None:
+    def beat(self, beat: BeatEvidence, limits: Limits) -> None:
         if not beat.odd:
             if beat.rr_s:
                 self._usual_s = beat.rr_s + (1 - USUAL_PULL) * ((self._usual_s or beat.rr_s) - beat.rr_s)
@@ -56,7 +58,7 @@ class Run:
         self.last_s, self._closed_s = beat.time_s, None
         self._judge(beat.waveform, beat.time_s, limits)
 
-    def moment(self, now_s: float, silent_s: float, waveform: float, limits: Limits) -> None:
+    def state(self, now_s: float, silent_s: float, waveform: float, limits: Limits) -> None:
         """`silent_s` is the observed time since the last believed beat."""
         waited_s = now_s - self.last_s if self._closed_s else min(silent_s, now_s - self.last_s)
         if waited_s > _break_s(limits) + WAVEFORM_LAG_S * (self.start_s is None):
@@ -84,18 +86,23 @@ class Run:
                 if self.rate_bpm < SLOWED * limits.vt_bpm:
                     self.clear()
                 return
-            chance = sum(beat.ventricular * (DOUBTED_SAY if beat.doubted else 1) for beat in run) / len(run)
+            chance = sum(
+                beat.ventricular * (DOUBTFUL_BEAT_WEIGHT if beat.doubted else 1) for beat in run
+            ) / len(run)
             long = len(self._beats) >= limits.vt_beats + LONG_BEATS
             abrupt = (
-                self._waveform > BORNE_OUT or not self._usual_s or self.rate_bpm > ABRUPT * 60 / self._usual_s
+                self._waveform > MIN_WAVEFORM_PROBABILITY
+                or not self._usual_s
+                or self.rate_bpm > ABRUPT * 60 / self._usual_s
             )
+            plain = len(self._beats) >= limits.vt_beats + 2 * LONG_BEATS and chance > PLAIN_PROBABILITY
             if (
-                abrupt
+                (abrupt or plain)
                 and self.rate_bpm > limits.vt_bpm
                 and chance + self._waveform > (LONG_EVIDENCE if long else EVIDENCE)
             ):
                 self.start_s = self._beats[0].time_s if long else run[0].time_s
-        elif self.start_s is None and self._waveform > BLURRED_CHANCE and self._is_blurred():
+        elif self.start_s is None and self._waveform > BLURRED_PROBABILITY and self._is_blurred():
             end_s = now_s if self._closed_s is None else self._closed_s
             beat_s, pause_s = BLURRED_BEAT_S, PAUSE_AFTER_S
             if len(run) > 2:  # enough were counted to show the run's own pace

@@ -1,7 +1,7 @@
 """Time without a believed beat: a pause, and then asystole. Only observed time counts."""
 
 from edge.rhythm.arrest import HELD_S
-from edge.rhythm.evidence import Moment, Seen
+from edge.rhythm.evidence import BeatEvidence, SignalState
 from edge.rhythm.findings import Detector, Findings
 
 QRS_HALF_S = 0.05
@@ -16,7 +16,7 @@ class SilenceDetector(Detector):
         self._since_s, self._after_beat = findings.now_s, False
         self._unsure_s = 0.0
 
-    def beat(self, beat: Seen) -> None:
+    def beat(self, beat: BeatEvidence) -> None:
         if beat.doubted:
             return
         findings = self.findings
@@ -32,32 +32,34 @@ class SilenceDetector(Detector):
             self._close(beat.time_s if findings.present else self._since_s)
         self._since_s, self._after_beat = beat.time_s, True
 
-    def moment(self, moment: Moment) -> None:
+    def state(self, state: SignalState) -> None:
         findings, limits = self.findings, self.findings.settings.limits
         if findings.running.get("pause", self._since_s) < self._since_s:
             self._close(self._since_s)
-        if not moment.still:
-            self._unsure_s += moment.observed_s
+        if state.noisy and not state.observed_s:
+            self._after_beat = False  # a pause runs from one beat that was seen to the next
+        if not state.still:
+            self._unsure_s += state.observed_s
             if findings.running:
-                self._doubt(moment)
+                self._doubt(state)
             return
         self._unsure_s = 0.0
-        if moment.silent_s >= limits.asystole_s - QRS_HALF_S:
-            findings.close(
-                "pause", self._since_s
-            )  # it was the asystole's beginning, and no episode of its own
-            findings.begin("asystole", max(self._since_s, moment.judged_s - moment.silent_s - 1, 0))
+        start_s = max(self._since_s, state.judged_s - state.silent_s - 1, 0)  # unseen time is no part of it
+        if state.silent_s >= limits.asystole_s - QRS_HALF_S:
+            # A pause was the asystole's beginning, and no episode of its own.
+            findings.close("pause", self._since_s)
+            findings.begin("asystole", start_s)
             findings.set("asystole", True)
-        elif moment.silent_s > limits.pause_s and self._after_beat:
-            findings.begin("pause", self._since_s)
+        elif state.silent_s > limits.pause_s and self._after_beat:
+            findings.begin("pause", start_s)
             findings.set("pause", True)
 
-    def _doubt(self, moment: Moment) -> None:
+    def _doubt(self, state: SignalState) -> None:
         """An asystole's episode outlasts its claim, so that a few unclear seconds do not cut it in two."""
-        findings, blind = self.findings, not moment.observed_s and moment.noisy
+        findings, blind = self.findings, not state.observed_s and state.noisy
         if findings.present and (blind or self._unsure_s >= UNSURE_S):
-            self._since_s, self._after_beat = moment.judged_s, False
-            findings.close("pause", moment.judged_s)
+            self._since_s, self._after_beat = state.judged_s, False
+            findings.close("pause", state.judged_s)
             findings.set("asystole", False)
         if blind or self._unsure_s >= HELD_S:
             self._close(self._since_s)

@@ -8,10 +8,10 @@ from collections import deque
 from itertools import pairwise
 
 from edge.rhythm.detectors.runs import SLOWED, Run
-from edge.rhythm.evidence import Moment, Seen
+from edge.rhythm.evidence import BeatEvidence, SignalState
 from edge.rhythm.findings import Detector, Findings
 
-EVEN, SEEN = 0.35, 0.7
+MIN_PROBABILITY, FULL_PROBABILITY = 0.35, 0.7
 """At the second chance of a ventricular rhythm, each second is a second of evidence. Below the first, some is
 lost."""
 SEEN_AFTER_S = 1.8
@@ -42,7 +42,7 @@ class VentricularDetector(Detector):
         """When the waveform last showed a tachycardia rather than fibrillation."""
         self._wave: str | None = None
 
-    def beat(self, beat: Seen) -> None:
+    def beat(self, beat: BeatEvidence) -> None:
         self._beats_s.append(beat.time_s)
         if beat.ordinary:
             self._ordinary_s.append(beat.time_s)
@@ -52,13 +52,13 @@ class VentricularDetector(Detector):
         if self._run or self.findings.present:
             self._report_run()
 
-    def moment(self, moment: Moment) -> None:
-        chance = moment.tachycardia + moment.fibrillation
+    def state(self, state: SignalState) -> None:
+        chance = state.tachycardia + state.fibrillation
         if self._run:
-            self._run.moment(moment.judged_s, moment.silent_s, chance, self.findings.settings.limits)
+            self._run.state(state.judged_s, state.silent_s, chance, self.findings.settings.limits)
             self._report_run()
-        if (self._evidence_s or chance > EVEN) and moment.observed_s:
-            self._weigh(moment, chance)
+        if (self._evidence_s or chance > MIN_PROBABILITY) and state.observed_s:
+            self._weigh(state, chance)
 
     def forget(self) -> None:
         """Someone has said that this rhythm is the patient's normal one. Fibrillation never is."""
@@ -67,12 +67,12 @@ class VentricularDetector(Detector):
             self._wave, self._evidence_s = None, 0.0
         self._report(self.findings.now_s)
 
-    def _weigh(self, moment: Moment, chance: float) -> None:
+    def _weigh(self, state: SignalState, chance: float) -> None:
         limits, now_s = self.findings.settings.limits, self.findings.now_s
         vf_after_s = max(limits.vf_s - SEEN_AFTER_S, 0.5)
         vetoed = len(self._ordinary_s) == VETO_BEATS and now_s - self._ordinary_s[0] < VETO_WITHIN_S
-        if chance <= EVEN or (vetoed and now_s - self._ordinary_s[-1] < VETO_WITHIN_S / 2):
-            lost_s = FADES * moment.observed_s * (1 if vetoed else 1 - chance / EVEN)
+        if chance <= MIN_PROBABILITY or (vetoed and now_s - self._ordinary_s[-1] < VETO_WITHIN_S / 2):
+            lost_s = FADES * state.observed_s * (1 if vetoed else 1 - chance / MIN_PROBABILITY)
             self._evidence_s = max(self._evidence_s - lost_s, 0)
             if self._wave and self._evidence_s < min(vf_after_s, TACHYCARDIA_S) / 2:
                 self._wave, self._evidence_s = None, 0.0
@@ -80,13 +80,15 @@ class VentricularDetector(Detector):
             return
         believed_bpm = _counted_bpm(self._believed_s, now_s)
         counted_bpm = believed_bpm or _counted_bpm(self._beats_s, now_s)
-        share = 0.0 if believed_bpm and believed_bpm < FLUTTER_BPM else moment.fibrillation / chance
+        share = 0.0 if believed_bpm and believed_bpm < FLUTTER_BPM else state.fibrillation / chance
         if not self._evidence_s:
             self._seen_s, self._fibrillation = max(now_s - SEEN_AFTER_S, 0), share
-        gained_s = min(moment.observed_s, 0.5) * min((chance - EVEN) / (SEEN - EVEN), 1)
+        gained_s = min(state.observed_s, 0.5) * min(
+            (chance - MIN_PROBABILITY) / (FULL_PROBABILITY - MIN_PROBABILITY), 1
+        )
         self._evidence_s = min(self._evidence_s + gained_s, vf_after_s + MOST_EVIDENCE_S)
         self._fibrillation += gained_s * (
-            (1.0 if min(moment.silent_s, now_s - self._beats_s[-1]) > UNCOUNTED_S else share)
+            (1.0 if min(state.silent_s, now_s - self._beats_s[-1]) > UNCOUNTED_S else share)
             - self._fibrillation
         )
         if self._fibrillation <= FIBRILLATING:
@@ -94,7 +96,7 @@ class VentricularDetector(Detector):
         if self._fibrillation > (STILL_FIBRILLATING if self._wave == "vf" else FIBRILLATING):
             if self._evidence_s >= vf_after_s:
                 self._wave = "vf"
-        elif self._evidence_s >= TACHYCARDIA_S + NOISY_S * moment.noisy and self._meets_limits(counted_bpm):
+        elif self._evidence_s >= TACHYCARDIA_S + NOISY_S * state.noisy and self._meets_limits(counted_bpm):
             self._wave = "vt"
         elif counted_bpm and counted_bpm < SLOWED * limits.vt_bpm:
             self._wave = None
