@@ -93,7 +93,7 @@ class SlowStage:
         end_s, trends = max(time_s or 0.0, self._now_s), []
         with self._faults.contained("trend", int(end_s // 60)):
             trends = self._trends.report()
-        return [*trends, *self._advise(end_s, []), *self._engine.finish(end_s)]
+        return [*self._meter.finish(), *trends, *self._advise(end_s, []), *self._engine.finish(end_s)]
 
     def restore(
         self,

@@ -21,6 +21,7 @@ RHYTHM_WORDS = {
     "block": "Second-degree block",
     "pause": "Pause",
     "paced": "Paced rhythm",
+    "st": "ST change",
     "unreadable": "ECG unreadable",
 }
 """Each kind of episode, and the rhythm between them. A report lists them in this order."""

@@ -25,13 +25,16 @@ from edge.ecg.average import (
 )
 from edge.ecg.breathing import Breathing
 from edge.ecg.false_beats import moved_later, qrs_later_ms, without_doubles
+from edge.ecg.ischaemia import Ischaemia
 from edge.ecg.landmarks import Landmarks, Weights, delineate, irregularity_of
 from edge.ecg.lost_beats import intervals_with_missed_beat
+from edge.ecg.own_complex import PWave, QrsWidth
 from edge.ecg.posture import Fading, Steps, same_conduction
-from edge.ecg.repolarisation import Repolarisation
+from edge.ecg.repolarisation import Repolarisation, is_judged
+from edge.ecg.st_readings import st_readings
 from edge.ecg.t_end import TEnd
 from edge.events import Event
-from edge.events.beats import Beat, Strip
+from edge.events.beats import Beat, Episode, Strip
 from edge.events.minutes import AveragedBeat, Minute
 from edge.samples import StreamInfo
 from edge.settings import Settings
@@ -88,7 +91,8 @@ class MinuteMeter:
         self._most_leads = 0
         self._steps, self._fading = Steps(), Fading()
         self._t_end = TEnd()
-        self._breathing = Breathing()
+        self._qrs_width, self._p_wave = QrsWidth(), PWave()
+        self._breathing, self._ischaemia = Breathing(), Ischaemia()
         self._widths_ms: deque[float] = deque(maxlen=3)
 
     def configure(self, settings: Settings) -> None:
@@ -100,7 +104,7 @@ class MinuteMeter:
             self._repolarisation.learn(minute)
 
     def measure(self, strip: Strip) -> list[Event]:
-        """The Minute, then its AveragedBeat if it has one, then any Conditions."""
+        """The Minute, then its AveragedBeat if it has one, then any ST episodes and Conditions."""
         while self._parts and self._parts[0].minute <= strip.minute - self._window_min:
             self._parts.popleft()
         new_source = self._source not in (None, (strip.epoch, strip.info))
@@ -127,7 +131,8 @@ class MinuteMeter:
         quality = max(quality - lost_s / max(len(strip.readable), 1), 0.0)
 
         values: dict[str, Any] = {}
-        shown: list[Event] = []
+        shown: list[AveragedBeat] = []
+        other_qrs = False
         if quality >= MIN_QUALITY and len(part.rr_ms):
             values = self._rhythm() | self._own_minute(strip, part, beats[first_new:])
             if strip.info and latest:
@@ -139,15 +144,36 @@ class MinuteMeter:
                     values = {
                         name: value for name, value in values.items() if name not in _OF_CONDUCTED_BEATS
                     }
+                other_qrs = bool(step) and not same_conduction(self._last_width_ms(), values.get("qrs_ms"))
                 values |= self._body(strip.minute, average, by_body, values)
         if new_source:  # the minute of a change may hold leads from either side of it
             self._most_leads = 0
         if strip.info:
             values |= {"st_reliable": strip.info.st_reliable, "calibrated": strip.info.calibrated}
         minute = Minute(strip.minute, quality=quality, paced=paced, epoch=strip.epoch, **values)
-        return [minute, *shown, *self._repolarisation.judge(minute)]
+        episodes = self._ischaemia.begin_anew() if new_source or other_qrs else []
+        return [minute, *shown, *episodes, *self._judge_st(strip, minute, shown)]
+
+    def finish(self) -> list[Episode]:
+        return self._ischaemia.begin_anew()
+
+    def _judge_st(self, strip: Strip, minute: Minute, shown: list[AveragedBeat]) -> list[Event]:
+        """Any ST episodes that ended in this minute, then the conditions of `st` and `qtc`."""
+        info, latest, readings = strip.info, self._parts[-1].average, []
+        if not info:
+            return [*self._repolarisation.judge(minute)]
+        has_st = minute.st_reliable and any(getattr(minute, column) is not None for column in ST_COLUMNS)
+        if shown and latest and has_st and is_judged(minute):
+            readings = st_readings(strip, latest, shown[0])
+        turned_s = 60.0 * minute.minute if minute.moved else None
+        episodes = self._ischaemia.feed(
+            readings, info.leads, turned_s, self._repolarisation.limits.st_change_uv
+        )
+        names = {role: info.leads[column] for role, column in info.roles().items()}
+        return [*episodes, *self._repolarisation.judge(minute, self._ischaemia.held_uv, names)]
 
     def _forget_shape(self) -> None:
+        self._qrs_width.forget()
         self._marks = None
         for part in self._parts:
             part.average = None
@@ -173,10 +199,13 @@ class MinuteMeter:
             **hrv.beat_to_beat(part.nn_times_s[kept], part.nn_ms[kept]),
         }
 
+    def _last_width_ms(self) -> float | None:
+        return min(self._widths_ms, default=None)
+
     def _body(self, minute: int, average: Average, stepped: bool, values: dict[str, Any]) -> dict[str, bool]:
         """What the patient's position and the electrodes did to this minute's beat."""
         qrs_ms, amplitude_uv = values.get("qrs_ms"), values.get("qrs_amp_uv")
-        moved = stepped and same_conduction(min(self._widths_ms, default=None), qrs_ms)
+        moved = stepped and same_conduction(self._last_width_ms(), qrs_ms)
         if qrs_ms:
             self._widths_ms.append(qrs_ms)
         fading = bool(
@@ -232,7 +261,7 @@ class MinuteMeter:
         window.weight[np.isnan(strip.signal_uv[::50]).all(axis=0)] = 0
         return window
 
-    def _measure_beat(self, strip: Strip, average: Average, values: dict[str, Any]) -> list[Event]:
+    def _measure_beat(self, strip: Strip, average: Average, values: dict[str, Any]) -> list[AveragedBeat]:
         """Adds the beat's measurements to `values`."""
         assert strip.info and strip.signal_uv is not None
         minute, info = strip.minute, strip.info
@@ -253,6 +282,8 @@ class MinuteMeter:
             self._t_end.usual_qt_ms(values["rr_ms"]),
         )
         signal_uv = np.where(usable[:, None], waves.zeroed(average.signal_uv, marks), np.nan)
+        marks = self._qrs_width.checked(signal_uv, marks)
+        values["p_lingers"] = self._p_wave.lingers(signal_uv, marks)
         marks = self._t_end.checked(minute, signal_uv, marks, values["rr_ms"])
         values |= waves.intervals(marks, values["rr_ms"])
         values |= waves.st_levels(signal_uv, marks, info, waves.resolution(strip.signal_uv))

@@ -1,5 +1,6 @@
-"""The conditions of the `st` and `qtc` alarms, each against this patient's own first minutes."""
+"""The conditions of the `st` and `qtc` alarms: against this patient's first minutes, and in an ST episode."""
 
+from collections.abc import Mapping
 from statistics import median
 
 from edge.events.alarms import Condition
@@ -26,9 +27,13 @@ Excess = tuple[float, str]
 """How far past its limit a value lies (negative when within it), and the words for that."""
 
 
+def is_judged(minute: Minute) -> bool:
+    return not minute.paced and (minute.quality or 0) >= _MIN_QUALITY
+
+
 def _judged(minute: Minute) -> dict[str, float]:
     """The minute's values that are good enough to raise an alarm."""
-    if minute.paced or (minute.quality or 0) < _MIN_QUALITY:
+    if not is_judged(minute):
         return {}
     columns = list(_ST_LEADS) if minute.st_reliable else []
     if (minute.hr_bpm or 0) <= _MAX_QTC_RATE_BPM:
@@ -66,13 +71,19 @@ class Repolarisation:
             self._forgiven[column] = forgiven + _FORGIVEN_SHARE * (change - nearest)
         return changes
 
-    def judge(self, minute: Minute) -> list[Condition]:
+    def judge(
+        self, minute: Minute, episode_uv: Mapping[str, float] = {}, names: Mapping[str, str] = {}
+    ) -> list[Condition]:
+        """`episode_uv` is each lead's change in an ST episode, and `names` the lead in each role.
+
+        An episode's reference follows drift, so the first minutes are kept for a change that takes hours.
+        """
         changes = self.learn(minute)
         limits = self.limits
+        slow_uv = [(names.get(role, role), changes[key]) for key, role in _ST_LEADS.items() if key in changes]
         st = [
-            (abs(changes[column]) - limits.st_change_uv, f"{changes[column]:+.0f} µV in {lead}")
-            for column, lead in _ST_LEADS.items()
-            if column in changes
+            (abs(change_uv) - limits.st_change_uv, f"{change_uv:+.0f} µV in {lead}")
+            for lead, change_uv in (*episode_uv.items(), *slow_uv)
         ]
         qtc = []
         if "qtc_ms" in changes:

@@ -10,6 +10,8 @@ from edge.samples import NO_ELECTRODE, Electrode, Microvolts, StreamInfo
 
 Label = Literal["N", "S", "V", "F", "Q"]
 STRIP_OVERLAP_S = 4
+ST_BEAT_MS = range(-40, 440, 4)
+"""From the start of the QRS."""
 
 
 class Beat(Event, frozen=True, tag="Beat"):
@@ -42,12 +44,20 @@ class PaceSpike(Event, frozen=True, tag="PaceSpike"):
     time_s: float
 
 
-class Episode(Event, frozen=True, tag="Episode"):
+class Episode(Event, frozen=True, tag="Episode", omit_defaults=True):
     """A stretch of one rhythm, reported once it has ended."""
 
     kind: str
     start_s: float
     end_s: float
+    lead: str | None = None
+    """This and the fields below belong to an `st` episode alone."""
+    peak_s: float | None = None
+    peak_uv: float | None = None
+    """The change from the reference at the peak."""
+    peak_beat_uv: tuple[int, ...] = ()
+    """The beat of the peak's 15 s, at the instants of ST_BEAT_MS."""
+    reference_beat_uv: tuple[int, ...] = ()
 
 
 class Strip(Event, frozen=True, eq=False):

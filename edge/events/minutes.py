@@ -52,6 +52,8 @@ class Minute(Event, frozen=True, tag="Minute"):
     breaths_per_min: float | None = None
     rmssd_ms: float | None = None
     pnn50_pct: float | None = None
+    p_lingers: bool = False
+    """No PR could be measured, but the P wave has not plainly gone."""
 
 
 class AveragedBeat(Event, frozen=True, eq=False, tag="AveragedBeat"):

@@ -8,10 +8,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
+import msgspec
+
 from edge.alarms.rows import alarm_rows
 from edge.events import Event
 from edge.events.alarms import AlarmChange
-from edge.events.beats import Beat, Episode, Vitals
+from edge.events.beats import ST_BEAT_MS, Beat, Episode, Vitals
 from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, Morphology, Rearrest, Risk, Trend
 from edge.files import write_atomically
@@ -23,7 +25,7 @@ _CANDIDATE = ("candidate", "candidate_score", "candidate_threshold", "candidate_
 COLUMNS: dict[str, tuple[str, ...]] = {
     "beats": ("time_s", "label", "rr_ms", "paced", "noisy"),
     "minutes": Minute.__struct_fields__,
-    "episodes": ("kind", "start_s", "end_s"),
+    "episodes": ("kind", "start_s", "end_s", "lead", "peak_s", "peak_uv"),
     "alarms": ("alarm", "priority", "start_s", "end_s", "text", "running_since_s", "announced"),
     "risk": ("minute", "state", "score", "alert", *FEATURES, *_RISK_EXTRAS, *_CANDIDATE),
     "trends": Trend.__struct_fields__,
@@ -31,6 +33,15 @@ COLUMNS: dict[str, tuple[str, ...]] = {
 }
 _PLAIN_ROWS = {Minute: "minutes", Trend: "trends", Morphology: "morphology"}
 _REARREST_COLUMNS = ("time_s", "rosc_s", "length_s", "state", "score", "alert", "threshold", "model_note")
+
+
+class StBeatPoint(msgspec.Struct, frozen=True):
+    """A row of st_beats.csv: one instant of an ST episode's reference beat, and of the beat at its peak."""
+
+    peak_s: float
+    at_ms: float
+    reference_uv: float
+    peak_uv: float
 
 
 def cell(value: object) -> str:
@@ -138,10 +149,22 @@ class TableWriter:
             silent = (f"{other.model.name} {other.model.digest}", other.score, other.threshold, other.alert)
         self._row("risk", (risk.minute, risk.state, risk.score, risk.alert, *risk.features, *extras, *silent))
 
+    def _st_beats(self) -> None:
+        path, rows = self._folder / "st_beats.csv", list[StBeatPoint]()
+        for e in self._episodes:
+            points = zip(ST_BEAT_MS, e.reference_beat_uv, e.peak_beat_uv, strict=False)
+            rows += [StBeatPoint(e.peak_s or 0.0, *point) for point in points]
+        if rows:
+            write_table(path, StBeatPoint.__struct_fields__, map(msgspec.structs.astuple, rows))
+        else:
+            path.unlink(missing_ok=True)
+
     def close(self) -> None:
         with self._files:
             for episode in sorted(self._episodes, key=lambda e: (e.start_s, e.kind)):
-                self._row("episodes", (episode.kind, episode.start_s, episode.end_s))
+                self._row("episodes", [getattr(episode, column) for column in COLUMNS["episodes"]])
+            if "episodes" in self._tables:
+                self._st_beats()
             for row in alarm_rows(self._changes, self.end_s, self._advisories):
                 # In a part of a stay, an alarm announced before the first sample has a negative time.
                 start_s, since_s = (row.start_s, None) if row.start_s >= 0 else (0.0, row.start_s)

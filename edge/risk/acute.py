@@ -24,7 +24,7 @@ _ONSET_MIN = 2
 _LONGEST_MIN = SPANS_MIN[-1]
 ACUTE_RESTORED_MIN = 300
 """Enough to take up a stay: the rest, the longest span, and an alert's hold-off."""
-_COLUMNS = ("rr_ms", "qrs_ms", "qrs_amp_uv", "pr_ms", *ST_COLUMNS)
+_COLUMNS = ("rr_ms", "qrs_ms", "qrs_amp_uv", "pr_ms", *ST_COLUMNS, "breaths_per_min")
 
 _SLOWING = log(1.25)
 """The least slowing that is a sign, as the log of a ratio."""
@@ -55,8 +55,17 @@ _P_USUAL_SHARE = 0.85
 """The patient must have had one in this share of the minutes before."""
 _P_HIDDEN_RR_SHARE = 0.9
 """At a shorter interval than this share, the P wave may only have run into the T wave."""
+_FASTER_PER_MIN = 8.0
+"""The least rise in the breathing rate that is a sign."""
+_EASY_PER_MIN = 18.0
+"""A rise up to this rate is no sign."""
+_LASTING_MIN = 10
+_LASTING_SHARE = 0.7
+"""Of those minutes, that must have a rate."""
 _ST_UV = 130.0
 """An ST shift that would be a full sign."""
+_ST_NORMAL_UV = 50.0
+"""To come back toward the isoelectric line from beyond this is to recover."""
 _MOST_ST = 0.6
 """ST has its own alarm. Here it counts for at most this, and so only backs up another sign."""
 _ST_AFTER_TURN = 0.6
@@ -118,9 +127,19 @@ def _collapse(amplitude_uv: Floats, measured_uv: Floats) -> Sign:
     return Sign(amount / _COLLAPSE, f"QRS amplitude fell {fall_pct:.0f} % in {minutes} min")
 
 
+def _breathing(per_min: Floats) -> Sign:
+    """The rate that the last minutes have all but kept to, against that before them."""
+    lately, before = sorted(_known(per_min[-_LASTING_MIN:])), _known(per_min[:-_LASTING_MIN])
+    if min(len(lately), len(before)) < _LASTING_SHARE * _LASTING_MIN:
+        return Sign(0)
+    now, rest = lately[len(lately) // 5], median(before)
+    words = f"breathing rose from {rest:.0f} to {median(lately):.0f} a minute"
+    return Sign(max(now - max(rest, _EASY_PER_MIN), 0) / _FASTER_PER_MIN, words)
+
+
 def _st_shift(st_uv: Floats, lead: str, moved_ago_min: list[int]) -> Sign:
     for way, verb in ((1, "rose"), (-1, "fell")):
-        if found := rise(way * st_uv, settles=True):
+        if found := rise(np.maximum(way * st_uv, -_ST_NORMAL_UV), settles=True):
             amount_uv, start_uv, minutes = found
             words = f"ST in {lead} {verb} {way * _known(st_uv)[-1] - start_uv:.0f} µV in {minutes} min"
             share = _ST_AFTER_TURN if any(ago <= minutes for ago in moved_ago_min) else 1
@@ -152,7 +171,7 @@ class AcuteChange:
         self._age_min = 0
         self._moves: deque[int] = deque(maxlen=_LONGEST_MIN)
         self._alert = acute_alert()
-        self._detail = ""
+        self._detail, self._p_lingers = "", False
         self.strength = 0.0
         """Of the latest minute's signs together. The advisory needs 1."""
 
@@ -161,6 +180,7 @@ class AcuteChange:
             self._push(step, minute if step.minute == minute.minute else step)
             if step.moved or after_break:
                 self._moves.append(step.minute)
+        self._p_lingers = minute.p_lingers
         signs = self._signs(minute.minute) if self._age_min > FIRST_MINUTE - _ONSET_MIN else []
         self.strength = sum(max(sign.size - _ORDINARY, 0) for sign in signs) / (1 - _ORDINARY)
         if self.strength >= 1:
@@ -176,16 +196,17 @@ class AcuteChange:
         if levelled.quality is not None and levelled.quality < GOOD_QUALITY:
             series[:, -1] = nan
         elif levelled.paced:  # a paced beat's shape says nothing of conduction
-            series[1:, -1] = nan
+            series[1:-2, -1] = series[-1, -1] = nan
 
     def _signs(self, now: int) -> list[Sign]:
-        rr_ms, qrs_ms, amplitude_uv, pr_ms, *st_uv, measured_uv = self._series[:, -self._age_min :]
+        rr_ms, qrs_ms, amplitude_uv, pr_ms, *st_uv, breaths, measured_uv = self._series[:, -self._age_min :]
         moved_ago_min = [now - moved for moved in self._moves]
         signs = [
             _slowing(rr_ms),
             _widening(qrs_ms),
             _collapse(amplitude_uv, measured_uv),
-            _lost_p(pr_ms, qrs_ms, rr_ms, moved_ago_min),
+            Sign(0) if self._p_lingers else _lost_p(pr_ms, qrs_ms, rr_ms, moved_ago_min),
+            _breathing(breaths),
         ]
         if any(sign.size >= _LEADING for sign in signs):
             signs.append(max(map(partial(_st_shift, moved_ago_min=moved_ago_min), st_uv, ("I", "II", "V"))))

@@ -1,5 +1,6 @@
 import re
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -110,3 +111,19 @@ def test_a_qrs_that_widens_by_83_ms_in_five_minutes_raises_it_on_the_ecg():
     events = [event for block in ill.blocks() for event in monitor.feed(block)]
     first = next(e for e in events if isinstance(e, AlarmChange) and e.alarm == "acute_change")
     assert 25 < first.time_s / 60 <= 31 and "QRS widened" in first.text
+
+
+def breathing_alerts(per_min):
+    change, minutes = AcuteChange(), as_minutes(patient())
+    conditions = [
+        change.feed(msgspec.structs.replace(minute, breaths_per_min=rate))
+        for minute, rate in zip(minutes, per_min, strict=True)
+    ]
+    return [condition.detail for condition in conditions if condition.present]
+
+
+def test_breathing_that_stays_fast_is_a_sign_and_a_few_fast_minutes_are_not():
+    assert breathing_alerts([15] * 100 + [30, 31, None, 30] * 5)[0] == "breathing rose from 15 to 30 a minute"
+    assert not breathing_alerts([15] * 100 + [32] * 5 + [15] * 15)
+    assert not breathing_alerts([8] * 100 + [18] * 20)
+    assert not breathing_alerts([30] * 120)
