@@ -105,6 +105,7 @@ FB_WIDEST_VECTORS static void read_frames(fb_context *context, const float *weig
     frames signal, joint = {{0}};
     const int gated = FB_LEAD_WIDTH / GATES;
     for (int lead = 0; lead < front->n_leads; lead++) {
+        if (context->skipped >> lead & 1) continue;
         const float *head = read_lead(context, weights, front, lead, frame, signal);
         if (!matters) continue;
         for (int f = 0; f < count; f++) {
@@ -132,8 +133,9 @@ FB_WIDEST_VECTORS static void read_frames(fb_context *context, const float *weig
     context->view.qrs = said[FB_RHYTHMS];
 }
 
-const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front) {
+const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front, uint32_t skipped) {
     const int64_t n_frames = front->n_bins / FB_FRAME_BINS;
+    if (skipped != context->skipped) memset(context, 0, sizeof *context), context->skipped = skipped;
     if (context->n_frames < n_frames - REACH_FRAMES) context->n_frames = n_frames - REACH_FRAMES;
     for (int64_t frame = context->n_frames; frame < n_frames; frame += AT_ONCE)
         read_frames(context, weights, front, frame, n_frames);

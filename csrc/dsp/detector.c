@@ -22,6 +22,9 @@
 #define SEARCH_BACK_EARLIEST 0.6f
 #define RUNNING FB_MS(4000) /* a rhythm is running if it had a sure beat within this */
 
+#define EMPTY_SHARE 0.1f /* of the best lead's envelope at beats */
+#define EMPTY_UV 15.0f
+
 #define VOUCHED_BEATS 24
 
 #define SPIKE_APART FB_MS(60) /* a spike rings, and shows in each lead */
@@ -58,9 +61,26 @@ int fb_detector_is_calm(const fb_detector *detector) {
            now < detector->calm_until - fast * (CALM_FOR - FAST_CALM_FOR) && now - detector->patient.last_at < SILENCE;
 }
 
+/* A lead that is square to the heart's axis is flat in life, and must not speak for a standstill. It does once the
+ * leads that had the beats are lost. */
+static uint32_t empty_leads(const fb_detector *detector) {
+    const float *level = detector->patient.level;
+    float most = 0.0f;
+    uint32_t empty = 0;
+    for (int lead = 0; lead < detector->front.n_leads; lead++)
+        if (FB_LEAD(&detector->front, whole_bins, lead)) most = fb_max(most, level[lead]);
+    for (int lead = 0; lead < detector->front.n_leads; lead++) {
+        const int was_empty = detector->context.skipped >> lead & 1;
+        const float most_uv = (was_empty ? 2.0f : 1.0f) * fb_min(EMPTY_SHARE * most, EMPTY_UV);
+        empty |= (uint32_t)(level[lead] < most_uv && FB_LEAD(&detector->front, mean, lead) < most_uv) << lead;
+    }
+    return empty;
+}
+
 const fb_view *fb_detector_view(fb_detector *detector) {
     const int64_t now = detector->front.pace.n_samples;
-    const fb_view *view = fb_context_view(&detector->context, detector->nets.context, &detector->front);
+    const uint32_t empty = empty_leads(detector);
+    const fb_view *view = fb_context_view(&detector->context, detector->nets.context, &detector->front, empty);
     detector->calm_until = view->rhythm[FB_BEATING] > CALM_CHANCE && now > WARM_UP ? now + CALM_FOR : 0;
     detector->viewed_at = now;
     return view;

@@ -2,7 +2,8 @@
 
 #define BRIDGE_MS 50
 #define STEPPED_HZ 180.0 /* slower samples become stairs at 250 Hz, whose corners would pass for spikes */
-#define STEPPED_BEND 0.5f /* and joined by straight lines, they bend twice as sharply at every other sample */
+#define STEPPED_FROM_UV 200.0f /* smaller corners mislead no one */
+#define STEPPED_BEND 0.2f /* a QRS truly bends about this share as sharply as its stairs */
 #define QUIET_UV 4.0f /* an envelope below this is nothing, however quiet the lead was before */
 #define SPIKE_UV 300.0f       /* the least bend of a spike */
 #define SPIKE_OVER_USUAL 4.0f /* and how far it stands above the lead's usual bend, which muscle and hum raise */
@@ -32,7 +33,7 @@ void fb_front_init(fb_front *front, int64_t rate_num, int64_t rate_den, int n_le
     front->pace.out_left = front->out_span = rate_num;
     front->area_scale = 1.0f / (float)rate_num;
     front->bridge = (int32_t)(rate_hz * BRIDGE_MS / 1000.0);
-    front->stepped = rate_hz < STEPPED_HZ;
+    front->bend_scale = rate_hz < STEPPED_HZ ? STEPPED_BEND : 1.0f;
     front->leak = 1.0f - FB_HIGHPASS_RAD_S / (float)rate_hz;
     for (int lead = 0; lead < n_leads; lead++) FB_LEAD(front, uv_per_count, lead) = uv_per_count[lead];
     for (int g = 0; g < front->n_groups; g++) {
@@ -51,7 +52,7 @@ static int cut_spikes(fb_lead_group *group, int64_t bin, float bend_scale, int64
     const int64_t first = FB_BIN * (bin - 2) + 1;
     fb_v4 sharpest = fb_splat(0.0f), least = fb_max4(fb_splat(SPIKE_UV), SPIKE_OVER_USUAL * group->usual_bend);
     for (int64_t at = first; at < first + FB_BIN; at++) sharpest = fb_max4(sharpest, bend_at(group, at));
-    BIN(group->bends, bin) = sharpest * bend_scale;
+    BIN(group->bends, bin) = sharpest - (1.0f - bend_scale) * fb_max4(sharpest - STEPPED_FROM_UV, fb_splat(0.0f));
     group->usual_bend += BEND_PULL * (fb_min4(sharpest, least) - group->usual_bend);
     if (!fb_any(sharpest > least)) return 0;
     for (int64_t at = first; at < first + FB_BIN; at++) {
@@ -63,6 +64,7 @@ static int cut_spikes(fb_lead_group *group, int64_t bin, float bend_scale, int64
         fb_i4 spike = (bend > least) & (bend > SPIKE_OVER_WAVE * (high - low));
         spike &= (bend >= bend_at(group, at - 1)) & (bend >= bend_at(group, at + 1));
         if (fb_any(spike)) *spike_at = at;
+        BIN(group->bends, bin) = fb_pick(spike, sharpest, BIN(group->bends, bin));
         fb_v4 from = SAMPLE(group->smooth, at - SPIKE_REACH), to = SAMPLE(group->smooth, at + SPIKE_REACH);
         for (int i = 1 - SPIKE_REACH; i < SPIKE_REACH; i++) {
             fb_v4 line = from + (to - from) * ((float)(i + SPIKE_REACH) / (2 * SPIKE_REACH));
@@ -160,7 +162,7 @@ static inline fb_pace filter_group(fb_front *front, int g, const int32_t **count
             continue;
         }
         fb_v4 x = (area + highpassed * (float)pace.out_left) * front->area_scale;
-        SAMPLE(group->sharp, pace.n_samples + FB_FILTER_DELAY) = front->stepped ? 0.5f * (x + group->delay[0][0]) : x;
+        SAMPLE(group->sharp, pace.n_samples + FB_FILTER_DELAY) = x;
         for (int k = 0; k < 3; k++) {
             const fb_v4 y = x + group->delay[k][0] * NOTCH[k] + group->delay[k][1];
             group->delay[k][1] = group->delay[k][0];
@@ -184,9 +186,8 @@ int fb_front_step(fb_front *front, const int32_t **counts, const int32_t *end, u
     }
     if (front->pace.n_samples < (front->n_bins + 1) * FB_BIN) return 0;
     float salience = 0.0f;
-    const float bend_scale = front->stepped ? STEPPED_BEND : 1.0f;
     for (int g = 0; g < front->n_groups; g++)
-        salience += close_bin(&front->group[g], front->n_bins, bend_scale, &front->spike_at);
+        salience += close_bin(&front->group[g], front->n_bins, front->bend_scale, &front->spike_at);
     BIN(front->salience, front->n_bins - SETTLED_BINS) = salience;
     front->n_bins++;
     return 1;

@@ -44,8 +44,7 @@ typedef struct {
     int n_leads, n_groups;
     int64_t in_span, out_span;
     int32_t bridge; /* the longest gap that is bridged, in input samples */
-    int stepped;    /* the input is so slow that its stairs are smoothed in `sharp` */
-    float leak, area_scale;
+    float leak, area_scale, bend_scale;
     fb_pace pace;
     int64_t n_bins;
     int64_t spike_at;            /* the sample of the latest pacemaker spike, or 0 */

@@ -1,9 +1,12 @@
 #include "peaks.h"
 
+#include <stdlib.h>
+
 #include "classify.h"
 
 #define REFRACTORY FB_MS(170)
 #define SMALLEST_UV 12.0f /* the envelope of a QRS of about 50 µV */
+#define SPIKE_REMNANT_UV 30.0f /* what is left of a spike that was cut out */
 #define DWARFED 0.3f      /* a peak this much smaller than one that follows within 160 ms is its P wave */
 #define EARLY_SHARE 0.22f /* of the beats' level, that a peak must reach in the time of the T wave */
 #define DUE_SHARE 0.1f    /* and when a beat is due. Once one is overdue, any peak is judged. */
@@ -63,9 +66,10 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
     const fb_front *front = &detector->front;
     const int best = detector->best_lead;
     float waited = (float)(peak.at - patient->last_at) / patient->usual, share = waited < DUE ? EARLY_SHARE : DUE_SHARE;
+    const float smallest_uv = llabs(peak.at - front->spike_at) < SAME_QRS ? SPIKE_REMNANT_UV : SMALLEST_UV;
     for (int lead = 0; lead < front->n_leads; lead++) {
         float least = waited > OVERDUE ? 0.0f : share * fb_min(patient->level[lead], patient->last_level[lead]);
-        if (fb_envelope(front, lead, peak.bin) <= fb_max(least, SMALLEST_UV) || is_dwarfed(front, lead, peak.bin))
+        if (fb_envelope(front, lead, peak.bin) <= fb_max(least, smallest_uv) || is_dwarfed(front, lead, peak.bin))
             continue;
         return fb_envelope(front, best, peak.bin) > 0.5f * patient->level[best] || !is_dwarfed(front, best, peak.bin);
     }

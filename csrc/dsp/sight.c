@@ -16,6 +16,7 @@
 #define HUM_BEND_UV 2500.0f   /* of hum with a peak of about 2 mV */
 #define ONLY_HUM_BEND_UV 400.0f /* the least that counts: a small board's rails may lie this near */
 #define HUM_OVER_SEEN 3.0f      /* hum that the heart has been seen through is no sign of a loose electrode */
+#define AT_REST_AFTER FB_MS(3000)
 #define HUM_PULL 0.3f
 #define FIRST_BEAT_BY FB_MS(3000)
 #define HUM_LAGS 26           /* samples: five cycles at 50 Hz, or six at 60 Hz */
@@ -113,6 +114,7 @@ static uint32_t is_blind(const fb_front *front, const fb_patient *patient, int l
 fb_leads fb_sight_look(fb_sight *sight, const fb_front *front, const fb_patient *patient, const fb_machine *machine,
                        const fb_view *view) {
     const int seen = patient->mean_logit > FB_SURE_LOGIT && front->pace.n_samples - patient->last_sure_at < FB_RATE_HZ;
+    const int rested = patient->last_known_at != FB_NEVER && front->pace.n_samples - patient->last_at > AT_REST_AFTER;
     fb_leads leads = {0};
     for (int lead = 0; lead < front->n_leads; lead++) {
         const float level = patient->level[lead], noise = FB_LEAD(front, median, lead);
@@ -121,6 +123,8 @@ fb_leads fb_sight_look(fb_sight *sight, const fb_front *front, const fb_patient 
         leads.still |= (uint32_t)(FB_LEAD(front, still_bins, lead) >= 3 * FB_SECOND_BINS / 2) << lead;
         leads.railed |= is_railed(sight, front, patient, lead) << lead;
         leads.humming |= is_humming(sight, front, lead) << lead;
+        /* Hum that comes when the lead has been seen at rest says nothing of where the beats went. */
+        if (rested && !(leads.humming >> lead & 1)) sight->hum_uv[lead] = HUM_BEND_UV;
         leads.clear |= (uint32_t)(patient->quality[lead] > CLEAR_QUALITY && level > 2.0f * noise) << lead;
         if (!view) continue;
         leads.noisy |= (uint32_t)(view->noise[lead] > 0.5f) << lead;

@@ -87,7 +87,7 @@ ALARMS = {
             worse_by=30,
             explains=("tachy",),
         ),
-        Alarm("new_rhythm", "medium", "New rhythm", ruled_out_by=("vt", *_NO_RATE), clear_s=10),
+        Alarm("new_rhythm", "medium", "New rhythm", ruled_out_by=("vt", *_NO_RATE), onset_s=1, clear_s=10),
         Alarm(
             "no_capture", "medium", "Pacemaker not capturing", ruled_out_by=("vf",), clear_s=10, rests_s=600
         ),

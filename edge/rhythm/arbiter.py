@@ -22,7 +22,7 @@ SHOWN_EVERY_S = 1.0
 STEADY_RATE_S = 2.0
 """A rate must show for this long to end an arrest or a blindness, since noise can give one for a moment."""
 
-REGAINED_S = 7.0
+REGAINED_S = BLIND_S
 """Once the leads are back, their alarm goes on until there is a rate, for up to this long."""
 
 RULES_OUT: dict[str, tuple[str, ...]] = {

@@ -55,7 +55,7 @@ class Timeline:
         pieces = [
             Episode(kind, from_s, to_s)
             for from_s, to_s in _outside(start_s, episode.end_s, spans)
-            if to_s - from_s >= least_s or (whole and (from_s, to_s) == (start_s, episode.end_s))
+            if to_s - from_s >= least_s or (whole and (from_s, to_s) == (episode.start_s, episode.end_s))
         ]
         if pieces:
             self._written_s[kind] = pieces[-1].end_s

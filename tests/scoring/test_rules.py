@@ -168,3 +168,11 @@ def test_our_annotations_carry_rhythms_and_shutdowns_in_wfdbs_form(tmp_path):
     ]  # fmt: skip
     ours = Annotations.read([tmp_path / "a.fb"], 1000)
     assert sum(span.end - span.start for span in ours.shutdowns(150)) == 10_000
+
+
+def test_our_st_episodes_are_marked_so_that_they_score(tmp_path):
+    with TableWriter(tmp_path, "a", 250) as tables:
+        tables.write([Episode("st", 10, 50, "II", 20, -150.2)])
+    ours = Annotations.read([tmp_path / "a.fb"], 1000)
+    assert [mark.note for mark in ours.marks] == ["(ST0-", "AST0-150", "ST0-)"]
+    assert tally("st_episode", st(18, 19, 22), ours.marks) == Tally(1, 0, 1, 0)

@@ -12,15 +12,14 @@ from edge.rhythm.evidence import BeatEvidence, SignalState
 from edge.rhythm.findings import Detector, Findings
 
 GONE_S = 15.0
-SHAPELESS_S = 18.0
+RETURN_S = 4.0
+SHAPELESS_S = 17.0
 """Beats that repeat no shape at all may be noise on a turn, so they are given a little longer."""
 GONE = "the usual beats are gone"
 LEAST_BEATS = 5
 """Of a new shape, to describe it."""
 KNOWN_BEATS = 8
 """Of the first shape, to take it for the patient's own."""
-BACK_BEATS = 3
-"""Own beats in a row that end the alarm. One or two may be capture beats."""
 DESCRIBED_BEATS = 16
 MOST_TEMPLATES = 32
 WIDER = 1.4
@@ -84,7 +83,7 @@ class OwnBeatsDetector(Detector):
         self._templates: deque[int] = deque(maxlen=MOST_TEMPLATES)
         self._own: deque[BeatEvidence] = deque(maxlen=DESCRIBED_BEATS)
         self._others: deque[BeatEvidence] = deque(maxlen=DESCRIBED_BEATS)
-        self._gone_s, self._n_back, self._was_paced = 0.0, 0, False
+        self._gone_s, self._was_paced = 0.0, False
 
     def forget(self) -> None:
         """Someone has said that the present beats are the patient's, or the electrodes are new."""
@@ -100,16 +99,15 @@ class OwnBeatsDetector(Detector):
             self._templates.append(beat.shape.template)
         if beat.shape.template in self._templates:
             self._own.append(beat)
-            self._n_back += 1
             self._was_paced |= beat.paced
-            if self._n_back >= BACK_BEATS or not self.findings.present:
-                self._end()
+            self._end()
         elif self._own:
             self._others.append(beat)
-            self._n_back = 0
 
     def state(self, state: SignalState) -> None:
         self._gone_s += state.observed_s
+        if state.fibrillation > 0.5 or state.still:  # the own beats get time to come back after an arrest
+            self._gone_s = min(self._gone_s, GONE_S - RETURN_S)
         if len(self._others) >= LEAST_BEATS and self._gone_s >= GONE_S:
             self._judge()
 
