@@ -21,6 +21,7 @@ from edge.report.label_words import kind_title, label_words, maker_words
 from edge.report.parts import INK, PRIORITY_COLOURS, Heading, Note, Part, Report, Table
 from edge.report.round import signature_words
 from edge.report.round_page import round_page
+from edge.report.st_episodes import st_episodes
 from edge.report.strips import strips
 from edge.report.summary import summary
 from edge.report.words import MORPHOLOGY, NOTHING, number
@@ -56,6 +57,7 @@ def report_of(folder: Folder, extras: Collection[str] = (), round_only: bool = F
             *summary(folder, found, "strips" in extras),
             *_said(folder),
             *_trends(folder, found),
+            *st_episodes(folder),
             *_risk(folder),
             *_alarms(folder, "strips" in extras),
             *(_matrix(folder) if "matrix" in extras else ()),

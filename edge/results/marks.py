@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,11 +53,23 @@ def _rhythm_marks(episodes: Iterable[Episode]) -> Iterator[Mark]:
         named, shut_down = rhythm, unreadable
 
 
+def _st_marks(episodes: Iterable[Episode]) -> Iterator[Mark]:
+    """As the European ST-T Database has them. Ours span the leads, so all are given to signal 0."""
+    for episode in episodes:
+        if episode.kind == "st":
+            sign = "-" if (episode.peak_uv or 0) < 0 else "+"
+            yield Mark(episode.start_s, "s", f"(ST0{sign}")
+            if episode.peak_s is not None and episode.start_s <= episode.peak_s <= episode.end_s:
+                yield Mark(episode.peak_s, "s", f"AST0{episode.peak_uv or 0:+.0f}")
+            yield Mark(episode.end_s, "s", f"ST0{sign})")
+
+
 def marks_of(beats: Iterable[tuple[float, str]], episodes: Sequence[Episode]) -> Iterator[Mark]:
     """All the marks in order of time. `beats` are times and labels, in that order already."""
     beat_marks = (Mark(time_s, label) for time_s, label in beats)
-    shut_down = False
-    for mark in heapq.merge(_rhythm_marks(episodes), beat_marks, key=lambda mark: mark.time_s):
+    shut_down, time_of = False, attrgetter("time_s")
+    st_marks = sorted(_st_marks(episodes), key=time_of)
+    for mark in heapq.merge(_rhythm_marks(episodes), st_marks, beat_marks, key=time_of):
         if mark.symbol == "~":
             shut_down = mark.subtype == UNREADABLE
             yield mark

@@ -9,6 +9,7 @@ from aiohttp import web
 
 from edge import __version__
 from edge.box.config import parse
+from edge.ecg.shipped import check_weights
 from edge.errors import InputError
 from edge.screen.access import ACCESS, RefusedError
 from edge.screen.common import SERVICE, check_query, read_body, reply
@@ -69,6 +70,7 @@ async def list_models(request: web.Request) -> web.Response:
         store = _store(request)
         return {
             "forebeat": __version__,
+            "weights": check_weights(),
             "models": {kind: _described(lambda: store.current(kind)) for kind in DEFAULTS},  # noqa: B023
             "candidate": _described(store.candidate),
             "installs": len(store.index().installed),

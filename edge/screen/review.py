@@ -14,7 +14,7 @@ from edge.alarms.actions import action_words
 from edge.alarms.wording import rhythm_title, words_of
 from edge.events import Event
 from edge.events.alarms import Action
-from edge.events.beats import Beat
+from edge.events.beats import Beat, Episode
 from edge.events.labels import ARTEFACT, CORRECTIONS
 from edge.events.minutes import AveragedBeat, Minute
 from edge.events.warnings import Morphology, Risk, Trend
@@ -36,6 +36,7 @@ from edge.trends.view import block_view
 BEATLESS_S = 3.0
 MAX_STRIP_S = 60
 MAX_COLUMNS = 1500
+_MOST_ST_EPISODES = 6
 _DAY_S = 24 * 3600
 _READ_AT_ONCE_S = 300
 """The longest stretch of waveform that is held in memory."""
@@ -129,7 +130,11 @@ def _beat(review: StayReview, reader: Reader, request: web.Request) -> Answer:
     recent = whole_recording_of(review, reader, latest_s - FRESH_S, review.present_s)
     if (newest := minutes["latest_minute"]) and newest not in recent.minutes:
         recent.minutes = [*(minute for minute in recent.minutes if minute.minute < newest.minute), newest]
+    st_episodes = [
+        episode for episode in reader.events(Episode, review.end_s - _DAY_S) if episode.kind == "st"
+    ]
     return {
+        "st_episodes": st_episodes[: -_MOST_ST_EPISODES - 1 : -1],
         **beats,
         **minutes,
         "measurements": compare(recent, ("minute_hr_bpm", *COMPARED[:2], "qt_ms", *COMPARED[2:])),

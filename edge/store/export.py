@@ -372,6 +372,7 @@ class Export:
         shifts = {
             "time_s": self.start_s,
             "rosc_s": self.start_s,
+            "peak_s": self.start_s,
             "minute": self.start_s // 60,
             "end_minute": self.start_s // 60,
         }

@@ -195,3 +195,11 @@ def test_a_pause_is_listed_with_its_own_length_and_the_named_rhythms_in_words(tm
     )
     assert "3.6 s" in alarms.rows[0] and dict(summary.rows)["Medium-priority alarms"] == "Pause ×1 (3.6 s)"
     assert all(EPISODES[kind] in str(summary.rows) for kind in named)
+
+
+def test_an_st_episode_is_drawn_over_its_reference(tmp_path):
+    beats = tuple(range(120)), (0,) * 120
+    write(tmp_path, [Beat(900, "N", None), Episode("st", 300, 480, "V5", 390, -160, *beats)])
+    (tmp_path / "report.pdf").write_bytes(make_report(tmp_path, as_pdf=True))
+    text = " ".join(page.extract_text() for page in pypdf.PdfReader(tmp_path / "report.pdf").pages)
+    assert "ST episodes" in text and "-160 µV in V5, for 3 min" in text

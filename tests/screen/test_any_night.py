@@ -6,9 +6,12 @@ import time
 import zipfile
 from datetime import datetime
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from edge.bench.scenario import Change, Scenario
+from edge.bench.simulator import simulate
 from edge.box.host import clock
 from tests.box.support import Rig, ecg
 from tests.screen.support import (
@@ -181,3 +184,13 @@ def test_after_a_reboot_with_no_time_server_the_past_keeps_its_times(start, page
     assert any(f"{datetime.fromtimestamp(at, NIGHT_BEGAN.tzinfo):%b %H:%M:%S}?" in shown for at in seconds), (
         shown
     )
+
+
+def test_beat_shows_an_st_episode_over_its_reference(bed, page):
+    changes = (Change(180, over=60, by={"st_v_uv": -200}), Change(270, over=60, by={"st_v_uv": 200}))
+    patient = simulate(Scenario(length=430, change=changes), 1, fs=250)
+    bed.play(np.concatenate([stretch.block.counts for stretch in patient.stretches()]))
+    until(lambda: bed.box.get("/api/beat").get("st_episodes"))
+    open_view(bed.show(page), "beat")
+    expect(page.locator("#st-episodes")).to_contain_text(re.compile(r"ST in V.(1[6-9]|2[0-2])\d µV"))
+    until(lambda: ink(page, "#st-episodes canvas"))

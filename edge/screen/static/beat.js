@@ -5,6 +5,7 @@ import { duration } from "./clock.js";
 import { chooseLeads } from "./leads.js";
 import { $, colour, element, figure, label, polyline, setText, surface } from "./page.js";
 import { tableRow } from "./round.js";
+import { showStEpisodes } from "./st.js";
 import { lookBack, subject } from "./subject.js";
 
 const FEATURES = Object.entries({
@@ -20,7 +21,8 @@ const FRESH_S = 300; // a hundred beats take this long at 20 a minute
 const read = lookBack("beat");
 
 const about = element("p", { className: "hint", textContent: "Distance from the baseline, each 100 beats" });
-$("#morphology").append(about, ...FEATURES.map((feature) => feature.row));
+const stEpisodes = element("div", { id: "st-episodes" });
+$("#morphology").append(stEpisodes, about, ...FEATURES.map((feature) => feature.row));
 
 let shown = {};
 $("#beat-leads").onchange = () => drawBeat(shown.latest, shown.baseline);
@@ -41,6 +43,7 @@ function show(data) {
   const { header, rows } = data.measurements ?? {};
   $("#intervals").replaceChildren(...(data.latest ? [tableRow("th", header), ...rows.map((cells) => tableRow("td", cells))] : []));
   drawBeat(data.latest, data.baseline);
+  showStEpisodes(stEpisodes, data.st_episodes ?? []);
   const times_s = data.morphology?.time_s ?? [];
   const [from_s, to_s] = [times_s[0] ?? 0, Math.max(data.now_s ?? 0, (times_s[0] ?? 0) + 1800)];
   for (const { column, isChange, canvas, value, note } of FEATURES) {
