@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 import requests
 
@@ -44,7 +44,9 @@ class Box:
                 raise ValueError(url)
         except ValueError as error:
             raise InputError(f"{url} is not a box's address; write it like https://bed4:8741") from error
-        self._root = f"{parts.scheme}://{parts.netloc}{parts.path.rstrip('/').removesuffix('/api/model')}"
+        self.root = f"{parts.scheme}://{parts.netloc}{parts.path.rstrip('/').removesuffix('/api/model')}"
+        self.token = parse_qs(parts.query).get("token", [token])[0]
+        """An address may hold its own, as those do that install.sh prints."""
         if ca_file and parts.scheme == "https":
             try:
                 ssl.create_default_context(cafile=ca_file)
@@ -53,7 +55,7 @@ class Box:
         self._session = requests.Session()
         self._session.trust_env = False
         self._session.verify = str(ca_file or ssl.get_default_verify_paths().cafile or "") or True
-        self._session.headers.update({"Authorization": f"Bearer {token}"} if token else {})
+        self._session.headers.update({"Authorization": f"Bearer {self.token}"} if self.token else {})
 
     def ask(self, method: str, route: str, body: Body = None, wait_s: float = TIMEOUT_S) -> dict[str, Any]:
         with self._answer(method, route, body, wait_s) as response:
@@ -72,7 +74,7 @@ class Box:
         try:
             with self._session.request(
                 method,
-                self._root + route,
+                self.root + route,
                 timeout=(min(wait_s, TIMEOUT_S), wait_s),
                 allow_redirects=False,
                 stream=True,

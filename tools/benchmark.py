@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from edge.cli import run_command
-from tools.benchmarks import Row, costs, live, offline
+from tools.benchmarks import Row, costs, live, offline, station
 from tools.datasets.job import Job, data_option
 
 SECTIONS: dict[str, Callable[[list[Path], Path], list[Row]]] = {
@@ -20,6 +20,7 @@ SECTIONS: dict[str, Callable[[list[Path], Path], list[Row]]] = {
     "analysis": offline.analysis,
     "scaling": offline.scaling,
     "live": lambda *_: live.run(),
+    "station": lambda *_: station.run(),
     "jobs": lambda records, scratch: offline.parallel(records[::2], scratch),
     "shares": costs.shares,
     "instructions": lambda _, scratch: costs.instructions(scratch),

@@ -14,7 +14,7 @@ import msgspec
 from edge.alarms.open_events import OpenEvents
 from edge.alarms.silence import AUDIO_PAUSE_S, Silence
 from edge.alarms.table import ADVISORIES, ALARMS, RANK, is_no_graver, outranks
-from edge.events.alarms import AlarmChange, Priority
+from edge.events.alarms import AlarmChange, Priority, SignalFlags
 from edge.settings.advisories import Advisories
 
 MEDIUM_REST_S = 600.0
@@ -106,6 +106,12 @@ class Annunciator:
     @property
     def is_silenced(self) -> bool:
         return self._silence.ends_s is not None
+
+    def flags_of(self, alarm: str) -> SignalFlags:
+        if (entry := self._entries.get(alarm)) is None:
+            return SignalFlags()
+        is_paused = self.is_silenced and not self._sounds(entry)
+        return SignalFlags(entry.latches and not entry.acknowledged, entry.acknowledged, is_paused)
 
     def has_unseen(self, seen_s: float) -> bool:
         """Whether a high alarm about the patient has begun since then."""

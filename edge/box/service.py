@@ -18,6 +18,7 @@ from edge.alarms.annunciator import Annunciation
 from edge.alarms.wording import REPLAY_ENDED
 from edge.box import status
 from edge.box.config import Config
+from edge.box.desk import Desk
 from edge.box.host import clock
 from edge.box.host.board import is_raspberry_pi
 from edge.box.host.console import Console
@@ -66,6 +67,7 @@ class Service:
         """The delays from reading an alarm's bytes to setting the buzzer's pin, for /metrics."""
         self.senders: list[Any] = []
         """The ward's links, for /metrics."""
+        self.desk = Desk()
         self._jobs: deque[tuple[Job, Future[Any]]] = deque()
         self._stopping = self._replay_ended = self._ever_heard = False
         self._gather_s = 0.0
@@ -107,6 +109,7 @@ class Service:
         later(Housekeeping(self.folder, self.config.study, self.console.warn).close)
         self._labels = LabelWatch(self.folder, self.heed_label)
         self._power, self._watchdog = Power(), Watchdog()
+        self.desk.follow(self.snapshot, now_s)
         self._heard_s = self._tended_s = time.monotonic()
 
     @property
@@ -143,7 +146,8 @@ class Service:
         if not self.is_alive:
             silent_s = snapshot.silent_s + now_s - snapshot.taken_s
             snapshot = replace(snapshot, receiving=False, silent_s=silent_s)
-        return status.of(snapshot, self.config, now_s) | {"saved_id": self.recorder.stored_id}
+        now = self.desk.add_to(status.of(snapshot, self.config, now_s), snapshot, now_s)
+        return now | {"saved_id": self.recorder.stored_id}
 
     def run(self) -> None:
         self.console.start()
@@ -260,6 +264,7 @@ class Service:
             self.latencies_s.append(time.monotonic() - now_s)
         self._publish(now_s)
         if changed or active.stay is not before.stay:
+            self.desk.follow(self.snapshot, now_s)
             for listener in self.view_listeners:
                 listener()
         return next_s

@@ -1,6 +1,6 @@
 """Events of the alarm system."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from edge.events import Event
 
@@ -32,6 +32,23 @@ class AlarmChange(Event, frozen=True, tag="AlarmChange"):
     """It is restated because its priority or severity rose, so it sounds even if it was acknowledged."""
     severity: float = 0.0
     """How far past its limit, in the limit's unit."""
+
+
+class SignalFlags(NamedTuple):
+    latching: bool = False
+    """It goes on after its condition has ended, because no one has acknowledged it."""
+    acknowledged: bool = False
+    audio_paused: bool = False
+
+
+class AlarmSignal(Event, frozen=True, tag="AlarmSignal"):
+    """The box shows or sounds an alarm differently from now on. The flags are those of `SignalFlags`."""
+
+    alarm: str
+    time_s: float
+    latching: bool = False
+    acknowledged: bool = False
+    audio_paused: bool = False
 
 
 class Action(Event, frozen=True, tag="Action"):

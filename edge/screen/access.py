@@ -29,7 +29,9 @@ def _address(host: str | None) -> ipaddress.IPv4Address | ipaddress.IPv6Address 
 
 
 class Access:
-    def __init__(self, http: Http) -> None:
+    def __init__(self, http: Http, device: str = "box") -> None:
+        self.device = device
+        """What a refusal calls this server."""
         own = socket.gethostname().lower()
         self._names = {"localhost", own, f"{own}.local", *(name.lower() for name in http.hosts)}
         self._http = http
@@ -45,7 +47,7 @@ class Access:
         if any(_bears(request, token) for token in (http.view_token, *http.named_view_tokens.values())):
             return "view"
         if token_of(request) and (http.control_token or http.view_token):
-            raise RefusedError(401, "that token is not this box's; use the one in its config")
+            raise RefusedError(401, f"that token is not this {self.device}'s; use the one in its config")
         if not local or (http.control_token and http.view_token):
             raise RefusedError(
                 401, "a token is needed; add ?token=... to the address, or send it as a Bearer token"
@@ -69,7 +71,9 @@ class Access:
         """Another site's page must not reach the box, directly or under a name that it points here."""
         host = _host(request)
         if host not in self._names and not _address(host):
-            raise RefusedError(403, "the box does not go by that name; add it to `hosts` under [http]")
+            raise RefusedError(
+                403, f"the {self.device} does not go by that name; add it to `hosts` under [http]"
+            )
         origin = request.headers.get("Origin")
         foreign = origin is not None and origin.lower().partition("://")[2] != request.host.lower()
         embedded = (
@@ -77,7 +81,9 @@ class Access:
             and request.path != "/"
         )
         if foreign or embedded:
-            raise RefusedError(403, "requests from other sites are refused; open the box's own screen")
+            raise RefusedError(
+                403, f"requests from other sites are refused; open the {self.device}'s own screen"
+            )
 
 
 ACCESS = web.AppKey("access", Access)

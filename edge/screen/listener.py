@@ -19,11 +19,11 @@ _SETTLE_WAIT_S = 10.0
 
 
 class Listener:
-    def __init__(self, http: Http) -> None:
+    def __init__(self, http: Http, default_address: str = DEFAULT_ADDRESS) -> None:
         self._settled = threading.Event()
         self._settled.set()
         try:
-            self._socket = _bind(http.address or DEFAULT_ADDRESS)
+            self.socket = _bind(http.address or default_address)
         except OSError as error:
             if http.address or error.errno != errno.EADDRINUSE:
                 cause = (
@@ -32,8 +32,8 @@ class Listener:
                 raise InputError(
                     f"cannot listen on {http.address}: {cause}; give --http another address, or off"
                 ) from error
-            self._socket = _bind("127.0.0.1:0")  # several boxes on one bench
-        host, port = self._socket.getsockname()[:2]
+            self.socket = _bind("127.0.0.1:0")  # several boxes on one bench
+        host, port = self.socket.getsockname()[:2]
         self._exposed = not ipaddress.ip_address(host).is_loopback
         try:
             if self._exposed and not (http.view_token and http.control_token):
@@ -41,11 +41,11 @@ class Listener:
                     f"{http.address} lies beyond loopback; "
                     "set view_token and control_token under [http] in the config"
                 )
-            self._tls = _tls_context(http) if http.tls_certificate else None
+            self.tls = _tls_context(http) if http.tls_certificate else None
         except InputError:
             self.close()
             raise
-        self._socket.listen()
+        self.socket.listen()
         name = (
             socket.gethostname()
             if ipaddress.ip_address(host).is_unspecified
@@ -53,16 +53,16 @@ class Listener:
             if ":" in host
             else host
         )
-        self.url = f"{'https' if self._tls else 'http'}://{name}:{port}/"
+        self.url = f"{'https' if self.tls else 'http'}://{name}:{port}/"
 
     def serve(self, service: Service) -> None:
-        listening = self._socket.dup()
+        listening = self.socket.dup()
 
         def work() -> None:
             try:
                 from edge.screen.server import serve
 
-                serve(service, listening, self._tls, self._settled.set)
+                serve(service, listening, self.tls, self._settled.set)
             finally:
                 self._settled.set()
 
@@ -72,7 +72,7 @@ class Listener:
     def close(self) -> None:
         """A thread that is still importing as the process exits would end in a traceback."""
         self._settled.wait(_SETTLE_WAIT_S)
-        self._socket.close()
+        self.socket.close()
 
 
 def _bind(address: str) -> socket.socket:

@@ -11,6 +11,7 @@ import numpy as np
 from aiohttp import WSMsgType, web
 
 from edge.alarms.patterns import TONES
+from edge.box.desk import STATION_HEADER
 from edge.box.service import Service
 from edge.box.snapshot import Snapshot
 from edge.samples import MISSING
@@ -22,6 +23,8 @@ MAX_VIEWERS = 40
 MAX_BEHIND = 20
 """Messages. A viewer that falls further behind is cut off, and connects again."""
 _EVERY_S = 0.25
+_FOR_STATIONS_EVERY_S = 1.0
+"""While only stations watch. Waking costs more than the samples do, and an alarm still goes at once."""
 _SEND_BUFFER_BYTES = 32_768
 _FIRST_S = 12.0
 """So much signal fills a new screen."""
@@ -34,6 +37,7 @@ routes = web.RouteTableDef()
 class Audience:
     def __init__(self, service: Service) -> None:
         self.viewers: dict[asyncio.Queue[bytes], asyncio.Transport] = {}
+        self.stations: set[asyncio.Queue[bytes]] = set()
         self.n_cut_off = 0
         self._service = service
         self._news = asyncio.Event()
@@ -52,6 +56,8 @@ class Audience:
         # Left alone, the kernel would hold minutes of stale ECG for a viewer that has stopped reading.
         transport.get_extra_info("socket").setsockopt(SOL_SOCKET, SO_SNDBUF, _SEND_BUFFER_BYTES)
         self.viewers[messages] = transport
+        if self.stations:  # a screen must not wait out a station's longer period
+            self._news.set()
         if not self._task or self._task.done():
             self._task = asyncio.create_task(self._broadcast())
         return messages
@@ -59,7 +65,8 @@ class Audience:
     async def _broadcast(self) -> None:
         loop = asyncio.get_running_loop()
         while self.viewers:
-            timer = loop.call_later(_EVERY_S, self._news.set)
+            every_s = _FOR_STATIONS_EVERY_S if self.viewers.keys() <= self.stations else _EVERY_S
+            timer = loop.call_later(every_s, self._news.set)
             await self._news.wait()
             self._news.clear()
             timer.cancel()
@@ -129,7 +136,9 @@ async def live(request: web.Request) -> web.StreamResponse:
     await socket.prepare(request)
     if request.transport is None:
         return socket
-    messages = audience.admit(request.transport)
+    messages, desk = audience.admit(request.transport), request.app[SERVICE].desk
+    if is_station := STATION_HEADER in request.headers:
+        audience.stations.add(messages)
 
     async def send() -> None:
         with suppress(ConnectionError):
@@ -138,9 +147,13 @@ async def live(request: web.Request) -> web.StreamResponse:
 
     sender = asyncio.create_task(send())
     try:
-        async for _ in socket:
-            pass
+        async for heartbeat in socket:
+            if is_station and heartbeat.type == WSMsgType.TEXT:
+                desk.hear(messages, heartbeat.data, time.monotonic())
     finally:
         sender.cancel()
         audience.viewers.pop(messages, None)
+        if is_station:
+            audience.stations.discard(messages)
+            desk.hear(messages, None, time.monotonic())
     return socket

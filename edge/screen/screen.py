@@ -46,12 +46,13 @@ def _displays(path: Path) -> list[Display]:
 
 def refused_page(request: web.Request, error: RefusedError) -> web.Response:
     """The page shown to a person who opens the screen's address and may not see it."""
+    device = request.app[ACCESS].device
     if error.status != 401:
-        words = "The box does not answer under this name. Ask the technician for its address."
+        words = f"The {device} does not answer under this name. Ask the technician for its address."
     elif request.query.get("token") or COOKIE in request.cookies:
-        words = "That token is wrong for this box. Type it again, or ask the technician for it."
+        words = f"That token is wrong for this {device}. Type it again, or ask the technician for it."
     else:
-        words = "This screen needs the box’s token. Ask the technician for it."
+        words = f"This screen needs the {device}’s token. Ask the technician for it."
     page = (STATIC / "refused.html").read_text(encoding="utf-8").replace("{words}", escape(words))
     headers = {"Content-Security-Policy": _REFUSED_POLICY}
     return web.Response(text=page, status=error.status, content_type="text/html", headers=headers)
@@ -59,7 +60,12 @@ def refused_page(request: web.Request, error: RefusedError) -> web.Response:
 
 @routes.get("/")
 async def page(request: web.Request) -> web.StreamResponse:
-    response = web.FileResponse(STATIC / "index.html")
+    return opening(request, STATIC / "index.html")
+
+
+def opening(request: web.Request, path: Path) -> web.StreamResponse:
+    """A page, with a cookie for the token in its address."""
+    response = web.FileResponse(path)
     if token := request.query.get("token"):
         response.set_cookie(
             COOKIE, token, max_age=_YEAR_S, httponly=True, samesite="Strict", secure=request.secure

@@ -97,13 +97,20 @@ async def _status(request: web.Request) -> web.Response:
     return reply(request.app[SERVICE].status())
 
 
-def application(service: Service) -> web.Application:
+def guarded(access: Access) -> web.Application:
+    """An application with the guards and the screen's files, for a box or a station."""
     app = web.Application(middlewares=[_guard], client_max_size=MAX_BODY_BYTES)
-    app[SERVICE], app[ACCESS] = service, Access(service.config.http)
-    app[_CONNECTIONS] = Connections()
-    app[download.EXPORTS] = download.Exports()
+    app[ACCESS], app[_CONNECTIONS] = access, Connections()
     app.on_response_prepare.append(_add_headers)
-    app.add_routes([web.get("/api/status", _status), web.static("/static", screen.STATIC)])
+    app.add_routes([web.static("/static", screen.STATIC)])
+    return app
+
+
+def application(service: Service) -> web.Application:
+    app = guarded(Access(service.config.http))
+    app[SERVICE] = service
+    app[download.EXPORTS] = download.Exports()
+    app.add_routes([web.get("/api/status", _status)])
     for module in _ROUTED:
         app.add_routes(module.routes)
     app[live.AUDIENCE] = live.Audience(service)
@@ -122,16 +129,20 @@ def serve(
     """Serves the screen until the process ends."""
 
     async def main() -> None:
-        runner = web.AppRunner(application(service), access_log=None, keepalive_timeout=IDLE_S)
-        await runner.setup()
-        server = cast(web.Server, runner.server)
-        listener = await asyncio.get_running_loop().create_server(
-            lambda: Doorway(runner.app[_CONNECTIONS], server), sock=listening, ssl=tls
-        )
-        # What is loaded by then stays for good, and each full collection over it would hold up every thread.
-        asyncio.get_running_loop().call_later(_LOADED_S, gc.freeze)
-        on_ready()
-        await listener.serve_forever()
+        await serve_app(application(service), listening, tls, on_ready)
 
-    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     asyncio.run(main())
+
+
+async def serve_app(
+    app: web.Application, listening: socket.socket, tls: ssl.SSLContext | None, on_ready: Callable[[], None]
+) -> None:
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
+    runner = web.AppRunner(app, access_log=None, keepalive_timeout=IDLE_S)
+    await runner.setup()
+    server, loop = cast(web.Server, runner.server), asyncio.get_running_loop()
+    await loop.create_server(lambda: Doorway(app[_CONNECTIONS], server), sock=listening, ssl=tls)
+    # What is loaded by then stays for good, and each full collection over it would hold up every thread.
+    loop.call_later(_LOADED_S, gc.freeze)
+    on_ready()
+    await loop.create_future()

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.events import Event
-from edge.events.alarms import Action, AlarmChange
+from edge.events.alarms import Action, AlarmChange, AlarmSignal
 from edge.events.beats import Beat, Episode
 from edge.events.minutes import AveragedBeat, Minute
 from edge.events.warnings import Morphology, MorphologyBaseline, Rearrest, Risk, Trend
@@ -39,7 +39,7 @@ CREATE TABLE IF NOT EXISTS events (
 CREATE INDEX IF NOT EXISTS events_by_kind ON events (kind, time_s);
 """
 STORED = (
-    *(Action, AlarmChange, AveragedBeat, Episode, Minute),
+    *(Action, AlarmChange, AlarmSignal, AveragedBeat, Episode, Minute),
     *(Morphology, MorphologyBaseline, Rearrest, Risk, Trend),
 )
 """The events in the table of that name. Each row has its event's tag, so a class may be renamed."""

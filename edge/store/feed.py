@@ -16,6 +16,8 @@ from edge.store.stay import RUN_SHIFT, VERSION, Entry, Stay
 class _Cursor(msgspec.Struct):
     sent_id: int
     version: int = VERSION
+    owed_ids: tuple[int, ...] = ()
+    """Entries before `sent_id` that the receiver has yet to accept."""
 
 
 class Feed:
@@ -27,14 +29,20 @@ class Feed:
     def __init__(self, recorder: Recorder, name: str, kinds: Collection[type[Event]]) -> None:
         self._recorder, self._kinds = recorder, kinds
         self._path = recorder.folder.path / f"feed-{name}.json"
-        self._saved_id = -1
+        self._saved: _Cursor | None = None
         try:
-            self.sent_id = self._saved_id = msgspec.json.decode(self._path.read_bytes(), type=_Cursor).sent_id
+            first = self._saved = msgspec.json.decode(self._path.read_bytes(), type=_Cursor)
         except FileNotFoundError:
-            self.sent_id = recorder.first_id
+            first = _Cursor(recorder.first_id)
         except (OSError, msgspec.DecodeError):
-            self.sent_id = 0  # at least once
+            first = _Cursor(0)  # at least once
+        self._first_id, self._first_owed = first.sent_id, set(first.owed_ids)
+        self.sent_id = min([first.sent_id, *(owed_id - 1 for owed_id in first.owed_ids)])
         self.save()
+
+    def was_sent(self, entry_id: int) -> bool:
+        """The feed goes back to the oldest entry that an earlier run left owed, and so meets sent ones."""
+        return entry_id <= self._first_id and entry_id not in self._first_owed
 
     def pending(self, limit: int = 100) -> list[tuple[Stay, Entry]]:
         """The oldest entries that are not yet confirmed, each with its stay as it now stands."""
@@ -61,9 +69,11 @@ class Feed:
         """Notes that the receiver has every entry up to this one."""
         self.sent_id = max(self.sent_id, entry_id)
 
-    def save(self) -> None:
+    def save(self, owed_ids: Collection[int] = ()) -> None:
         """Call it now and then. What was confirmed since is sent again after a reboot."""
-        if self.sent_id != self._saved_id:
+        owed = {*owed_ids, *(owed_id for owed_id in self._first_owed if owed_id > self.sent_id)}
+        cursor = _Cursor(max(self.sent_id, self._first_id), owed_ids=tuple(sorted(owed)))
+        if cursor != self._saved:
             with suppress(OSError):
-                write_atomically(self._path, msgspec.json.encode(_Cursor(self.sent_id)))
-                self._saved_id = self.sent_id
+                write_atomically(self._path, msgspec.json.encode(cursor))
+                self._saved = cursor

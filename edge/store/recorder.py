@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from itertools import takewhile
 
 from edge.events import Event
-from edge.events.alarms import Action, AlarmChange
+from edge.events.alarms import Action, AlarmChange, AlarmSignal
 from edge.events.beats import Beat
 from edge.store.folder import DataFolder
 from edge.store.stay import RUN_SHIFT, Checkpoint, Entry, Stay
@@ -23,7 +23,7 @@ STALLED = "the disk has stalled"
 RETRY_S = 1.0
 DAMAGE_SHOWN_S = 30.0
 _MAX_BATCHES_A_WRITE = 100
-_NEVER_DROPPED = (AlarmChange, Action)
+_NEVER_DROPPED = (AlarmChange, AlarmSignal, Action)
 
 
 class Recorder:

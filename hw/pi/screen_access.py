@@ -29,6 +29,7 @@ from edge.errors import InputError
 from edge.files import write_atomically
 
 PORT = 8741
+STATION_CONFIG, STATION_PORT = "station.toml", 8740
 VALID_DAYS = 820
 """An iPad refuses a certificate that is valid for over 825 days."""
 RENEW_DAYS = 90
@@ -37,13 +38,17 @@ CERTIFICATE = "screen.crt"
 KEY = "screen.key"
 
 
+def port_for(config: Path) -> int:
+    return STATION_PORT if config.name == STATION_CONFIG else PORT
+
+
 def open_to_network(config: Path) -> None:
     http = load_config(config).http
     if http != Http(hosts=http.hosts):
         print(f"[http] in {config} is set up already, and stays as it is.")
         return
     values: dict[str, object] = {
-        "address": f"0.0.0.0:{PORT}",
+        "address": f"0.0.0.0:{port_for(config)}",
         "view_token": secrets.token_hex(16),
         "control_token": secrets.token_hex(16),
         "tls_certificate": config.with_name(CERTIFICATE),
@@ -97,8 +102,9 @@ def certificate_of(http: Http) -> x509.Certificate:
     return x509.load_pem_x509_certificate(Path(http.tls_certificate).read_bytes())
 
 
-def url_of(http: Http, host: str) -> str:
-    port = (http.address or f":{PORT}").rstrip("/").rpartition(":")[2]
+def url_of(config: Path, host: str) -> str:
+    http = load_config(config).http
+    port = (http.address or f":{port_for(config)}").rstrip("/").rpartition(":")[2]
     return f"{'https' if http.tls_certificate else 'http'}://{host}:{port}/"
 
 
@@ -123,7 +129,7 @@ def write_kiosk_page(config: Path) -> str:
     if http.view_token and http.control_token and not http.kiosk_token:
         set_http(config, {"kiosk_token": secrets.token_hex(16)})
         http = load_config(config).http
-    url = url_of(http, "127.0.0.1") + f"?token={quote(http.kiosk_token)}" * bool(http.kiosk_token)
+    url = url_of(config, "127.0.0.1") + f"?token={quote(http.kiosk_token)}" * bool(http.kiosk_token)
     try:
         group = grp.getgrnam(KIOSK_GROUP).gr_gid
     except KeyError:
@@ -142,10 +148,12 @@ def show(config: Path) -> None:
         return
     hosts = [f"{socket.gethostname()}.local", *own_addresses()]
     for purpose, token in (
-        ("the bedside tablet", http.control_token),
+        ("the desk's screen" if config.name == STATION_CONFIG else "the bedside tablet", http.control_token),
         ("a screen that only looks", http.view_token),
     ):
-        print(f"On {purpose}, open:", *(f"  {url_of(http, host)}?token={token}" for host in hosts), sep="\n")
+        print(
+            f"On {purpose}, open:", *(f"  {url_of(config, host)}?token={token}" for host in hosts), sep="\n"
+        )
     if http.tls_certificate:
         print("If the browser warns of the certificate, go on only if its SHA-256 fingerprint is")
         print(f"  {certificate_of(http).fingerprint(hashes.SHA256()).hex(':').upper()}")

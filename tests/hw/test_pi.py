@@ -29,7 +29,12 @@ def test_systemd_accepts_the_units(tmp_path, name):
 def test_the_install_script_is_sound_and_installs_every_file():
     subprocess.run([need("shellcheck"), PI / "install.sh", ROOT / "hw/trial/run.sh"], check=True)
     plan = subprocess.check_output([PI / "install.sh", "--dry-run", "--kiosk"], text=True)
-    installed = {Path(path) for path in re.findall(r"^\+ install .* (\S+) /etc/", plan, re.M)}
+    desk = subprocess.check_output([PI / "install.sh", "--dry-run", "--station", "--kiosk"], text=True)
+    assert "enable forebeat-station.service forebeat-kiosk.service" in desk and "station" not in plan.replace(
+        str(ROOT), ""
+    )
+    assert "open /etc/forebeat/station.toml" in desk and "/forebeat.service" not in desk
+    installed = {Path(path) for path in re.findall(r"^\+ install .* (\S+) /etc/", plan + desk, re.M)}
     assert all(path.is_file() for path in installed)
     assert {path.name for path in set(PI.iterdir()) - installed} == {"install.sh", "screen_access.py"}
     assert " xwayland " in plan and "TMPDIR=/var/tmp /opt/forebeat/bin/pip" in plan

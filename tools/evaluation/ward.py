@@ -19,10 +19,10 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from edge.box.ward.messages import Message, MinuteMessage, Phases, public_id
+from edge.box.ward.outbox import ALARM_KINDS
 from edge.box.ward.pcd import PcdEncoder
 from edge.box.ward.settings import Ward
 from edge.errors import InputError
-from edge.events.alarms import AlarmChange
 from edge.events.minutes import Minute
 from edge.events.warnings import Risk
 from edge.store import database
@@ -97,13 +97,13 @@ def stored_messages(data: Path) -> list[Message]:
     for stay in folder.stays():
         with database.reading(folder.of(stay)) as reader:
             risks = {risk.minute: risk for risk in reader.events(Risk)}
-            for entry in reader.entries([Minute, AlarmChange], 0, 10**9):
+            for entry in reader.entries([Minute, *ALARM_KINDS], 0, 10**9):
                 if isinstance(minute := entry.event, Minute):
                     messages.append(
                         MinuteMessage(stay, entry.id, entry.wall_s, minute, risks.get(minute.minute))
                     )
-                else:
-                    messages.append(phases.message(stay, entry))
+                elif told := phases.message(stay, entry):
+                    messages.append(told)
     return messages
 
 

@@ -152,7 +152,7 @@ class Bedside:
         """Other leads need another stay, but the patient, any doubt about them and their alarms go on."""
         left = self.active
         present_s = left.present_s(now_s)
-        self._close(now_s)
+        self._close(now_s, for_good=False)
         # On the new stay's clock these alarms began before its first sample.
         latched = tuple(
             msgspec.structs.replace(change, time_s=change.time_s - present_s)
@@ -215,9 +215,9 @@ class Bedside:
         stay = Stay(name, self._services.recorder.take_id(), clock.wall_at(now_s), replay=replay, **fields)
         return ActiveStay(stay, Checkpoint(latched=latched), self._services, now_s, recorded, on_empty_bed)
 
-    def _close(self, now_s: float) -> None:
+    def _close(self, now_s: float, for_good: bool = True) -> None:
         self.active.change(now_s, discharged=True)
-        self.active.close(now_s)
+        self.active.close(now_s, for_good)
 
 
 def _fits(info: StreamInfo, other: StreamInfo) -> bool:

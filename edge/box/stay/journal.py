@@ -3,7 +3,7 @@
 import math
 
 from edge.events import Event
-from edge.events.alarms import Action, AlarmChange
+from edge.events.alarms import Action, AlarmChange, AlarmSignal
 from edge.events.minutes import AveragedBeat, Minute
 from edge.events.warnings import Risk
 
@@ -34,7 +34,7 @@ class Journal:
             if event.minute < self._kept_beat_minute + KEEP_BEAT_EVERY_MIN:
                 return
             self._kept_beat_minute = event.minute
-        elif isinstance(event, (AlarmChange, Action)):
+        elif isinstance(event, (AlarmChange, AlarmSignal, Action)):
             self.hurry()
         self._events.append(event)
 

@@ -17,6 +17,7 @@ from edge.box.stay.journal import SAVE_EVERY_S, Journal
 from edge.box.stay.readings import Readings
 from edge.box.stay.resuscitation import Resuscitation
 from edge.box.stay.running import RunningEpisodes
+from edge.box.stay.signals import Signals
 from edge.box.stay.standby import Presence
 from edge.box.stay.timekeeper import Timekeeper
 from edge.box.stay.timeline import SILENCE_S, StayTimeline
@@ -83,6 +84,7 @@ class Monitoring:
         self._longest_away_s = 0.0
         self._faults = FaultAlarms()
         self._journal = Journal()
+        self._signals = Signals(self._annunciator, self._journal.add)
         self._timekeeper = Timekeeper()
         self._settled_s: float | None = None
         self._closed = False
@@ -90,6 +92,7 @@ class Monitoring:
             line = self._timeline
             end_s = max(change.time_s, line.present_s(now_s) if change.alarm == "no_signal" else line.time_s)
             self._journal.add(msgspec.structs.replace(change, active=False, time_s=end_s))
+        self._signals.resume(checkpoint.latched, self._timeline.time_s)
         for episode in checkpoint.running:
             self._journal.add(episode)
         self._note_weights(now_s)
@@ -246,7 +249,10 @@ class Monitoring:
         """What is shown and sounded. It is the same object for as long as nothing changes."""
         if (until_s := self._resuscitation.quiet_until_s) and now_s >= until_s:
             self._end_quiet("box", now_s)
-        return self._annunciator.view(now_s)
+        may_change, view = now_s >= self._annunciator.next_change_s, self._annunciator.view(now_s)
+        if may_change:
+            self._signals.follow(self.present_s(now_s))
+        return view
 
     def _end_quiet(self, who: str, now_s: float) -> None:
         """Ends every silence. A resuscitation goes on, with the buzzer back."""
@@ -304,11 +310,15 @@ class Monitoring:
             self.save(now_s)
 
     def save(self, now_s: float) -> None:
+        self._signals.follow(self.present_s(now_s))
         events, chunks = self._journal.take(now_s, self._closed), self._timeline.take_unsaved()
         if self.recorded:
             self._services.recorder.put(self.stay, self.checkpoint(), chunks, events, clock.wall_at(now_s))
 
-    def close(self, now_s: float) -> None:
+    def close(self, now_s: float, for_good: bool = False) -> None:
+        """Unless it is `for_good`, its latched alarms go on: after a restart, or with other leads."""
+        if for_good:
+            self._signals.end(self.present_s(now_s))
         self._stop_stream(now_s)
         self.set_faults({}, now_s)
         self._services.slow.end(self._timeline.time_s)
@@ -376,6 +386,8 @@ class Monitoring:
 
     def _announce(self, changes: list[AlarmChange], now_s: float) -> None:
         for change in changes:
+            self._signals.before(change)
             self._annunciator.apply(change, now_s)
             self._journal.add(change)
+            self._signals.follow(change.time_s)
             self._services.tell(change)

@@ -108,9 +108,8 @@ EVENTS = {
     "tachy": (mdc(196648, "EVT_HI"), _RATE),
     "pause": (mdc(199716, "EVT_ECG_PAUSE"), _RATE),
     "af": (mdc(199736, "EVT_ECG_ATR_FIB"), _RHYTHM),
-    "new_rhythm": (local("new_rhythm", "The usual beats are gone"), _RHYTHM),
-    "no_capture": (local("no_capture", "Pacemaker not capturing"), _RHYTHM),
-    "block": (local("block", "Second-degree block"), _RHYTHM),
+    "no_capture": (mdc(199710, "EVT_ECG_PACING_NON_CAPT"), _RHYTHM),
+    "block": (mdc(199756, "EVT_ECG_AV_HEART_BLK_DEG_2"), _RHYTHM),
     "pvc_rate": (mdc(199860, "EVT_ECG_V_P_C_RATE"), mdc(148066, "ECG_V_P_C_RATE")),
     "st": (local("st", "ST change"), local("st_level", "ST level")),
     "qtc": (mdc(196648, "EVT_HI"), METRICS["qtc_ms"].code),
@@ -129,6 +128,7 @@ EVENTS = {
     "power": (local("power", "Power low"), MONITOR),
     "storage": (local("storage", "Not recording"), MONITOR),
     "model": (local("model", "Early warning is down"), MONITOR),
+    "new_rhythm": (local("new_rhythm", "The usual beats are gone"), _RHYTHM),
 }
 
 

@@ -3,12 +3,12 @@
 from typing import Literal, NamedTuple, Protocol
 
 from edge.alarms.table import RANK
-from edge.events.alarms import AlarmChange, Priority
+from edge.events.alarms import AlarmChange, AlarmSignal, SignalFlags
 from edge.events.minutes import Minute
 from edge.events.warnings import Risk
 from edge.store.stay import Entry, Stay
 
-Phase = Literal["start", "update", "escalate", "deescalate", "end"]
+Phase = Literal["start", "update", "escalate", "deescalate", "end", "reset"]
 
 
 class MinuteMessage(NamedTuple):
@@ -27,6 +27,17 @@ class AlarmMessage(NamedTuple):
     phase: Phase
     start_id: int
     """The entry that began this alarm."""
+    flags: SignalFlags = SignalFlags()
+
+    @property
+    def state(self) -> str:
+        """In the words of IHE's ACM profile, as the phase and the inactivation are."""
+        return "active" if self.change.active else "latched" if self.flags.latching else "inactive"
+
+    @property
+    def inactivation(self) -> tuple[str, ...]:
+        words = {"audio-paused": self.flags.audio_paused, "alert-acknowledged": self.flags.acknowledged}
+        return tuple(word for word, holds in words.items() if holds) or ("enabled",)
 
 
 Message = MinuteMessage | AlarmMessage
@@ -38,26 +49,47 @@ def public_id(stay: Stay, entry_id: int) -> str:
 
 
 class Phases:
-    """Given alarm changes in order, tells where each stands in the life of its alarm."""
+    """Given alarm changes and signals in order, tells where each stands in the life of its alarm."""
 
     def __init__(self) -> None:
-        self._lasting: dict[tuple[str, str], tuple[int, Priority]] = {}
+        self._lasting: dict[tuple[str, str], AlarmMessage] = {}
+        """The latest of each alarm that is active or latched."""
 
-    def message(self, stay: Stay, entry: Entry) -> AlarmMessage:
-        change = entry.event
-        assert isinstance(change, AlarmChange)
-        start_id, before = self._lasting.pop((stay.id, change.alarm), (entry.id, change.priority))
-        phase: Phase = "end"
-        if change.active:
-            self._lasting[stay.id, change.alarm] = (start_id, change.priority)
-            rise = RANK[change.priority] - RANK[before]
-            restated: Phase = "escalate" if rise > 0 else "deescalate" if rise < 0 else "update"
-            phase = "start" if start_id == entry.id else restated
-        return AlarmMessage(stay, entry.id, entry.wall_s, change, phase, start_id)
+    def message(self, stay: Stay, entry: Entry) -> AlarmMessage | None:
+        """None for a signal that changes nothing which the ward is told."""
+        event = entry.event
+        assert isinstance(event, (AlarmChange, AlarmSignal))
+        last = self._lasting.pop((stay.id, event.alarm), None)
+        if last is None and isinstance(event, AlarmSignal):  # a latched alarm outlives a change of leads
+            last = self._lasting.pop((stay.follows, event.alarm), None)
+        if isinstance(event, AlarmChange):
+            message = _changed(stay, entry, event, last)
+        elif last:
+            flags = SignalFlags(event.latching, event.acknowledged, event.audio_paused)
+            message = last._replace(entry_id=entry.id, wall_s=entry.wall_s, phase="update", flags=flags)
+            message = message._replace(phase="reset") if message.state == "inactive" else message
+        else:
+            return None
+        if message.state != "inactive":
+            self._lasting[stay.id, event.alarm] = message
+        is_same = last and (last.state, last.inactivation) == (message.state, message.inactivation)
+        return None if is_same and isinstance(event, AlarmSignal) else message
 
     def lasts(self, message: AlarmMessage) -> bool:
         lasting = self._lasting.get((message.stay.id, message.change.alarm))
-        return lasting is not None and lasting[0] == message.start_id
+        return lasting is not None and lasting.start_id == message.start_id
+
+
+def _changed(stay: Stay, entry: Entry, change: AlarmChange, last: AlarmMessage | None) -> AlarmMessage:
+    if last is None:
+        return AlarmMessage(
+            stay, entry.id, entry.wall_s, change, "start" if change.active else "end", entry.id
+        )
+    rise = RANK[change.priority] - RANK[last.change.priority]
+    phase: Phase = "escalate" if rise > 0 else "deescalate" if rise < 0 else "update"
+    if not change.active:
+        phase = "update" if last.flags.latching else "end"
+    return AlarmMessage(stay, entry.id, entry.wall_s, change, phase, last.start_id, last.flags)
 
 
 class Refused(Exception):

@@ -8,7 +8,8 @@ from contextlib import suppress
 
 from edge.alarms.table import ADVISORIES
 from edge.box.ward.messages import AlarmMessage, Message, MinuteMessage, Phases
-from edge.events.alarms import AlarmChange
+from edge.box.ward.refused import RefusedMessages
+from edge.events.alarms import AlarmChange, AlarmSignal
 from edge.events.minutes import Minute
 from edge.events.warnings import Risk
 from edge.store import database
@@ -22,7 +23,8 @@ SAVE_EVERY_S = 300.0
 """The cursor is written this seldom to spare the SD card. After a crash, that much is sent again."""
 MAX_HEARD = 5000
 PAGE = 200
-_KINDS = (Minute, Risk, AlarmChange)
+ALARM_KINDS = (AlarmChange, AlarmSignal)
+_KINDS = (Minute, Risk, *ALARM_KINDS)
 
 
 class Outbox:
@@ -36,6 +38,9 @@ class Outbox:
         self._live_phases, self._stored_phases = Phases(), Phases()
         self._sent_ahead: set[int] = set()
         self._begun_ahead: set[int] = set()
+        self._put_off: set[int] = set()
+        """The starts of the alarms that were refused while live, until the backlog reaches them."""
+        self.refused = RefusedMessages()
         self._backlog: deque[Message] = deque()
         self._read_id = 0
         self._stays_read: set[str] = set()
@@ -44,7 +49,7 @@ class Outbox:
 
     def hear(self, stay: Stay, entry: Entry) -> None:
         if isinstance(entry.event, _KINDS):
-            if isinstance(entry.event, AlarmChange) and self._is_shown(entry.event):
+            if isinstance(entry.event, ALARM_KINDS) and self._is_shown(entry.event):
                 self._heard.append((time.monotonic(), stay, entry))
             self._last_heard_id = entry.id
             self._wake()
@@ -62,18 +67,41 @@ class Outbox:
         if self._live:
             return self._live[0][1]
         while self._backlog or self._read_page():
-            if self._backlog and self._backlog[0].entry_id in self._sent_ahead:
-                self.done(self._backlog[0])
-            elif self._backlog:
-                return self._backlog[0]
-        return None
+            if not self._backlog:
+                continue
+            if (first := self._backlog[0]).entry_id in self._sent_ahead or self._feed.was_sent(
+                first.entry_id
+            ):
+                self.done(first)
+            elif self.refused.holds_start_of(first):
+                self.set_aside(first)
+            else:
+                return first
+        return self.refused.next()
 
     def done(self, message: Message) -> None:
+        was_aside = message.entry_id in self.refused.waiting
+        self.refused.done(message)
+        if was_aside:
+            return
         if self._live and self._live[0][1] is message:
             ahead = self._live.popleft()[1]
             self._sent_ahead.add(ahead.entry_id)
-            (self._begun_ahead.add if ahead.change.active else self._begun_ahead.discard)(ahead.start_id)
-            return
+            (self._begun_ahead.discard if ahead.state == "inactive" else self._begun_ahead.add)(
+                ahead.start_id
+            )
+        else:
+            self._pass(message)
+
+    def set_aside(self, message: Message) -> Message | None:
+        """Lets the backlog go on without it. Returns a message that had to be given up, if any."""
+        is_new, given_up = message.entry_id not in self.refused.waiting, self.refused.add(message)
+        if is_new:
+            self._pass(message)
+        return given_up
+
+    def _pass(self, message: Message) -> None:
+        self._put_off.discard(message.entry_id)
         self._sent_ahead.discard(self._backlog.popleft().entry_id)
         self._feed.confirm(message.entry_id if self._backlog else self._read_id)
         if time.monotonic() - self._saved_s > SAVE_EVERY_S:
@@ -83,19 +111,22 @@ class Outbox:
         """A live alarm that is refused must not hold up the next one: it waits its turn in the backlog."""
         if live := bool(self._live and self._live[0][1] is message):
             self._live.popleft()
+            if isinstance(message, AlarmMessage) and message.phase == "start":
+                self._put_off.add(message.entry_id)
         return live
 
     def save(self) -> None:
-        self._feed.save()
+        self._feed.save(self.refused.waiting)
         self._saved_s = time.monotonic()
 
-    def _is_shown(self, change: AlarmChange) -> bool:
+    def _is_shown(self, change: AlarmChange | AlarmSignal) -> bool:
         return not (self._shadow and change.alarm in ADVISORIES)
 
     def _sift_live(self) -> None:
         while self._heard:
             heard_s, stay, entry = self._heard.popleft()
-            self._live.append((heard_s, self._live_phases.message(stay, entry)))
+            if told := self._live_phases.message(stay, entry):
+                self._live.append((heard_s, told))
         while self._live:
             heard_s, message = self._live[0]
             if message.entry_id > self._feed.sent_id and self._is_urgent(heard_s, message):
@@ -103,6 +134,8 @@ class Outbox:
             self._live.popleft()
 
     def _is_urgent(self, heard_s: float, message: AlarmMessage) -> bool:
+        if message.start_id in self._put_off or self.refused.holds_start_of(message):
+            return False
         if self._live_phases.lasts(message) or message.start_id in self._begun_ahead:
             return True
         # An end must never overtake its own start.
@@ -114,10 +147,10 @@ class Outbox:
             page.pop()  # its score is on the next page
         for stay, entry in page:
             event, last = entry.event, self._backlog[-1] if self._backlog else None
-            if isinstance(event, AlarmChange):
+            if isinstance(event, ALARM_KINDS):
                 self._recall_phases(stay, entry.id)
-                if self._is_shown(event):
-                    self._backlog.append(self._stored_phases.message(stay, entry))
+                if self._is_shown(event) and (told := self._stored_phases.message(stay, entry)):
+                    self._backlog.append(told)
             elif isinstance(event, Minute):
                 self._backlog.append(MinuteMessage(stay, entry.id, entry.wall_s, event, None))
             elif isinstance(event, Risk) and isinstance(last, MinuteMessage) and not self._shadow:
@@ -137,7 +170,7 @@ class Outbox:
         with suppress(sqlite3.Error), database.reading(self._recorder.folder.of(stay)) as reader:
             after_id = 0
             while earlier := [
-                entry for entry in reader.entries([AlarmChange], after_id) if entry.id < before_id
+                entry for entry in reader.entries(ALARM_KINDS, after_id) if entry.id < before_id
             ]:
                 for entry in earlier:
                     self._stored_phases.message(stay, entry)

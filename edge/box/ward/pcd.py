@@ -117,8 +117,10 @@ def _alarm_rows(message: AlarmMessage) -> Iterator[Fields]:
     else:
         # The value that set the alarm off is in its text; an older one would mislead.
         first, second = {2: "ST" if len(text) < 200 else "TX", 3: event, 5: escape(text)}, {3: about, 11: "X"}
-    state = "active" if change.active else "inactive"
-    facets = (message.phase, state, "enabled", codes.PRIORITIES[change.priority], codes.ALERT_TYPES[kind])
+    facets = (
+        *(message.phase, message.state, "~".join(message.inactivation)),
+        *(codes.PRIORITIES[change.priority], codes.ALERT_TYPES[kind]),
+    )
     rest = [{2: "ST", 3: code, 5: value} for code, value in zip(codes.ALERT_FACETS, facets, strict=True)]
     path = f"1.1.3.{list(codes.EVENTS).index(change.alarm) + 1}"
     for number, row in enumerate([first | {14: at}, second, *rest], 1):

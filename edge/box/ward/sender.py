@@ -4,12 +4,13 @@ import threading
 import time
 from collections.abc import Callable
 
-from edge.box.ward.messages import Link, Refused, public_id
+from edge.box.ward.messages import Link, Message, Refused, public_id
 from edge.box.ward.outbox import Outbox
 
 RETRY_S = (0.0, 0.25, 0.5, 1.0, 2.0)
 """The waits after each failure in a row; the last repeats."""
-LIVE_TRIES = 3
+TRIES_IN_TURN = 3
+"""A message that is rejected this often makes way for the next, and is tried again later."""
 MOST_TRIES = 10
 """How often a message that the receiver calls faulty is sent. It is then skipped, but stays in the store."""
 _DISK_POLL_S = 0.2
@@ -34,7 +35,7 @@ class Sender:
 
     @property
     def behind_s(self) -> float:
-        """The age of the message that is next."""
+        """The age of the oldest message that waits."""
         since_s = self._waiting_since_s
         return 0.0 if since_s is None else max(time.time() - since_s, 0.0)
 
@@ -63,7 +64,8 @@ class Sender:
         message = None
         try:
             message = self._outbox.next()
-            self._waiting_since_s = message.wall_s if message else None
+            oldest = next(iter(self._outbox.refused.waiting.values()), message)
+            self._waiting_since_s = oldest.wall_s if oldest else None
             tend_s = self._link.tend()
             # Connecting takes time, in which an alarm may have begun.
             if message := self._outbox.next():
@@ -75,12 +77,14 @@ class Sender:
             self.n_refused += 1
             tries = self._refusals[1] + 1 if self._refusals[0] == message.entry_id else 1
             self._refusals = (message.entry_id, tries)
-            if tries >= LIVE_TRIES and self._outbox.put_off(message):
+            if tries >= TRIES_IN_TURN and self._outbox.put_off(message):
                 return 0.0
+            waiting = self._outbox.refused.waiting
+            # Once some wait apart, one try is enough: more would slow the backlog to a crawl.
+            if message.entry_id in waiting or (not refusal.for_good and (waiting or tries >= TRIES_IN_TURN)):
+                return self._set_aside(message, refusal)
             if refusal.for_good and tries >= MOST_TRIES:
-                self._warn(
-                    f"{self.name}: gave up on message {public_id(message.stay, message.entry_id)}: {refusal}"
-                )
+                self._give_up(message, refusal)
                 self._outbox.done(message)
             return self._failed(f"it refuses messages ({refusal})")
         except Exception as error:  # whatever it was, the link must keep trying
@@ -89,7 +93,19 @@ class Sender:
             self._warn(f"{self.name}: {self._link.where} is back")
             self._problem = ""
         self.is_up, self._failures = True, 0
-        return 0.0 if message else _DISK_POLL_S if self._outbox.awaits_disk else tend_s
+        waits_s = (_DISK_POLL_S if self._outbox.awaits_disk else tend_s, self._outbox.refused.wait_s)
+        return 0.0 if message else min((wait_s for wait_s in waits_s if wait_s is not None), default=None)
+
+    def _set_aside(self, message: Message, refusal: Refused) -> float:
+        if not self._outbox.refused.waiting:
+            self._warn(f"{self.name}: {self._link.where} rejects a message ({refusal}); the others go ahead")
+        if given_up := self._outbox.set_aside(message):
+            self._give_up(given_up, refusal)
+        self._problem, self._failures = "", 0
+        return 0.0
+
+    def _give_up(self, message: Message, refusal: Refused) -> None:
+        self._warn(f"{self.name}: gave up on message {public_id(message.stay, message.entry_id)}: {refusal}")
 
     def _failed(self, problem: str) -> float:
         # A first failure is only a connection that the receiver closed while it was idle.

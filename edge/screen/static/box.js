@@ -34,7 +34,7 @@ export async function connect(onMessage, onLost) {
     if (box.refused) box.last = null; // whoever holds this screen may no longer know who is in the bed
     return retry();
   }
-  const socket = new WebSocket(`${location.origin.replace("http", "ws")}/api/live`);
+  const socket = new WebSocket(`${location.origin.replace("http", "ws")}${location.pathname}api/live`);
   let timer;
   const lose = () => {
     clearTimeout(timer);
@@ -80,8 +80,9 @@ export const failureOf = (error, notDone) => (error.problem?.done ? error.messag
 
 export const wordsOf = (error) => (error instanceof Refusal ? error.message : NO_ANSWER);
 
+/** Routes are relative to the page, because a station serves each bed's screen under a path of its own. */
 export async function request(route, options) {
-  const response = await fetch(`/api/${route}`, options).catch(() => {
+  const response = await fetch(`api/${route}`, options).catch(() => {
     throw new Refusal();
   });
   if (!response.ok) throw new Refusal(response.status, (await response.json().catch(() => ({}))).problem);

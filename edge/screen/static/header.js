@@ -9,6 +9,8 @@ import { isMuted } from "./tones.js";
 const LONGEST_NAME = 21;
 const LONGEST_DETAILS = 27;
 
+const STATION_WORDS = { watching: "Desk is watching", unattended: "Desk screen is off", lost: "Desk is lost" };
+
 const titleOf = (name) => box.about.alarms.find(({ alarm }) => alarm === name)?.title ?? "";
 
 /** When something happened to an alarm that is showing: `start` or `stated`. */
@@ -28,6 +30,8 @@ export function showHeader(status, speed) {
   const paused = status?.audio_paused_s;
   const attempt = !status?.buzzer && status?.resuscitation;
   setText("#sound-state", attempt ? `Buzzer off ${countdown(attempt.expires_in_s)}` : paused ? `Audio paused ${countdown(paused)}` : isMuted() ? "Tap for sound" : "");
+  setText("#station-state", STATION_WORDS[status?.station] ?? "");
+  $("#station-state").dataset.state = status?.station;
   setText("#small-hr b", figure(status?.hr_bpm));
 }
 

@@ -112,7 +112,7 @@ function onLost() {
   followSubject();
 }
 
-history.replaceState(null, "", `/${location.hash}`); // the token is in a cookie now, and must not stay in sight
+history.replaceState(null, "", location.pathname + location.hash); // the token is in a cookie now, and must not stay in sight
 addEventListener("hashchange", openView);
 subject.events.addEventListener("change", followSubject);
 labelEvents.addEventListener("change", () => refresh(false));

@@ -4,25 +4,28 @@ const PITCH_HZ = 523;
 const HARMONICS = [0, 1, 0.7, 0.55, 0.4, 0.3];
 const VOLUME = { high: 0.5, medium: 0.35, low: 0.25 };
 const RAMP_S = 0.02;
+const INSISTENT = { louder: 1.8, rest: 0.25 }; // factors on the volume, and on the rest between bursts
+const IS_FRAMED = window !== top; // by a station, which sounds for every bed
 
 const audio = new AudioContext();
 const timbre = audio.createPeriodicWave(new Float32Array(HARMONICS.length), new Float32Array(HARMONICS));
 let rhythms = { medium: [200, 200, 200, 200, 200, 10000] };
 let sounding = null;
+let insists = false;
 let burst;
 let timer;
 
-addEventListener("pointerdown", () => audio.resume());
+for (const touch of ["pointerdown", "pointerup", "keydown"]) addEventListener(touch, () => audio.resume());
 
 /** Browsers keep a page silent until it has been touched. */
-export const isMuted = () => audio.state !== "running";
+export const isMuted = () => audio.state !== "running" && !IS_FRAMED;
 
 export const setRhythms = (sent) => (rhythms = sent);
 
-export function sound(priority) {
-  const wanted = isMuted() ? null : priority;
-  if (wanted === sounding) return;
-  sounding = wanted;
+export function sound(priority, insistent = false) {
+  const wanted = isMuted() || IS_FRAMED ? null : priority;
+  if (wanted === sounding && insistent === insists) return;
+  [sounding, insists] = [wanted, insistent];
   clearTimeout(timer);
   burst?.disconnect();
   if (wanted) playBurst();
@@ -34,11 +37,12 @@ function playBurst() {
   tone.connect(burst).connect(audio.destination);
   let at = audio.currentTime + 0.02;
   let lastEnd = at;
-  rhythms[sounding].forEach((length_ms, step) => {
-    const end = at + length_ms / 1000;
+  const volume = VOLUME[sounding] * (insists ? INSISTENT.louder : 1);
+  rhythms[sounding].forEach((length_ms, step, { length }) => {
+    const end = at + (length_ms / 1000) * (insists && step === length - 1 ? INSISTENT.rest : 1);
     if (step % 2 === 0) {
-      burst.gain.setValueAtTime(0, at).linearRampToValueAtTime(VOLUME[sounding], at + RAMP_S);
-      burst.gain.setValueAtTime(VOLUME[sounding], end).linearRampToValueAtTime(0, end + RAMP_S);
+      burst.gain.setValueAtTime(0, at).linearRampToValueAtTime(volume, at + RAMP_S);
+      burst.gain.setValueAtTime(volume, end).linearRampToValueAtTime(0, end + RAMP_S);
       lastEnd = end + RAMP_S;
     }
     at = end;

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from edge.box.config import Config
-from edge.box.ward import outbox, sender
+from edge.box.ward import outbox, refused, sender
 from edge.box.ward.messages import MinuteMessage, public_id
 from edge.box.ward.mllp import Mllp
 from edge.box.ward.pcd import PcdEncoder
@@ -24,6 +24,7 @@ from tools.evaluation.ward import stored_messages
 def receiver(monkeypatch):
     monkeypatch.setattr(sender, "RETRY_S", (0.0, 0.02))
     monkeypatch.setattr(outbox, "FRESH_S", 0)  # simulated minutes pass in no time
+    monkeypatch.setattr(refused, "RETRY_EVERY_S", 0.02)
     listening = Receiver()
     yield listening
     listening.stop()
@@ -72,16 +73,16 @@ def test_alarms_that_are_over_keep_their_place(rig, receiver, monkeypatch):
     monkeypatch.setattr(outbox, "PAGE", 2)
     receiver.stop()
     made, links, _ = box(rig, receiver)
-    record(
-        made, Minute(1), alarm("vt", True), alarm("vt", False), Minute(2), Risk(2, "soon"), alarm("vf", True)
-    )
+    record(made, Minute(1), alarm("vt", True), alarm("vt", False))
+    made.do("acknowledge")
+    record(made, Minute(2), Risk(2, "soon"), alarm("vf", True))
     receiver.start()
-    until(lambda: len(receiver.messages) == 5)
+    until(lambda: len(receiver.messages) == 6)
     record(made, alarm("vf", False))
     links.stop(PATIENCE_S)
-    over = [("V_TACHY", "start"), ("V_TACHY", "end")]
-    assert receiver.story() == [("V_FIB", "start"), 1, *over, 2, ("V_FIB", "end")]
-    assert "Arrest risk state" in rows(receiver.messages[4])
+    over = [("V_TACHY", "start"), ("V_TACHY", "update"), ("V_TACHY", "reset")]
+    assert receiver.story() == [("V_FIB", "start"), 1, *over, 2, ("V_FIB", "update")]
+    assert "Arrest risk state" in rows(receiver.messages[5])
 
 
 def test_a_reboot_loses_nothing_and_keeps_the_ids(rig, receiver):
@@ -94,11 +95,13 @@ def test_a_reboot_loses_nothing_and_keeps_the_ids(rig, receiver):
     made.crash()
     receiver.start()
     made, links, _ = box(rig, receiver)
-    until(lambda: ("V_FIB", "end") in receiver.story())
+    until(lambda: ("V_FIB", "update") in receiver.story())
+    made.do("acknowledge")
+    until(lambda: ("V_FIB", "reset") in receiver.story())
     links.stop(PATIENCE_S)
     assert set(receiver.ids()) == set(stored_ids(made))
     assert [step for step in receiver.story() if isinstance(step, int)] == [1, 2, 3]
-    start, end = (receiver.messages[receiver.story().index(("V_FIB", phase))] for phase in ("start", "end"))
+    start, end = (receiver.messages[receiver.story().index(("V_FIB", phase))] for phase in ("start", "reset"))
     assert end["OBR.F29.R1.C2.S1"] == start["MSH.F10"]
 
 
@@ -126,6 +129,77 @@ def test_a_faulty_message_blocks_nothing_for_good(rig, receiver):
     assert sum("gave up" in warning for warning in warnings) == 2
 
 
+def facets(message):
+    names = ("EVENT_PHASE", "ALARM_STATE", "ALARM_INACTIVATION_STATE")
+    return tuple(str(rows(message)[f"MDC_ATTR_{name}"][5]) for name in names)
+
+
+def test_an_unanswered_vt_stays_latched_for_the_ward_until_it_is_answered(rig, receiver):
+    made, links, _ = box(rig, receiver)
+    record(made, alarm("vt", True), alarm("vt", False))
+    made.do("pause_audio").do("resume_audio")
+    record(made, alarm("vt", True))
+    made.do("acknowledge")
+    record(made, alarm("vt", False), alarm("vf", True), alarm("vf", False))
+    made.do("discharge")
+    until(lambda: len(receiver.messages) == len(stored_ids(made)))
+    links.stop(PATIENCE_S)
+    answered = "audio-paused~alert-acknowledged"
+    in_order = sorted(receiver.messages, key=lambda message: int(message["MSH.F10"].rpartition("-")[2]))
+    assert list(map(facets, in_order)) == [
+        ("start", "active", "enabled"),
+        ("update", "latched", "enabled"),
+        ("update", "latched", "audio-paused"),
+        ("update", "latched", "enabled"),
+        ("reset", "inactive", "enabled"),  # it has returned, and is announced anew
+        ("start", "active", "enabled"),
+        ("update", "active", answered),
+        ("end", "inactive", answered),
+        ("start", "active", "enabled"),
+        ("update", "latched", "enabled"),
+        ("reset", "inactive", "enabled"),
+    ]
+
+
+@pytest.mark.parametrize("rejected", [int, tuple], ids=["minutes", "alarms"])
+def test_a_rejected_kind_stops_no_other_and_is_not_lost_in_a_reboot(rig, receiver, rejected):
+    accepted = []
+
+    def answer(message):
+        if isinstance(told(message), rejected):
+            return "AR"
+        accepted.append(told(message))
+        return "AA"
+
+    receiver.answer = answer
+    made, links, warnings = box(rig, receiver)
+    af = [AlarmChange("af", "medium", active, 0.0) for active in (True, False)]
+    record(made, Minute(1), af[0], Minute(2), af[1], Minute(3))
+    kinds = {int: [1, 2, 3], tuple: [("ATR_FIB", "start"), ("ATR_FIB", "end")]}
+    late, (prompt,) = kinds.pop(rejected), kinds.values()
+    until(lambda: accepted == prompt)
+    links.stop(PATIENCE_S)
+    assert sum("rejects" in warning for warning in warnings) == 1
+    made.crash()
+    rejected = ()
+    made, links, _ = box(rig, receiver)
+    until(lambda: late[-1] in accepted)
+    links.stop(PATIENCE_S)
+    assert accepted == prompt + late
+
+
+def test_rejected_messages_follow_in_order_once_the_receiver_is_well(rig, receiver):
+    receiver.answer = lambda message: "AR"
+    made, links, _ = box(rig, receiver)
+    record(made, alarm("vt", True), alarm("vt", False), Minute(1))
+    until(lambda: 1 in receiver.story())
+    accepted = []
+    receiver.answer = lambda message: accepted.append(told(message)) or "AA"
+    until(lambda: len(accepted) == 3)
+    links.stop(PATIENCE_S)
+    assert [step for step in accepted if step != 1] == [("V_TACHY", "start"), ("V_TACHY", "update")]
+
+
 def test_alarms_go_out_while_the_disk_is_dead(rig, receiver, monkeypatch):
     monkeypatch.setattr(outbox, "FRESH_S", PATIENCE_S)
     made, links, _ = box(rig, receiver)
@@ -137,7 +211,7 @@ def test_alarms_go_out_while_the_disk_is_dead(rig, receiver, monkeypatch):
     record(made, alarm("vf", True), alarm("vf", False), alarm("asystole", True))
     until(lambda: len(receiver.messages) == 3)
     links.stop(PATIENCE_S)
-    assert receiver.story() == [("V_FIB", "start"), ("V_FIB", "end"), ("ASYSTOLE", "start")]
+    assert receiver.story() == [("V_FIB", "start"), ("V_FIB", "update"), ("ASYSTOLE", "start")]
 
 
 def test_a_blinded_study_sends_no_advisory_or_score(rig, receiver):

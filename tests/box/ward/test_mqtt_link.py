@@ -100,7 +100,7 @@ def test_thirty_boxes_have_every_alarm_accounted_for(tmp_path, port):
             made.close()
             links.stop(PATIENCE_S)
             own = [message for message in stored_messages(made.data) if isinstance(message, AlarmMessage)]
-            assert {"start", "end"} <= {message.phase for message in own}
+            assert {"active", "latched"} <= {message.state for message in own}
             stored |= {public_id(message.stay, message.entry_id) for message in own}
         until(lambda: {alarm["id"] for alarm in ward.heard("alarms")} == stored)
         assert len({alarm["box"] for alarm in ward.heard("alarms")}) == BOXES

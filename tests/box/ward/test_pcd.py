@@ -148,3 +148,9 @@ def test_addresses_as_people_write_them():
         "p@ss",
         "icu/a",
     )
+
+
+@pytest.mark.parametrize(("name", "code"), [("no_capture", "199710"), ("block", "199756")])
+def test_non_capture_and_block_have_their_own_codes(name, code):
+    (text,) = alarm_texts(AlarmChange(name, "medium", True, 1.0))
+    assert f"|{code}^MDC_EVT_ECG_" in text
