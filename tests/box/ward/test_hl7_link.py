@@ -7,11 +7,13 @@ from edge.box.config import Config
 from edge.box.ward import outbox, refused, sender
 from edge.box.ward.messages import MinuteMessage, public_id
 from edge.box.ward.mllp import Mllp
+from edge.box.ward.mqtt import event_payload
 from edge.box.ward.pcd import PcdEncoder
 from edge.box.ward.settings import Address, Ward
 from edge.events.alarms import AlarmChange
 from edge.events.minutes import Minute
 from edge.events.warnings import Risk
+from edge.samples import StreamInfo
 from edge.settings.advisories import Advisories
 from edge.store.stay import Stay
 from tests.box.support import PATIENCE_S, ecg, until
@@ -159,6 +161,18 @@ def test_an_unanswered_vt_stays_latched_for_the_ward_until_it_is_answered(rig, r
         ("update", "latched", "enabled"),
         ("reset", "inactive", "enabled"),
     ]
+
+
+def test_a_latched_alarm_outlives_a_change_of_leads_on_both_links(rig, receiver):
+    made, links, _ = box(rig, receiver)
+    record(made.plug().feed(ecg(5)), alarm("vt", True), alarm("vt", False))
+    made.plug(StreamInfo.at_rate(500, ("II",)), stream=2).settle().do("acknowledge")
+    until(lambda: ("V_TACHY", "reset") in receiver.story())
+    links.stop(PATIENCE_S)
+    assert [facets(message)[1] for message in receiver.messages] == ["active", "latched", "inactive"]
+    assert receiver.messages[2]["OBR.F29.R1.C2.S1"] == receiver.messages[0]["MSH.F10"]
+    payloads = [event_payload(message, "4")[1] for message in stored_messages(made.data)]
+    assert [(p["active"], p["latched"]) for p in payloads] == [(True, False), (False, True), (False, False)]
 
 
 @pytest.mark.parametrize("rejected", [int, tuple], ids=["minutes", "alarms"])
