@@ -101,6 +101,9 @@ class ModelStore:
             index.candidate = model.id.digest
         return model
 
+    def expected_candidate(self, expected: str | None = None) -> Model:
+        return self._load("arrest", _candidate_of(self.index(), expected))
+
     def promote(self, expected: str | None = None) -> Model:
         """Installs the candidate. Here and below, nothing is done to a model of another digest."""
         with self._changing() as index:

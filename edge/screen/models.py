@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -101,4 +102,20 @@ async def push_model(request: web.Request) -> web.Response:
 async def change_model(request: web.Request) -> web.Response:
     _check_control(request)
     change, body = request.match_info["change"], parse(await read_body(request), _Change)
-    return await _carry_out(request, f"{change}_model", lambda: getattr(_store(request), change)(body.digest))
+    if change == "promote":
+        from edge.store.model_trial import promote_if_tried
+
+        act = partial(promote_if_tried, request.app[SERVICE].folder)
+    else:
+        act = getattr(_store(request), change)
+    return await _carry_out(request, f"{change}_model", lambda: act(body.digest))
+
+
+@routes.get("/api/model/trial")
+async def show_trial(request: web.Request) -> web.Response:
+    """It needs the control token, since a blinded study's viewers must not see the alerts."""
+    from edge.store.model_trial import candidate_trial
+
+    _check_control(request)
+    _, trial = await asyncio.to_thread(candidate_trial, request.app[SERVICE].folder)
+    return reply(msgspec.to_builtins(trial))

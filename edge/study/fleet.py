@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import urlencode
 
+import msgspec
 from msgspec.structs import replace
 
 from edge.client import Box, BoxError, printable
@@ -19,6 +20,7 @@ from edge.results.manifest import remove_copy, withheld_words
 from edge.results.source import SOURCE_FILE, read_source, write_source
 from edge.risk.model import digest_of
 from edge.site_key import SiteKey
+from edge.store.model_trial import ModelTrial
 
 ROUTE = "/api/model"
 _AT_ONCE = 16
@@ -81,6 +83,13 @@ def install_model(box: Box, bundle: bytes, as_candidate: bool = False) -> str:
     if box.ask("POST", ROUTE + "/candidate" * as_candidate, bundle).get("digest") != digest_of(bundle):
         raise BoxError("the answer is not a box's; check the address")
     return "installed" + " as a silent candidate" * as_candidate
+
+
+def show_trial(box: Box) -> str:
+    try:
+        return f"the candidate {msgspec.convert(box.ask('GET', f'{ROUTE}/trial'), ModelTrial).text}"
+    except msgspec.ValidationError as error:
+        raise BoxError("the answer is not a box's; check the address") from error
 
 
 def change_model(box: Box, change: str, digest: str | None) -> str:

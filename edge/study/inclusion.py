@@ -83,7 +83,8 @@ def judge(
         end_minute = control_end(minutes, np.random.default_rng([rules.seed, zlib.crc32(name.encode())]))
     else:
         end_minute = int(event_s / 60 - rules.lead_min)
-        if early := [(start_s, kind) for kind, start_s in series.lethal if start_s < 60 * end_minute]:
+        first_s, last_s = 60 * (end_minute - BLOCK_MIN), 60 * end_minute
+        if early := [(start_s, kind) for kind, start_s in series.lethal if first_s <= start_s < last_s]:
             flag = f"{min(early)[1]} at {min(early)[0]:.0f} s, before block 1 ends"
     blocks = assess_blocks(minutes, end_minute, chart.person_of(traits))
     if 1 not in blocks:

@@ -16,6 +16,7 @@ from edge.trends.series import Floats
 
 FALSE_POSITIVE_RATES = (0.025, 0.05, 0.1)
 HORIZON_MIN = (30, DAY_MIN)
+PLOTTED_H = 12
 
 
 def discrimination(
@@ -136,4 +137,34 @@ def at_the_bedside(
             axes.hist(outcome.leads_h, np.arange(0, max(outcome.leads_h) + 1, 0.5), rwidth=0.9)
             axes.set(xlabel="hours before the arrest", ylabel="cases")
             axes.yaxis.get_major_locator().set_params(integer=True)
+    _scores_before_arrest(report, thresholds, outcome, f"{table}_scores")
     return figures
+
+
+def _scores_before_arrest(report: Report, thresholds: Thresholds, outcome: Outcome, table: str) -> None:
+    """Each half hour's quartiles over the cases, beside those of the controls' own medians."""
+    scored = [one for one in outcome.followed if len(one.trace.minutes)]
+    courses = [
+        (((one.member.event_s or 0) / 60 - one.trace.minutes) // 30, one.trace.scores)
+        for one in scored
+        if one.member.case
+    ]
+    rows = []
+    for half_hour in range(2 * PLOTTED_H):
+        found = [np.median(scores[at]) for halves, scores in courses if (at := halves == half_hour).any()]
+        if found:
+            rows.append(((half_hour + 0.5) / 2, len(found), *np.percentile(found, (25, 50, 75)).tolist()))
+    if not rows:
+        return
+    report.data(
+        table, ("hours before the arrest", "cases", "lower quartile", "median", "upper quartile"), rows
+    )
+    hours, _, low, median, high = np.array(rows).T
+    with report.plot("The score as the arrest nears: medians and quartiles", 6, 3.2) as axes:
+        axes.plot(hours, median, color="C3", label="cases")
+        axes.fill_between(hours, low, high, color="C3", alpha=0.2, lw=0)
+        if controls := [np.median(one.trace.scores) for one in scored if not one.member.case]:
+            axes.axhspan(*np.percentile(controls, (25, 75)), color="C0", alpha=0.2, lw=0, label="controls")
+        axes.axhline(thresholds.scored, color="grey", ls="--", label="threshold")
+        axes.set(xlabel="hours before the arrest", ylabel="score", xlim=(hours.max() + 0.25, 0), ylim=(0, 1))
+        axes.legend(frameon=False, ncols=3)

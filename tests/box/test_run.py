@@ -281,4 +281,13 @@ def test_the_box_imports_no_desk_library(tmp_path):
         front_end.unplug()
     loaded = set(box.communicate()[0].partition("LOADED")[2].split())
     assert "onnxruntime" in loaded
-    assert not loaded & {"scipy", "pandas", "wfdb", "sklearn", "matplotlib", "requests", "torch", "charset_normalizer"}
+    assert not loaded & {
+        "scipy",
+        "pandas",
+        "wfdb",
+        "sklearn",
+        "matplotlib",
+        "requests",
+        "torch",
+        "charset_normalizer",
+    }

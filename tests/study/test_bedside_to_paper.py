@@ -109,6 +109,8 @@ def test_two_boxes_gather_a_cohort_whose_model_is_tried_promoted_and_rolled_back
     assert "heart rate" in card and "PEA in 1" in card and "its test was on simulated" in card
     assert {"alarm": "tachy", "judged": "1", "true": "1"}.items() <= read(model / "alarms.csv")[-2].items()
 
+    assert float(read(model / "bedside_scores.csv")[0]["median"]) > 0.5
+
     bundle = tmp_path / "ours.fbm"
     printed = in_process("export", model, "--out", bundle, "--key", tmp_path / "signing.key")
     digest = re.search(r"ours (\w{12})", printed)[1]
@@ -121,13 +123,18 @@ def test_two_boxes_gather_a_cohort_whose_model_is_tried_promoted_and_rolled_back
     assert (risk.model.name, risk.candidate.model.digest, risk.candidate.alert) == ("forest", digest, True)
     assert "ours" not in str(sick.box.status())
 
-    assert in_process("export", "--promote", ward, "--digest", digest).count(f"now runs ours {digest}") == 2
+    promoted = in_process("export", "--promote", ward, "--digest", digest, status=1)
+    assert f"{sick.box.url}: the candidate scored 6 min in 1 stays" in promoted
+    assert "candidate: 1 alerts" in promoted and promoted.count("has scored nothing") == 1
+    assert promoted.count(f"now runs ours {digest}") == 1
     risk = sick.go_on(6)
     assert (risk.model.digest, risk.candidate, risk.alert) == (digest, None, True)
     alarms = {alarm["alarm"]: alarm["priority"] for alarm in sick.box.status()["alarms"]}
     assert alarms["arrest_risk"] == "low"
 
-    assert in_process("export", "--rollback", ward, "--digest", digest).count("now runs forest") == 2
+    assert in_process("export", "--rollback", sick.box.url, "--token", TOKEN, "--digest", digest).count(
+        "now runs forest"
+    )
     assert sick.go_on(1).model.name == "forest"
     assert "no model was installed" in in_process("export", "--rollback", ward, status=1)
     in_process("export", "--fetch", ward, "--out", stays, "--format", "tables", *hidden)

@@ -7,10 +7,19 @@ from edge.errors import InputError
 from edge.risk.bundle import key_text, read_bundle_file, signer_of
 from edge.risk.model import DEFAULTS, LOGISTIC, Model, shipped
 from edge.risk.store import ModelStore
+from edge.store.folder import DataFolder
+from edge.store.model_trial import candidate_trial, promote_if_tried
 
 _BUNDLE = click.Path(path_type=Path)
+INSTALLED_DATA = Path("/var/lib/forebeat")
+"""Where hw/pi/install.sh puts a box's folder."""
 data_option = click.option(
-    "--data", type=Path, default=DEFAULT_DATA, show_default=True, metavar="DIR", help="The box's folder."
+    "--data",
+    type=Path,
+    default=lambda: INSTALLED_DATA if INSTALLED_DATA.is_dir() else DEFAULT_DATA,
+    show_default=f"{INSTALLED_DATA} on an installed box, else {DEFAULT_DATA}",
+    metavar="DIR",
+    help="The box's folder.",
 )
 _TAKES_EFFECT = "A box that is running on this folder takes it up within a minute."
 
@@ -75,8 +84,11 @@ def install(bundle: Path, candidate: bool, data: Path) -> None:
 @command.command()
 @data_option
 def promote(data: Path) -> None:
-    """Make the candidate the live model."""
-    click.echo(f"Promoted {_line(ModelStore(data).promote())}.\n{_TAKES_EFFECT}")
+    """Show how the candidate has done beside the live model, and make it the live one."""
+    folder = DataFolder(data)
+    candidate, trial = candidate_trial(folder)
+    click.echo(f"The candidate {trial.text}")
+    click.echo(f"Promoted {_line(promote_if_tried(folder, candidate.id.digest))}.\n{_TAKES_EFFECT}")
 
 
 @command.command()

@@ -41,10 +41,10 @@ def _flag(name: str) -> str:
 
 
 def _check_usage(given: dict[str, Any]) -> None:
-    jobs = [name for name in ("model", "list", *_CHANGES, "fetch") if given[name]]
+    jobs = [name for name in ("model", "list", "trial", *_CHANGES, "fetch") if given[name]]
     if len(jobs) != 1:
         raise click.UsageError(
-            "Give a model, or one of --list, --promote, --withdraw, --rollback and --fetch."
+            "Give a model, or one of --list, --trial, --promote, --withdraw, --rollback and --fetch."
         )
     for needed, names in _GOES_WITH.items():
         if stray := [name for name in names if given[name] and not given[needed]]:
@@ -128,7 +128,7 @@ def _bundle(given: dict[str, Any]) -> bytes:
     out.write_bytes(data)
     click.echo(
         f"Wrote {out}: {about.name} {model.id.digest}, {len(data):,} bytes.\n"
-        f"Each box must trust the key once:\nforebeat model trust {key_text(signer_of(data))}"
+        f"Each box must trust the key once, with sudo if it was installed:\nforebeat model trust {key_text(signer_of(data))}"
     )
     return data
 
@@ -182,6 +182,7 @@ def _boxes(name: str, text: str) -> Callable[[Any], Any]:
 @_boxes("push", "Install it on this box.")
 @click.option("--candidate", is_flag=True, help="Push it to run silently beside the live model.")
 @_boxes("list", "Show what this box runs.")
+@_boxes("trial", "Show how this box's candidate has done beside its live model.")
 @_boxes("promote", "Make this box's candidate its live model.")
 @_boxes("withdraw", "End this box's candidate's trial.")
 @_boxes("rollback", "Undo this box's latest install.")
@@ -199,7 +200,7 @@ def command(**given: Any) -> None:
     Give an option that takes a URL once for each box, or give it @FILE, which lists them.
     """
     _check_usage(given)
-    job = next((name for name in ("list", *_CHANGES, "fetch") if given[name]), "push")
+    job = next((name for name in ("list", "trial", *_CHANGES, "fetch") if given[name]), "push")
     boxes = fleet.boxes_at(given[job], given["token"], given["ca_file"])
     if job == "push":
         all_well = _tell(
@@ -209,7 +210,11 @@ def command(**given: Any) -> None:
         all_well = _fetch(boxes, given)
     elif job == "list":
         all_well = _tell(boxes, fleet.list_models)
+    elif job == "trial":
+        all_well = _tell(boxes, fleet.show_trial)
     else:
+        if job == "promote":
+            _tell(boxes, fleet.show_trial)
         all_well = _tell(boxes, partial(fleet.change_model, change=job, digest=given["digest"]))
     if not all_well:
         sys.exit(1)
