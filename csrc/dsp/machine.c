@@ -29,7 +29,6 @@
 #define LEAST_REFRACTORY 2     /* blips that near an own beat */
 #define PLACE FB_MS(40)
 #define LEAST_PLACES 4 /* that the blips must take in the heart's cycle. P and T waves keep to theirs */
-#define ONE_CYCLE 1.5f /* usual intervals; a longer one may hide a beat, and with it the place of its P and T waves */
 #define LONGEST_CYCLE FB_MS(2200)
 #define OWN_P_WAVE 0.6f /* a shape with a P wave of its own is the heart's */
 #define REACH (FB_CORE / 2 + FB_SLOPE_SPAN)
@@ -101,7 +100,6 @@ static int tolerance(float period) { return (int)(JITTER * period) + 3; }
 typedef struct {
     int64_t at[FB_PAST_BEATS + MOST_HITS]; /* the latest first */
     int count;
-    float usual; /* the interval of own beats */
 } places;
 
 static int64_t distance(const places *among, int64_t at) {
@@ -145,13 +143,12 @@ static int march(const places *hits, const places *own, float *period, places *t
 
 /* Whether the own beats went on through the train, at any distance from its blips, even one that no heart allows. */
 static int marches_through(const places *train, const places *own) {
-    const int64_t longest = (int64_t)fb_min(ONE_CYCLE * own->usual, LONGEST_CYCLE);
     int among = 0, refractory = 0, n_places = 0;
     uint64_t after_places = 0, before_places = 0;
     for (int k = 0; k < train->count; k++)
         for (int b = 1; b < own->count; b++) {
             const int64_t after = train->at[k] - own->at[b], before = own->at[b - 1] - train->at[k];
-            if (after < 0 || before < 0 || after + before > longest) continue;
+            if (after < 0 || before < 0 || after + before > LONGEST_CYCLE) continue;
             among++;
             refractory += after < REFRACTORY || before < REFRACTORY;
             if ((after_places >> after / PLACE | before_places >> before / PLACE) & 1) continue;
@@ -163,7 +160,7 @@ static int marches_through(const places *train, const places *own) {
 
 static places own_beats(const fb_patient *patient, const fb_front *front) {
     const fb_shape *commonest = fb_patient_commonest(patient);
-    places own = {.count = 0, .usual = patient->resting};
+    places own = {.count = 0};
     if (!commonest || commonest != patient->dominant || commonest->vt_share > ORDINARY_VT_SHARE) return own;
     for (int k = 0; k < FB_PAST_BEATS && k < patient->n_beats; k++) {
         const fb_past_beat *beat = &patient->past[(patient->n_beats - 1 - k) & (FB_PAST_BEATS - 1)];

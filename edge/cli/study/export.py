@@ -128,7 +128,8 @@ def _bundle(given: dict[str, Any]) -> bytes:
     out.write_bytes(data)
     click.echo(
         f"Wrote {out}: {about.name} {model.id.digest}, {len(data):,} bytes.\n"
-        f"Each box must trust the key once, with sudo if it was installed:\nforebeat model trust {key_text(signer_of(data))}"
+        f"Each box must trust the key once, with sudo if it was installed:\n"
+        f"forebeat model trust {key_text(signer_of(data))}"
     )
     return data
 
