@@ -22,6 +22,7 @@ BACK_READINGS = 3
 LONGEST_S = 5400
 """A level that has stood this long is the new reference."""
 RECOVERED_S = 180
+"""So is one that came back toward the isoelectric line this long ago."""
 TURN_S = 150
 """A change that began this shortly before the end of a turn's minute is the turn's."""
 OUT_OF_SIGHT_S = 600

@@ -51,7 +51,7 @@ class SignalState(msgspec.Struct, frozen=True, gc=False):
     judged_s: float
     """Every beat up to this time has been reported."""
     observed_s: float
-    """How much of the time since the last moment had a usable lead."""
+    """How much of the time since the last state had a usable lead."""
     silent_s: float
     """The observed time since the last believed beat."""
     still: bool = False

@@ -13,8 +13,9 @@ ONE_LOST_S = 10.0
 SETTLED_S = 30.0
 SETTLING_S = 1.5
 """A lead that the front end has just got back is not usable yet."""
-FLICKERS, FLICKERS_WITHIN_S = 3, 20.0
+FLICKERS = 3
 """This many short faults make a loose electrode or a bad link."""
+FLICKERS_WITHIN_S = 20.0
 
 
 class _Flicker:

@@ -1,4 +1,4 @@
-"""The loop: each beat and each moment goes to every detector, and then the arbiter decides."""
+"""The loop: each beat and each state of the signal goes to every detector, and then the arbiter decides."""
 
 from edge.ecg.network_file import Weights
 from edge.rhythm.arbiter import NAMED, Arbiter
@@ -14,8 +14,9 @@ from edge.rhythm.evidence import BeatEvidence, SignalState
 
 RATE_LASTS_S = 5.0
 """A rate is shown this long after the last believed beat that it rests on."""
-SINUS_P, P_PULL = 0.6, 0.1
+SINUS_P = 0.6
 """The rhythm is called sinus while the P waves' mean likeness is above this."""
+P_PULL = 0.1
 
 
 class Rhythm:

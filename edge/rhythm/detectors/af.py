@@ -13,12 +13,17 @@ from edge.rhythm.findings import Detector, Findings
 
 HINDSIGHT_BEATS = 8
 """The network speaks of the rhythm this many beats ago, having heard what followed."""
-STEP_BEATS, FIRST_BEATS = 4, 16
-ONSET_EVIDENCE, END_EVIDENCE = 12.0, 9.0
+STEP_BEATS = 4
+FIRST_BEATS = 16
+ONSET_EVIDENCE = 12.0
+END_EVIDENCE = 9.0
 MOST_EVIDENCE = 4.0
-P_BEATS, CLEAR_P, P_WEIGHT = 21, 0.2, 20.0
+P_BEATS = 21
+CLEAR_P = 0.2
 """P waves whose median likeness is better than this speak against fibrillation."""
-NO_P, NO_P_EVIDENCE = 0.15, 1.5
+P_WEIGHT = 20.0
+NO_P = 0.15
+NO_P_EVIDENCE = 1.5
 T_COVERS_P_S = 0.6
 """In a shorter interval the T wave lies where the P wave would, and says nothing either way."""
 LONGEST_RR_S = 4.0

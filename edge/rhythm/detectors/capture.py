@@ -10,9 +10,14 @@ ANSWER_S = 0.4
 """A QRS comes within this of a spike, even of an atrial one."""
 REFRACTORY_S = 0.3
 """A spike this soon after a QRS cannot capture, and is no failure."""
-FAILURES, WITHIN_S, ENDS_AFTER_S = 3, 10.0, 15.0
-SHORTEST_S, LONGEST_S, JITTER_S = 0.45, 2.0, 0.025
-"""A pacemaker's interval. Its steadiness tells it from muscle noise and static."""
+FAILURES = 3
+WITHIN_S = 10.0
+ENDS_AFTER_S = 15.0
+SHORTEST_S = 0.45
+"""Of a pacemaker's interval."""
+LONGEST_S = 2.0
+JITTER_S = 0.025
+"""A pacemaker's steadiness tells it from muscle noise and static."""
 STEADY_INTERVALS = 4
 
 

@@ -1,4 +1,4 @@
-"""The second invariant about beats: they are still the patient's own, or within 20 s someone is told.
+"""An invariant of docs/safety.md: the beats are the patient's own, or within 20 s someone is told.
 
 A heart rate only shows that something repeats. It may be a machine, a P wave, or a dying ventricle.
 """

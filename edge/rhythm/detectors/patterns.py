@@ -10,19 +10,27 @@ GROUPED = {1: "bigeminy", 2: "trigeminy"}
 LEAST_REPEATS = 2
 """V N V N V is the shortest bigeminy."""
 PACED_BEATS = 3
-SVT_BEATS, SVT_LONGEST_S, SVT_ONSET, SVT_END = 3, 0.6, 0.78, 0.85
-"""Three beats above 100 a minute, whose intervals drop at once to this share of those before; until they
-return."""
-SVT_SCATTER, CYCLE_PULL = 1.2, 0.25
+SVT_BEATS = 3
+SVT_LONGEST_S = 0.6
+"""100 a minute."""
+SVT_ONSET = 0.78
+"""Its intervals drop at once to this share of those before."""
+SVT_END = 0.85
+"""It ends when they return to this share."""
+SVT_SCATTER = 1.2
 """SVT is regular: an interval this many times its cycle ends it."""
+CYCLE_PULL = 0.25
 WARMING_SCATTER = 1.5
 """Its first beats differ more, since an atrial focus speeds up as it starts."""
 P_LEADS_S = 0.2
 """It begins with the P wave of its first beat."""
-BEFORE_BEATS, STEADY_BEATS, STEADY_SCATTER = 9, 6, 0.1
-LONG_SVT_BEATS, LONG_SVT_SCATTER = 12, 1.15
-"""A few quick beats of AF would pass for an onset. So unless the rhythm before was steady, more are
-needed."""
+BEFORE_BEATS = 9
+STEADY_BEATS = 6
+"""Of those, that must lie near their median for the rhythm to be steady."""
+STEADY_SCATTER = 0.1
+LONG_SVT_BEATS = 12
+"""A few quick beats of AF would pass for an onset, so an unsteady rhythm needs this many."""
+LONG_SVT_SCATTER = 1.15
 
 
 class PatternDetector(Detector):

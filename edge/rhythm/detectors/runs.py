@@ -7,24 +7,32 @@ from itertools import pairwise
 from edge.rhythm.evidence import BeatEvidence
 from edge.settings.limits import Limits
 
-EVIDENCE, LONG_EVIDENCE, LONG_BEATS = 0.7, 0.55, 5
-"""What a run's mean chance of being ventricular and the waveform's own must add up to. The second figure
-holds once the run is that many beats longer than the limit."""
-ABRUPT, MIN_WAVEFORM_PROBABILITY = 1.2, 0.15
-"""Unless the waveform bears it out a little, a run must be this much faster than the beats before it.
-Otherwise it is the same rhythm seen anew, as after a turn or a change of electrodes."""
+EVIDENCE = 0.7
+"""What a run's mean probability of being ventricular and the waveform's own must add up to."""
+LONG_EVIDENCE = 0.55
+"""Less will do for a long run."""
+LONG_BEATS = 5
+"""A run is long once it is this many beats past the limit."""
+ABRUPT = 1.2
+"""A run that is not this much faster than the beats before it may be the same rhythm, seen after a turn."""
+MIN_WAVEFORM_PROBABILITY = 0.15
+"""With this much support from the waveform, a run need not be abrupt."""
 PLAIN_PROBABILITY = 0.8
 """A long run of beats this likely to be ventricular needs no abrupt start."""
-USUAL_PULL, DOUBTFUL_BEAT_WEIGHT = 0.2, 0.6
+USUAL_PULL = 0.2
+DOUBTFUL_BEAT_WEIGHT = 0.6
 BREAK = 1.5
 """An interval this many times the limit's ends a run."""
 SLOWED = 0.9
 """A tachycardia is over at this share of the limit's rate."""
 WAVEFORM_LAG_S = 1.0
 """The waveform may bear a short run out this long after it."""
-BLURRED_PROBABILITY, BLURRED_BEAT_S, PAUSE_AFTER_S = 0.7, 0.3, 0.5
-"""Complexes that run together are missed. If the waveform is this sure, the run's length stands in for their
-count, at this much a beat, less the pause that follows a run."""
+BLURRED_PROBABILITY = 0.7
+"""Complexes that run together are missed. If the waveform is this sure, the run's length counts them."""
+BLURRED_BEAT_S = 0.3
+"""What each such complex is taken to last."""
+PAUSE_AFTER_S = 0.5
+"""The pause that follows a run is no part of it."""
 
 
 class Run:

@@ -11,23 +11,33 @@ from edge.rhythm.detectors.runs import SLOWED, Run
 from edge.rhythm.evidence import BeatEvidence, SignalState
 from edge.rhythm.findings import Detector, Findings
 
-MIN_PROBABILITY, FULL_PROBABILITY = 0.35, 0.7
-"""At the second chance of a ventricular rhythm, each second is a second of evidence. Below the first, some is
-lost."""
+MIN_PROBABILITY = 0.35
+"""Below this probability of a ventricular rhythm, evidence is lost."""
+FULL_PROBABILITY = 0.7
+"""At this one, each second is a second of evidence."""
 SEEN_AFTER_S = 1.8
 """How long a ventricular rhythm has lasted when the waveform first shows it."""
-TACHYCARDIA_S, NOISY_S = 1.5, 2.0
-"""The evidence that the waveform alone must give of a tachycardia, and how much more in noise."""
-MOST_EVIDENCE_S, FADES = 3.0, 2.0
-"""Evidence beyond the limit is kept up to this, and is lost at most this many times as fast as it was
-gained."""
+TACHYCARDIA_S = 1.5
+"""The evidence that the waveform alone must give of a tachycardia."""
+NOISY_S = 2.0
+"""How much more it must give in noise."""
+MOST_EVIDENCE_S = 3.0
+"""Evidence beyond the limit is kept up to this."""
+FADES = 2.0
+"""Evidence is lost at most this many times as fast as it was gained."""
 FLUTTER_BPM = 220
-FIBRILLATING, STILL_FIBRILLATING = 0.45, 0.15
-"""Fibrillation's share of the ventricular rhythm, to be called so and to stay so."""
+FIBRILLATING = 0.45
+"""Fibrillation's share of a ventricular rhythm, for it to be called so."""
+STILL_FIBRILLATING = 0.15
+"""The share at which it stays so."""
 UNCOUNTED_S = 3.0
 """A ventricular rhythm with no beat for this long is flutter, which the vf alarm includes."""
-COUNTED_BEATS, EVEN_SCATTER, RECENT_S = 6, 0.15, 1.5
-VETO_BEATS, VETO_WITHIN_S = 3, 3.5
+COUNTED_BEATS = 6
+EVEN_SCATTER = 0.15
+RECENT_S = 1.5
+VETO_BEATS = 3
+"""This many of the patient's ordinary beats overrule the waveform."""
+VETO_WITHIN_S = 3.5
 
 
 class VentricularDetector(Detector):
