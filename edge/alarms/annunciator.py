@@ -1,4 +1,4 @@
-"""What the nurse sees and hears of the alarms. It holds the second invariant of docs/safety.md:
+"""What the nurse sees and hears of the alarms. It holds an invariant of docs/safety.md:
 
 a high alarm about the patient sounds as it begins, unless a silence that someone asked for is counting down
 on the screen. It latches, and only a press made after it began acknowledges it.

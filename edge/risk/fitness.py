@@ -46,7 +46,9 @@ def fitness_of(about: Description) -> Fitness:
 
 def _faults(trial: Trial) -> list[str]:
     checks = {
-        f"it caught none of the {trial.cases} cases in its test": trial.caught == 0,
+        f"it caught none of the {trial.cases} cases in its test": (
+            trial.caught == 0 and trial.cases >= FEWEST_CASES  # a good model may miss a handful
+        ),
         f"its AUC of {trial.auc:.3f} is no better than chance": trial.auc <= 0.5,
         f"its alert was on for {100 * trial.alerted_share:.0f} % of controls' time": trial.alerted_share
         > 0.5,

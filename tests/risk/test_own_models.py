@@ -76,6 +76,7 @@ def test_a_model_may_use_levels_age_and_sex_and_gives_them_as_reasons():
         (trial(alerted_share=0.2), "unproven", "20 %"),
         (trial(confounded="two sites"), "unproven", "two sites"),
         (trial(thresholds=(0.6, 0.5)), "unproven", "not those that were tested"),
+        (trial(cases=4, caught=0), "unproven", "0 of 4"),
         (trial(caught=0), "useless", "none of the 20"),
         (trial(auc=0.45), "useless", "chance"),
         (trial(alerted_share=0.9), "useless", "90 %"),
