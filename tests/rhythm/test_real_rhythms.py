@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from edge.scoring.score import total
 from tools.datasets.job import Job
 from tools.datasets.reference import overlaps
 from tools.evaluation import af, announcements, icu, patterns, rhythms, strips
@@ -34,12 +35,10 @@ def shared_runs(monkeypatch):
 
 def test_mit_bih_meets_its_bar_on_patients_that_the_networks_never_saw(data):
     records = [header.with_suffix("") for header in sorted((data / "mitdb").glob("*.hea"))]
-    found, missed, false, v_found, v_missed, v_false, *_ = sum(
-        scoring.score(scoring.OURS, r).counts for r in records
-    )
-    assert found / (found + max(missed, false)) >= 0.9985
-    assert v_found / (v_found + v_missed) >= 0.92
-    assert v_found / (v_found + v_false) >= 0.94
+    gross = total([scoring.score(scoring.OURS, record).record for record in records]).tallies
+    assert min(gross["qrs"].se, gross["qrs"].ppv) >= 99.85
+    assert gross["v"].se >= 92
+    assert gross["v"].ppv >= 94
 
 
 def test_icu_alarms(job):
