@@ -53,6 +53,8 @@ _WAIT_S = 1.0
 _LEAD_IN_S = 0.65
 _LEAST_TIMED_S = 30.0
 """The intervals must cover this much of a minute to speak for it."""
+_OTHER_QRS_MS = 30.0
+"""A bundle branch block moves ST by itself. Ischaemia widens the QRS too, but by less than this."""
 _NOISY_UV = 25.0
 _MAX_NOISE_SHARE = 0.08
 """A lead whose average is noisier than this share of its QRS is not measured."""
@@ -144,7 +146,8 @@ class MinuteMeter:
                     values = {
                         name: value for name, value in values.items() if name not in _OF_CONDUCTED_BEATS
                     }
-                other_qrs = bool(step) and not same_conduction(self._last_width_ms(), values.get("qrs_ms"))
+                before_ms, now_ms = self._last_width_ms(), values.get("qrs_ms")
+                other_qrs = bool(before_ms and now_ms and step and abs(now_ms - before_ms) > _OTHER_QRS_MS)
                 values |= self._body(strip.minute, average, by_body, values)
         if new_source:  # the minute of a change may hold leads from either side of it
             self._most_leads = 0

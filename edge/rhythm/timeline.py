@@ -22,7 +22,7 @@ GIVES_WAY_TO: dict[str, tuple[str, ...]] = {
 }
 _ONE_AT_A_TIME = ((*_LETHAL, "af", "svt"), ("asystole", "pause", "unreadable"))
 """An episode is written when it ends, so it is never dated back into another of its group that was."""
-_LEAST_LETHAL_S = 1.0
+_LEAST_LETHAL_S = {"vf": 1.0, "vt": 1.0, "asystole": 4.0}
 _LEAST_LEFT_S = 8.0
 """A shorter remnant beside a graver rhythm was only that one's beginning or end."""
 _REMEMBERED = 16
@@ -51,7 +51,7 @@ class Timeline:
         start_s = max(episode.start_s, *(self._written_s.get(rival, -math.inf) for rival in rivals))
         spans = [(each.start_s, each.end_s) for each in self._ended if each.kind in graver]
         spans += [(running[other], math.inf) for other in graver if other in running]
-        least_s = _LEAST_LETHAL_S if kind in _LETHAL else _LEAST_LEFT_S
+        least_s = _LEAST_LETHAL_S.get(kind, _LEAST_LEFT_S)
         pieces = [
             Episode(kind, from_s, to_s)
             for from_s, to_s in _outside(start_s, episode.end_s, spans)

@@ -3,6 +3,7 @@ import pytest
 
 from edge.ecg.detector import make_detector
 from edge.samples import StreamInfo
+from edge.scoring.score import total
 from tests.patients import ecg, raised, watch
 from tools.datasets.reference import match
 from tools.evaluation import beats as scoring
@@ -148,13 +149,12 @@ def test_paced_beats_are_marked():
 @pytest.mark.parametrize(("db", "least"), [("06", 0.95), ("00", 0.88)])
 def test_noise_stress(data, db, least):
     scores = (scoring.score(scoring.OURS, data / f"nstdb/{name}e{db}") for name in (118, 119))
-    found, missed, false = sum(score.counts[:3] for score in scores)
-    assert 2 * found / (2 * found + missed + false) >= least
+    qrs = total([score.record for score in scores]).tallies["qrs"]
+    assert 2 * qrs.found / (2 * qrs.found + qrs.missed + qrs.false) >= least
 
 
 def test_tall_p_waves_are_not_beats(data):
-    found, _, false = scoring.score(scoring.OURS, data / "svdb/862").counts[:3]
-    assert found / (found + false) >= 0.98
+    assert scoring.score(scoring.OURS, data / "svdb/862").record.tallies["qrs"].ppv >= 98
 
 
 @pytest.mark.parametrize("width_s", [0.025, 0.04])
