@@ -13,8 +13,9 @@ install-learn: install
 demo: install
 	$(BIN)/forebeat demo $(if $(RECORD),--record "$(RECORD)") $(ARGS)
 
+# With a worker on each core, the libraries' own threads would only spin.
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
