@@ -43,6 +43,8 @@ WEAK_LOGIT = 4.0
 """A weaker beat waits, since it may be the P wave of the next."""
 SURER_LOGIT = 2.0
 LONGEST_PR_S = 0.3
+LARGEST_UV = 3000.0
+"""The envelope of a QRS of about 10 mV. A doubtful peak that is larger is a hand on the electrodes."""
 
 
 def may_be_p_wave(found: Detection) -> bool:
@@ -120,6 +122,8 @@ class BeatJudge:
     def _rejects(self, found: Detection, believed: bool, in_vf: bool) -> bool:
         """A wave of fibrillation; a doubtful peak with no rhythm to belong to; or a P wave."""
         if in_vf and found.fibrillation > 0.5:
+            return True
+        if not believed and found.size_uv > LARGEST_UV:
             return True
         if not believed and (
             found.standstill + found.fibrillation > 0.5 or self._heart <= 0.5 or not self._follows(found)

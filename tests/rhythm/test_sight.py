@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from tests.patients import ecg, raised, watch
+from tools.evaluation.play import play
 
 RATE = 250
 
@@ -46,3 +47,11 @@ def test_a_narrow_fast_qrs_at_a_low_sample_rate_is_no_pacemaker_spike(rate_hz):
     played = watch(resample_poly(patient.signal_uv[:, 1:2], rate_hz, 500), rate_hz)
     assert raised(played) <= {"tachy", "extreme_tachy"}
     assert len(played.beats) == pytest.approx(len(patient.beats_s), abs=3)
+
+
+def test_electrodes_that_are_handled_and_then_hum_give_no_beats(data):
+    if not (path := data.parent / "inputs/handled-then-hum/ecg.csv").exists():
+        pytest.skip("needs the folder `inputs` beside the public records")
+    played = play(path, held_out=False)
+    assert played.beats_s.min() > 50
+    assert raised(played) == {"lead_off"}
