@@ -112,7 +112,9 @@ def test_from_an_offset_and_looped(played):
 
 
 @pytest.mark.parametrize("kind", ["lose", "flip", "garbage"])
-def test_damaged_bytes_cost_samples_only_while_the_fault_lasts_and_alter_none(played, kind):
+def test_damaged_bytes_cost_samples_only_while_the_fault_lasts_and_alter_none(played, monkeypatch, kind):
+    # Each replay draws its stream's number, and with other bytes a frame may outlive the same loss.
+    monkeypatch.setattr(os, "urandom", lambda count: bytes(range(1, count + 1)))
     counts, again, other = (
         counts_of(played(f"{kind}@10+20:0.002", seed=seed, speed=9).items) for seed in (1, 1, 2)
     )
