@@ -172,7 +172,7 @@ class MinuteMeter:
         episodes = self._ischaemia.feed(
             readings, info.leads, turned_s, self._repolarisation.limits.st_change_uv
         )
-        names = {role: info.leads[column] for role, column in info.roles().items()}
+        names = info.role_names()
         return [*episodes, *self._repolarisation.judge(minute, self._ischaemia.held_uv, names)]
 
     def _forget_shape(self) -> None:

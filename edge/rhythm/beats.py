@@ -5,7 +5,7 @@ from edge.events.beats import Label
 from edge.rhythm.coverage import OVERDUE_S, Coverage
 from edge.rhythm.evidence import BeatEvidence, Shape
 from edge.rhythm.premature import Prematurity
-from edge.rhythm.vouching import Vouching
+from edge.rhythm.vouching import SAME_SHAPE, Vouching
 from edge.settings import Settings
 
 BELIEVED_LOGIT = 1.5
@@ -34,7 +34,6 @@ VENTRICULAR_VT_SHARE = 0.6
 """One with a share this great is ventricular whatever the waveform shows now."""
 ODD_PROBABILITY = 0.05
 """A beat this likely to be ventricular does not end a run, unless its template is an ordinary one."""
-SAME_SHAPE = 0.9
 RECOGNISED = 0.75
 """The correlation at which a known template is still recognised under an artefact."""
 MARCHING_LOGIT = 3.0

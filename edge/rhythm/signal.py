@@ -37,7 +37,7 @@ class SignalEvidence:
         self._readable: dict[int, tuple[bool, ...]] = {}
 
     def beat(self, found: Detection) -> None:
-        """A weak beat waits a state: if a much surer one follows at once, it was that one's P wave."""
+        """A weak beat waits a moment: if a much surer one follows at once, it was that one's P wave."""
         held, self._held = self._held, None
         if held and not is_p_wave_of(held, found):
             self._take(held)
