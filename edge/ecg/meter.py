@@ -172,8 +172,7 @@ class MinuteMeter:
         episodes = self._ischaemia.feed(
             readings, info.leads, turned_s, self._repolarisation.limits.st_change_uv
         )
-        names = info.role_names()
-        return [*episodes, *self._repolarisation.judge(minute, self._ischaemia.held_uv, names)]
+        return [*episodes, *self._repolarisation.judge(minute, self._ischaemia.held_uv)]
 
     def _forget_shape(self) -> None:
         self._qrs_width.forget()

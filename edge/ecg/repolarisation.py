@@ -71,16 +71,14 @@ class Repolarisation:
             self._forgiven[column] = forgiven + _FORGIVEN_SHARE * (change - nearest)
         return changes
 
-    def judge(
-        self, minute: Minute, episode_uv: Mapping[str, float] = {}, names: Mapping[str, str] = {}
-    ) -> list[Condition]:
-        """`episode_uv` is each lead's change in an ST episode, and `names` the lead in each role.
+    def judge(self, minute: Minute, episode_uv: Mapping[str, float] = {}) -> list[Condition]:
+        """`episode_uv` is each lead's change in an ST episode.
 
         An episode's reference follows drift, so the first minutes are kept for a change that takes hours.
         """
         changes = self.learn(minute)
         limits = self.limits
-        slow_uv = [(names.get(role, role), changes[key]) for key, role in _ST_LEADS.items() if key in changes]
+        slow_uv = [(role, changes[key]) for key, role in _ST_LEADS.items() if key in changes]
         st = [
             (abs(change_uv) - limits.st_change_uv, f"{change_uv:+.0f} µV in {lead}")
             for lead, change_uv in (*episode_uv.items(), *slow_uv)

@@ -85,7 +85,10 @@ def candidate_trial(folder: DataFolder, expected: str | None = None) -> tuple[Mo
 
 
 def promote_if_tried(folder: DataFolder, expected: str | None = None) -> Model:
-    candidate, trial = candidate_trial(folder, expected)
+    return promote_on_trial(folder, *candidate_trial(folder, expected))
+
+
+def promote_on_trial(folder: DataFolder, candidate: Model, trial: ModelTrial) -> Model:
     if candidate.id.grade == USELESS:
         raise InputError(f"the candidate is {candidate.fitness.text}, so it was not promoted; withdraw it")
     if not trial.scored_min:

@@ -6,6 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import edge
+from edge.alarms.table import LETHAL
 from edge.ecg.meter import WINDOW_MIN
 from edge.errors import InputError
 from edge.events import Event
@@ -33,7 +34,6 @@ from edge.study.cohort import Series
 from edge.study.manifest import Entry
 from edge.trends.series import Floats
 
-LETHAL = ("asystole", "vf", "vt")
 SUSTAINED_VT_S = 30
 _NOT_PIPELINE = {"bench", "box", "cli", "frontends", "report", "screen", "store", "study", "__pycache__"}
 _BEATS_AT_ONCE = 5000

@@ -7,12 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.events.minutes import Minute
-from edge.monitor import Monitor
-from edge.records import open_record
-from edge.settings import Settings
 from tools.datasets.folds import is_sealed
 from tools.datasets.job import Job
+from tools.evaluation.play import play
 
 CLOSE_PER_MIN = 2.0
 
@@ -36,13 +33,9 @@ def _marked_per_min(path: Path, minute: int) -> float:
 
 def minutes(path: Path) -> list[tuple[float, float]]:
     """For each minute, our rate or NaN, and the annotators' mean."""
-    record = open_record(path)
-    monitor = Monitor(record.info, Settings())
-    events = [event for block in record.blocks() for event in monitor.feed(block)] + monitor.finish()
     return [
-        (event.breaths_per_min or np.nan, _marked_per_min(path, event.minute))
-        for event in events
-        if isinstance(event, Minute)
+        (minute.breaths_per_min or np.nan, _marked_per_min(path, minute.minute))
+        for minute in play(path, held_out=False, whole=True).minutes
     ]
 
 

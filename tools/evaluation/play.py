@@ -8,6 +8,7 @@ import numpy as np
 from edge.events import Event
 from edge.events.alarms import AlarmChange
 from edge.events.beats import Beat, Episode, Vitals
+from edge.events.minutes import Minute
 from edge.fast_stage import FastStage, MarkedStage
 from edge.monitor import Monitor
 from edge.records import open_record
@@ -25,6 +26,7 @@ class Played:
     vitals: list[Vitals] = field(default_factory=list)
     episodes: list[Episode] = field(default_factory=list)
     changes: list[AlarmChange] = field(default_factory=list)
+    minutes: list[Minute] = field(default_factory=list)
 
     def add(self, events: list[Event]) -> None:
         kept: dict[type, list] = {
@@ -32,6 +34,7 @@ class Played:
             Vitals: self.vitals,
             Episode: self.episodes,
             AlarmChange: self.changes,
+            Minute: self.minutes,
         }
         for event in events:
             kept.get(type(event), []).append(event)

@@ -8,7 +8,7 @@ from edge.risk.bundle import key_text, read_bundle_file, signer_of
 from edge.risk.model import DEFAULTS, LOGISTIC, Model, shipped
 from edge.risk.store import ModelStore
 from edge.store.folder import DataFolder
-from edge.store.model_trial import candidate_trial, promote_if_tried
+from edge.store.model_trial import candidate_trial, promote_on_trial
 
 _BUNDLE = click.Path(path_type=Path)
 INSTALLED_DATA = Path("/var/lib/forebeat")
@@ -88,7 +88,7 @@ def promote(data: Path) -> None:
     folder = DataFolder(data)
     candidate, trial = candidate_trial(folder)
     click.echo(f"The candidate {trial.text}")
-    click.echo(f"Promoted {_line(promote_if_tried(folder, candidate.id.digest))}.\n{_TAKES_EFFECT}")
+    click.echo(f"Promoted {_line(promote_on_trial(folder, candidate, trial))}.\n{_TAKES_EFFECT}")
 
 
 @command.command()
