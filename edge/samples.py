@@ -3,6 +3,7 @@
 import re
 from enum import IntFlag
 from fractions import Fraction
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -106,19 +107,7 @@ class StreamInfo(msgspec.Struct, frozen=True):
 
     def roles(self) -> dict[str, int]:
         """The column that serves as each of "I", "II" and "V", for those that the stream has."""
-        names = [lead.upper() for lead in self.leads]
-        chest = [i for i, name in enumerate(names) if _CHEST.fullmatch(name)]
-        found = {
-            "I": [i for i, name in enumerate(names) if name == "I"],
-            "II": [names.index(name) for name in ("II", "MLII") if name in names],
-            "V": sorted(chest, key=lambda i: names[i] != "V2"),
-        }
-        named = {*chest, *found["II"]}
-        unnamed = [i for i, name in enumerate(names) if i not in named and name not in _OTHER_STANDARD_LEADS]
-        for role in ("II", "V"):
-            if not found[role] and unnamed:
-                found[role] = [unnamed.pop(0)]
-        return {role: columns[0] for role, columns in found.items() if columns}
+        return dict(_roles(self.leads))
 
     def role_names(self) -> dict[str, str]:
         """The name of the lead that serves in each of the `roles`."""
@@ -142,6 +131,24 @@ class StreamInfo(msgspec.Struct, frozen=True):
         return signal_uv
 
 
+@lru_cache(maxsize=64)
+def _roles(leads: tuple[str, ...]) -> dict[str, int]:
+    names = [lead.upper() for lead in leads]
+    chest = [i for i, name in enumerate(names) if _CHEST.fullmatch(name)]
+    found = {
+        "I": [i for i, name in enumerate(names) if name == "I"],
+        "II": [names.index(name) for name in ("II", "MLII") if name in names],
+        "V": sorted(chest, key=lambda i: names[i] != "V2"),
+    }
+    named = {*chest, *found["II"]}
+    unnamed = [i for i, name in enumerate(names) if i not in named and name not in _OTHER_STANDARD_LEADS]
+    for role in ("II", "V"):
+        if not found[role] and unnamed:
+            found[role] = [unnamed.pop(0)]
+    return {role: columns[0] for role, columns in found.items() if columns}
+
+
+@lru_cache(maxsize=64)
 def electrodes_of(lead: str) -> Electrode:
     """The electrodes that a lead rests on. All need the right leg; chest leads need Wilson's terminal."""
     name = lead.upper()

@@ -1,8 +1,7 @@
 #include "average.h"
 
-#include <stdlib.h>
-
 #include "lanes.h"
+#include "numbers.h"
 
 enum { SAMPLED = 15 }; /* beats that a median beat is taken from */
 static const double QRS_REACH_S = 0.08, ALIGN_REACH_S = 0.03, SLOPE_S = 0.01;
@@ -39,15 +38,6 @@ static float distance2(const float *a, const float *b, int n) {
         sum += d * d;
     }
     return fb_sum4(sum);
-}
-
-static int ascending(const void *a, const void *b) {
-    return (*(const float *)a > *(const float *)b) - (*(const float *)a < *(const float *)b);
-}
-
-static float median(float *values, int n) {
-    qsort(values, (size_t)n, sizeof *values, ascending);
-    return values[n / 2];
 }
 
 static void order(float *restrict low, float *restrict high, int n) {
@@ -103,7 +93,7 @@ static void align(fb_beats *b, const workspace *w) {
         median_row(row_of(b, w, lead, 0) + reach, b->length, usable, b->n_beats, core, w->sorting, template);
         for (int i = 0; i < b->n_beats; i++)
             w->values[i] = distance2(row_of(b, w, lead, i) + reach, template, core);
-        template[core] = median(w->values, b->n_beats); /* the scatter, kept past its end */
+        template[core] = fb_upper_median(w->values, b->n_beats); /* the scatter, kept past its end */
         largest = fb_max(largest, fb_dot(template, template, core));
     }
     float energy = 0, moment = 0;
@@ -202,7 +192,7 @@ static float weigh(fb_beats *b, const workspace *w, int lead, int first, int n, 
     for (int t = 0; t < n; t++)
         low = fb_min(low, typical[t]), high = fb_max(high, typical[t]);
     /* The floor keeps a few very quiet beats from outvoting the rest. */
-    float usual = median(w->copies, count) + 1e-4f * (high - low) * (high - low) + 4;
+    float usual = fb_upper_median(w->copies, count) + 1e-4f * (high - low) * (high - low) + 4;
     for (int i = 0; i < b->n_beats; i++) {
         float weight = usable[i] ? 2 / (w->values[i] + usual) * fb_clip(2 - w->values[i] / (6 * usual), 0, 1) : 0;
         if (!(usable[i] = weight > 0))
@@ -236,7 +226,7 @@ void fb_average(fb_beats *b, float *work, float *mean, float *weight) {
     }
     for (int i = 1; i < b->n_beats; i++)
         w.values[i - 1] = (float)((b->at[i] - b->at[i - 1]) / b->rate_hz);
-    float rr_s = fb_clip(median(w.values, b->n_beats - 1), 0.2f, 0.9f);
+    float rr_s = fb_clip(fb_upper_median(w.values, b->n_beats - 1), 0.2f, 0.9f);
     int first = b->before - samples(0.3 * rr_s + 0.02, b->rate_hz), n = samples(0.85 * rr_s + 0.04, b->rate_hz);
     int width = samples(KNOT_S, b->rate_hz), knot = find_knot(b, &w, width);
     for (int lead = 0; lead < b->n_leads; lead++) {

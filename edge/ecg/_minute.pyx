@@ -1,42 +1,210 @@
+# distutils: sources = csrc/dsp/numbers.c csrc/dsp/breathing.c csrc/dsp/st_reading.c csrc/dsp/hrv.c
 # cython: boundscheck=False, wraparound=False, cdivision=True
-"""The meter's loops over short arrays, where NumPy's calls would cost more than the arithmetic."""
+"""The C side of each minute's measurements, and loops over arrays so short that NumPy's calls would cost the most."""
 
 import numpy as np
 
-from libc.math cimport exp, fabs, floor, sqrt
+from libc.math cimport INFINITY, NAN, ceil, exp, fabs, floor, sqrt
+from libc.stdint cimport uint8_t
+
+cdef extern from "numbers.h" nogil:
+    enum:
+        FB_MOST_ROWS
+    float fb_upper_median(float *, int)
+
+cdef extern from "breathing.h" nogil:
+    ctypedef struct fb_strip:
+        const float *signal_uv
+        int n_samples, n_leads
+        double rate_hz
+    ctypedef struct fb_breathing_beat:
+        double time_s
+        float rr_ms
+        int clean, normal
+    ctypedef struct fb_breathing:
+        int voted
+    size_t fb_breathing_work_size(const fb_strip *, int)
+    float fb_breathing_rate(fb_breathing *, const fb_strip *, const fb_breathing_beat *, int, float *)
+
+cdef extern from "st_reading.h" nogil:
+    ctypedef struct fb_st_beats:
+        const double *onsets_s
+        int n_onsets
+        const double *beat_ms
+        int n_instants
+        double st_ms
+    void fb_st_reading(const fb_strip *, const fb_st_beats *, int, int, int, float *, double *, double *, double *)
+    float fb_resolution_uv(const fb_strip *, int)
+
+cdef extern from "hrv.h" nogil:
+    enum:
+        FB_TACHOGRAM_HZ
+    void fb_plausible(const double *, int, uint8_t *)
+    double fb_sdnn_ms(const double *, int)
+    double fb_beat_to_beat(const double *, const double *, int, double *, double *)
+    double fb_tachogram(const double *, const double *, int, double *, double *, int)
 
 cdef enum:
     SLOPE = 4  # samples over which a slope is taken
-    NEIGHBOURS = 7
+
+TACHOGRAM_HZ = FB_TACHOGRAM_HZ
+
+cdef object in_order = np.ascontiguousarray, empty = np.empty, float32 = np.float32
 
 
-def lag_scores(const double[:, :] old, const double[:, :] new, const double[:] trust, int first, int stop, int reach):
+cdef fb_strip strip_of(const float[:, ::1] signal_uv, double rate_hz) except *:
+    if not signal_uv.shape[0] or not 0 < signal_uv.shape[1] <= FB_MOST_ROWS or not 100 <= rate_hz <= 2000:
+        raise ValueError("the strip is empty, or its leads or its rate are out of range")
+    return fb_strip(&signal_uv[0, 0], signal_uv.shape[0], signal_uv.shape[1], rate_hz)
+
+
+cdef class BreathingRate:
+    cdef fb_breathing memory
+
+    def forget(self):
+        self.memory.voted = 0
+
+    def measure(self, signal_uv, double rate_hz, double start_s, beats):
+        cdef const float[:, ::1] signal = in_order(signal_uv, float32)
+        cdef fb_strip strip = strip_of(signal, rate_hz)
+        cdef int i, n_beats = len(beats)
+        cdef double[::1] room = empty(n_beats * sizeof(fb_breathing_beat) // sizeof(double))
+        cdef fb_breathing_beat *own = <fb_breathing_beat *>&room[0]
+        for i in range(n_beats):
+            beat = beats[i]
+            own[i].time_s, own[i].rr_ms = <double>beat.time_s - start_s, beat.rr_ms or NAN
+            own[i].clean, own[i].normal = bool(beat.dominant and not beat.noisy), beat.label == "N"
+        cdef float[::1] work = empty(fb_breathing_work_size(&strip, n_beats), float32)
+        cdef float rate
+        with nogil:
+            rate = fb_breathing_rate(&self.memory, &strip, own, n_beats, &work[0])
+        return None if rate != rate else rate
+
+
+def st_reading(
+    signal_uv, double rate_hz, const double[::1] onsets_s, int first, int stop, const double[::1] beat_ms, double st_ms
+):
+    cdef const float[:, ::1] signal = in_order(signal_uv, float32)
+    cdef fb_strip strip = strip_of(signal, rate_hz)
+    cdef fb_st_beats beats = fb_st_beats(&onsets_s[0], onsets_s.shape[0], &beat_ms[0], beat_ms.shape[0], st_ms)
+    if not 0 <= first < stop <= beats.n_onsets:
+        raise ValueError("there are no such beats")
+    cdef double st_uv, noise_uv
+    cdef float[::1] work = empty(stop - first, float32)
+    levels_uv, noises_uv, beat_uv = [], [], empty((strip.n_leads, beats.n_instants))
+    cdef double[:, ::1] out = beat_uv
+    for lead in range(strip.n_leads):
+        fb_st_reading(&strip, &beats, first, stop, lead, &work[0], &st_uv, &noise_uv, &out[lead, 0])
+        levels_uv.append(st_uv)
+        noises_uv.append(noise_uv)
+    return levels_uv, noises_uv, beat_uv.T
+
+
+def resolutions_uv(signal_uv, double rate_hz):
+    cdef const float[:, ::1] signal = in_order(signal_uv, float32)
+    cdef fb_strip strip = strip_of(signal, rate_hz)
+    return [fb_resolution_uv(&strip, lead) for lead in range(strip.n_leads)]
+
+
+def plausible(nn_ms):
+    cdef const double[::1] intervals = in_order(nn_ms, float)
+    found = empty(intervals.shape[0], bool)
+    cdef uint8_t[::1] out = found
+    fb_plausible(&intervals[0], intervals.shape[0], &out[0])
+    return found
+
+
+def sdnn_ms(nn_ms):
+    cdef const double[::1] intervals = in_order(nn_ms, float)
+    return fb_sdnn_ms(&intervals[0], intervals.shape[0])
+
+
+def beat_to_beat(times_s, nn_ms):
+    cdef const double[::1] times = in_order(times_s, float), intervals = in_order(nn_ms, float)
+    cdef double rmssd_ms, pnn50_pct
+    covered_s = fb_beat_to_beat(&times[0], &intervals[0], min(len(times), len(intervals)), &rmssd_ms, &pnn50_pct)
+    return covered_s, rmssd_ms, pnn50_pct
+
+
+def tachogram(times_s, nn_ms):
+    cdef const double[::1] times = in_order(times_s, float), intervals = in_order(nn_ms, float)
+    cdef int n = times.shape[0]
+    if n < 2 or intervals.shape[0] != n or not 1 < times[n - 1] - times[0] < 1e8:
+        raise ValueError("expected intervals that span more than a second")
+    even_ms = empty(<int>ceil((times[n - 1] - times[0]) * FB_TACHOGRAM_HZ))
+    cdef double[::1] out = even_ms, work = empty(2 * n)
+    return even_ms, fb_tachogram(&times[0], &intervals[0], n, &work[0], &out[0], out.shape[0])
+
+
+def irregularity(rr_ms):
+    cdef const double[::1] intervals = in_order(rr_ms, float)
+    cdef int i, n = intervals.shape[0]
+    if n < 3:
+        return 0.0
+    cdef float[::1] work = empty(n, float32)
+    for i in range(1, n):
+        work[i - 1] = fabs(intervals[i] - intervals[i - 1])
+    cdef double change = fb_upper_median(&work[0], n - 1)
+    for i in range(n):
+        work[i] = intervals[i]
+    return change / fb_upper_median(&work[0], n)
+
+
+def well_spaced(const double[:] times_s, const uint8_t[:] alike, double early_share, int least):
+    cdef int i, side, count, n = times_s.shape[0]
+    cdef double short_s
+    if alike.shape[0] != n:
+        raise ValueError("expected a flag for each beat")
+    found = np.array(alike, bool)
+    cdef uint8_t[::1] chosen = found
+    cdef float[::1] known_s = empty(n, float32)
+    cdef double[::1] gaps_s = empty(n + 1)
+    for i in range(n + 1):
+        gaps_s[i] = times_s[i] - times_s[i - 1] if 0 < i < n else INFINITY
+    for side in range(2):  # the gap before each beat, then the one after it
+        count = 0
+        for i in range(n):
+            if alike[i] and gaps_s[i + side] < INFINITY:
+                known_s[count] = gaps_s[i + side]
+                count += 1
+        if not count:
+            continue
+        short_s, count = early_share * fb_upper_median(&known_s[0], count), 0
+        for i in range(n):
+            count += chosen[i] and gaps_s[i + side] >= short_s
+        for i in range(n if count >= least else 0):
+            chosen[i] = chosen[i] and gaps_s[i + side] >= short_s
+    return found
+
+
+def lag_scores(earlier_uv, later_uv, list trusts, int first, int stop, int reach):
+    cdef const float[:, ::1] old = in_order(earlier_uv, float32), new = in_order(later_uv, float32)
     cdef int lead, lag, t, best = 0
-    cdef double score, old_energy = 0, new_energy = 0, top = 0
+    cdef double trust, old_energy = 0, new_energy = 0
     if (
         first < reach or reach < 0 or stop + reach + SLOPE > min(old.shape[1], new.shape[1])
-        or not old.shape[0] == new.shape[0] == trust.shape[0]
+        or not old.shape[0] == new.shape[0] == len(trusts)
     ):
         raise ValueError("the span does not fit the averages")
-    scores = [0.0] * (2 * reach + 1)
-    cdef double[:, ::1] slopes = np.empty((2 * old.shape[0], stop + reach))
-    for lead in range(old.shape[0]):
+    cdef double[:, ::1] slopes = np.zeros((2 * old.shape[0] + 1, stop + 2 * reach + 1))
+    cdef double *scores = &slopes[2 * old.shape[0], 0]
+    for lead, trust in enumerate(trusts):
+        if not trust:
+            continue
         for t in range(first - reach, stop + reach):
-            slopes[2 * lead, t] = trust[lead] * (old[lead, t + SLOPE] - old[lead, t]) if trust[lead] else 0
-            slopes[2 * lead + 1, t] = trust[lead] * (new[lead, t + SLOPE] - new[lead, t]) if trust[lead] else 0
+            slopes[2 * lead, t] = trust * (<double>old[lead, t + SLOPE] - old[lead, t])
+            slopes[2 * lead + 1, t] = trust * (<double>new[lead, t + SLOPE] - new[lead, t])
+        for t in range(first, stop):
+            for lag in range(2 * reach + 1):
+                scores[lag] += slopes[2 * lead, t] * slopes[2 * lead + 1, t + lag - reach]
     for lag in range(2 * reach + 1):
-        score = 0
-        for lead in range(old.shape[0]):
-            for t in range(first, stop):
-                score += slopes[2 * lead, t] * slopes[2 * lead + 1, t + lag - reach]
-        scores[lag] = score
-        if lag == 0 or score > top:
-            best, top = lag, score
+        if scores[lag] > scores[best]:
+            best = lag
     for lead in range(old.shape[0]):
         for t in range(first, stop):
             old_energy += slopes[2 * lead, t] ** 2
             new_energy += slopes[2 * lead + 1, t + best - reach] ** 2
-    return scores, best, sqrt(old_energy * new_energy)
+    return [scores[lag] for lag in range(2 * reach + 1)], best, sqrt(old_energy * new_energy)
 
 
 def centred_cut(const double[:, :] signal, double start, int length):
@@ -113,52 +281,3 @@ def bump_centre(
             total, moment = total + weight, moment + weight * times_ms[t]
         centre = moment / total
     return centre
-
-
-def local_medians(const double[:] values):
-    cdef double window[NEIGHBOURS]
-    cdef int i, j, k, first, n = values.shape[0]
-    if n < NEIGHBOURS:
-        raise ValueError(f"expected {NEIGHBOURS} values or more")
-    found = np.empty(n)
-    cdef double[::1] out = found
-    for i in range(n):
-        first = min(max(i - NEIGHBOURS // 2, 0), n - NEIGHBOURS)
-        for j in range(NEIGHBOURS):
-            k = j
-            while k and window[k - 1] > values[first + j]:
-                window[k] = window[k - 1]
-                k -= 1
-            window[k] = values[first + j]
-        out[i] = window[NEIGHBOURS // 2]
-    return found
-
-
-def spline(const double[:] times, const double[:] values, const double[:] at, double long_gap):
-    cdef int i, k, n = times.shape[0]
-    cdef double early, late, step, a, b
-    if n < 2 or values.shape[0] != n:
-        raise ValueError("expected two points or more")
-    cdef double[:, ::1] work = np.zeros((5, n))
-    cdef double[::1] left = work[0], right = work[1], pull = work[2], bend = work[3], next_bend = work[4]
-    for i in range(1, n - 1):
-        early, late = times[i] - times[i - 1], times[i + 1] - times[i]
-        left[i], right[i] = early / (2 * (early + late)), late / (2 * (early + late))
-        pull[i] = 3 * ((values[i + 1] - values[i]) / late - (values[i] - values[i - 1]) / early) / (early + late)
-    for _ in range(10):  # Jacobi's method halves the error each round
-        for i in range(1, n - 1):
-            next_bend[i] = pull[i] - left[i] * bend[i - 1] - right[i] * bend[i + 1]
-        bend, next_bend = next_bend, bend
-    found = np.empty(at.shape[0])
-    cdef double[::1] out = found
-    i = 0
-    for k in range(at.shape[0]):
-        while i < n - 2 and times[i + 1] < at[k]:
-            i += 1
-        step = times[i + 1] - times[i]
-        b = (at[k] - times[i]) / step
-        a = 1 - b
-        out[k] = a * values[i] + b * values[i + 1]
-        if step < long_gap:
-            out[k] -= step * step / 6 * a * b * ((1 + a) * bend[i] + (1 + b) * bend[i + 1])
-    return found

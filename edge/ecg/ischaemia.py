@@ -1,9 +1,12 @@
 """Episodes of ST change, against a reference that follows drift and turns."""
 
+from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
+import msgspec
 import numpy as np
 
 from edge.ecg.average import Floats
@@ -27,10 +30,10 @@ TURN_S = 150
 """A change that began this shortly before the end of a turn's minute is the turn's."""
 OUT_OF_SIGHT_S = 600
 MOST_NOISE_UV = 30.0
+_ST_OF = attrgetter("st_uv")
 
 
-@dataclass(frozen=True, slots=True)
-class Level:
+class Level(msgspec.Struct, frozen=True, gc=False):
     time_s: float
     st_uv: float
     beat_uv: Floats
@@ -56,7 +59,9 @@ class StTracker:
 
     def __init__(self, lead: str) -> None:
         self.lead = lead
-        self._past: deque[Level] = deque(maxlen=REFERENCE_READINGS)
+        self._past: deque[Level] = deque()
+        self._ranked: list[Level] = []
+        """The same by their ST, and the oldest first among equals."""
         self._lately: deque[Level] = deque(maxlen=max(HELD_READINGS, BACK_READINGS))
         self.excursion: Excursion | None = None
         self.held_uv = 0.0
@@ -90,12 +95,15 @@ class StTracker:
 
     def _watch(self, level: Level, edge_uv: float) -> None:
         if len(self._past) >= LEAST_REFERENCE:
-            reference = sorted(self._past, key=lambda each: each.st_uv)[len(self._past) // 2]
+            reference = self._ranked[len(self._past) // 2]
             if abs(level.st_uv - reference.st_uv) > edge_uv:
                 start_s = level.time_s - READING_S / 2
                 self.excursion = Excursion(self.lead, start_s, level.time_s, reference, level)
                 return
         self._past.append(level)
+        insort(self._ranked, level, key=_ST_OF)
+        if len(self._past) > REFERENCE_READINGS:
+            del self._ranked[bisect_left(self._ranked, self._past.popleft().st_uv, key=_ST_OF)]
 
     def turn(self, now_s: float) -> None:
         """The patient has turned, and the QRS with it. An episode that was already under way goes on."""
@@ -105,6 +113,7 @@ class StTracker:
 
     def begin_anew(self) -> Excursion | None:
         self._past.clear()
+        self._ranked.clear()
         return self.end()
 
     def end(self) -> Excursion | None:

@@ -27,15 +27,7 @@ MEMBERS = 3
 TIMES_MS = GRID_MS[::2]
 DILATIONS = np.array((1, 2, 4, 8, 16, 32, 48, 6, 2), np.intc)
 _TIMES_MS = TIMES_MS.astype(float)
-_REACH = 30
-_WINDOWS = np.clip(
-    np.arange(-_REACH, _REACH + 1)[:, None] + np.arange(0, len(GRID_MS), 2), 0, len(GRID_MS) - 1
-)
-"""The samples of the grid that each instant's filters read."""
-_BASELINE = slice(int(TIMES_MS.searchsorted(-120)), int(TIMES_MS.searchsorted(-60, "right")))
-_KNEES = np.array([0.003, 0.003, 0.004, 0.003, 0.003, 0.02, 0.003], np.float32)[:, None]
-_SIDE = np.tanh(TIMES_MS / 150)
-_EARLIEST, _LATEST = np.array([[-1.5, -0.5, -0.5], [2, 1.5, 1.5]], np.float32)[..., None]
+_KNEES = np.array([0.003, 0.003, 0.004, 0.003, 0.003, 0.02, 0.003], np.float32)
 _BUMP_MS = (16, 16, 12, 14, 28)
 """For each landmark, how near two instants must be to count as one candidate."""
 _FLAT_T_UV = 10.0
@@ -73,39 +65,24 @@ class Landmarks(NamedTuple):
 @cache
 def _kernels() -> Floats:
     """Gaussian filters by (scale in ms, order of derivative), each scaled to give µV."""
-    ms = np.arange(-_REACH, _REACH + 1) * float(STEP_MS)
+    ms = np.arange(-_beat.CURVE_REACH, _beat.CURVE_REACH + 1) * float(STEP_MS)
     kernels = []
     for scale, order in ((3, 1), (8, 1), (18, 1), (4, 2), (10, 2), (4, 0), (10, 1)):
         u = ms / scale
         bell = np.exp(-(u**2) / 2)
         bell /= bell.sum()
         kernels.append((bell, u * bell, (u**2 - (u**2) @ bell) * bell)[order])
-    return np.array(kernels, np.float32).T
+    return np.array(kernels, np.float32)
 
 
 def curves(signal_uv: Floats, rr_ms: float) -> Floats:
     """What the network reads: TIMES_MS by curves. Channels that are not set stay zero."""
-    size = float(np.linalg.norm(np.ptp(signal_uv[:, span(-100, 100)], axis=1)))
-    scaled = (signal_uv / max(size, 1e-6)).astype(np.float32)
-    # With time last, each step below runs over whole rows.
-    filtered = _kernels().T @ scaled.take(_WINDOWS, axis=1)
-    filtered[:, 5] -= filtered[:, 5, _BASELINE].mean(axis=1, keepdims=True)
-    lengths = np.sqrt((filtered * filtered).sum(axis=0))
-    bend, level, slope = (filtered[:, 4:] / (lengths[4:] + _KNEES[4:])).swapaxes(0, 1)
-    out = np.zeros((len(TIMES_MS), _beat.WIDTH), np.float32)
-    out[:, :6] = (np.log1p(lengths[:6] / _KNEES[:6]) / 2 - 0.5).T
-    out[:, 6:9] = np.array((level * slope, slope * bend, level * bend)).sum(axis=1).T
-    out[:, 9] = _SIDE
-    # Where each instant lies against the usual QT, the next beat and the one before.
-    clocks = (TIMES_MS / (13 * rr_ms**0.5), (TIMES_MS - rr_ms) / 250 + 1, 1 - (TIMES_MS + rr_ms) / 400)
-    out[:, 10:13] = np.minimum(np.maximum(clocks, _EARLIEST), _LATEST).T
-    out[:, 14] = (len(signal_uv) > 1) + (len(signal_uv) > 2) - 1
-    return out
+    return _beat.curves(signal_uv, rr_ms, _kernels(), _KNEES)
 
 
 def log_odds_of(weights: Weights, inputs: Floats) -> Floats:
     """Networks by instants by landmarks: the log-odds that it lies there, against its wave's absence."""
-    return _beat.networks(weights, DILATIONS, inputs)[..., : len(Landmarks._fields)]
+    return _beat.networks(weights, DILATIONS, inputs)
 
 
 def _tensors() -> dict[str, tuple[int, ...]]:
@@ -143,9 +120,8 @@ def locate(
     usual_qt_ms: float | None = None,
 ) -> Landmarks:
     """Pools the networks' outputs. `before` is the last minute's result, on this minute's grid."""
-    odds = np.exp(np.ascontiguousarray(log_odds.transpose(0, 2, 1)).clip(-60, 60))
-    absent = 1 / (1 + odds.sum(axis=2, keepdims=True, dtype=float))
-    odds = (odds * absent).sum(axis=0) / absent.sum(axis=0)
+    odds = _beat.pooled_odds(log_odds)
+    totals = odds.sum(axis=1).tolist()
     last: tuple[float | None, ...] = before or (None,) * 5
 
     def place(i: int, low_ms: float, high_ms: float) -> float | None:
@@ -156,7 +132,7 @@ def locate(
 
     def present(i: int, needed: float) -> bool:
         loyalty = 1 if before is None else _LOYALTY if last[i] is None else 1 / _LOYALTY
-        return bool(odds[i].sum() > needed * loyalty)
+        return bool(totals[i] > needed * loyalty)
 
     p_odds = _P_ODDS * _IRREGULAR_P_ODDS ** min(max(irregularity / _IRREGULAR - 1, 0), 1)
     qrs_on, qrs_off = place(2, -200, -4) or 0.0, place(3, 4, 240) or 0.0
@@ -191,15 +167,11 @@ def delineate(
         # Where T is flat, the next beat's P wave may be taken for it. The changing rate smears that one.
         next_p_ms = marks.t_off if marks.p_on is None else max(marks.p_on + 0.9 * rr_ms, marks.qrs_off + 250)
         st_t = signal_uv[:, span(marks.qrs_off + 30, min(marks.t_off, next_p_ms))]
-        chord = st_t[:, :1] + (st_t[:, -1:] - st_t[:, :1]) * np.arange(st_t.shape[1]) / st_t.shape[1]
-        if np.abs(st_t - chord).max() < _FLAT_T_UV:
+        if max(map(max, _beat.off_chord(st_t, st_t.shape[1]))) < _FLAT_T_UV:
             return marks._replace(t_off=None)
     return marks
 
 
 def irregularity_of(rr_ms: Floats) -> float:
     """The median change between successive intervals, over the median interval."""
-    if len(rr_ms) < 3:
-        return 0.0
-    changes = np.sort(np.abs(np.diff(rr_ms)))
-    return float(changes[len(changes) // 2] / np.sort(rr_ms)[len(rr_ms) // 2])
+    return _minute.irregularity(rr_ms)

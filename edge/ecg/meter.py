@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.ecg import hrv, waves
+from edge.ecg import _beat, _minute, hrv, waves
 from edge.ecg.average import (
     GRID_MS,
     MIN_BEATS,
@@ -119,8 +119,8 @@ class MinuteMeter:
             self._forget_shape()
         own = without_doubles(strip.beats) if strip.info else strip.beats
         beats, first_new = (*self._recent, *own), len(self._recent)
-        quality = float(strip.readable.any(axis=1).mean()) if len(strip.readable) else 0.0
-        paced = 2 * sum(beat.paced for beat in strip.beats) > len(strip.beats)
+        quality = _mean(strip.readable.any(axis=1)) if len(strip.readable) else 0.0
+        paced = 2 * sum([beat.paced for beat in strip.beats]) > len(strip.beats)
         alike = _to_average(strip, beats, paced)
         latest = None
         if strip.info and quality >= MIN_QUALITY:
@@ -138,11 +138,11 @@ class MinuteMeter:
         if quality >= MIN_QUALITY and len(part.rr_ms):
             values = self._rhythm() | self._own_minute(strip, part, beats[first_new:])
             if strip.info and latest:
-                step = self._steps.feed(strip.minute, latest, 60_000 / part.rr_ms.mean() / values["hr_bpm"])
+                step = self._steps.feed(strip.minute, latest, 60_000 / _mean(part.rr_ms) / values["hr_bpm"])
                 by_body = step == "body" and paced == self._paced
                 average = self._add_average(strip, latest, paced, step is not None)
                 shown = self._measure_beat(strip, average, values)
-                if any(beat.label == "V" for beat in compress(beats, alike)) and not paced:
+                if any(beat.label == "V" for beat in compress(beats, alike.tolist())) and not paced:
                     values = {
                         name: value for name, value in values.items() if name not in _OF_CONDUCTED_BEATS
                     }
@@ -186,8 +186,8 @@ class MinuteMeter:
             for column in zip(*((p.rr_ms, p.nn_ms, p.nn_times_s) for p in self._parts), strict=True)
         )
         kept = hrv.plausible(nn_ms)
-        usual_ms = nn_ms[kept] if 4 * kept.sum() >= len(rr_ms) else rr_ms
-        rates = {"hr_bpm": 60_000 / float(rr_ms.mean()), "rr_ms": float(usual_ms.mean())}
+        usual_ms = nn_ms[kept] if 4 * np.count_nonzero(kept) >= len(rr_ms) else rr_ms
+        rates = {"hr_bpm": 60_000 / _mean(rr_ms), "rr_ms": _mean(usual_ms)}
         return rates | hrv.variability(times_s[kept], nn_ms[kept])
 
     def _own_minute(self, strip: Strip, part: _Part, beats: tuple[Beat, ...]) -> dict[str, float | None]:
@@ -196,7 +196,7 @@ class MinuteMeter:
             return {}
         kept = hrv.plausible(part.nn_ms)
         return {
-            "minute_hr_bpm": 60_000 / float(part.rr_ms.mean()),
+            "minute_hr_bpm": 60_000 / _mean(part.rr_ms),
             "breaths_per_min": self._breathing.measure(strip, beats) if strip.info else None,
             **hrv.beat_to_beat(part.nn_times_s[kept], part.nn_ms[kept]),
         }
@@ -237,10 +237,9 @@ class MinuteMeter:
         self._averaged_until_s = until_s
         if len(times_s) < MIN_BEATS:
             return None
-        second = np.clip(times_s - 60 * (strip.minute - 1), 0, len(strip.readable) - 1).astype(int)
-        return average_beats(
-            strip.signal_uv, strip.info.rate_hz, times_s - strip.start_s, strip.readable[second]
-        )
+        second = (times_s - 60 * (strip.minute - 1)).astype(int)
+        readable = strip.readable.take(second, axis=0, mode="clip")
+        return average_beats(strip.signal_uv, strip.info.rate_hz, times_s - strip.start_s, readable)
 
     def _add_average(self, strip: Strip, latest: Average, paced: bool, stepped: bool) -> Average:
         """Adds this minute's average to the window, and returns the window's."""
@@ -267,33 +266,42 @@ class MinuteMeter:
         """Adds the beat's measurements to `values`."""
         assert strip.info and strip.signal_uv is not None
         minute, info = strip.minute, strip.info
-        size_uv = np.ptp(average.signal_uv[:, span(-80, 80)], axis=1)
-        quiet = average.noise_uv < np.maximum(_MAX_NOISE_SHARE * size_uv, _NOISY_UV / 2)
-        usable = quiet & (size_uv > _MIN_QRS_UV)
-        if not usable.any():
+        sizes_uv, noises_uv = _beat.peaks_to_peaks(average.signal_uv[:, span(-80, 80)]), average.noises_uv()
+        usable = [
+            lead
+            for lead, size_uv in enumerate(sizes_uv)
+            if size_uv > _MIN_QRS_UV and noises_uv[lead] < max(_MAX_NOISE_SHARE * size_uv, _NOISY_UV / 2)
+        ]
+        if not usable:
             return []
         # A noisy lead fades out of the spatial velocity, so that no landmark jumps as it comes and goes.
-        trust = 1 / (1 + (average.noise_uv[usable, None] / _NOISY_UV) ** 4)
+        trusts = [1 / (1 + (noises_uv[lead] / _NOISY_UV) ** 4) for lead in usable]
         irregularity = irregularity_of(np.concatenate([part.rr_ms for part in self._parts]))
         marks = self._marks = delineate(
-            average.signal_uv[usable] * (trust / trust.max()),
+            average.signal_uv.take(usable, axis=0)
+            * np.array([[t / max(trusts)] for t in trusts], np.float32),
             values["rr_ms"],
             irregularity,
             self._marks,
             self._weights,
             self._t_end.usual_qt_ms(values["rr_ms"]),
         )
-        signal_uv = np.where(usable[:, None], waves.zeroed(average.signal_uv, marks), np.nan)
+        signal_uv = waves.zeroed(average.signal_uv, marks)
+        for lead in set(range(len(signal_uv))) - set(usable):
+            signal_uv[lead] = np.nan
         marks = self._qrs_width.checked(signal_uv, marks)
         values["p_lingers"] = self._p_wave.lingers(signal_uv, marks)
         marks = self._t_end.checked(minute, signal_uv, marks, values["rr_ms"])
         values |= waves.intervals(marks, values["rr_ms"])
-        values |= waves.st_levels(signal_uv, marks, info, waves.resolution(strip.signal_uv))
-        self._most_leads = max(self._most_leads, int(usable.sum()))
+        values |= waves.st_levels(
+            signal_uv, marks, info, _minute.resolutions_uv(strip.signal_uv, info.rate_hz)
+        )
+        self._most_leads = max(self._most_leads, len(usable))
         # Over fewer leads, these would show a step that the heart never made.
-        if usable.sum() == self._most_leads:
-            values["qrs_amp_uv"] = waves.qrs_amplitude(signal_uv[usable], marks)
-            values |= waves.t_shape(signal_uv[usable], marks, [info.leads[i] for i in np.flatnonzero(usable)])
+        if len(usable) == self._most_leads:
+            usable_uv = signal_uv.take(usable, axis=0)
+            values["qrs_amp_uv"] = waves.qrs_amplitude(usable_uv, marks)
+            values |= waves.t_shape(usable_uv, marks, [info.leads[lead] for lead in usable])
         grid = (1000 / STEP_MS, float(GRID_MS[0]))
         return [
             AveragedBeat(
@@ -311,10 +319,15 @@ class MinuteMeter:
         ]
 
 
+def _mean(values: NDArray[Any]) -> float:
+    """Several times as quick as NumPy's own on a short array."""
+    return float(np.add.reduce(values)) / len(values)
+
+
 def _to_average(strip: Strip, beats: tuple[Beat, ...], paced: bool) -> NDArray[np.bool_]:
     """The beats of the usual shape; or, when a new shape has taken over, those: it may be the news."""
     usual = np.array([beat.paced if paced else beat.label == "N" and beat.dominant for beat in beats], bool)
-    if paced or usual.sum() >= _FEW_SHARE * len(beats) or strip.rhythms & {"vt", "vf"}:
+    if paced or np.count_nonzero(usual) >= _FEW_SHARE * len(beats) or strip.rhythms & {"vt", "vf"}:
         return usual
     for label, share in (("N", _FEW_SHARE), ("S", _FEW_SHARE), ("V", _MOST_SHARE)):
         others = np.array([beat.label == label for beat in beats], bool)
@@ -333,10 +346,9 @@ def _after_lost_beats(strip: Strip, beats: tuple[Beat, ...], average: Average | 
 
 
 def _intervals(minute: int, beats: tuple[Beat, ...], first_new: int, lost: NDArray[np.bool_]) -> _Part:
-    timed = [
-        (beat.rr_ms, beat.time_s, i > 0 and beat.label == beats[i - 1].label == "N")
-        for i, beat in enumerate(beats[first_new:], first_new)
-        if beat.rr_ms and not lost[i]
-    ]
-    rr_ms, times_s, normal = np.array(timed, float).reshape(-1, 3).T
-    return _Part(minute, rr_ms, rr_ms[normal > 0], times_s[normal > 0])
+    timed = [i for i in np.flatnonzero(~lost).tolist() if i >= first_new and beats[i].rr_ms]
+    normal = [beats[i] for i in timed if i and beats[i].label == "N" and beats[i - 1].label == "N"]
+    rr_ms = np.array([beats[i].rr_ms for i in timed], float)
+    return _Part(
+        minute, rr_ms, np.array([b.rr_ms for b in normal], float), np.array([b.time_s for b in normal])
+    )

@@ -4,7 +4,7 @@ from math import ceil
 
 import numpy as np
 
-from edge.ecg import _dtw, tensor, waves
+from edge.ecg import _beat, tensor, waves
 from edge.ecg.average import GRID_MS, Floats, span
 from edge.ecg.landmarks import Landmarks, delineate, irregularity_of
 from edge.events import Event
@@ -55,7 +55,8 @@ class MorphologyWatch:
     def _append(self, strip: Strip, info: StreamInfo, signal_uv: Floats) -> None:
         new = np.array(signal_uv.T, order="C")
         first_s = 60 * strip.minute - len(strip.readable) - strip.start_s
-        for second, lead in np.argwhere(~strip.readable).tolist():
+        seconds, leads = (~strip.readable).nonzero()
+        for second, lead in zip(seconds.tolist(), leads.tolist(), strict=True):
             first, stop = (max(ceil((first_s + s) * info.rate_hz), 0) for s in (second, second + 1))
             new[lead, first:stop] = np.nan
         overlap = self._signal_uv.shape[1] - round((strip.start_s - self._start_s) * info.rate_hz)
@@ -71,14 +72,16 @@ class MorphologyWatch:
         rr_ms = np.array([beat.rr_ms for beat in beats if beat.rr_ms])
         if len(rr_ms) < FEWEST_BEATS:
             return nothing
-        reach_s = min(REACH_RR * rr_ms.mean() / 1000, _MARGIN_S - 0.5)
+        mean_rr_ms = float(rr_ms.sum()) / len(rr_ms)
+        reach_s = min(REACH_RR * mean_rr_ms / 1000, _MARGIN_S - 0.5)
         usual = [beat for beat in beats if beat.dominant and beat.label == "N"]
         peaks_s = (
             np.array([beat.time_s for beat in (usual if len(usual) >= FEWEST_BEATS else beats)])
             - self._start_s
         )
         whole = self._whole(peaks_s, reach_s, info.rate_hz)
-        columns = _columns(info, np.flatnonzero(2 * whole.sum(axis=1) > len(peaks_s)).tolist())
+        counts = whole.sum(axis=1).tolist()
+        columns = _columns(info, [i for i, count in enumerate(counts) if 2 * count > len(peaks_s)])
         if baseline and baseline.epoch == epoch and set(baseline.leads) <= set(info.leads):
             needed = [info.leads.index(lead) for lead in baseline.leads]
             if whole[needed].all(axis=0).sum() >= FEWEST_BEATS:
@@ -103,9 +106,9 @@ class MorphologyWatch:
         if lead_weights @ baseline.lead_weights < 0 if baseline else -qrs_uv.min() > qrs_uv.max():
             lead_weights, template_uv = -lead_weights, -template_uv
         self._marks = delineate(
-            template_uv[None], rr_ms.mean(), irregularity_of(rr_ms), self._marks if baseline else None
+            template_uv[None], mean_rr_ms, irregularity_of(rr_ms), self._marks if baseline else None
         )
-        shapes, measures = describe(template_uv, self._marks, float(rr_ms.mean()))
+        shapes, measures = describe(template_uv, self._marks, mean_rr_ms)
         events: list[Event] = []
         if not baseline:
             if measures["r_amp"] < _SMALLEST_R_UV:
@@ -120,12 +123,9 @@ class MorphologyWatch:
 
     def _whole(self, peaks_s: Floats, reach_s: float, rate_hz: float) -> np.ndarray:
         """Leads by beats: is every sample of that beat there?"""
-        first, stop = ((peaks_s + side * (reach_s + 0.02)) * rate_hz for side in (-1, 1))
-        inside = (first >= 0) & (stop < self._signal_uv.shape[1])
-        holes = [np.flatnonzero(np.isnan(lead)) for lead in self._signal_uv]
         # A few lost samples are bridged, as everywhere.
-        return np.array(
-            [inside & (np.searchsorted(h, stop) - np.searchsorted(h, first) <= 0.05 * rate_hz) for h in holes]
+        return _beat.whole_beats(
+            self._signal_uv, peaks_s * rate_hz, (reach_s + 0.02) * rate_hz, 0.05 * rate_hz
         )
 
     def _template(
@@ -140,14 +140,10 @@ class MorphologyWatch:
         if columns[:2] == [roles.get("I"), roles.get("II")]:
             signal[:2] = tensor.LIMB_MIX @ signal[:2]
         reach = int(reach_s * rate_hz)
-        beats = tensor.beat_tensor(signal, (peaks_s - first / info.rate_hz) * rate_hz, reach)
-        sizes = np.sqrt(np.einsum("lbt,lbt->b", beats, beats))
-        usual = np.sort(sizes)[len(sizes) // 2]
-        if usual < 1:
+        factors = tensor.template(signal, rate_hz, (peaks_s - first / info.rate_hz) * rate_hz, reach)
+        if factors is None:
             return None
-        factors = tensor.rank_one(beats[:, (sizes < 2 * usual) & (sizes > usual / 2)])
-        time_uv = tensor.without_mains(factors.time, rate_hz)
-        template_uv = np.interp(GRID_MS, np.arange(-reach, reach + 1) * 1000 / rate_hz, time_uv)
+        template_uv = np.interp(GRID_MS, np.arange(-reach, reach + 1) * 1000 / rate_hz, factors.time)
         return (factors.leads, template_uv) if np.isfinite(template_uv).all() else None
 
 
@@ -188,7 +184,7 @@ def against(
     """Distances are in units of the baseline's R wave; the rest are shares of the baseline's value."""
     r_uv = baseline.measures["r_amp"]
     features = {
-        f"dtw_{name}": _dtw.distance(np.asarray(shapes[name], np.float64), np.array(baseline.waves[name]))
+        f"dtw_{name}": _beat.warping_distance(np.asarray(shapes[name], float), np.array(baseline.waves[name]))
         / r_uv
         for name in shapes.keys() & baseline.waves.keys()
     }

@@ -7,15 +7,16 @@ found in one minute and not the next. The waves themselves show whether anything
 from statistics import median
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from edge.ecg.average import GRID_MS, STEP_MS, Floats, span
+from edge.ecg import _beat
+from edge.ecg.average import GRID_MS, Floats, span
 from edge.ecg.landmarks import Landmarks
 
 _STRETCHES = np.exp(np.linspace(np.log(0.8), np.log(1.7), 39))
 _REACH_MS = 130
 _SHIFT_MS = 24
 _SLOPE_STEPS = 4
+_AHEAD, _BEHIND = (np.arange(len(GRID_MS)) + side * _SLOPE_STEPS // 2 for side in (1, -1))
 _FIRST_MINUTES = 5
 _SAME = 0.96
 """At this correlation, a stretch of the earlier complex explains the present one."""
@@ -27,7 +28,7 @@ _FADED_SHARE = 0.5
 
 
 def _slopes(signal_uv: Floats) -> Floats:
-    return np.roll(signal_uv, -_SLOPE_STEPS // 2, 1) - np.roll(signal_uv, _SLOPE_STEPS // 2, 1)
+    return signal_uv.take(_AHEAD, axis=1, mode="wrap") - signal_uv.take(_BEHIND, axis=1, mode="wrap")
 
 
 class QrsWidth:
@@ -56,24 +57,17 @@ class QrsWidth:
     def _take(self, slopes: Floats, marks: Landmarks) -> None:
         at_ms = GRID_MS[span(-_REACH_MS, _REACH_MS)] / _STRETCHES[:, None]
         inside = (at_ms > marks.qrs_on - 10) & (at_ms < marks.qrs_off + 10)
-        self._stretched = np.stack([np.interp(at_ms, GRID_MS, lead) * inside for lead in slopes], 1)
+        stretched = [np.interp(at_ms, GRID_MS, lead) * inside for lead in slopes]
+        self._stretched = np.stack(stretched, 1, dtype=np.float32)
         self._widths_ms = [marks.qrs_off - marks.qrs_on]
 
     def _compare(self, slopes: Floats) -> tuple[float, float]:
         if self._stretched is None or self._stretched.shape[1] != len(slopes):
             return 1.0, 0.0
-        both = ~np.isnan(slopes[:, 0] + self._stretched[0, :, 0])
-        if not both.any():
-            return 1.0, 0.0
-        earlier = self._stretched[:, both].reshape(len(_STRETCHES), -1)
-        around = slopes[both, span(-_REACH_MS - _SHIFT_MS, _REACH_MS + _SHIFT_MS)]
-        shifted = sliding_window_view(around, 2 * _SHIFT_MS // STEP_MS + 1, axis=1).reshape(
-            earlier.shape[1], -1
+        found = _beat.best_fit(
+            self._stretched, slopes[:, span(-_REACH_MS - _SHIFT_MS, _REACH_MS + _SHIFT_MS)]
         )
-        sizes = np.linalg.norm(earlier, axis=1) * np.linalg.norm(shifted[:, _SHIFT_MS // STEP_MS])
-        fits = (earlier @ shifted).max(axis=1) / (sizes + 1e-9)
-        best = int(fits.argmax())
-        return float(_STRETCHES[best]), float(fits[best])
+        return (float(_STRETCHES[found[0]]), found[1]) if found else (1.0, 0.0)
 
 
 class PWave:
@@ -97,5 +91,4 @@ class PWave:
     def _size_now_uv(self, signal_uv: Floats, marks: Landmarks) -> float:
         first_ms, last_ms = (max(round(marks.qrs_on + ms), int(GRID_MS[0])) for ms in self._span_ms)
         wave_uv = signal_uv[:, span(first_ms, last_ms)]
-        chord_uv = np.linspace(wave_uv[:, 0], wave_uv[:, -1], wave_uv.shape[1], axis=1)
-        return float(np.nanmax(np.ptp(wave_uv - chord_uv, axis=1)))
+        return max(below + above for below, above in _beat.off_chord(wave_uv, wave_uv.shape[1] - 1))

@@ -4,7 +4,10 @@ import pytest
 
 from tests.support import SANITIZERS, build_c, need
 
-SOURCES = ["tests/dsp/fuzz_average.c", "csrc/dsp/average.c", "csrc/dsp/landmark_net.c"]
+SOURCES = [
+    "tests/dsp/fuzz_average.c",
+    *(f"csrc/dsp/{part}.c" for part in ("numbers", "average", "landmark_net")),
+]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from tensorly.decomposition import parafac
 
 from edge.bench.scenario import Care, Change, Scenario
 from edge.bench.simulator import simulate
-from edge.ecg import _dtw, tensor
+from edge.ecg import _beat, tensor
 from edge.ecg.morphology import MorphologyWatch
 from edge.events.beats import Strip
 from edge.events.warnings import Morphology, MorphologyBaseline
@@ -60,7 +60,7 @@ def test_three_mixed_leads_give_the_template_of_all_seven():
 @pytest.mark.parametrize("lengths", [(1, 1), (1, 9), (30, 47), (120, 80)])
 def test_the_warping_distance_is_dtaidistances(lengths):
     a, b = (np.random.default_rng(n).normal(size=n).cumsum() for n in lengths)
-    assert _dtw.distance(a, b) == pytest.approx(dtw.distance(a, b))
+    assert _beat.warping_distance(a, b) == pytest.approx(dtw.distance(a, b))
 
 
 def test_a_steady_patient_gets_a_row_for_each_100_beats_and_stays_at_the_baseline():
