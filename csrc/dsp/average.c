@@ -1,6 +1,6 @@
 #include "average.h"
 
-#include "lanes.h"
+#include "layers.h"
 #include "numbers.h"
 
 enum { SAMPLED = 15 }; /* beats that a median beat is taken from */
@@ -19,7 +19,7 @@ size_t fb_average_work_size(const fb_beats *b) {
 }
 
 /* Lagrange's cubic through four samples. Returns whether every value is known. */
-static int cut(const float *restrict signal, double start, int length, float *restrict out) {
+FB_WIDEST_VECTORS static int cut(const float *restrict signal, double start, int length, float *restrict out) {
     const float *restrict x = signal + (ptrdiff_t)floor(start) - 1;
     float f = (float)(start - floor(start)), a = f + 1, c = f - 1, d = f - 2;
     float w0 = -f * c * d / 6, w1 = a * c * d / 2, w2 = -a * f * d / 2, w3 = a * f * c / 6;
@@ -148,7 +148,7 @@ static int find_knot(const fb_beats *b, const workspace *w, int width) {
 
 /* Takes from each beat the parabola through its own PQ level and its neighbours'. A high-pass filter would
  * tilt ST; a curve through points of equal phase cannot. */
-static void remove_wander(const fb_beats *b, const workspace *w, int lead, int knot, int width) {
+FB_WIDEST_VECTORS static void remove_wander(const fb_beats *b, const workspace *w, int lead, int knot, int width) {
     const uint8_t *usable = b->usable + lead * b->n_beats;
     for (int i = 0; i < b->n_beats; i++) {
         w->levels[i] = 0;
@@ -176,7 +176,7 @@ static void remove_wander(const fb_beats *b, const workspace *w, int lead, int k
 }
 
 /* Weighs each beat by its distance from the median beat over `n` samples from `first`. */
-static float weigh(fb_beats *b, const workspace *w, int lead, int first, int n, float *restrict mean) {
+FB_WIDEST_VECTORS static float weigh(fb_beats *b, const workspace *w, int lead, int first, int n, float *restrict mean) {
     uint8_t *usable = b->usable + lead * b->n_beats;
     float *typical = w->row, low = INFINITY, high = -INFINITY, total = 0;
     memset(mean, 0, sizeof *mean * (size_t)b->length);

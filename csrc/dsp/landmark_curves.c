@@ -2,7 +2,6 @@
 
 #include "fine.h"
 #include "landmark_net.h"
-#include "layers.h"
 #include "numbers.h"
 
 #define SAMPLE_AT(ms) (((ms) - FB_GRID_FIRST_MS) / FB_GRID_STEP_MS)
@@ -14,18 +13,19 @@ enum { N = FB_INSTANTS, TAPS = 2 * FB_CURVE_REACH + 1, BEND = 4, LEVEL, SLOPE, N
 enum { FIRST_PAIR = N_SIZES, SIDE = 9, TO_USUAL_QT, TO_NEXT_BEAT, FROM_LAST_BEAT, LEAD_COUNT = 14 };
 static const int PAIRS[N_PAIRS][2] = {{LEVEL, SLOPE}, {SLOPE, BEND}, {LEVEL, BEND}};
 
-FB_WIDEST_VECTORS static void filter_lead(const float *lead_uv, float size_uv, const float *kernels,
-                                          float (*filtered)[N]) {
-    float halves[2][N + FB_CURVE_REACH]; /* the even and the odd samples, so that each tap reads a whole row */
-    for (int i = 0; i < 2 * (N + FB_CURVE_REACH); i++) {
-        const int at = i - FB_CURVE_REACH;
-        halves[i % 2][i / 2] = lead_uv[at < 0 ? 0 : at < FB_GRID_SAMPLES ? at : FB_GRID_SAMPLES - 1] / size_uv;
+static void filter_lead(const float *lead_uv, float size_uv, const float *kernels, float (*filtered)[N]) {
+    enum { MARGIN = FB_CURVE_REACH / 2 };
+    float even[N + 2 * MARGIN], odd[N + 2 * MARGIN]; /* so that each tap reads a whole row */
+    for (int t = 0; t < N; t++)
+        even[MARGIN + t] = lead_uv[2 * t] / size_uv, odd[MARGIN + t] = lead_uv[2 * t + 1] / size_uv;
+    for (int t = 0; t < MARGIN; t++) {
+        even[t] = odd[t] = even[MARGIN];
+        even[MARGIN + N + t] = odd[MARGIN + N + t] = odd[MARGIN + N - 1];
     }
+    memset(filtered, 0, FB_CURVE_FILTERS * sizeof *filtered);
     for (int k = 0; k < FB_CURVE_FILTERS; k++) {
-        float sums[N] = {0};
-        for (int tap = 0; tap < TAPS; tap++)
-            for (int t = 0; t < N; t++) sums[t] += kernels[k * TAPS + tap] * halves[tap % 2][t + tap / 2];
-        memcpy(filtered[k], sums, sizeof sums);
+        fb_add_filtered(filtered[k], N, even, kernels + k * TAPS, FB_CURVE_REACH + 1, 2);
+        fb_add_filtered(filtered[k], N, odd, kernels + k * TAPS + 1, FB_CURVE_REACH, 2);
     }
     const int first = SAMPLE_AT(BASELINE_FROM_MS) / 2, count = SAMPLE_AT(BASELINE_TO_MS) / 2 + 1 - first;
     const float baseline = fb_sum(filtered[LEVEL] + first, count) / (float)count;

@@ -2,7 +2,7 @@
 
 #include <stddef.h>
 
-#include "lanes.h"
+#include "layers.h"
 
 enum { PARTS = 4, AT_ONCE = PARTS * FB_LANES, MOST_SWEEPS = 20 };
 
@@ -24,6 +24,24 @@ float fb_sum_of_products(const float *a, const float *b, int n) {
     for (; i + FB_LANES <= n; i += FB_LANES) sums[0] += fb_load(a + i) * fb_load(b + i);
     for (; i < n; i++) rest += a[i] * b[i];
     return fb_sum4((sums[0] + sums[1]) + (sums[2] + sums[3])) + rest;
+}
+
+FB_WIDEST_VECTORS static void add_filtered(float *sums, int n, const float *values, const float *taps, int n_taps,
+                                           int stride) {
+    int t = 0;
+    for (; t + PARTS * FB_WIDE <= n; t += PARTS * FB_WIDE) {
+        fb_wide held[PARTS];
+        for (int v = 0; v < PARTS; v++) held[v] = ((fb_wide *)(sums + t))[v];
+        for (int k = 0; k < n_taps; k++)
+            for (int v = 0; v < PARTS; v++) held[v] += ((const fb_wide *)(values + t + k))[v] * taps[k * stride];
+        for (int v = 0; v < PARTS; v++) ((fb_wide *)(sums + t))[v] = held[v];
+    }
+    for (int k = 0; k < n_taps; k++)
+        for (int rest = t; rest < n; rest++) sums[rest] += values[rest + k] * taps[k * stride];
+}
+
+void fb_add_filtered(float *sums, int n, const float *values, const float *taps, int n_taps, int stride) {
+    add_filtered(sums, n, values, taps, n_taps, stride);
 }
 
 float fb_peak_to_peak(const float *values, int n) {

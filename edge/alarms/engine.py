@@ -1,6 +1,7 @@
 """Turns conditions into alarms by the table's delays. It runs on the sample clock alone."""
 
 from dataclasses import dataclass
+from math import inf
 
 from edge.alarms.table import ALARMS, ALWAYS_ON, RANK, outranks
 from edge.events.alarms import AlarmChange, Condition, Priority
@@ -26,6 +27,8 @@ class AlarmEngine:
     def __init__(self, settings: Settings) -> None:
         self._tracks: dict[str, _Track] = {}
         self._now_s = 0.0
+        self._next_due_s = inf
+        """Nothing starts or ends before this. Whatever changes a track sets it back."""
         self._off = settings.limits.off - ALWAYS_ON
 
     def configure(self, settings: Settings) -> None:
@@ -34,7 +37,7 @@ class AlarmEngine:
         for name, track in self._tracks.items():
             if name in self._off - off:
                 track.since_s = self._now_s
-        self._off = off
+        self._off, self._next_due_s = off, -inf
 
     def is_off(self, name: str) -> bool:
         return name in self._off
@@ -53,13 +56,15 @@ class AlarmEngine:
                 changes += self._restate(track, track.announced)
             elif not track.announced and not condition.present:
                 del self._tracks[condition.alarm]
+        self._next_due_s = -inf
         return changes + self.advance(condition.time_s)
 
     def advance(self, time_s: float) -> list[AlarmChange]:
         changes = []
-        while self._tracks:
+        while self._tracks and self._next_due_s <= time_s:
             due_s, _, name = min((self._due_s(t), -RANK[t.priority], n) for n, t in self._tracks.items())
             if due_s > time_s:
+                self._next_due_s = due_s
                 break
             track = self._tracks[name]
             changes.append(self._end(track, due_s) if track.announced else self._announce(track, due_s))
@@ -77,11 +82,11 @@ class AlarmEngine:
         """When this alarm starts or ends, if nothing more is heard."""
         alarm = ALARMS[track.condition.alarm]
         if alarm.name in self._off:
-            return self._now_s if track.announced else float("inf")
+            return self._now_s if track.announced else inf
         if track.announced:
-            return float("inf") if track.condition.present else track.since_s + alarm.clear_s
+            return inf if track.condition.present else track.since_s + alarm.clear_s
         if any(self._holds_back(other, track) for other in self._tracks.values()):
-            return float("inf")
+            return inf
         delay_s = alarm.onset_s * min(max(1 - track.condition.severity / alarm.prompt_at, 0), 1)
         return max(track.since_s + delay_s, track.condition.time_s)
 

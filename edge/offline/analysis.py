@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from functools import partial
+from operator import countOf
 from pathlib import Path
 
 from edge.ecg.shipped import check_weights
@@ -82,7 +83,7 @@ class Analysis:
         with TableWriter(self.out / name, name, rate_hz, advisories=self.settings.advisories) as tables:
             for events in self._events(monitor, batches):
                 tables.write(events)
-                n_beats += sum(isinstance(event, Beat) for event in events)
+                n_beats += countOf(map(type, events), Beat)
                 progress((monitor.time_s - done_s) / max(length_s, 1))
                 done_s = monitor.time_s
             tables.end_s = max(tables.end_s, done_s)

@@ -59,7 +59,7 @@ def first_samples(source: Source, columns: Sequence[int], steps: Sequence[float]
     pieces: list[Counts] = []
     n_found, last = 0, None
     for last in islice(source.read(columns, steps, 0), _MOST_PIECES):
-        pieces.append(last[(last != MISSING).any(axis=1)])
+        pieces.append(last[(last != MISSING).any(axis=1)] if MISSING in last else last)
         n_found += len(pieces[-1])
         if n_found >= _ENOUGH_SAMPLES:
             break
@@ -80,7 +80,9 @@ def probe_step(values: NDArray[np.number]) -> float:
 def to_counts(values: NDArray[np.number], scale: float, offset: float = 0.0) -> NDArray[np.int32]:
     """(values + offset) × scale as counts; NaN is missing."""
     if scale == 1 and values.dtype.kind == "i" and values.itemsize <= 4 and abs(offset) < MAX_COUNT:
-        return np.clip(values.astype(np.int32, copy=False) + round(offset), -MAX_COUNT, MAX_COUNT)
+        whole = np.add(values, round(offset), dtype=np.int32)
+        fits = not whole.size or -MAX_COUNT <= whole.min() <= whole.max() <= MAX_COUNT
+        return whole if fits else np.clip(whole, -MAX_COUNT, MAX_COUNT)
     counts = np.clip(np.rint((values.astype(np.float64) + offset) * scale), -MAX_COUNT, MAX_COUNT)
     return np.where(np.isnan(counts), MISSING, counts).astype(np.int32)
 

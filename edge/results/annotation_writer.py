@@ -11,6 +11,7 @@ _SKIP = 59
 _SUBTYPE = 61
 _AUX = 63
 _MAX_STEP = 1023
+_word = struct.Struct("<H").pack
 
 
 class AnnotationWriter:
@@ -30,11 +31,12 @@ class AnnotationWriter:
             skip = min(step, 2**31 - 1)
             self._file.write(struct.pack("<HHH", _SKIP << 10, skip >> 16, skip & 0xFFFF))
             step -= skip
-        self._file.write(struct.pack("<H", _CODES[symbol] << 10 | step))
+        self._file.write(_word(_CODES[symbol] << 10 | step))
         if subtype:
-            self._file.write(struct.pack("<H", _SUBTYPE << 10 | subtype & 0xFF))
-        if text := note.encode("ascii", "replace")[:255]:
-            self._file.write(struct.pack("<H", _AUX << 10 | len(text)) + text + b"\0" * (len(text) % 2))
+            self._file.write(_word(_SUBTYPE << 10 | subtype & 0xFF))
+        if note:
+            text = note.encode("ascii", "replace")[:255]
+            self._file.write(_word(_AUX << 10 | len(text)) + text + b"\0" * (len(text) % 2))
 
     def close(self) -> None:
         self._file.write(b"\0\0")

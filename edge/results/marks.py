@@ -5,10 +5,11 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from itertools import groupby
+from itertools import groupby, starmap
 from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple
+
+import msgspec
 
 from edge.events.beats import Episode
 from edge.results.annotation_writer import AnnotationWriter
@@ -22,7 +23,7 @@ UNREADABLE = -1
 """The subtype of a `~` mark that says that no lead can be read. EC57 calls that a shutdown."""
 
 
-class Mark(NamedTuple):
+class Mark(msgspec.Struct, frozen=True, gc=False):
     time_s: float
     symbol: str
     note: str = ""
@@ -66,7 +67,7 @@ def _st_marks(episodes: Iterable[Episode]) -> Iterator[Mark]:
 
 def marks_of(beats: Iterable[tuple[float, str]], episodes: Sequence[Episode]) -> Iterator[Mark]:
     """All the marks in order of time. `beats` are times and labels, in that order already."""
-    beat_marks = (Mark(time_s, label) for time_s, label in beats)
+    beat_marks = starmap(Mark, beats)
     shut_down, time_of = False, attrgetter("time_s")
     st_marks = sorted(_st_marks(episodes), key=time_of)
     for mark in heapq.merge(_rhythm_marks(episodes), st_marks, beat_marks, key=time_of):
@@ -92,8 +93,9 @@ class MarkWriter:
         self._labels += label.encode()
 
     def close(self) -> None:
+        first_s = 1 / self._rate_hz
         with closing(AnnotationWriter(self._path, self._rate_hz)) as file:
             for mark in marks_of(zip(self._times_s, self._labels.decode(), strict=True), self._episodes):
                 # epicmp takes an episode that begins at sample 0 for no episode.
-                earliest_s = 0 if mark.symbol.isupper() else 1 / self._rate_hz
-                file.add(max(mark.time_s, earliest_s), *mark[1:])
+                too_early = mark.time_s < first_s and not mark.symbol.isupper()
+                file.add(first_s if too_early else mark.time_s, mark.symbol, mark.note, mark.subtype)

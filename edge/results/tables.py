@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Self, TextIO
 
 import msgspec
 
@@ -90,7 +90,7 @@ class TableWriter:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._files = ExitStack()
-        self._tables = {table: self._open(table, COLUMNS[table]) for table in only}
+        self._texts = {table: self._open(table, COLUMNS[table]) for table in only}
         self._episodes: list[Episode] = []
         self._annotations = None
         if "beats" in only:
@@ -102,17 +102,16 @@ class TableWriter:
         self.end_s = 0.0
         """Where an alarm ends that is still active at the close. It follows the events, and may be set."""
 
-    def _open(self, table: str, columns: Sequence[str]) -> Any:
-        path = self._folder / f"{table}.csv"
-        writer = csv.writer(
-            self._files.enter_context(path.open("w", encoding="utf-8", newline="")), lineterminator="\n"
+    def _open(self, table: str, columns: Sequence[str]) -> TextIO:
+        text = self._files.enter_context(
+            (self._folder / f"{table}.csv").open("w", encoding="utf-8", newline="")
         )
-        writer.writerow(columns)
-        return writer
+        csv.writer(text, lineterminator="\n").writerow(columns)
+        return text
 
     def _row(self, table: str, values: Iterable[object]) -> None:
-        if table in self._tables:
-            self._tables[table].writerow(map(cell, values))
+        if table in self._texts:
+            csv.writer(self._texts[table], lineterminator="\n").writerow(map(cell, values))
 
     def write(self, events: Iterable[Event]) -> None:
         """Events that belong in no table are passed over."""
@@ -120,7 +119,8 @@ class TableWriter:
             if isinstance(event, Beat):
                 self._beat(event)
             elif isinstance(event, Vitals):
-                self.end_s = max(self.end_s, event.time_s)
+                if event.time_s > self.end_s:
+                    self.end_s = event.time_s
             elif table := _PLAIN_ROWS.get(type(event)):
                 self._row(table, [getattr(event, column) for column in COLUMNS[table]])
             elif isinstance(event, Risk):
@@ -136,9 +136,9 @@ class TableWriter:
     def _beat(self, beat: Beat) -> None:
         if self._annotations:
             rr_ms = "" if beat.rr_ms is None else f"{beat.rr_ms:.1f}"
-            self._tables["beats"].writerow(
-                (f"{beat.time_s:.4f}", beat.label, rr_ms, int(beat.paced), int(beat.noisy))
-            )
+            # No cell of a beat needs quotes, and the csv module would take twice as long.
+            flags = f"{'1' if beat.paced else '0'},{'1' if beat.noisy else '0'}"
+            self._texts["beats"].write(f"{beat.time_s:.4f},{beat.label},{rr_ms},{flags}\n")
             self._annotations.add(beat.time_s, beat.label)
 
     def _risk(self, risk: Risk) -> None:
@@ -163,7 +163,7 @@ class TableWriter:
         with self._files:
             for episode in sorted(self._episodes, key=lambda e: (e.start_s, e.kind)):
                 self._row("episodes", [getattr(episode, column) for column in COLUMNS["episodes"]])
-            if "episodes" in self._tables:
+            if "episodes" in self._texts:
                 self._st_beats()
             for row in alarm_rows(self._changes, self.end_s, self._advisories):
                 # In a part of a stay, an alarm announced before the first sample has a negative time.
@@ -173,7 +173,7 @@ class TableWriter:
                 )
             if self._rearrests:
                 features = list(dict.fromkeys(name for event in self._rearrests for name in event.features))
-                self._tables["rearrest"] = self._open("rearrest", (*_REARREST_COLUMNS, *features))
+                self._texts["rearrest"] = self._open("rearrest", (*_REARREST_COLUMNS, *features))
                 for event in self._rearrests:
                     fields = [getattr(event, column) for column in _REARREST_COLUMNS[:-1]]
                     note = event.model.caveat if event.model else None
