@@ -119,7 +119,7 @@ class MinuteMeter:
             self._forget_shape()
         own = without_doubles(strip.beats) if strip.info else strip.beats
         beats, first_new = (*self._recent, *own), len(self._recent)
-        quality = _mean(strip.readable.any(axis=1)) if len(strip.readable) else 0.0
+        quality = int(np.count_nonzero(strip.readable.any(axis=1))) / max(len(strip.readable), 1)
         paced = 2 * sum([beat.paced for beat in strip.beats]) > len(strip.beats)
         alike = _to_average(strip, beats, paced)
         latest = None
@@ -319,7 +319,7 @@ class MinuteMeter:
         ]
 
 
-def _mean(values: NDArray[Any]) -> float:
+def _mean(values: Floats) -> float:
     """Several times as quick as NumPy's own on a short array."""
     return float(np.add.reduce(values)) / len(values)
 

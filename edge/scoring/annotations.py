@@ -73,7 +73,9 @@ class Annotations:
 
     @classmethod
     def of(cls, marks: Iterable[Mark], rate_hz: float) -> Self:
-        return cls([Annotation(round(mark.time_s * rate_hz), mark.symbol, mark.note, mark.subtype) for mark in marks])
+        return cls(
+            [Annotation(round(mark.time_s * rate_hz), mark.symbol, mark.note, mark.subtype) for mark in marks]
+        )
 
     @classmethod
     def read(cls, paths: Iterable[Path], rate_hz: float) -> Self:

@@ -21,6 +21,7 @@ from edge.bench.scenario import Change, Rhythm, Scenario
 from edge.bench.simulator import simulate
 from edge.box.config import Pins
 from edge.events.alarms import AlarmChange
+from edge.events.minutes import Minute
 from edge.fast_stage import FastStage
 from edge.risk.model import DEFAULTS, LOGISTIC, shipped_bytes
 from edge.samples import Block, Counts
@@ -78,24 +79,36 @@ def _repeating(*jobs: Callable[[], object]) -> Iterator[None]:
             thread.join()
 
 
-def _steady(box: Box, front_end: FrontEnd, seconds: int) -> list[Row]:
-    front_end.send(signal_of("stable", (seconds + 30) / 3600), 1)
-    open_viewer(box)
-    box.get("/api/trends?hours=24")
-    time.sleep(5)
+def _share_and_memory(box: Box, seconds: int, each_minute: Callable[[], object]) -> str:
     process = psutil.Process(box.process.pid)
-    used_s, written = sum(process.cpu_times()[:4]), process.io_counters().write_bytes
+    used_s = sum(process.cpu_times()[:4])
     for _ in range(seconds // 60):
-        box.get("/api/risk")  # as the live view does each minute
+        each_minute()
         time.sleep(60)
     share = (sum(process.cpu_times()[:4]) - used_s) / seconds
+    return f"{100 * share:.2f} %; {process.memory_info().rss / 1e6:.0f} MB"
+
+
+def _go_live(box: Box, front_end: FrontEnd, seconds: int) -> None:
+    """Waits for the slow stage to catch up with the history, and then plays in real time."""
+    front_end.send(signal_of("stable", (seconds + 90) / 3600), 1)
+    until(lambda: stored(box.data, Minute)[-1].minute >= 60 * HISTORY_H)
+    time.sleep(5)
+
+
+def _steady(box: Box, front_end: FrontEnd, seconds: int) -> list[Row]:
+    open_viewer(box)
+    box.get("/api/trends?hours=24")
+    _go_live(box, front_end, seconds)
+    process = psutil.Process(box.process.pid)
+    written = process.io_counters().write_bytes
+    costs = _share_and_memory(box, seconds, lambda: box.get("/api/risk"))  # as the live view does
     written_mb = (process.io_counters().write_bytes - written) / seconds * 86400 / 1e6
     kept_mb = (
         sum(path.stat().st_size for path in box.data.rglob("*") if path.is_file()) / 1e6 * 24 / HISTORY_H
     )
     return [
-        ("The live box at 500 Hz with store, model and screen: share of a core", f"{100 * share:.2f} %"),
-        ("Its resident memory, after a day of ECG", f"{process.memory_info().rss / 1e6:.0f} MB"),
+        ("The live box with one viewer: share of a core; memory", costs),
         ("Kept a day; written to the disk a day", f"{kept_mb:.0f} MB; {written_mb:.0f} MB"),
     ]
 
@@ -163,19 +176,33 @@ def _start_up(folder: Path, front_end: FrontEnd, runs: int) -> Row:
     return (work, f"{statistics.median(times_s):.2f} s")
 
 
-def run(seconds: int = 120, n_alarms: int = 150) -> list[Row]:
+@contextmanager
+def _after_a_day() -> Iterator[tuple[Box, FrontEnd]]:
     with tempfile.TemporaryDirectory(prefix="forebeat-live-") as scratch:
         front_end, box = FrontEnd(Path(scratch) / "ecg.tty", INFO), Box(Path(scratch), pins=True)
         try:
             hour = signal_of("stable", 1)
             for _ in range(HISTORY_H):
                 front_end.send_all(hour)
-            rows = [*_steady(box, front_end, seconds), _latency(box, front_end, n_alarms)]
-            box.stop()
-            return [*rows, _start_up(Path(scratch), front_end, 5)]
+            yield box, front_end
         finally:
             box.process.kill()
             front_end.unplug()
+
+
+def unwatched(seconds: int = 120) -> list[Row]:
+    """The screen's server is up, but nobody has asked it for anything."""
+    with _after_a_day() as (box, front_end):
+        _go_live(box, front_end, seconds)
+        costs = _share_and_memory(box, seconds, lambda: None)
+    return [("The live box with no viewer: share of a core; memory", costs)]
+
+
+def run(seconds: int = 120, n_alarms: int = 150) -> list[Row]:
+    with _after_a_day() as (box, front_end):
+        rows = [*_steady(box, front_end, seconds), _latency(box, front_end, n_alarms)]
+        box.stop()
+        return [*rows, _start_up(box.data.parent, front_end, 5)]
 
 
 if __name__ == "__main__":

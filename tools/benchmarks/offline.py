@@ -1,4 +1,4 @@
-"""The speed of detection and of `analyze`, each beside its peer."""
+"""The speed of detection and of `analyze`: beside their peers, from record to record, and at scale."""
 
 import os
 import subprocess
@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +19,8 @@ from edge.samples import Counts, StreamInfo
 from tools.benchmarks import Row
 
 FOREBEAT = [sys.executable, "-m", "edge"]
-PEER_EVERY = 12
-"""neurokit2 is slow, so both sides of that row take every twelfth record."""
+COHORT_H = 45_000
+"""The thesis's 1,860 patients, for about a day each."""
 
 
 def cpu_s(work: Callable[[], object], repeats: int = 3) -> float:
@@ -67,28 +67,56 @@ def detection(records: list[Path]) -> list[Row]:
     ]
 
 
-def analysis(records: list[Path], scratch: Path) -> list[Row]:
+def _hours(path: Path) -> float:
+    return open_record(path).duration_s / 3600
+
+
+def _analyze_s(path: Path, scratch: Path, repeats: int = 3) -> float:
+    return cpu_s(partial(Analysis(scratch / "tables").run, str(path)), repeats)
+
+
+@cache
+def _neurokit_s(path: Path) -> float:
+    """Of the first lead alone. It takes half a minute or more, so it runs once."""
     import neurokit2
 
-    def process(lead_mv: np.ndarray, rate_hz: int) -> None:
-        with warnings.catch_warnings(action="ignore"):
-            neurokit2.hrv(neurokit2.ecg_process(lead_mv, rate_hz)[0], rate_hz)
+    record = open_record(path)
+    lead_mv, rate_hz = record.read_uv()[:, 0].astype(float) / 1000, round(record.info.rate_hz)
+    with warnings.catch_warnings(action="ignore"):
+        return cpu_s(lambda: neurokit2.hrv(neurokit2.ecg_process(lead_mv, rate_hz)[0], rate_hz), 1)
 
-    analyze, ours_s, theirs_s, hours = Analysis(scratch / "tables").run, 0.0, 0.0, 0.0
-    for path in records[::PEER_EVERY]:
-        record = open_record(path)
-        lead_mv, rate_hz = record.read_uv()[:, 0].astype(float) / 1000, round(record.info.rate_hz)
-        ours_s += cpu_s(partial(analyze, str(path)))
-        theirs_s += cpu_s(partial(process, lead_mv, rate_hz), 1)
-        hours += record.duration_s / 3600
-    ours_s, theirs_s = ours_s / hours, theirs_s / hours
+
+def _against_neurokit(ours_s_per_h: float, theirs_s_per_h: float) -> str:
+    times = f"{ours_s_per_h:.2f} against {theirs_s_per_h:.0f} s per hour"
+    return f"{theirs_s_per_h / ours_s_per_h:.0f} times as fast as neurokit2 ({times})"
+
+
+def calm_day(calm: Path, scratch: Path) -> list[Row]:
+    """The record is repeated for a day, so that trends and the forest are at work. The peer takes it once."""
+    ours_s = _analyze_s(write_repeated(calm, 24, scratch / "day"), scratch)
+    return [("`analyze`, a calm day", _against_neurokit(ours_s / 24, _neurokit_s(calm) / _hours(calm)))]
+
+
+def database(records: list[Path], scratch: Path, peer_every: int = 1) -> list[Row]:
+    """The two take turns, since the machine's speed drifts."""
+    ours_s, theirs_s, shared = 0.0, 0.0, records[::peer_every]
+    for path in records:
+        ours_s += _analyze_s(path, scratch)
+        theirs_s += _neurokit_s(path) if path in shared else 0
+    title = f"`analyze`, all {len(records)} records of `mitdb`"
+    title += f" (neurokit2 on {len(shared)} of them)" * (shared != records)
     return [
-        (
-            "Everything in `analyze`",
-            f"{theirs_s / ours_s:.0f} times as fast as neurokit2 "
-            f"({ours_s:.2f} against {theirs_s:.0f} s per hour)",
-        )
+        (title, _against_neurokit(ours_s / sum(map(_hours, records)), theirs_s / sum(map(_hours, shared))))
     ]
+
+
+def spread(records: list[Path], scratch: Path) -> list[Row]:
+    """Each record's least time of three rounds, so that a slow minute of the machine is no record's own."""
+    rounds = [[_analyze_s(path, scratch, 1) / _hours(path) for path in records] for _ in range(3)]
+    (least_s, cheapest), *_, (most_s, dearest) = sorted(zip(np.min(rounds, axis=0), records, strict=True))
+    times = f"{most_s:.2f} s per hour for {dearest.name}, {least_s:.2f} for {cheapest.name}"
+    title = "The dearest record of `mitdb` and `vfdb` against the cheapest"
+    return [(title, f"{most_s / least_s:.1f} times ({times})")]
 
 
 def _command(*arguments: object) -> tuple[float, float, float]:
@@ -116,22 +144,17 @@ def write_repeated(source: Path, hours: float, path: Path) -> Path:
     return path
 
 
-def scaling(records: list[Path], scratch: Path) -> list[Row]:
-    (_, short_s, _), (_, long_s, peak_mb) = (
+def scaling(calm: Path, scratch: Path) -> list[Row]:
+    """The whole command, start-up included."""
+    (_, short_s, short_mb), (_, long_s, long_mb) = (
         _command(
-            "analyze",
-            write_repeated(records[0], hours, scratch / f"long{place}"),
-            "--out",
-            scratch / "tables",
+            "analyze", write_repeated(calm, hours, scratch / f"long{place}"), "--out", scratch / "tables"
         )
         for place, hours in enumerate((7.2, 72))
     )
-    return [
-        (
-            "`analyze` on 72 h against 7.2 h, per hour",
-            f"{long_s / short_s / 10:.2f} times ({long_s:.0f} s in all); peak {peak_mb:.0f} MB",
-        )
-    ]
+    time_taken = f"{long_s / short_s:.1f} times ({long_s:.1f} against {short_s:.1f} s)"
+    memory = f"{long_mb / short_mb:.2f} times ({long_mb:.0f} against {short_mb:.0f} MB)"
+    return [("Ten times the ECG, 72 h against 7.2 h: time; peak memory", f"{time_taken}; {memory}")]
 
 
 def parallel(records: list[Path], scratch: Path) -> list[Row]:
@@ -144,3 +167,25 @@ def parallel(records: list[Path], scratch: Path) -> list[Row]:
         for jobs in (1, 2)
     )
     return [(title, f"{one_s / two_s:.2f} times as fast")]
+
+
+def cohort(records: list[Path], scratch: Path, hours: int = 12) -> list[Row]:
+    """Each record is repeated to make one patient. Every other patient arrests at the end."""
+    rows = [
+        f"{write_repeated(path, hours, scratch / f'patient{place}').name},{3600 * hours if place % 2 else ''}"
+        for place, path in enumerate(records)
+    ]
+    (manifest := scratch / "manifest.csv").write_text("\n".join(["record,event_s", *rows]))
+    used_s = _command(
+        "study", "cohort", manifest, "--no-inclusion", "--jobs", 1, "--out", scratch / "cohort"
+    )[1]
+    s_per_h = used_s / hours / len(records)
+    whole = f"{COHORT_H:,} hours would take {COHORT_H * s_per_h / 3600:.1f} hours of one core"
+    return [(f"`study cohort`, {len(records)} records of {hours} h", f"{s_per_h:.2f} s per hour, so {whole}")]
+
+
+def study(scratch: Path) -> list[Row]:
+    wall_s = _command("study", "cohort", "--simulate", "77,1783", "--out", scratch / "cohort")[0]
+    wall_s += _command("study", "train", scratch / "cohort", "--out", scratch / "trained")[0]
+    title = "A cohort of 77 + 1,783 simulated and trained"
+    return [(title, f"{wall_s / 60:.1f} minutes on {os.cpu_count()} cores")]
