@@ -51,6 +51,7 @@ ONCE_PATIENCE_S = 10.0
 GATHER_S = 0.125
 """While no high alarm can be near, bytes gather this long: waking up costs far more than the samples do."""
 _TEND_EVERY_S = 0.25
+_KEEP_TIME_EVERY_S = 1.0
 
 Job = Callable[[float], Any]
 
@@ -70,7 +71,7 @@ class Service:
         self.desk = Desk()
         self._jobs: deque[tuple[Job, Future[Any]]] = deque()
         self._stopping = self._replay_ended = self._ever_heard = False
-        self._gather_s = 0.0
+        self._gather_s = self._keep_time_s = 0.0
         self._faults: dict[str, Fault] = {}
         with ExitStack() as self._resources:
             self._set_up(time.monotonic())
@@ -241,7 +242,9 @@ class Service:
         self._faults = faults
         active = self.bedside.active
         active.set_faults(faults, now_s)
-        active.keep_time(now_s)
+        if now_s >= self._keep_time_s or not active.stay.anchors:
+            self._keep_time_s = now_s + _KEEP_TIME_EVERY_S
+            active.keep_time(now_s)
         self._labels.follow(
             active.stay, active.is_silenced or bool(active.attempt(now_s)), clock.wall_at(now_s)
         )

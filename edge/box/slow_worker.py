@@ -1,5 +1,6 @@
 """Runs the slow stage on a thread of its own, so that the alarm path never waits for a trend or a model."""
 
+import gc
 import threading
 import time
 from collections import deque
@@ -158,6 +159,9 @@ class SlowWorker:
         from edge.risk.store import ModelStore
         from edge.slow_stage import SlowStage
 
+        if self._store is None:
+            # What is loaded stays for good, and each full collection over it would hold up every thread.
+            gc.freeze()
         self._stage, self._deliver, self._problems = None, deliver, {}
         self._settings, self._person = settings, person
         self._store = ModelStore(self._data)

@@ -1,8 +1,9 @@
-"""Binds the screen's address at once, and serves it from a thread that loads aiohttp at its leisure."""
+"""Binds the screen's address at once, and loads the web server when the first visitor comes."""
 
 import errno
 import ipaddress
 import os
+import select
 import socket
 import threading
 from typing import TYPE_CHECKING
@@ -22,6 +23,7 @@ class Listener:
     def __init__(self, http: Http, default_address: str = DEFAULT_ADDRESS) -> None:
         self._settled = threading.Event()
         self._settled.set()
+        self._closed = False
         try:
             self.socket = _bind(http.address or default_address)
         except OSError as error:
@@ -55,22 +57,31 @@ class Listener:
         )
         self.url = f"{'https' if self.tls else 'http'}://{name}:{port}/"
 
-    def serve(self, service: Service) -> None:
+    def serve(self, service: Service, at_once: bool = False) -> None:
+        """The server takes much memory, so it waits for a visitor unless it is wanted `at_once`."""
         listening = self.socket.dup()
 
         def work() -> None:
+            if not at_once:
+                visitors = select.poll()
+                visitors.register(listening, select.POLLIN)
+                visitors.poll()
+                self._settled.clear()
             try:
-                from edge.screen.server import serve
+                if at_once or not self._closed:
+                    from edge.screen.server import serve
 
-                serve(service, listening, self.tls, self._settled.set)
+                    serve(service, listening, self.tls, self._settled.set)
             finally:
                 self._settled.set()
 
-        self._settled.clear()
+        if at_once:
+            self._settled.clear()
         threading.Thread(target=work, name="screen", daemon=True).start()
 
     def close(self) -> None:
         """A thread that is still importing as the process exits would end in a traceback."""
+        self._closed = True
         self._settled.wait(_SETTLE_WAIT_S)
         self.socket.close()
 

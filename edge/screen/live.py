@@ -14,6 +14,7 @@ from edge.alarms.patterns import TONES
 from edge.box.desk import STATION_HEADER
 from edge.box.service import Service
 from edge.box.snapshot import Snapshot
+from edge.box.stay.timeline import RECENT_S
 from edge.samples import MISSING
 from edge.screen.access import RefusedError
 from edge.screen.common import SERVICE, check_query, encode
@@ -26,7 +27,7 @@ _EVERY_S = 0.25
 _FOR_STATIONS_EVERY_S = 1.0
 """While only stations watch. Waking costs more than the samples do, and an alarm still goes at once."""
 _SEND_BUFFER_BYTES = 32_768
-_FIRST_S = 12.0
+_FIRST_S = RECENT_S
 """So much signal fills a new screen."""
 _MOST_S = 3.0
 """The most signal in one message, when a replay runs fast."""

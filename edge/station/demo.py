@@ -59,7 +59,7 @@ def _start_box(number: int, arrests: bool, folder: Path) -> Listener:
     box = Box(bed=str(number), port=str(port), front_end="native", outputs="none", data=f"{folder}/{number}")
     config = Config(box=box, http=Http(address="127.0.0.1:0"))
     listener, service = Listener(config.http), Service(config, demo=True)
-    listener.serve(service)
+    listener.serve(service, at_once=True)
     service.post(partial(service.bedside.active.identify, f"Simulated patient {number}", "", "demo"))
     blocks = chain.from_iterable(patient.blocks() for _ in count())
     for work in (service.run, partial(play, blocks, NativeEncoder(patient.info), wire, lambda _: 1.0)):

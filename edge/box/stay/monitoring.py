@@ -285,7 +285,7 @@ class Monitoring:
             joined_s=line.joined_s,
             readable_s=self._presence.readable_s,
             events=dict(self._readings.latest),
-            beats=tuple(self._readings.beats),
+            beats=self._readings.beats,
             chunks=tuple(line.recent),
             spikes_s=tuple(self._readings.spikes_s),
             attempt=self.attempt(now_s),

@@ -19,13 +19,14 @@ class Readings:
     def __init__(self) -> None:
         self.latest: dict[type[Event], Any] = {}
         """The latest event of each kind."""
-        self.beats: deque[Beat] = deque(maxlen=_RECENT_BEATS)
+        self.beats: tuple[Beat, ...] = ()
+        """A tuple, which the snapshots between two beats can share."""
         self.spikes_s: deque[float] = deque(maxlen=_RECENT_BEATS)
         self.n_beats = 0
 
     def note(self, event: Event) -> None:
         if isinstance(event, Beat):
-            self.beats.append(event)
+            self.beats = (*self.beats[1 - _RECENT_BEATS :], event)
             self.n_beats += 1
         elif isinstance(event, PaceSpike):
             self.spikes_s.append(event.time_s)

@@ -17,6 +17,8 @@ from edge.store.waveform import Chunk
 MAX_SKIP_S = 60
 """After a longer gap the fast stage starts afresh, so that no gap can hold up the alarm path."""
 _RECENT_CHUNKS = 500
+RECENT_S = 12.0
+"""A screen that has just opened is given this much. Each snapshot copies the chunks, so no more are kept."""
 SILENCE_S = 2.0
 """A front end that sends nothing for this long is silent, not late."""
 
@@ -143,6 +145,8 @@ class StayTimeline:
         chunk = Chunk(self.n_samples, block, self.info.uv_per_count)
         self._unsaved.append(chunk)
         self.recent.append(chunk)
+        while self.recent[0].end < chunk.end - RECENT_S * self.info.rate_hz:
+            self.recent.popleft()
         self._advance(len(block.counts))
         self._heard_s = now_s
         return self.stage.feed(block)
