@@ -40,7 +40,7 @@ static float distance2(const float *a, const float *b, int n) {
     return fb_sum4(sum);
 }
 
-static void order(float *restrict low, float *restrict high, int n) {
+FB_INLINE void order(float *restrict low, float *restrict high, int n) {
     for (int t = 0; t < n; t++) {
         float a = low[t], b = high[t];
         low[t] = fb_min(a, b);
@@ -49,8 +49,8 @@ static void order(float *restrict low, float *restrict high, int n) {
 }
 
 /* The median at each instant of evenly chosen usable rows, sorted side by side. Returns how many are usable. */
-static int median_row(const float *rows, int stride, const uint8_t *usable, int n_rows, int n, float *work,
-                      float *out) {
+FB_WIDEST_VECTORS static int median_row(const float *rows, int stride, const uint8_t *usable, int n_rows, int n,
+                                        float *work, float *out) {
     int count = 0, taken = 0;
     for (int i = 0; i < n_rows; i++)
         count += usable[i] != 0;
@@ -108,10 +108,11 @@ static void align(fb_beats *b, const workspace *w) {
     for (int i = 0; i < b->n_beats; i++) {
         float *score = w->row;
         int best = reach;
-        for (int lag = 0; lag <= 2 * reach; lag++) {
-            score[lag] = 0;
-            for (int lead = 0; lead < b->n_leads; lead++)
-                score[lag] += fb_dot(row_of(b, w, lead, i) + lag, w->templates + lead * b->length, core);
+        memset(score, 0, sizeof *score * (size_t)(2 * reach + 1));
+        for (int lead = 0; lead < b->n_leads; lead++) {
+            fb_filter(w->other, 2 * reach + 1, row_of(b, w, lead, i), w->templates + lead * b->length, core, 1);
+            for (int lag = 0; lag <= 2 * reach; lag++)
+                score[lag] += w->other[lag];
         }
         for (int lag = 1; lag < 2 * reach; lag++)
             best = score[lag] > score[best] ? lag : best;

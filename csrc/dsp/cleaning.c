@@ -79,8 +79,7 @@ void fb_remove_wander(float *lead_uv, int n, double rate_hz, float *work) {
         bell[k] = fb_bell((float)((k - WANDER_REACH) * step / rate_hz / WANDER_SD_S));
     const float total = fb_sum(bell, 2 * WANDER_REACH + 1);
     for (int k = 0; k <= 2 * WANDER_REACH; k++) bell[k] /= total;
-    for (int i = 0; i < n_steps + 2; i++) wander[i] = 0;
-    fb_add_filtered(wander, n_steps + 2, means - margin, bell, 2 * WANDER_REACH + 1, 1);
+    fb_filter(wander, n_steps + 2, means - margin, bell, 2 * WANDER_REACH + 1, 1);
     /* A level and a slope carry each step's wander back to its samples. */
     for (int t = 0; t < step; t++) within[t] = ((float)t + 0.5f) / (float)step - 0.5f;
     for (int i = 0; i < n_steps; i++, lead_uv += step, n -= step) {

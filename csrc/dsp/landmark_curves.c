@@ -22,10 +22,11 @@ static void filter_lead(const float *lead_uv, float size_uv, const float *kernel
         even[t] = odd[t] = even[MARGIN];
         even[MARGIN + N + t] = odd[MARGIN + N + t] = odd[MARGIN + N - 1];
     }
-    memset(filtered, 0, FB_CURVE_FILTERS * sizeof *filtered);
     for (int k = 0; k < FB_CURVE_FILTERS; k++) {
-        fb_add_filtered(filtered[k], N, even, kernels + k * TAPS, FB_CURVE_REACH + 1, 2);
-        fb_add_filtered(filtered[k], N, odd, kernels + k * TAPS + 1, FB_CURVE_REACH, 2);
+        float of_odd[N];
+        fb_filter(filtered[k], N, even, kernels + k * TAPS, FB_CURVE_REACH + 1, 2);
+        fb_filter(of_odd, N, odd, kernels + k * TAPS + 1, FB_CURVE_REACH, 2);
+        for (int t = 0; t < N; t++) filtered[k][t] += of_odd[t];
     }
     const int first = SAMPLE_AT(BASELINE_FROM_MS) / 2, count = SAMPLE_AT(BASELINE_TO_MS) / 2 + 1 - first;
     const float baseline = fb_sum(filtered[LEVEL] + first, count) / (float)count;

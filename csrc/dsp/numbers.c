@@ -26,22 +26,27 @@ float fb_sum_of_products(const float *a, const float *b, int n) {
     return fb_sum4((sums[0] + sums[1]) + (sums[2] + sums[3])) + rest;
 }
 
-FB_WIDEST_VECTORS static void add_filtered(float *sums, int n, const float *values, const float *taps, int n_taps,
-                                           int stride) {
-    int t = 0;
-    for (; t + PARTS * FB_WIDE <= n; t += PARTS * FB_WIDE) {
+FB_WIDEST_VECTORS static void filter(float *sums, int n, const float *values, const float *taps, int n_taps,
+                                     int stride) {
+    for (int t = 0; n >= FB_WIDE && t < n; t += PARTS * FB_WIDE) {
         fb_wide held[PARTS];
-        for (int v = 0; v < PARTS; v++) held[v] = ((fb_wide *)(sums + t))[v];
+        int at[PARTS]; /* near the end they overlap, and what they share is worked out alike */
+        for (int v = 0; v < PARTS; v++) {
+            at[v] = t + (v + 1) * FB_WIDE <= n ? t + v * FB_WIDE : n - FB_WIDE;
+            held[v] = (fb_wide){0};
+        }
         for (int k = 0; k < n_taps; k++)
-            for (int v = 0; v < PARTS; v++) held[v] += ((const fb_wide *)(values + t + k))[v] * taps[k * stride];
-        for (int v = 0; v < PARTS; v++) ((fb_wide *)(sums + t))[v] = held[v];
+            for (int v = 0; v < PARTS; v++) held[v] += *(const fb_wide *)(values + at[v] + k) * taps[k * stride];
+        for (int v = 0; v < PARTS; v++) *(fb_wide *)(sums + at[v]) = held[v];
     }
-    for (int k = 0; k < n_taps; k++)
-        for (int rest = t; rest < n; rest++) sums[rest] += values[rest + k] * taps[k * stride];
+    for (int t = 0; n < FB_WIDE && t < n; t++) {
+        sums[t] = 0;
+        for (int k = 0; k < n_taps; k++) sums[t] += values[t + k] * taps[k * stride];
+    }
 }
 
-void fb_add_filtered(float *sums, int n, const float *values, const float *taps, int n_taps, int stride) {
-    add_filtered(sums, n, values, taps, n_taps, stride);
+void fb_filter(float *sums, int n, const float *values, const float *taps, int n_taps, int stride) {
+    filter(sums, n, values, taps, n_taps, stride);
 }
 
 float fb_peak_to_peak(const float *values, int n) {

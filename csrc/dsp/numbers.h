@@ -6,8 +6,8 @@
 
 float fb_sum(const float *values, int n);
 float fb_sum_of_products(const float *a, const float *b, int n);
-/* Adds to each of n sums the products of the taps, which lie `stride` apart, with the values from its own place on. */
-void fb_add_filtered(float *sums, int n, const float *values, const float *taps, int n_taps, int stride);
+/* Each of n sums gets the products of the taps, which lie `stride` apart, with the values from its own place on. */
+void fb_filter(float *sums, int n, const float *values, const float *taps, int n_taps, int stride);
 /* n is at least 1. */
 float fb_peak_to_peak(const float *values, int n);
 

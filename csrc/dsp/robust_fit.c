@@ -11,8 +11,10 @@
 #endif
 /* Left whole, a loop over the lanes becomes vector code; unrolled first, it may not. */
 #define EACH_LANE _Pragma("GCC unroll 1") for (int l = 0; l < FB_FIT_LANES; l++)
+#define UNROLLED _Pragma("GCC unroll 32")
 
-enum { MAX_ITERATIONS = 50 };
+enum { MAX_ITERATIONS = 50, BLOCK = 8 };
+_Static_assert(FB_DAY_MIN % BLOCK == 0, "the longest window is made of whole blocks");
 static const double CUTOFF_PER_MAD = 4.685 / 0.6744897501960817;
 static const double SETTLED = 1e-3;   /* of the residuals' MAD */
 static const double LEAST_MAD = 1e-5; /* of the window's range, as are all values in a lane */
@@ -48,34 +50,67 @@ WIDEST_UNIT static void weigh(const fb_fitter *restrict work, lanes *restrict s,
 }
 
 /* Sizes are never negative, so their bits order as integers do, and every unit has that minimum. */
+typedef union {
+    float size;
+    int32_t whole;
+} bits;
+
 static inline void order(float *restrict low, float *restrict high)
 {
     EACH_LANE {
-        union { float size; int32_t bits; } a = {low[l]}, b = {high[l]}, least, most;
-        least.bits = a.bits < b.bits ? a.bits : b.bits;
-        most.bits = a.bits < b.bits ? b.bits : a.bits;
-        low[l] = least.size;
-        high[l] = most.size;
+        int32_t a = (bits){.size = low[l]}.whole, b = (bits){.size = high[l]}.whole;
+        low[l] = (bits){.whole = a < b ? a : b}.size;
+        high[l] = (bits){.whole = a < b ? b : a}.size;
     }
 }
 
-/* Batcher's odd-even merge: its comparisons do not depend on the data, so all lanes sort together. */
-WIDEST_UNIT static void sort_residuals(fb_fitter *restrict work, const lanes *restrict s, int length)
+static inline void order_sizes(int32_t *sizes, int low, int high)
+{
+    int32_t a = sizes[low], b = sizes[high];
+    sizes[low] = a < b ? a : b;
+    sizes[high] = a < b ? b : a;
+}
+
+/* Sorts each lane of a block of rows in registers: storing a row takes longer than comparing it. */
+static inline void sort_block(float (*restrict rows)[FB_FIT_LANES])
+{
+    static const int PAIRS[][2] = {{0, 1}, {2, 3}, {4, 5}, {6, 7}, {0, 2}, {1, 3}, {4, 6}, {5, 7}, {1, 2}, {5, 6},
+                                   {0, 4}, {1, 5}, {2, 6}, {3, 7}, {2, 4}, {3, 5}, {1, 2}, {3, 4}, {5, 6}};
+    EACH_LANE {
+        int32_t sizes[BLOCK];
+        UNROLLED for (int i = 0; i < BLOCK; i++)
+            sizes[i] = (bits){.size = rows[i][l]}.whole;
+        UNROLLED for (size_t k = 0; k < sizeof PAIRS / sizeof *PAIRS; k++)
+            order_sizes(sizes, PAIRS[k][0], PAIRS[k][1]);
+        UNROLLED for (int i = 0; i < BLOCK; i++)
+            rows[i][l] = (bits){.whole = sizes[i]}.size;
+    }
+}
+
+/* Batcher's odd-even merge: its comparisons do not depend on the data, so all lanes sort together.
+ * Only the rows from `low` to `high` are sure to get their own values. */
+WIDEST_UNIT static void rank_residuals(fb_fitter *restrict work, const lanes *restrict s, int length, int low, int high)
 {
     for (int i = 0; i < length; i++)
         EACH_LANE {
             float r = work->value[i][l] - s->level[l] - s->slope[l] * ((float)i - s->centre[l]);
             work->residual[i][l] = fabsf(r) + (1 - work->present[i][l]) * ABSENT;
         }
-    for (int run = 1; run < length; run *= 2)
-        for (int gap = run; gap >= 1; gap /= 2)
-            for (int first = gap & (run - 1); first + gap < length; first += 2 * gap) {
-                if ((first ^ (first + gap)) >= 2 * run)
+    for (int i = length; i % BLOCK; i++)
+        EACH_LANE work->residual[i][l] = INFINITY;
+    for (int first = 0; first < length; first += BLOCK)
+        sort_block(work->residual + first);
+    for (int run = BLOCK; run < length; run *= 2)
+        for (int gap = run; gap >= 1; gap /= 2) {
+            /* In the last merge, the later rounds together move a value by less than this round's gap. */
+            int last = 2 * run >= length, until = last && high + 2 * gap < length ? high + gap : length - gap;
+            for (int first = gap & (run - 1); first < until; first += 2 * gap) {
+                if ((first ^ (first + gap)) >= 2 * run || (last && first + 3 * gap <= low))
                     continue;
-                int stop = first + gap < length - gap ? first + gap : length - gap;
-                for (int i = first; i < stop; i++)
+                for (int i = first, stop = first + gap < until ? first + gap : until; i < stop; i++)
                     order(work->residual[i], work->residual[i + gap]);
             }
+        }
 }
 
 /* Puts a window in a lane, unless its answer is plain without a fit. */
@@ -151,10 +186,15 @@ void fb_fit_slopes(fb_fitter *work, fb_fit *fits, int count)
         if (!length)
             return;
         weigh(work, &s, length);
-        for (int lane = 0; lane < FB_FIT_LANES; lane++)
-            if (s.fit[lane])
-                solve(&s, lane);
-        sort_residuals(work, &s, length);
+        int fewest = length, most = 0;
+        for (int lane = 0; lane < FB_FIT_LANES; lane++) {
+            if (!s.fit[lane])
+                continue;
+            fewest = s.points[lane] < fewest ? s.points[lane] : fewest;
+            most = s.points[lane] > most ? s.points[lane] : most;
+            solve(&s, lane);
+        }
+        rank_residuals(work, &s, length, (fewest - 1) / 2, most / 2);
         for (int lane = 0; lane < FB_FIT_LANES; lane++)
             if (s.fit[lane])
                 rescale(work, &s, lane);

@@ -6,6 +6,7 @@
 
 #define SMALLEST_T_UV 40
 #define SLOPE_SAMPLES 10
+#define SHIFTS_AT_ONCE 32
 #define SECOND_PHASE_SHARE 0.35f /* of the first phase, from which a second one counts */
 #define DOUBTFUL_SHARE 0.15f     /* between this and that, the index would hop */
 
@@ -84,11 +85,14 @@ float fb_potassium_index(float *st_t_uv, int n_leads, int n, float *work) {
 /* The greatest sum of products of a shape with the wave, over the shifts and the leads that both have. */
 static float best_product(const float *shape, int n, const float *wave, int length, const int *leads, int n_leads) {
     float best = -INFINITY;
-    for (int shift = 0; shift <= length - n; shift++) {
-        float sum = 0;
-        for (int k = 0; k < n_leads; k++)
-            sum += fb_sum_of_products(shape + leads[k] * n, wave + leads[k] * length + shift, n);
-        best = fb_max(sum, best);
+    for (int first = 0; first <= length - n; first += SHIFTS_AT_ONCE) {
+        const int count = length - n + 1 - first < SHIFTS_AT_ONCE ? length - n + 1 - first : SHIFTS_AT_ONCE;
+        float sums[SHIFTS_AT_ONCE] = {0}, own[SHIFTS_AT_ONCE];
+        for (int k = 0; k < n_leads; k++) {
+            fb_filter(own, count, wave + leads[k] * length + first, shape + leads[k] * n, n, 1);
+            for (int i = 0; i < count; i++) sums[i] += own[i];
+        }
+        for (int i = 0; i < count; i++) best = fb_max(sums[i], best);
     }
     return best;
 }

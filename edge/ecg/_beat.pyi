@@ -12,7 +12,7 @@ CURVE_REACH: int
 
 # A signal or a wave is leads by samples.
 
-def bridged(signal: Floats, longest: int, hold_ends: bool, thin: int) -> Floats:
+def bridged(signal: Floats | list[Floats], longest: int, hold_ends: bool, thin: int) -> Floats:
     """A copy with a line across each gap of up to `longest` samples, and each `thin` samples made one."""
 
 def remove_hum(signal: Floats, waves: Floats, fits: Floats) -> None: ...

@@ -46,6 +46,7 @@ cdef extern from "hrv.h" nogil:
 
 cdef enum:
     SLOPE = 4  # samples over which a slope is taken
+    TAIL = 6  # standard deviations, past which a bump weighs nothing
 
 TACHOGRAM_HZ = FB_TACHOGRAM_HZ
 
@@ -277,6 +278,8 @@ def bump_centre(
     for _ in range(3):
         total = moment = 0
         for t in range(first, stop):
+            if fabs(times_ms[t] - centre) > TAIL * reach_ms:
+                continue
             weight = odds[t] * exp(-0.5 * ((times_ms[t] - centre) / reach_ms) ** 2)
             total, moment = total + weight, moment + weight * times_ms[t]
         centre = moment / total

@@ -15,6 +15,7 @@ Floats = NDArray[np.floating]
 FIRST_MS, STEP_MS = _beat.GRID_FIRST_MS, _beat.GRID_STEP_MS
 GRID_MS = FIRST_MS + STEP_MS * np.arange(_beat.GRID_SAMPLES, dtype=np.float32)
 """Every average lies on this grid, whatever the sample rate. Zero is the middle of the QRS's energy."""
+_LAST_MS = int(GRID_MS[-1])
 MIN_BEATS = _beat.MIN_BEATS
 _BRIDGED_S = 0.05
 _EARLY = 0.85
@@ -83,8 +84,8 @@ def average_beats(
     rate_hz /= thin
     # Beats would line up on strong hum, which would then survive. A notch would ring after each QRS.
     _beat.remove_hum(signal, *_mains_basis(rate_hz))
-    before = round((_SINC_REACH_S - GRID_MS[0] / 1000) * rate_hz) + 1
-    length = before + round((_SINC_REACH_S + GRID_MS[-1] / 1000) * rate_hz) + 3
+    before = round((_SINC_REACH_S - FIRST_MS / 1000) * rate_hz) + 1
+    length = before + round((_SINC_REACH_S + _LAST_MS / 1000) * rate_hz) + 3
     usable = np.ones((len(times_s), len(signal)), bool) if readable is None else readable
     places = (np.asarray(times_s, float) - late_s) * rate_hz
     if (found := _beat.average(signal, rate_hz, places, usable, before, length)) is None:

@@ -53,18 +53,18 @@ class MorphologyWatch:
         return events
 
     def _append(self, strip: Strip, info: StreamInfo, signal_uv: Floats) -> None:
-        new = np.array(signal_uv.T, order="C")
+        overlap = self._signal_uv.shape[1] - round((strip.start_s - self._start_s) * info.rate_hz)
+        if self._source != (strip.epoch, info) or overlap < 0:
+            self._signal_uv, self._start_s = np.empty((len(info.leads), 0), np.float32), strip.start_s
+            self._source, self._beats, self._marks, overlap = (strip.epoch, info), [], None, 0
+        kept_uv, new_uv, n_kept = self._signal_uv, signal_uv[overlap:], self._signal_uv.shape[1]
+        self._signal_uv = np.empty((len(info.leads), n_kept + len(new_uv)), np.float32)
+        self._signal_uv[:, :n_kept], self._signal_uv[:, n_kept:] = kept_uv, new_uv.T
         first_s = 60 * strip.minute - len(strip.readable) - strip.start_s
         seconds, leads = (~strip.readable).nonzero()
         for second, lead in zip(seconds.tolist(), leads.tolist(), strict=True):
-            first, stop = (max(ceil((first_s + s) * info.rate_hz), 0) for s in (second, second + 1))
-            new[lead, first:stop] = np.nan
-        overlap = self._signal_uv.shape[1] - round((strip.start_s - self._start_s) * info.rate_hz)
-        if self._source == (strip.epoch, info) and overlap >= 0:
-            self._signal_uv = np.concatenate([self._signal_uv, new[:, overlap:]], axis=1)
-        else:
-            self._signal_uv, self._start_s, self._source = new, strip.start_s, (strip.epoch, info)
-            self._beats, self._marks = [], None
+            first, stop = (max(ceil((first_s + s) * info.rate_hz) - overlap, 0) for s in (second, second + 1))
+            self._signal_uv[lead, n_kept + first : n_kept + stop] = np.nan
 
     def _compare(self, beats: list[Beat], info: StreamInfo, epoch: int) -> list[Event]:
         time_s, baseline = beats[-1].time_s, self._baseline
@@ -135,7 +135,9 @@ class MorphologyWatch:
         first, stop = (
             max(int(s * info.rate_hz), 0) for s in (peaks_s[0] - _MARGIN_S, peaks_s[-1] + _MARGIN_S)
         )
-        signal, rate_hz = tensor.cleaned(self._signal_uv[columns, first:stop], info.rate_hz)
+        signal, rate_hz = tensor.cleaned(
+            [self._signal_uv[lead, first:stop] for lead in columns], info.rate_hz
+        )
         roles = info.roles()
         if columns[:2] == [roles.get("I"), roles.get("II")]:
             signal[:2] = tensor.LIMB_MIX @ signal[:2]
@@ -143,7 +145,7 @@ class MorphologyWatch:
         factors = tensor.template(signal, rate_hz, (peaks_s - first / info.rate_hz) * rate_hz, reach)
         if factors is None:
             return None
-        template_uv = np.interp(GRID_MS, np.arange(-reach, reach + 1) * 1000 / rate_hz, factors.time)
+        template_uv = np.interp(GRID_MS, np.arange(-reach, reach + 1) * (1000 / rate_hz), factors.time)
         return (factors.leads, template_uv) if np.isfinite(template_uv).all() else None
 
 

@@ -1,6 +1,7 @@
 """Keeps the last minutes of signal and beats, and cuts from them what the slow stage needs."""
 
 from collections import deque
+from math import ceil
 
 import numpy as np
 
@@ -28,14 +29,18 @@ class StripCutter:
 
     def add_samples(self, counts: Counts, spoiled: list[int]) -> None:
         at = self._count % len(self._ring)
-        head = min(len(counts), len(self._ring) - at)
-        for into, part in ((self._ring[at : at + head], counts[:head]), (self._ring, counts[head:])):
-            into[: len(part)] = part
-            if spoiled:
-                into[: len(part), spoiled] = MISSING
+        head = len(self._ring) - at
+        self._write(at, counts[:head], spoiled)
+        if len(counts) > head:
+            self._write(0, counts[head:], spoiled)
         self._count += len(counts)
         if len(spoiled) < self._n_leads:
             self._signal_until = self._count
+
+    def _write(self, at: int, counts: Counts, spoiled: list[int]) -> None:
+        self._ring[at : at + len(counts)] = counts
+        if spoiled:
+            self._ring[at : at + len(counts), spoiled] = MISSING
 
     def add_beat(self, beat: Beat) -> None:
         self._new_beats.append(beat)
@@ -69,7 +74,7 @@ class StripCutter:
     def index_at(self, time_s: float) -> int:
         """How many of this stream's samples lie before that time."""
         assert self._info
-        return int(np.ceil((time_s - self._start_s) * self._info.rate_num / self._info.rate_den - 1e-6))
+        return ceil((time_s - self._start_s) * self._info.rate_num / self._info.rate_den - 1e-6)
 
     def _signal(self, start_s: float, end_s: float) -> tuple[float, Microvolts | None]:
         if not self._info:

@@ -23,10 +23,10 @@ class Factors(NamedTuple):
     """So this is in the signal's own unit."""
 
 
-def cleaned(signal_uv: Floats, rate_hz: float) -> tuple[Floats, float]:
+def cleaned(leads_uv: list[Floats], rate_hz: float) -> tuple[Floats, float]:
     """Leads by samples with no gaps and no wander below 0.5 Hz, thinned to under 500 Hz; and that rate."""
     thin = max(int(rate_hz / RATE_HZ), 1)
-    signal = _beat.bridged(signal_uv, signal_uv.shape[1], True, thin)
+    signal = _beat.bridged(leads_uv, len(leads_uv[0]), True, thin)
     _beat.remove_wander(signal, rate_hz / thin)
     return signal, rate_hz / thin
 

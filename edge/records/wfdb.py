@@ -100,6 +100,7 @@ class _Segment:
     def _counts(self, i: int, digital: NDArray[np.integer], step: float) -> NDArray[np.int32]:
         from wfdb.io import _signal
 
+        digital = np.ascontiguousarray(digital)  # each pass below is several times as fast for it
         scale = 1 / self.header.adc_gain[i] / step
         counts = to_counts(digital, scale, -self.header.baseline[i])
         if (invalid := _signal.INVALID_SAMPLE_VALUE[self.header.fmt[i]]) is not None:

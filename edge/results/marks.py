@@ -2,6 +2,7 @@
 
 import heapq
 from array import array
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
@@ -10,6 +11,7 @@ from operator import attrgetter
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
 from edge.events.beats import Episode
 from edge.results.annotation_writer import AnnotationWriter
@@ -21,6 +23,8 @@ RHYTHM_NOTES = {
 """WFDB has one rhythm at a time. Where episodes overlap, the first of these is named."""
 UNREADABLE = -1
 """The subtype of a `~` mark that says that no lead can be read. EC57 calls that a shutdown."""
+_MANY_BEATS, _MOST_BEATS = 40, 10_000
+"""So many are worth writing at once, and more would take memory for no gain."""
 
 
 class Mark(msgspec.Struct, frozen=True, gc=False):
@@ -65,6 +69,11 @@ def _st_marks(episodes: Iterable[Episode]) -> Iterator[Mark]:
             yield Mark(episode.end_s, "s", f"ST0{sign})")
 
 
+def _in_a_gap(mark: Mark) -> tuple[Mark, ...]:
+    """bxb takes the very next mark for the end of a shutdown, so each one inside it gets a gap."""
+    return Mark(mark.time_s, "~"), mark, Mark(mark.time_s, "~", subtype=UNREADABLE)
+
+
 def marks_of(beats: Iterable[tuple[float, str]], episodes: Sequence[Episode]) -> Iterator[Mark]:
     """All the marks in order of time. `beats` are times and labels, in that order already."""
     beat_marks = starmap(Mark, beats)
@@ -74,8 +83,8 @@ def marks_of(beats: Iterable[tuple[float, str]], episodes: Sequence[Episode]) ->
         if mark.symbol == "~":
             shut_down = mark.subtype == UNREADABLE
             yield mark
-        elif shut_down:  # bxb takes the very next mark for the end of a shutdown, so each gets a gap.
-            yield from (Mark(mark.time_s, "~"), mark, Mark(mark.time_s, "~", subtype=UNREADABLE))
+        elif shut_down:
+            yield from _in_a_gap(mark)
         else:
             yield mark
 
@@ -93,9 +102,26 @@ class MarkWriter:
         self._labels += label.encode()
 
     def close(self) -> None:
-        first_s = 1 / self._rate_hz
         with closing(AnnotationWriter(self._path, self._rate_hz)) as file:
-            for mark in marks_of(zip(self._times_s, self._labels.decode(), strict=True), self._episodes):
-                # epicmp takes an episode that begins at sample 0 for no episode.
-                too_early = mark.time_s < first_s and not mark.symbol.isupper()
-                file.add(first_s if too_early else mark.time_s, mark.symbol, mark.note, mark.subtype)
+            first, shut_down = 0, False
+            for mark in marks_of((), self._episodes):
+                stop = bisect_left(self._times_s, mark.time_s, first)
+                self._write_beats(file, first, stop, shut_down)
+                self._write(file, mark)
+                first, shut_down = stop, mark.subtype == UNREADABLE
+            self._write_beats(file, first, len(self._times_s), shut_down)
+
+    def _write_beats(self, file: AnnotationWriter, first: int, stop: int, shut_down: bool) -> None:
+        if shut_down or stop - first < _MANY_BEATS:
+            for beat in map(Mark, self._times_s[first:stop], self._labels[first:stop].decode()):
+                for mark in _in_a_gap(beat) if shut_down else (beat,):
+                    self._write(file, mark)
+        else:
+            for at in range(first, stop, _MOST_BEATS):
+                part = slice(at, min(at + _MOST_BEATS, stop))
+                file.add_beats(np.array(self._times_s[part]), bytes(self._labels[part]))
+
+    def _write(self, file: AnnotationWriter, mark: Mark) -> None:
+        # epicmp takes an episode that begins at sample 0 for no episode.
+        earliest_s = 0 if mark.symbol.isupper() else 1 / self._rate_hz
+        file.add(max(mark.time_s, earliest_s), mark.symbol, mark.note, mark.subtype)

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Collection
 from functools import cache
 from importlib import resources
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,10 @@ class Model:
         self.id = ModelId(about.name, digest_of(data), about.trained_on, self.fitness.grade)
         self.columns = _columns(about)
         """Where this model's features lie among all those of its kind."""
-        self._of_ecg = np.array([name not in features.GROUPS["person"] for name in about.features])
+        self._n_read = int(self.columns.max()) + 1
+        self._of_ecg = self.columns[
+            [name not in features.GROUPS["person"] for name in about.features]
+        ].tolist()
         self._imputation = np.array(about.imputation)
         try:
             self._session = session_of(bundle.onnx)
@@ -67,22 +71,23 @@ class Model:
 
     def _run(self, rows: Floats) -> Floats:
         (output,) = self._session.run([self._output], {self._input: imputed(rows, self._imputation)})
-        if np.isnan(scores := output[:, -1].astype(np.float64)).any():
+        scores = np.minimum(np.maximum(output[:, -1], 0, dtype=np.float64), 1)
+        if isnan(scores.dot(scores)):
             raise ValueError("the model gave a score that is not a number")
-        return np.clip(scores, 0, 1)
+        return scores
 
     def score(self, rows: Floats) -> Floats:
         """Rows of all the features of this model's kind, NaN where missing. A row may end early."""
         return self._run(self._own(rows))
 
     def _own(self, rows: Floats) -> Floats:
-        if (lacking := self.columns.max() + 1 - rows.shape[1]) > 0:
+        if (lacking := self._n_read - rows.shape[1]) > 0:
             rows = np.pad(rows, ((0, 0), (0, lacking)), constant_values=np.nan)
-        return rows[:, self.columns]
+        return rows.take(self.columns, axis=1)
 
     def sees(self, row: Floats) -> bool:
         """Would a score rest on anything but imputed values, age and sex?"""
-        return not np.isnan(self._own(row[None])[0, self._of_ecg]).all()
+        return any(column < len(row) and not isnan(row[column]) for column in self._of_ecg)
 
     def threshold(self, state: str) -> float:
         return self.description.provisional_threshold if state == PROVISIONAL else self.description.threshold
