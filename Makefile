@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-C_SOURCES := $(shell find csrc edge -name '*.[ch]' -o -name '*.pyx' -o -name bind.py)
+C_SOURCES := $(shell find csrc edge -name '*.[ch]' -o -name '*.pyx' -o -name '*.pxd') $(shell find csrc edge/rhythm -name '*.py')
 
 .PHONY: install install-learn demo test lint install-trial clean
 

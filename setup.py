@@ -1,6 +1,7 @@
 """Builds the C extensions. The metadata is in pyproject.toml."""
 
 import os
+import runpy
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -22,11 +23,17 @@ bindings = [
     )
     for pyx in sorted(Path("edge").rglob("*.pyx"))
 ]
+# Cython writes a great deal of C for it, with no loop worth optimising. These flags keep the build short.
+rhythm = Extension(
+    "edge.rhythm._compiled",
+    [str(runpy.run_path("csrc/rhythm/translate.py")["write"](Path("build/translated/rhythm.py")))],
+    extra_compile_args=[*C_FLAGS, "-O1", "-DCYTHON_INLINE=", "-w"],
+)
 
 setup(
     packages=[*find_packages(include=["edge", "edge.*"]), "edge.models"],
     package_dir={"edge": "edge", "edge.models": "models"},
     include_package_data=True,
-    ext_modules=cythonize(bindings, build_dir="build/cython", language_level=3),
+    ext_modules=cythonize([*bindings, rhythm], build_dir="build/cython", language_level=3),
     cffi_modules=[f"{script}:ffibuilder" for script in sorted(Path("csrc").glob("*/bind.py"))],
 )

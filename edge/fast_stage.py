@@ -13,10 +13,7 @@ from edge.ecg.strips import StripCutter
 from edge.errors import InputError
 from edge.events import Event
 from edge.events.beats import Beat, Label, Strip, Vitals
-from edge.rhythm.arbiter import Arbiter
-from edge.rhythm.evidence import BeatEvidence, SignalState
-from edge.rhythm.rhythm import Rhythm
-from edge.rhythm.signal import SignalEvidence
+from edge.rhythm.compiled import Arbiter, BeatEvidence, Rhythm, SignalEvidence, SignalState
 from edge.samples import MISSING, NO_ELECTRODE, Block, Counts, Electrode, StreamInfo
 from edge.settings import Settings
 

@@ -1,11 +1,12 @@
 """The frozen facts that the detectors judge: each beat and the state of the signal."""
 
-import msgspec
+from dataclasses import dataclass
 
 from edge.events.beats import Label
 
 
-class Shape(msgspec.Struct, frozen=True, gc=False):
+@dataclass(frozen=True, eq=False, repr=False)
+class Shape:
     """The template that a beat matches. Its width and size serve only to compare it with another."""
 
     template: int
@@ -14,7 +15,8 @@ class Shape(msgspec.Struct, frozen=True, gc=False):
     size_uv: float
 
 
-class BeatEvidence(msgspec.Struct, frozen=True, gc=False):
+@dataclass(frozen=True, eq=False, repr=False)
+class BeatEvidence:
     """A beat with the time, label and interval that everyone is given, and what a label cannot say."""
 
     time_s: float
@@ -45,7 +47,8 @@ class BeatEvidence(msgspec.Struct, frozen=True, gc=False):
     shape: Shape | None = None
 
 
-class SignalState(msgspec.Struct, frozen=True, gc=False):
+@dataclass(frozen=True, eq=False, repr=False)
+class SignalState:
     """What can be seen of the heart now. It comes at least once a second."""
 
     judged_s: float

@@ -1,8 +1,7 @@
 """Feeds the rhythm from a waveform: the detector's findings become evidence, and each second's vitals."""
 
 from collections.abc import Callable
-
-import msgspec
+from dataclasses import replace
 
 from edge.ecg._detector import RATE_HZ, Detection, Spike, Tick
 from edge.events.beats import Beat, PaceSpike, Vitals
@@ -51,9 +50,7 @@ class SignalEvidence:
         self._release()
         last = self._state
         if last and last.still and self._coverage.any_beat_s < last.judged_s:
-            self._rhythm.state(
-                msgspec.structs.replace(last, judged_s=end_s, silent_s=last.silent_s + end_s - last.judged_s)
-            )
+            self._rhythm.state(replace(last, judged_s=end_s, silent_s=last.silent_s + end_s - last.judged_s))
 
     def _release(self) -> None:
         if self._held:
@@ -81,7 +78,7 @@ class SignalEvidence:
             self._release()
         state, claimed = self._coverage.tick(tick), self._arbiter.claimed
         if self.vouching.holds and state.silent_s < ACCEPTED_FOR_S:
-            state = msgspec.structs.replace(state, tachycardia=0.0)
+            state = replace(state, tachycardia=0.0)
         usable, self._state = self._coverage.usable, state
         self._judge.tick(tick)
         self.leads.tick(tick, usable)

@@ -73,8 +73,10 @@ class AfDetector(Detector):
         active = "af" in findings.running
         self._against += -evidence if active else evidence
         turns = self._against > (END_EVIDENCE if active else ONSET_EVIDENCE)
-        if turns:
-            (findings.end if active else findings.begin)("af", self._turn_s)
+        if turns and active:
+            findings.end("af", self._turn_s)
+        elif turns:
+            findings.begin("af", self._turn_s)
         if turns or self._against <= 0:
             self._against, self._turn_s = 0.0, self._times_s[0]
         if active or turns:

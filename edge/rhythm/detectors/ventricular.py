@@ -122,7 +122,7 @@ class VentricularDetector(Detector):
         limits = self.findings.settings.limits
         if counted_bpm is None:
             return self.findings.now_s - self._seen_s >= 0.4 * limits.vt_beats + TACHYCARDIA_S
-        start_s = max([self._seen_s, *self._ordinary_s])
+        start_s = max(self._seen_s, max(self._ordinary_s, default=0.0))
         count = (self._beats_s[-1] - start_s) * counted_bpm / 60
         return counted_bpm > limits.vt_bpm and count >= limits.vt_beats
 
