@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -12,8 +13,10 @@ expect.set_options(timeout=60_000)
 
 @pytest.fixture(scope="module")
 def browser():
+    # The shell is the same engine, without the browser's own windows, which are costly to open for each test.
+    program = shutil.which("chromium-headless-shell") or need("chromium")
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=need("chromium"))
+        chromium = playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
         yield chromium
         chromium.close()
 

@@ -109,6 +109,12 @@ def from_earlier_menu(page, text):
     page.tap(f"#earlier-menu >> text={text}")
 
 
+def latest_act(page):
+    """The log's newest action but for the box's own. It notes, when it will, that a test's ECG comes fast."""
+    page.select_option("#log-filter", "Actions")
+    return page.locator("#log .row", has_not_text="The front end left a note").first
+
+
 def said(bed, *fields):
     """These fields of each label that stands."""
     labels = bed.box.get(f"/api/labels?stay={bed.stay}")["labels"]

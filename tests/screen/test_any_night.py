@@ -25,6 +25,7 @@ from tests.screen.support import (
     open_view,
     review_earlier,
 )
+from tests.support import ROOT
 from tools.benchmarks.harness import until
 
 
@@ -170,8 +171,12 @@ def test_after_a_reboot_with_no_time_server_the_past_keeps_its_times(start, page
         patch.setattr(clock, "_boot", lambda: "an earlier boot")
         Rig(tmp_path / "data").plug().feed(ecg(30, then=(20, "asystole"))).crash()
     time.tzset()
-    (tmp_path / "sitecustomize.py").write_text("from edge.box import clock\nclock.is_set = lambda: False\n")
-    page.goto(start(env={"TZ": ZONE, "PYTHONPATH": str(tmp_path)}).url)
+    (tmp_path / "sitecustomize.py").write_text(
+        "from edge.box.host import clock\nclock.is_set = lambda: False\n"
+    )
+    box = start(env={"TZ": ZONE, "PYTHONPATH": f"{tmp_path}:{ROOT}"})
+    assert "sitecustomize" not in box.output
+    page.goto(box.url)
     expect(page.locator("#clock-note")).to_have_text("Clock unchecked")
     expect(page.locator("#other-alarms")).to_contain_text(re.compile(r"Asystole latched, 15 Jan 23:30:2\d"))
     before_s = time.time()

@@ -18,6 +18,7 @@ from tests.screen.support import (
     from_earlier_menu,
     from_menu,
     ink,
+    latest_act,
     open_view,
     review_earlier,
     said,
@@ -77,8 +78,7 @@ def test_the_log_tells_what_changed_and_an_arrest_with_no_signal_is_corrected(be
         until(lambda: said(bed, "rhythm") == [(rhythm,)])
 
     correct_to("pea")
-    page.select_option("#log-filter", "Actions")
-    expect(page.locator("#log .row").first).to_contain_text(re.compile("Label corrected.*cardiac arrest"))
+    expect(latest_act(page)).to_contain_text(re.compile("Label corrected.*cardiac arrest"))
 
     bed.admit("Signal Lost").play(SINUS[:5000], then=SINUS[:0])
     until(lambda: bed.box.status()["silent_s"] > 3)

@@ -8,7 +8,16 @@ from playwright.sync_api import expect
 
 from edge.samples import MISSING
 from tests.box.support import ecg
-from tests.screen.support import INKED, SINUS, SIZES, assert_plain_words, from_menu, ink, open_view
+from tests.screen.support import (
+    INKED,
+    SINUS,
+    SIZES,
+    assert_plain_words,
+    from_menu,
+    ink,
+    latest_act,
+    open_view,
+)
 from tools.benchmarks.harness import until
 
 FIBRILLATION = ecg(30, then=(15, "vf"))
@@ -46,8 +55,7 @@ def test_enter_admits_from_a_blank_form_and_correcting_is_another_act(bed, page)
     expect(page.locator("#patient-name")).to_have_text("Mary Somerville")
     assert box.status()["stay"]["id"] == second["stay"]["id"]
     open_view(page, "review")
-    page.select_option("#log-filter", "Actions")
-    expect(page.locator("#log .row").first).to_contain_text("Mary Somervile → Mary Somerville")
+    expect(latest_act(page)).to_contain_text("Mary Somervile → Mary Somerville")
 
 
 @pytest.mark.parametrize(

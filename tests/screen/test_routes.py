@@ -70,6 +70,11 @@ def bearer(token):
     return FROM_AFAR | {"Authorization": f"Bearer {token}"}
 
 
+def acts(box):
+    """Newest first, without the box's note that the test's ECG came fast: that may come at any time."""
+    return [row for row in box.get("/api/alarms")["actions"] if row["action"] != "front_end"]
+
+
 @pytest.fixture(scope="module")
 def box(tmp_path_factory):
     folder = tmp_path_factory.mktemp("web")
@@ -171,13 +176,13 @@ def test_a_bad_request_is_refused_with_the_reason(box, route, body, code, words)
 
 
 def test_no_control_swallows_a_field_or_acts_on_another_stay(box):
-    before = box.status()["stay"], box.get("/api/alarms")["actions"]
+    before = box.status()["stay"], acts(box)
     for route in [*CONTROLS, "limits"]:
         needed = {"on": True} if route == "resuscitation" else {}
         bodies = ({"x": 1}, {"stay": "0"}, {"stay": None})
         codes = [box.call(f"/api/{route}", needed | body)[0] for body in bodies]
         assert codes == [400, 409, 409], route
-    assert (box.status()["stay"], box.get("/api/alarms")["actions"]) == before
+    assert (box.status()["stay"], acts(box)) == before
 
 
 @pytest.mark.parametrize(
@@ -242,9 +247,7 @@ def test_each_control_is_logged_with_who_did_it(box):
     box.post("/api/limits", {"tachy_bpm": 130, "off": ["af"]})
     for route in ("relearn", "rosc", "pause-audio", "standby", "resume"):
         box.post(f"/api/{route}")
-    logged = until(
-        lambda: (actions := box.get("/api/alarms")["actions"][:6])[0]["action"] == "resume" and actions[::-1]
-    )
+    logged = until(lambda: (actions := acts(box)[:6])[0]["action"] == "resume" and actions[::-1])
     assert [row["action"] for row in logged] == [
         "limits",
         "relearn",

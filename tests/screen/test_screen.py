@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from edge.bench.simulator import simulate
 from tests.box.support import ecg
-from tests.screen.support import SIZES, VIEWS, from_menu, ink, open_view, review_earlier
+from tests.screen.support import SIZES, VIEWS, from_menu, ink, latest_act, open_view, review_earlier
 from tools.benchmarks.harness import until
 
 BUZZER = 18
@@ -103,8 +103,7 @@ def test_controls_by_touch_and_names_as_text(start, front_end, page):
     page.mouse.move(frame["x"] + frame["width"] / 2, frame["y"] + 50)
     assert int(page.inner_text("#calipers").split()[0]) == pytest.approx(2000, abs=20)
     page.mouse.up()
-    page.select_option("#log-filter", "Actions")
-    expect(page.locator("#log .row").first).to_contain_text("Heart rate low 50 → 75 bpm")
+    expect(latest_act(page)).to_contain_text("Heart rate low 50 → 75 bpm")
 
     page.tap("footer >> text=Menu")
     page.tap("#menu >> text=Export")

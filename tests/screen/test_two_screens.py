@@ -20,6 +20,14 @@ def save(page):
     expect(page.locator("dialog[open]")).to_have_count(0)
 
 
+def stay_before(bed, name):
+    """The id of a short stay that has just ended."""
+    stay = bed.admit(name).stay
+    bed.play(SINUS[:5000])
+    bed.admit()
+    return stay
+
+
 def test_a_form_sends_only_what_was_changed_in_it(bed, page, shot):
     box = bed.admit(age_years=70, dnr=False).box
     from_menu(bed.show(page), "Age, sex, DNR")
@@ -81,9 +89,7 @@ def test_no_key_changes_its_meaning_under_the_finger(bed, page):
 
 
 def test_the_menu_is_the_live_patients_and_an_earlier_stay_follows_other_screens(bed, new_page, shot):
-    box, first = bed.box, bed.admit("First Patient").stay
-    bed.play(SINUS[:5000])
-    bed.admit()
+    box, first = bed.box, stay_before(bed, "First Patient")
     page = bed.show(new_page(SIZES[2]))
     page.expected_errors = "status of 404"
     from_menu(page, "Earlier stays")
@@ -125,6 +131,33 @@ def test_the_menu_is_the_live_patients_and_an_earlier_stay_follows_other_screens
     expect(page.locator("#earlier")).to_be_hidden()
     assert box.get("/api/stays")["erased"] == [{"id": first, "refused": True}]
     assert not any(b"First Patient" in path.read_bytes() for path in box.data.rglob("*") if path.is_file())
+
+
+def open_unsigned_round(bed, page, name):
+    review_earlier(bed.show(page, "#round"), name)
+    expect(page.locator("#earlier")).to_be_visible()
+    expect(page.locator("#round-facts")).to_contain_text("Not yet")
+
+
+def test_a_label_made_just_as_an_earlier_stay_opens_is_shown(bed, page):
+    """It comes after the view has read the stay, and before the page's first look at the labels."""
+    stay, held = stay_before(bed, "Just Opened"), []
+    page.route(f"**/api/labels?stay={stay}", lambda route: held.append(route), times=1)
+    open_unsigned_round(bed, page, "Just Opened")
+    until(lambda: page.wait_for_timeout(20) or held)
+    bed.box.post(f"/api/mark?stay={stay}", {"kind": "sign", "by": "Dr A"})
+    held[0].continue_()
+    expect(page.locator("#round-facts")).to_contain_text("signed by Dr A")
+
+
+def test_a_view_that_the_box_could_not_answer_asks_again(bed, page):
+    stay = stay_before(bed, "Asked Twice")
+    page.expected_errors = "status of 503"
+    with page.expect_response(f"**/api/labels?stay={stay}"):
+        open_unsigned_round(bed, page, "Asked Twice")
+    page.route("**/api/round?*", lambda route: route.fulfill(status=503), times=1)
+    bed.box.post(f"/api/mark?stay={stay}", {"kind": "sign", "by": "Dr A"})
+    expect(page.locator("#round-facts")).to_contain_text("signed by Dr A")
 
 
 def test_a_named_token_is_in_the_log_and_once_revoked_shows_no_one(start, front_end, page, tmp_path):

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from edge.alarms.table import ALARMS, ALWAYS_ON
 from edge.settings.limits import LIMITS
-from tests.screen.support import SINUS, VIEW_TOKEN, assert_plain_words, from_menu, open_view
+from tests.screen.support import SINUS, VIEW_TOKEN, assert_plain_words, from_menu, latest_act, open_view
 from tools.benchmarks.harness import Box, until
 
 
@@ -27,10 +27,7 @@ def test_a_contradiction_is_told_on_its_field_with_an_offer_to_move_the_other_li
     page.tap("text=Apply")
     expect(page.locator("#banner-note")).to_have_text("Switched off: Frequent PVCs")
     open_view(page, "review")
-    page.select_option("#log-filter", "Actions")
-    expect(page.locator("#log .row").first).to_contain_text(
-        "Extreme tachy 140 → 150 bpm; Heart rate high 120 → 150"
-    )
+    expect(latest_act(page)).to_contain_text("Extreme tachy 140 → 150 bpm; Heart rate high 120 → 150")
     assert_plain_words(page)
 
 

@@ -87,7 +87,8 @@ let shapes = null;
 defineDialog("shapes-dialog", {
   async open() {
     shapes = await readShapes();
-    if (!shapes?.shapes?.length) throw new Refusal(400, { text: "this stay has no beats with their ECG" });
+    if (!shapes) throw new Refusal();
+    if (!shapes.shapes?.length) throw new Refusal(400, { text: "this stay has no beats with their ECG" });
     $("#shape-cards").replaceChildren(...shapes.shapes.map((shape) => shapeCard(shape, shapes.to_s)));
     setText("#shapes-rest", shapes.n_rare_beats ? `${beatCount(shapes.n_rare_beats)} more have rarer shapes.` : "");
   },

@@ -33,7 +33,8 @@ function spansOffered(end_s, fromStrip) {
 defineDialog("export-dialog", {
   async open({ elements }, key) {
     const data = await readClock({ hours: 1 });
-    if (!data?.now_s) throw new Refusal(400, { text: "this stay has no ECG to export" });
+    if (!data) throw new Refusal();
+    if (!data.now_s) throw new Refusal(400, { text: "this stay has no ECG to export" });
     const spans = spansOffered(data.now_s, key.id === "strip-export");
     const onChange = () => (elements.span.value = "own");
     const picker = (id) => timePicker($(id), subject.clock, data.now_s, { onChange, endsSpan: id === "#export-to" });

@@ -6,7 +6,7 @@ import { subject } from "./subject.js";
 
 const LOOK_EVERY_MS = 3000;
 
-/** Fires `change` when a stay in sight has a new label, and `erased` when the earlier one is gone. */
+/** Fires `change` when a stay in sight may have a new label, and `erased` when the earlier one is gone. */
 export const labelEvents = new EventTarget();
 
 function follower(idOf) {
@@ -23,7 +23,8 @@ function follower(idOf) {
       try {
         const [before, now] = [this.labels, await get("labels", { stay })];
         known = now;
-        if (before && before.history.length !== now.history.length) labelEvents.dispatchEvent(new Event("change"));
+        // A view may have read the stay before this first did, so at first every label is news.
+        if ((before?.history.length ?? 0) !== now.history.length) labelEvents.dispatchEvent(new Event("change"));
       } catch (error) {
         if (error.code === 404 && stay === subject.earlier?.id) labelEvents.dispatchEvent(new Event("erased"));
       }

@@ -43,7 +43,8 @@ function showRows(form) {
 /** `key.moment()` may give the `label` to correct, or the `span` and `alarm` of the strip that is in sight. */
 async function open(form, key) {
   const data = await readLabels();
-  if (!data?.stay) throw new Refusal(400, { text: "there is no stay to label" });
+  if (!data) throw new Refusal(); // the box was lost, or the stay changed meanwhile
+  if (!data.stay) throw new Refusal(400, { text: "there is no stay to label" });
   const { label, span, alarm } = key.moment?.() ?? {};
   const [{ elements }, end_s] = [form, Math.max(data.reach_s, subject.present_s)];
   const picker = (id) => timePicker($(id), subject.clock, end_s, { endsSpan: id === "#label-to" });

@@ -28,26 +28,30 @@ const LEAST_WAIT_MS = 2000;
 const SPEED_OVER_S = 0.7;
 
 let view = live;
-let refreshed = { at_ms: 0, time_s: 0, saved_id: 0 };
+let refreshed = { at_ms: 0, time_s: 0, saved_id: 0, failed: false };
 let refreshing = false;
 let drawnKey;
 let liveStay;
 let pace = { sent_s: 0, time_s: Infinity, speed: 1 };
 
 async function refresh(opening) {
-  refreshed = { at_ms: performance.now(), time_s: subject.present_s, saved_id: box.status?.saved_id };
+  const isWhole = opening || refreshed.failed;
+  const attempt = (refreshed = { at_ms: performance.now(), time_s: subject.present_s, saved_id: box.status?.saved_id, failed: false });
   refreshing = true;
   try {
-    await view.refresh(opening);
+    await view.refresh(isWhole);
   } catch (error) {
-    if (!(error instanceof Refusal)) reportError(error);
+    // The news that prompted this will not come again, so what the box could not answer is asked again.
+    if (error instanceof Refusal) attempt.failed = !error.code || error.code >= 500;
+    else reportError(error);
     if (opening && box.status) toast(wordsOf(error));
   }
   refreshing = false;
 }
 
 function isDue() {
-  if (subject.earlier || refreshing || performance.now() - refreshed.at_ms < LEAST_WAIT_MS) return false;
+  if (refreshing || performance.now() - refreshed.at_ms < LEAST_WAIT_MS) return false;
+  if (refreshed.failed || subject.earlier) return refreshed.failed;
   return subject.present_s - refreshed.time_s >= view.every_s || (view.followsStore && box.status.saved_id !== refreshed.saved_id);
 }
 
