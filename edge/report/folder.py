@@ -42,7 +42,8 @@ class Folder(Recording):
             Span(row.alarm, row.start_s, row.end_s, row.priority, row.text, row.running_since_s)
             for row in read_table(path, "alarms", AlarmRow)
         ]
-        episodes = [Span(e.kind, e.start_s, e.end_s) for e in read_table(path, "episodes", Episode)]
+        self.recorded_episodes = list(read_table(path, "episodes", Episode))
+        episodes = [Span(e.kind, e.start_s, e.end_s) for e in self.recorded_episodes]
         scores, labels = list(read_table(path, "risk", ScoreRow)), list(read_table(path, "labels", LabelRow))
         self.morphology = list(read_table(path, "morphology", Morphology))
         self.record, self.no_waveform = self._waveform()

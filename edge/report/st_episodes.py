@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from edge.events.beats import Episode
 from edge.events.wall_time import duration_text
 from edge.report.folder import Folder
 from edge.report.parts import BLUE, MUTED, WIDTH_MM, Canvas, Chart, Heading, Note, Part
@@ -17,7 +16,7 @@ def st_episodes(folder: Folder) -> Iterator[Part]:
     standing_s = [span.start_s for span in folder.episodes if span.name == "st"]
     episodes = [
         episode
-        for episode in read_table(folder.path, "episodes", Episode)
+        for episode in folder.recorded_episodes
         if episode.peak_uv and any(abs(episode.start_s - at_s) < SAME_TIME_S for at_s in standing_s)
     ]
     if not episodes:
