@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
 C_SOURCES := $(shell find csrc edge -name '*.[ch]' -o -name '*.pyx' -o -name '*.pxd') $(shell find csrc edge/rhythm -name '*.py')
 
 .PHONY: install install-learn demo test lint install-trial clean
@@ -7,17 +8,17 @@ C_SOURCES := $(shell find csrc edge -name '*.[ch]' -o -name '*.pyx' -o -name '*.
 install: .venv/built
 
 # PyTorch is large, and only training the networks anew needs it.
-install-learn: install
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock torch==2.13.0
+install-learn: install .venv/learn
 
 demo: install
 	$(BIN)/forebeat demo $(if $(RECORD),--record "$(RECORD)") $(ARGS)
 
-# With a worker on each core, the libraries' own threads would only spin.
-test: lint
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+# Three workers keep two cores busy, since many tests wait for a box that runs in real time.
+# The libraries' own threads would only spin.
+test: install lint
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-lint: install
+lint: .venv/locked
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -33,9 +34,13 @@ clean:
 
 .venv/locked: requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps -r requirements.lock
+	$(PIP_INSTALL) --no-deps -r requirements.lock
+	touch $@
+
+.venv/learn: .venv/locked
+	$(PIP_INSTALL) --constraint requirements.lock torch==2.13.0
 	touch $@
 
 .venv/built: .venv/locked setup.py pyproject.toml $(C_SOURCES)
-	FOREBEAT_WERROR=1 $(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	FOREBEAT_WERROR=1 $(PIP_INSTALL) --no-deps --no-build-isolation -e .
 	touch $@

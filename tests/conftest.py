@@ -1,3 +1,4 @@
+import compileall
 import os
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from tests.box.support import INFO, Rig
+from tests.support import ROOT
 from tools.benchmarks.harness import Box, FrontEnd
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
@@ -12,18 +14,46 @@ settings.load_profile("seeded")
 
 
 SLOWEST = (
-    "test_real_rhythms",
-    "test_package",
-    "test_screen",
-    "test_train",
-    "test_run",
-    "test_bedside_to_paper",
+    "rhythm/test_real_rhythms.py",
+    "station/test_desk.py",
+    "test_package.py",
+    "screen/test_screen.py",
+    "study/test_train.py",
+    "box/test_run.py",
+    "screen/test_any_night.py",
+    "bench/test_harness.py",
+    "screen/test_right_patient.py",
+    "hw/test_firmware.py",
+    "dsp/test_detector_c.py",
+    "screen/test_two_screens.py",
+    "study/test_bedside_to_paper.py",
+    "screen/test_words.py",
+    "rhythm/test_never_silent.py",
+    "screen/test_corrections.py",
+    "bench/test_simulator.py",
+    "screen/test_routes.py",
+    "study/test_own_model.py",
+    "screen/test_labels.py",
+    "study/test_cohort.py",
+    "screen/test_asks_first.py",
+    "study/test_archives.py",
+    "tools/test_backgrounds.py",
+    "tools/test_train_landmarks.py",
 )
-"""These files go first, so that no worker is left with one of them at the end."""
+"""These files go first, so that no worker is left with one of them at the end. Those that compute take turns
+with those that mostly wait, so that both cores stay busy."""
+
+
+def pytest_configure(config):
+    """Where Python may write no bytecode, each of the tests' hundreds of processes would compile anew."""
+    if not hasattr(config, "workerinput"):
+        for package in ("edge", "tools"):
+            compileall.compile_dir(ROOT / package, quiet=2)
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: (*SLOWEST, item.path.stem).index(item.path.stem))
+    places = {ROOT / "tests" / name: place for place, name in enumerate(SLOWEST)}
+    items.sort(key=lambda item: places.get(item.path, len(places)))
 
 
 def pytest_addoption(parser):

@@ -13,7 +13,7 @@ from edge.box.host import clock
 from edge.events.alarms import AlarmChange
 from edge.samples import StreamInfo
 from tests.box.support import INFO, Rig, ecg
-from tools.benchmarks.harness import Box, FrontEnd, until
+from tools.benchmarks.harness import EXPORT_PATIENCE_S, Box, FrontEnd, until
 
 SIZES = [(800, 480), (1920, 1080), (360, 740)]
 VIEWS = ("round", "trends", "beat", "matrix", "review", "live")
@@ -23,6 +23,7 @@ ZONE = "CET-1"
 NIGHT_BEGAN = datetime.fromisoformat("2025-01-15T23:30:00+01:00")
 TWELVE = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 N_PAUSES = 520
+EXPORT_PATIENCE_MS = 1000 * EXPORT_PATIENCE_S
 INKED = """(canvas) => {
   if (!canvas.width || !canvas.height) return 0;
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);

@@ -15,6 +15,7 @@ from edge.bench.simulator import simulate
 from edge.box.host import clock
 from tests.box.support import Rig, ecg
 from tests.screen.support import (
+    EXPORT_PATIENCE_MS,
     N_PAUSES,
     NIGHT_BEGAN,
     ZONE,
@@ -142,7 +143,7 @@ def test_an_export_around_an_alarm_shows_progress_and_closes_no_other_dialog(nig
     expect(night.locator("#job")).to_contain_text("%")
     from_menu(night, "Alarm limits")
     expect(night.locator("#limits-dialog")).to_be_visible()
-    with night.expect_download() as download:
+    with night.expect_download(timeout=EXPORT_PATIENCE_MS) as download:
         held[0].continue_()
     name = "Grace-Hopper_MRN-1906_stay1_2025-01-16-0032_to_2025-01-16-0040"
     assert download.value.suggested_filename == f"{name}_edf.zip"
@@ -155,7 +156,9 @@ def test_an_export_around_an_alarm_shows_progress_and_closes_no_other_dialog(nig
 def test_an_export_can_be_cancelled(bed, night):
     from_earlier_menu(night, "Export")
     night.tap("#export-dialog .primary")
-    expect(night.locator("#job")).to_contain_text(re.compile(r"Making the file [1-9]"))
+    expect(night.locator("#job")).to_contain_text(
+        re.compile(r"Making the file [1-9]"), timeout=EXPORT_PATIENCE_MS
+    )
     night.tap("#job >> text=Cancel")
     expect(night.locator("#toast")).to_have_text("The export was cancelled.")
     ended = until(lambda: not (progress := bed.box.get("/api/export"))["running"] and progress)

@@ -12,6 +12,7 @@ from edge.box.host import clock
 from edge.results.source import Source
 from tests.box.support import Rig, ecg
 from tests.screen.support import (
+    EXPORT_PATIENCE_MS,
     NIGHT_BEGAN,
     SINUS,
     assert_plain_words,
@@ -146,7 +147,7 @@ def test_the_way_to_a_strip_is_open(start, page, tmp_path, monkeypatch, shot):
     expect(page.locator("#export-to [aria-label=Hour] option:checked")).to_contain_text("set back")
     page.locator("[name=format]").evaluate("(list) => list.add(new Option('Tables', 'tables'))")
     page.select_option("[name=format]", "tables")
-    with page.expect_download() as download:
+    with page.expect_download(timeout=EXPORT_PATIENCE_MS) as download:
         page.tap("#export-dialog .primary")
     files = zipfile.ZipFile(io.BytesIO(download.value.path().read_bytes()))
     source = files.read(next(name for name in files.namelist() if name.endswith("source.json")))

@@ -8,7 +8,16 @@ from playwright.sync_api import expect
 
 from edge.bench.simulator import simulate
 from tests.box.support import ecg
-from tests.screen.support import SIZES, VIEWS, from_menu, ink, latest_act, open_view, review_earlier
+from tests.screen.support import (
+    EXPORT_PATIENCE_MS,
+    SIZES,
+    VIEWS,
+    from_menu,
+    ink,
+    latest_act,
+    open_view,
+    review_earlier,
+)
 from tools.benchmarks.harness import until
 
 BUZZER = 18
@@ -108,7 +117,7 @@ def test_controls_by_touch_and_names_as_text(start, front_end, page):
     page.tap("footer >> text=Menu")
     page.tap("#menu >> text=Export")
     page.select_option("[name=format]", "wfdb")
-    with page.expect_download() as download:
+    with page.expect_download(timeout=EXPORT_PATIENCE_MS) as download:
         page.tap("#export-dialog .primary")
     assert download.value.path().read_bytes()[:2] == b"PK"
 

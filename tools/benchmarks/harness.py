@@ -26,6 +26,8 @@ from edge.store import database
 from edge.store.folder import DataFolder
 
 PATIENCE_S = 60.0
+EXPORT_PATIENCE_S = 300.0
+"""The box makes an export at a low priority, so a busy machine gives it a tenth of a core."""
 _ON_MOCK_PINS = Path(__file__).with_name("on_mock_pins.py")
 
 T = TypeVar("T")
@@ -169,7 +171,7 @@ class Box:
         request = urllib.request.Request(self.url + route, data, sent, method=method)
         try:
             response = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                request, timeout=PATIENCE_S
+                request, timeout=EXPORT_PATIENCE_S if route.startswith("/api/export") else PATIENCE_S
             )
         except urllib.error.HTTPError as error:
             response = error
