@@ -8,6 +8,7 @@
 #define OUTPUTS 8 /* of either head, filled up to whole vectors */
 #define AT_ONCE 4 /* frames that share each load of a weight; loading them is what takes the time */
 #define BAND 16   /* channels that are summed at once; with AT_ONCE frames, their sums fill half of the registers */
+#define FEW 2     /* frames that are read at once when no more have come, as is usual while the rhythm is in doubt */
 #define UNIT_UV 100.0f
 #define REACH_FRAMES 143 /* all that the layers together look back */
 #define JOINT_REACH_FRAMES 81
@@ -39,35 +40,36 @@ typedef float frames[AT_ONCE][FB_JOINT_WIDTH];
 /* One layer, for several frames. in[tap][f] points at frame f's inputs for that tap. Each output is summed in one
  * order, so neither the vectors' width nor a frame's place among the others changes a bit. */
 FB_INLINE const float *apply(const float *weights, const float *in[][AT_ONCE], const int n_taps, const int n_in,
-                             const int n_out, frames out) {
+                             const int n_out, frames out, const int at_once) {
     const float *bias = weights + n_taps * n_in * n_out;
-    for (int first = 0; first < n_out; first += BAND) {
+    const int band = at_once == AT_ONCE ? BAND : n_out * FB_WIDE / 8; /* fewer frames leave room for more */
+    for (int first = 0; first < n_out; first += band) {
         const float *row = weights + first;
-        fb_wide sum[AT_ONCE][BAND / FB_WIDE];
-        for (int f = 0; f < AT_ONCE; f++)
-            for (int v = 0; v < BAND / FB_WIDE; v++) sum[f][v] = ((const fb_wide *)(bias + first))[v];
+        fb_wide sum[AT_ONCE][FB_JOINT_WIDTH / FB_WIDE];
+        for (int f = 0; f < at_once; f++)
+            for (int v = 0; v < band / FB_WIDE; v++) sum[f][v] = ((const fb_wide *)(bias + first))[v];
         for (int tap = 0; tap < n_taps; tap++)
             for (int i = 0; i < n_in; i++, row += n_out)
-                for (int f = 0; f < AT_ONCE; f++)
-                    for (int v = 0; v < BAND / FB_WIDE; v++) sum[f][v] += ((const fb_wide *)row)[v] * in[tap][f][i];
-        for (int f = 0; f < AT_ONCE; f++)
-            for (int v = 0; v < BAND / FB_WIDE; v++) ((fb_wide *)(out[f] + first))[v] = sum[f][v];
+                for (int f = 0; f < at_once; f++)
+                    for (int v = 0; v < band / FB_WIDE; v++) sum[f][v] += ((const fb_wide *)row)[v] * in[tap][f][i];
+        for (int f = 0; f < at_once; f++)
+            for (int v = 0; v < band / FB_WIDE; v++) ((fb_wide *)(out[f] + first))[v] = sum[f][v];
     }
     return bias + n_out;
 }
 
 /* One causal convolution. Each layer but the first adds to `signal`. Returns the next layer's weights. */
 FB_INLINE const float *convolve(const float *weights, float *past, const int stride, int64_t frame, int dilation,
-                                const int n_in, const int n_out, const int first, frames signal) {
+                                const int n_in, const int n_out, const int first, frames signal, const int at_once) {
     const float *in[TAPS][AT_ONCE];
     frames out;
-    for (int f = 0; f < AT_ONCE; f++) {
+    for (int f = 0; f < at_once; f++) {
         memcpy(past + stride * ((frame + f) & (FB_PAST_FRAMES - 1)), signal[f], sizeof(float) * (size_t)n_in);
         for (int tap = 0; tap < TAPS; tap++)
             in[tap][f] = past + stride * ((frame + f - (TAPS - 1 - tap) * dilation) & (FB_PAST_FRAMES - 1));
     }
-    weights = apply(weights, in, TAPS, n_in, n_out, out);
-    for (int f = 0; f < AT_ONCE; f++)
+    weights = apply(weights, in, TAPS, n_in, n_out, out, at_once);
+    for (int f = 0; f < at_once; f++)
         for (int j = 0; j < n_out; j++) signal[f][j] = (first ? 0.0f : signal[f][j]) + fb_max(out[f][j], 0.0f);
     return weights;
 }
@@ -75,38 +77,38 @@ FB_INLINE const float *convolve(const float *weights, float *past, const int str
 /* The first layer takes the log of each filter's size. So a lead's sign does not matter, and its gain is an offset.
  * Returns the weights of the lead's head. */
 FB_INLINE const float *read_lead(fb_context *context, const float *weights, const fb_front *front, int lead,
-                                 int64_t frame, frames signal) {
+                                 int64_t frame, frames signal, const int at_once) {
     float wave[FILTER_TAPS + (AT_ONCE - 1) * FB_FRAME / 2], inputs[FB_FRAME_INPUTS];
     const float *in[1][AT_ONCE];
-    for (int i = 0; i < FILTER_TAPS + (AT_ONCE - 1) * FB_FRAME / 2; i++)
+    for (int i = 0; i < FILTER_TAPS + (at_once - 1) * FB_FRAME / 2; i++)
         wave[i] = fb_smooth(front, lead, FB_FRAME * (frame + 1) - 2 * (FILTER_TAPS - i) + 1) * (1.0f / UNIT_UV);
-    for (int f = 0; f < AT_ONCE; f++) in[0][f] = wave + f * FB_FRAME / 2;
-    weights = apply(weights, in, 1, FILTER_TAPS, FB_FILTERS, signal);
-    for (int f = 0; f < AT_ONCE; f++) {
+    for (int f = 0; f < at_once; f++) in[0][f] = wave + f * FB_FRAME / 2;
+    weights = apply(weights, in, 1, FILTER_TAPS, FB_FILTERS, signal, at_once);
+    for (int f = 0; f < at_once; f++) {
         for (int j = 0; j < FB_FILTERS; j++) signal[f][j] = fb_log(1.0f + fabsf(signal[f][j]));
         fb_context_inputs(front, lead, frame + f, inputs);
         signal[f][FB_FILTERS] = fb_log(1.0f + inputs[FB_FRAME_INPUTS - 2] * (1.0f / UNIT_UV));
         signal[f][FB_FILTERS + 1] = 2.0f * inputs[FB_FRAME_INPUTS - 1];
     }
     weights = convolve(weights, &context->lead_past[lead][0][0][0], FB_FILTERS + 2, frame, 1, FB_FILTERS + 2,
-                       FB_LEAD_WIDTH, 1, signal);
+                       FB_LEAD_WIDTH, 1, signal, at_once);
     for (int k = 1; k < FB_LEAD_LAYERS; k++)
         weights = convolve(weights, &context->lead_past[lead][k][0][0], FB_FILTERS + 2, frame, LEAD_DILATION[k],
-                           FB_LEAD_WIDTH, FB_LEAD_WIDTH, 0, signal);
+                           FB_LEAD_WIDTH, FB_LEAD_WIDTH, 0, signal, at_once);
     return weights;
 }
 
-/* Reads AT_ONCE frames from `frame` on. Those at or past `end` have not come yet, and are read again when they have. */
-FB_WIDEST_VECTORS static void read_frames(fb_context *context, const float *weights, const fb_front *front,
-                                          int64_t frame, int64_t end) {
-    const int count = end - frame < AT_ONCE ? (int)(end - frame) : AT_ONCE;
-    const int matters = frame + AT_ONCE > end - JOINT_REACH_FRAMES; /* to the joint layers */
+/* Reads `at_once` frames from `frame` on. Those at or past `end` have not come yet, and are read again when they have. */
+FB_INLINE void read_frames(fb_context *context, const float *weights, const fb_front *front, int64_t frame, int64_t end,
+                           const int at_once) {
+    const int count = end - frame < at_once ? (int)(end - frame) : at_once;
+    const int matters = frame + at_once > end - JOINT_REACH_FRAMES; /* to the joint layers */
     float total[AT_ONCE][GATES] = {{0}}, said[OUTPUTS];
     frames signal, joint = {{0}};
     const int gated = FB_LEAD_WIDTH / GATES;
     for (int lead = 0; lead < front->n_leads; lead++) {
         if (context->skipped >> lead & 1) continue;
-        const float *head = read_lead(context, weights, front, lead, frame, signal);
+        const float *head = read_lead(context, weights, front, lead, frame, signal, at_once);
         if (!matters) continue;
         for (int f = 0; f < count; f++) {
             fb_dense(head, signal[f], FB_LEAD_WIDTH, said, OUTPUTS, FB_LINEAR);
@@ -123,22 +125,27 @@ FB_WIDEST_VECTORS static void read_frames(fb_context *context, const float *weig
         for (int gate = 0; gate < GATES; gate++)
             for (int j = gate * gated; j < (gate + 1) * gated; j++) joint[f][j] /= total[f][gate];
     weights = convolve(weights + lead_weight_count(), &context->joint_past[0][0][0], FB_JOINT_WIDTH, frame, 1,
-                       FB_LEAD_WIDTH, FB_JOINT_WIDTH, 1, joint);
+                       FB_LEAD_WIDTH, FB_JOINT_WIDTH, 1, joint, at_once);
     for (int k = 1; k < FB_JOINT_LAYERS; k++)
         weights = convolve(weights, &context->joint_past[k][0][0], FB_JOINT_WIDTH, frame, JOINT_DILATION[k],
-                           FB_JOINT_WIDTH, FB_JOINT_WIDTH, 0, joint);
+                           FB_JOINT_WIDTH, FB_JOINT_WIDTH, 0, joint, at_once);
     fb_dense(weights, joint[count - 1], FB_JOINT_WIDTH, said, OUTPUTS, FB_LINEAR);
     fb_softmax(said, FB_RHYTHMS);
     memcpy(context->view.rhythm, said, sizeof context->view.rhythm);
     context->view.qrs = said[FB_RHYTHMS];
 }
 
+FB_WIDEST_VECTORS static void read_up_to(fb_context *context, const float *weights, const fb_front *front, int64_t end) {
+    int64_t frame = context->n_frames;
+    for (; end - frame > FEW; frame += AT_ONCE) read_frames(context, weights, front, frame, end, AT_ONCE);
+    if (frame < end) read_frames(context, weights, front, frame, end, FEW);
+}
+
 const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front, uint32_t skipped) {
     const int64_t n_frames = front->n_bins / FB_FRAME_BINS;
     if (skipped != context->skipped) memset(context, 0, sizeof *context), context->skipped = skipped;
     if (context->n_frames < n_frames - REACH_FRAMES) context->n_frames = n_frames - REACH_FRAMES;
-    for (int64_t frame = context->n_frames; frame < n_frames; frame += AT_ONCE)
-        read_frames(context, weights, front, frame, n_frames);
+    read_up_to(context, weights, front, n_frames);
     context->n_frames = n_frames;
     return &context->view;
 }

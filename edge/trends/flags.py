@@ -1,8 +1,8 @@
 """The thesis's three arrhythmia flags and the counts of ectopic beats, for each minute."""
 
+from collections import Counter
+
 import msgspec
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from edge.events.beats import Strip
 from edge.events.minutes import Minute
@@ -35,9 +35,13 @@ class NonEmptyCells:
         if len(set(cells)) < AF_CELLS:
             self._irregular_windows = 0
             return False
-        windows = np.sort(sliding_window_view(np.array(cells), WINDOW_BEATS))
-        found = False
-        for filled in (1 + np.count_nonzero(np.diff(windows), axis=1)).tolist():
+        window, found = Counter(cells[: WINDOW_BEATS - 1]), False
+        for oldest, newest in zip(cells, cells[WINDOW_BEATS - 1 :], strict=False):
+            window[newest] = window.get(newest, 0) + 1
+            filled = len(window)
+            window[oldest] -= 1
+            if not window[oldest]:
+                window.pop(oldest)
             self._irregular_windows = self._irregular_windows + 1 if filled >= AF_CELLS else 0
             found |= self._irregular_windows >= WINDOW_BEATS
         return found
