@@ -1,4 +1,4 @@
-"""The web application, and the guards around every route. docs/screen.md lists the routes."""
+"""The web application, and the guards around every route. docs/routes.md lists the routes."""
 
 import asyncio
 import gc
