@@ -69,6 +69,7 @@ METRICS = {
         ),
         Metric("rmssd_ms", "RMSSD", "ms", 20, trended=False),
         Metric("pnn50_pct", "pNN50", "%", 10, trended=False),
+        Metric("qrs_reshaped_ms", "QRS from a new shape", "ms", 20, trended=False),
     )
 }
 """Every metric, in the order of the columns of minutes.csv."""

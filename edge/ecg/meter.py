@@ -28,7 +28,7 @@ from edge.ecg.false_beats import moved_later, qrs_later_ms, without_doubles
 from edge.ecg.ischaemia import Ischaemia
 from edge.ecg.landmarks import Landmarks, Weights, delineate, irregularity_of
 from edge.ecg.lost_beats import intervals_with_missed_beat
-from edge.ecg.own_complex import PWave, QrsWidth
+from edge.ecg.own_complex import PWave, QrsWidth, Reshaping
 from edge.ecg.posture import Fading, Steps, same_conduction
 from edge.ecg.repolarisation import Repolarisation, is_judged
 from edge.ecg.st_readings import st_readings
@@ -93,7 +93,7 @@ class MinuteMeter:
         self._most_leads = 0
         self._steps, self._fading = Steps(), Fading()
         self._t_end = TEnd()
-        self._qrs_width, self._p_wave = QrsWidth(), PWave()
+        self._qrs_width, self._reshaping, self._p_wave = QrsWidth(), Reshaping(), PWave()
         self._breathing, self._ischaemia = Breathing(), Ischaemia()
         self._widths_ms: deque[float] = deque(maxlen=3)
 
@@ -101,9 +101,11 @@ class MinuteMeter:
         self._repolarisation.limits = settings.limits
 
     def restore(self, minutes: Iterable[Minute]) -> None:
-        """Takes the ST and QTc baselines from a stay's stored minutes, oldest first."""
+        """Takes the ST, QTc and QRS baselines from a stay's stored minutes, oldest first."""
         for minute in minutes:
             self._repolarisation.learn(minute)
+            if minute.qrs_ms:
+                self._reshaping.restore(minute.qrs_ms, minute.qrs_reshaped_ms or 0.0)
 
     def measure(self, strip: Strip) -> list[Event]:
         """The Minute, then its AveragedBeat if it has one, then any ST episodes and Conditions."""
@@ -293,6 +295,7 @@ class MinuteMeter:
         values["p_lingers"] = self._p_wave.lingers(signal_uv, marks)
         marks = self._t_end.checked(minute, signal_uv, marks, values["rr_ms"])
         values |= waves.intervals(marks, values["rr_ms"])
+        values["qrs_reshaped_ms"] = self._reshaping.feed(values["qrs_ms"], self._qrs_width.stretched_ms)
         values |= waves.st_levels(
             signal_uv, marks, info, _minute.resolutions_uv(strip.signal_uv, info.rate_hz)
         )

@@ -54,6 +54,8 @@ class Minute(Event, frozen=True, tag="Minute"):
     pnn50_pct: float | None = None
     p_lingers: bool = False
     """No PR could be measured, but the P wave has not plainly gone."""
+    qrs_reshaped_ms: float | None = None
+    """The part of `qrs_ms` that came with a new shape of the complex, and that the trends leave out."""
 
 
 class AveragedBeat(Event, frozen=True, eq=False, tag="AveragedBeat"):

@@ -34,6 +34,8 @@ _RATE_STEP_SHARE = 0.8
 """If this much came at once, the rhythm has changed, which is for the rhythm alarms."""
 _RESTING_RR_MS = 600
 """To slow from above 100 a minute toward it is to recover."""
+_ASSUMED_REST_RR_MS = 700
+"""The same for a stay's first hour, which may begin in an effort with no rest before it to compare with."""
 _WIDENING_MS = 13.0
 """The least widening that is a sign."""
 _WIDENING_SHARE = 0.115
@@ -91,8 +93,9 @@ def _known(values: Floats) -> list[float]:
     return values[values == values].tolist()
 
 
-def _slowing(rr_ms: Floats) -> Sign:
-    logs = np.log(np.maximum(rr_ms, _RESTING_RR_MS))
+def _slowing(rr_ms: Floats, age_min: int) -> Sign:
+    first_hour = np.arange(age_min - len(rr_ms), age_min) < _LONGEST_MIN
+    logs = np.log(np.maximum(rr_ms, np.where(first_hour, _ASSUMED_REST_RR_MS, _RESTING_RR_MS)))
     # Each minute's RR is the mean of five, which spreads a sudden change of rhythm over as many.
     found = rise(logs, strides(logs, 5), _RATE_STEP_SHARE, halved_at_min=_SLOWING_DOUBLES_MIN, settles=True)
     if not found:
@@ -202,7 +205,7 @@ class AcuteChange:
         rr_ms, qrs_ms, amplitude_uv, pr_ms, *st_uv, breaths, measured_uv = self._series[:, -self._age_min :]
         moved_ago_min = [now - moved for moved in self._moves]
         signs = [
-            _slowing(rr_ms),
+            _slowing(rr_ms, self._age_min),
             _widening(qrs_ms),
             _collapse(amplitude_uv, measured_uv),
             Sign(0) if self._p_lingers else _lost_p(pr_ms, qrs_ms, rr_ms, moved_ago_min),

@@ -132,6 +132,9 @@ class Leveller:
             self._gain.feed(minute.qrs_amp_uv, minute.fading and not stepped)
         changed = {}
         for name, column in self._columns.items():
+            if name == "qrs_ms" and minute.qrs_ms and minute.qrs_reshaped_ms is not None:
+                changed[name] = minute.qrs_ms - minute.qrs_reshaped_ms  # the meter has read its steps
+                continue
             if stepped:
                 column.step()
             measured, ratio = getattr(minute, name), name in _LEAST_LOG_RATIOS

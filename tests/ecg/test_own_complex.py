@@ -1,11 +1,13 @@
 """A landmark's hop is no change of the heart, and a true change still shows."""
 
+from itertools import zip_longest
+
 import numpy as np
 import pytest
 
 from edge.ecg.average import GRID_MS
 from edge.ecg.landmarks import Landmarks
-from edge.ecg.own_complex import PWave, QrsWidth
+from edge.ecg.own_complex import PWave, QrsWidth, Reshaping
 
 MARKS = Landmarks(-200, -100, -45, 45, 350)
 
@@ -45,3 +47,33 @@ def test_a_p_wave_is_gone_only_if_it_was_plain_and_its_place_is_flat(before_uv, 
     p_wave = PWave()
     assert not p_wave.lingers(beat(p_uv=before_uv), MARKS)
     assert p_wave.lingers(beat(p_uv=after_uv), MARKS._replace(p_on=None, p_off=None)) == lingers
+
+
+def followed_ms(widths_ms, stretched_ms=()):
+    """What the trends read after an hour at 90 ms."""
+    reshaping = Reshaping()
+    minutes = zip_longest([90] * 60 + widths_ms, [0] * 60 + list(stretched_ms), fillvalue=0)
+    return [width - reshaping.feed(width, stretched) for width, stretched in minutes][-1]
+
+
+@pytest.mark.parametrize(
+    ("widths_ms", "stretched_ms", "expected_ms"),
+    [
+        ([106] * 10, [], 92),
+        ([106] * 10, [16], 106),
+        ([130] * 10, [], 130),
+        (list(range(91, 107)), [], 106),
+        ([106] * 360, [], 106),
+        ([100, 100, 90, 90] * 5, [10, 0, 0, 0] * 5, 91),
+    ],
+    ids=["another view", "a stretch", "a block", "a creep", "hours later", "round trips"],
+)
+def test_what_the_trends_read_of_a_change_of_width(widths_ms, stretched_ms, expected_ms):
+    assert followed_ms(widths_ms, stretched_ms) == pytest.approx(expected_ms, abs=1)
+
+
+def test_a_restart_makes_no_step():
+    reshaping = Reshaping()
+    for _ in range(10):
+        reshaping.restore(106, 14)
+    assert reshaping.feed(106, 0) == pytest.approx(14, abs=0.1)

@@ -127,3 +127,14 @@ def test_breathing_that_stays_fast_is_a_sign_and_a_few_fast_minutes_are_not():
     assert not breathing_alerts([15] * 100 + [32] * 5 + [15] * 15)
     assert not breathing_alerts([8] * 100 + [18] * 20)
     assert not breathing_alerts([30] * 120)
+
+
+def test_a_width_that_came_with_a_new_shape_is_no_widening():
+    series, step_ms = patient(), 18.0 * (np.arange(120) >= 100)
+    series["qrs"] += step_ms
+    assert raised(series) and not raised(series, qrs_reshaped_ms=step_ms)
+
+
+def test_a_stay_that_begins_in_an_effort_may_come_to_rest_and_no_further():
+    assert not raised(patient(70) | {"rr": 600 + 260 * course(70, 30, 60)})
+    assert raised(patient(70) | {"rr": 600 + 500 * course(70, 30, 60)})
