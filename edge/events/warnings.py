@@ -63,6 +63,7 @@ class CandidateScore(msgspec.Struct, frozen=True):
     threshold: float | None = None
     alert: bool = False
     """It would have been alerting."""
+    standing_score: float | None = None
 
 
 class Risk(Event, frozen=True, tag="Risk"):
@@ -84,6 +85,8 @@ class Risk(Event, frozen=True, tag="Risk"):
     """The thesis's published logistic model, to be shown beside the score."""
     logistic_threshold: float | None = None
     candidate: CandidateScore | None = None
+    standing_score: float | None = None
+    """For a score that reaches its threshold: the score without past and habitual changes."""
 
 
 class Trend(Event, frozen=True, tag="Trend"):

@@ -27,7 +27,7 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "minutes": Minute.__struct_fields__,
     "episodes": ("kind", "start_s", "end_s", "lead", "peak_s", "peak_uv"),
     "alarms": ("alarm", "priority", "start_s", "end_s", "text", "running_since_s", "announced"),
-    "risk": ("minute", "state", "score", "alert", *FEATURES, *_RISK_EXTRAS, *_CANDIDATE),
+    "risk": ("minute", "state", "score", "alert", *FEATURES, *_RISK_EXTRAS, *_CANDIDATE, "standing_score"),
     "trends": Trend.__struct_fields__,
     "morphology": Morphology.__struct_fields__,
 }
@@ -147,7 +147,8 @@ class TableWriter:
         silent: tuple[object, ...] = (None,) * len(_CANDIDATE)
         if other := risk.candidate:
             silent = (f"{other.model.name} {other.model.digest}", other.score, other.threshold, other.alert)
-        self._row("risk", (risk.minute, risk.state, risk.score, risk.alert, *risk.features, *extras, *silent))
+        first = (risk.minute, risk.state, risk.score, risk.alert)
+        self._row("risk", (*first, *risk.features, *extras, *silent, risk.standing_score))
 
     def _st_beats(self) -> None:
         path, rows = self._folder / "st_beats.csv", list[StBeatPoint]()

@@ -13,6 +13,7 @@ from edge.risk.model import LOGISTIC, Model, shipped
 from edge.risk.persistence import risk_alert
 from edge.risk.reasons import score_with_reasons
 from edge.risk.roster import Roster
+from edge.risk.standing import margin_of
 from edge.settings import Person
 from edge.trends.blocks import PACED, Assessment
 from edge.trends.series import optional
@@ -45,16 +46,16 @@ class ArrestRisk:
             minute.minute,
             state,
             features=tuple(map(optional, assessment.features[: len(FEATURES)].tolist())),
-            candidate=self.candidate.feed(minute.minute, assessment if scorable else None),
+            candidate=self.candidate.feed(minute.minute, assessment if scorable else None, self._blocks),
         )
         if scorable:
-            scored = self._models.run("arrest", lambda model: _score(model, risk, assessment))
+            scored = self._models.run("arrest", lambda model: _score(model, risk, assessment, self._blocks))
             risk = scored or msgspec.structs.replace(risk, state=NO_MODEL)
         condition = self._judge(risk)
         return msgspec.structs.replace(risk, alert=condition.present), condition
 
     def _judge(self, risk: Risk) -> Condition:
-        margin = None if risk.score is None or risk.threshold is None else risk.score - risk.threshold
+        margin = margin_of(risk)
         active = self._alert.update(risk.minute, margin)
         if risk.model and margin is not None and margin >= 0:
             self._announced = msgspec.structs.replace(
@@ -67,17 +68,21 @@ class ArrestRisk:
         )
 
 
-def _score(model: Model, risk: Risk, assessment: Assessment) -> Risk:
+def _score(model: Model, risk: Risk, assessment: Assessment, tracker: FeatureTracker) -> Risk:
     row = assessment.features
     if not model.sees(row):
         return msgspec.structs.replace(risk, state=NOTHING_SEEN)
     score, reasons = score_with_reasons(model, assessment)
+    threshold, standing_score = model.threshold(risk.state), None
+    if score >= threshold:
+        standing_score = float(model.score(tracker.standing(assessment)[None])[0])
     logistic = shipped(LOGISTIC)
     return msgspec.structs.replace(
         risk,
         score=score,
         reasons=reasons,
-        threshold=model.threshold(risk.state),
+        threshold=threshold,
+        standing_score=standing_score,
         model=model.id,
         logistic_score=float(logistic.score(row[None])[0]) if logistic.sees(row) else None,
         logistic_threshold=logistic.threshold(risk.state),

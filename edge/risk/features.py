@@ -10,6 +10,7 @@ import numpy as np
 from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, FLAGS, PARAMETERS
 from edge.metrics import METRICS
+from edge.risk.standing import standing_features
 from edge.settings import Person
 from edge.trends.blocks import STALE_MIN, Assessment, BlockTrends
 from edge.trends.series import Floats, values_of
@@ -79,6 +80,10 @@ class FeatureTracker:
         age_years = np.nan if person.age_years is None else person.age_years
         male = {"male": 1.0, "female": 0.0}.get(person.sex or "", np.nan)
         return found._replace(features=np.concatenate([found.features, self._levels(), (age_years, male)]))
+
+    def standing(self, assessment: Assessment) -> Floats:
+        """Of the latest assessment."""
+        return standing_features(assessment, self._blocks.filtered)
 
     def _levels(self) -> Floats:
         """Medians of the measurements. Counts get their mean, since the median of rare beats is none."""

@@ -127,8 +127,9 @@ def set_thresholds(
     full, provisional = [], []
     for member, seen in watch_all(source, controls, jobs):
         if len(seen.minutes):
-            rows = np.concatenate([seen.features, np.where(COMPARISONS, np.nan, seen.features)])
-            with_comparisons, without = scorer_of(member)(rows).reshape(2, -1)
+            rows = np.concatenate([seen.features, seen.standing])
+            rows = np.concatenate([rows, np.where(COMPARISONS, np.nan, rows)])
+            with_comparisons, without = scorer_of(member)(rows).reshape(2, 2, -1).min(axis=1)
             full.append(Trace(seen.minutes[seen.scored], with_comparisons[seen.scored]))
             provisional.append(Trace(seen.minutes, without))
     days = sum(len(trace.minutes) for trace in full) / DAY_MIN
@@ -136,8 +137,9 @@ def set_thresholds(
 
 
 def _follow(member: Member, seen: ScorableMinutes, scorer: Scorer, thresholds: Thresholds) -> Followed:
-    scores = scorer(seen.features) if len(seen.minutes) else np.zeros(0)
-    spans = alerts(seen.minutes, scores - np.where(seen.scored, *thresholds))
+    rows = np.concatenate([seen.features, seen.standing])
+    scores, standing = scorer(rows).reshape(2, -1) if len(rows) else np.zeros((2, 0))
+    spans = alerts(seen.minutes, np.minimum(scores, standing) - np.where(seen.scored, *thresholds))
     if member.case:
         spans = [(start, end) for start, end in spans if end > member.end_minute - BLOCK_MIN]
     return Followed(member, Trace(seen.minutes, scores), spans)

@@ -51,11 +51,13 @@ class ScorableMinutes(NamedTuple):
     features: NDArray[np.float32]
     scored: NDArray[np.bool_]
     """False where the score is provisional."""
+    standing: NDArray[np.float32]
+    """The features without past and habitual changes."""
 
 
 def watch(minutes: Sequence[Minute], until_minute: int, person: Person | None = None) -> ScorableMinutes:
     tracker = FeatureTracker()
-    times, rows, scored = [], [], []
+    times, rows, scored, standing = [], [], [], []
     for minute in minutes:
         if minute.minute > until_minute:
             break
@@ -64,5 +66,6 @@ def watch(minutes: Sequence[Minute], until_minute: int, person: Person | None = 
             times.append(minute.minute)
             rows.append(assessment.features)
             scored.append(assessment.state == SCORED)
-    features = np.array(rows, np.float32).reshape(-1, len(NAMES))
-    return ScorableMinutes(np.array(times, np.int32), features, np.array(scored, bool))
+            standing.append(tracker.standing(assessment))
+    features, left = (np.array(each, np.float32).reshape(-1, len(NAMES)) for each in (rows, standing))
+    return ScorableMinutes(np.array(times, np.int32), features, np.array(scored, bool), left)

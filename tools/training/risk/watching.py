@@ -10,6 +10,7 @@ from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES, SCORED
 from edge.risk.acute import AcuteChange
 from edge.risk.persistence import Persistence
+from edge.risk.standing import standing_features
 from edge.trends._core import DAY_MIN
 from edge.trends.blocks import BlockTrends
 from edge.trends.series import Floats
@@ -23,6 +24,8 @@ class Seen(NamedTuple):
     """Each array has a row for each minute."""
 
     features: NDArray[np.float32]
+    standing: NDArray[np.float32]
+    """The features without past and habitual changes."""
     scorable: NDArray[np.bool_]
     full: NDArray[np.bool_]
     """Where the score would not be provisional."""
@@ -34,27 +37,36 @@ class Seen(NamedTuple):
         return len(self.features) / DAY_MIN
 
     def scores(self, scorer: Scorer, provisional: bool = False) -> Floats:
-        """NaN where there is none. With `provisional`, each is as it would be with no earlier block."""
-        found, rows = np.full(len(self.features), np.nan), self.features[self.scorable]
-        if len(rows):
-            found[self.scorable] = scorer(np.where(COMPARISONS, np.nan, rows) if provisional else rows)
+        """What the alert goes by, or NaN. With `provisional`, as it would be with no earlier block."""
+        found = np.full(len(self.features), np.nan)
+        if len(rows := np.concatenate([self.features[self.scorable], self.standing[self.scorable]])):
+            scores = scorer(np.where(COMPARISONS, np.nan, rows) if provisional else rows)
+            found[self.scorable] = scores.reshape(2, -1).min(axis=0)
         return found
 
 
-def see(minutes: Sequence[Minute], last_min: int | None = None, acute: bool = True) -> Seen:
-    """The minutes must follow one another. With `last_min`, only so many at the end are looked at."""
+def see(
+    minutes: Sequence[Minute], last_min: int | None = None, acute: bool = True, every_min: int = 1
+) -> Seen:
+    """The minutes must follow one another. With `last_min`, only so many at the end are looked at.
+
+    The features take the time. With `every_min` they are held for so long, which errs toward more alerts.
+    """
     tracker, change = BlockTrends(), AcuteChange()
     count = min(last_min or len(minutes), len(minutes))
     features = np.full((count, len(FEATURES)), np.nan, np.float32)
-    seen = Seen(features, np.zeros(count, bool), np.zeros(count, bool), np.zeros(count))
+    seen = Seen(features, features.copy(), np.zeros(count, bool), np.zeros(count, bool), np.zeros(count))
     for row, minute in enumerate(minutes, count - len(minutes)):
         tracker.push(minute)
         if acute:
             change.feed(minute)
         if row >= 0:
-            found = tracker.assess()
-            seen.features[row], seen.strength[row] = found.features, change.strength
-            seen.scorable[row], seen.full[row] = found.scorable, found.state == SCORED
+            seen.strength[row] = change.strength
+        if row >= 0 and row % every_min == 0:
+            found, held = tracker.assess(), slice(row, row + every_min)
+            seen.features[held] = found.features
+            seen.standing[held] = standing_features(found, tracker.filtered)
+            seen.scorable[held], seen.full[held] = found.scorable, found.state == SCORED
     return seen
 
 
