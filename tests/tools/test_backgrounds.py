@@ -67,7 +67,7 @@ def test_the_trial_alerts_when_the_box_does():
 def test_a_small_forest_tells_declines_on_patients_it_never_saw(monkeypatch, tmp_path):
     for name, count in (("PAIRS", 80), ("SIMULATED_PAIRS", 4), ("TREES", 20)):
         monkeypatch.setattr(forest, name, count)
-    grounds = forest.grounds([background("ltst", str(n), n) for n in range(4)])
+    grounds = forest.grounds([background("nsrdb", str(n), n) for n in range(4)])
     rows = forest.training_rows(Job(tmp_path, tmp_path), grounds)
     unseen = rows.folds == 0
     scores, is_case = forest.fit(rows, without_fold=0).score(rows.features[unseen]), rows.is_case[unseen]

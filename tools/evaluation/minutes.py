@@ -9,8 +9,9 @@ from edge.ecg.repolarisation import Repolarisation
 from edge.metrics import METRICS
 from edge.settings import Settings
 from tools.datasets.job import Job
-from tools.training.risk.records import WAVEFORMS, Background, series_of
+from tools.training.risk.records import Background, series_of
 
+WAVEFORMS = ("long", "ltst", "nsrdb", "edb")
 HOPS_MS = {"pr_ms": 30, "qrs_ms": 15, "qt_ms": 30}
 """A larger change from one minute to the next is a hop, unless the patient has just turned."""
 

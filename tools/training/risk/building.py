@@ -12,8 +12,10 @@ from edge.risk.model import DEFAULTS, LOGISTIC, imputed
 from edge.study import cards, published
 from edge.study.bedside import Thresholds, Trace, lowest_threshold
 from edge.study.statistics import auc_interval, share_interval
+from edge.study.synthetic import simulate_minutes
 from edge.study.thesis import PURPOSE
 from edge.study.trained import Trained
+from edge.trends._core import DAY_MIN
 from edge.trends.blocks import FEATURE_VERSION
 from edge.trends.series import Floats
 from tools.datasets.job import Job
@@ -21,26 +23,40 @@ from tools.training.risk import forest, trial
 from tools.training.risk.records import CREDITS, Background, backgrounds
 from tools.training.risk.watching import Scorer, Seen, see
 
-ALERTS_PER_DAY = 0.1
-_COMPOSED_IN_A_FOLD = 50
+ALERTS_PER_DAY = 0.2
+PROVISIONAL_ALERTS_PER_DAY = 0.35
+"""A score is provisional for only three hours of a stay, so this adds little to a day's alerts."""
+_COMPOSED_IN_A_FOLD = 25
+_SIMULATED_DAYS = 200
 
 Controls = list[tuple[int, Seen]]
-"""Each with its fold."""
+"""Each with its fold, or -1 if it is in none."""
+
+_see_sparsely = partial(see, acute=False, every_min=5)
 
 
-def threshold_controls(job: Job, grounds: Sequence[forest.Ground]) -> tuple[Controls, Controls]:
-    """The training patients as they are, and composed so that they have every kind of measurement."""
+def _composed_control(ground: forest.Ground, seed: int) -> Seen:
+    return _see_sparsely(trial.composed_minutes(ground, seed))
+
+
+def _simulated_control(index: int) -> Seen:
+    return _see_sparsely(simulate_minutes(forest.SIMULATED_SEED + 1, index, False))
+
+
+def threshold_controls(job: Job, grounds: Sequence[forest.Ground]) -> list[Controls]:
+    """The training patients' waveforms; controls composed from them; and fresh calibrated controls."""
     real, composed = Controls(), Controls()
     for fold, ground in enumerate(grounds):
-        series = [record.minutes for record in ground.records]
+        series = [record.minutes for record in ground.records if record.has_waveform]
         real += [(fold, seen) for seen in job.map(partial(see, acute=False), series, "real controls")]
-        one, seeds = partial(trial.composed_control, ground, acute=False), range(_COMPOSED_IN_A_FOLD)
-        composed += [(fold, seen) for seen in job.map(one, [1000 * (fold + 1) + n for n in seeds])]
-    return real, composed
+        seeds = [1000 * (fold + 1) + n for n in range(_COMPOSED_IN_A_FOLD)]
+        composed += [(fold, seen) for seen in job.map(partial(_composed_control, ground), seeds)]
+    simulated = job.map(_simulated_control, range(_SIMULATED_DAYS), "simulated controls")
+    return [real, composed, [(-1, seen) for seen in simulated]]
 
 
 def thresholds_on(groups: Sequence[Controls], scorer_without: Callable[[int], Scorer]) -> Thresholds:
-    """The lowest that keep every group within ALERTS_PER_DAY.
+    """The lowest that keep every group within its rate, for each day of being monitored.
 
     Any stretch could have been a stay's first, so every minute also serves for the provisional threshold.
     """
@@ -50,7 +66,9 @@ def thresholds_on(groups: Sequence[Controls], scorer_without: Callable[[int], Sc
         for fold, seen in controls:
             minutes = np.flatnonzero(seen.scorable if provisional else seen.full)
             traces.append(Trace(minutes, seen.scores(scorer_without(fold), provisional)[minutes]))
-        return lowest_threshold(traces, ALERTS_PER_DAY)
+        scored_days = sum(len(trace.minutes) for trace in traces) / DAY_MIN
+        rate = PROVISIONAL_ALERTS_PER_DAY if provisional else ALERTS_PER_DAY
+        return lowest_threshold(traces, rate * sum(seen.days for _, seen in controls) / scored_days)
 
     return Thresholds(*(max(lowest(group, state) for group in groups) for state in (False, True)))
 
@@ -72,9 +90,7 @@ def _tested(scorer: Scorer, thresholds: Thresholds, patients: trial.Patients) ->
     )
     figures = {
         "Threshold; when provisional": f"{thresholds.scored:.3f}; {thresholds.provisional:.3f}",
-        f"Alerts a patient-day in {real_days:.0f} days of real controls, most of them beat times alone": (
-            real_rate.text(2)
-        ),
+        f"Alerts a patient-day in {real_days:.1f} days of real waveforms": (real_rate.text(2)),
         f"Alerts a patient-day in {composed_days:.0f} days of composed controls": composed_rate.text(2),
         f"Of {len(caught)} semi-synthetic cases, % warned of {trial.LEAST_LEAD_MIN} minutes or more ahead": (
             share_interval(caught).percent()
@@ -102,13 +118,16 @@ def _card(name: str, origin: Origin, trained_on: str, figures: dict[str, str]) -
 
 
 def _forest_in_words(training: Sequence[Background]) -> str:
-    people = {record.patient for record in training}
-    shapes = sum(len(ground.shapes) for ground in forest.grounds(training))
+    used = [record for ground in forest.grounds(training) for record in ground.records]
+    people = {record.patient for record in used}
+    shaped = {record.patient for record in used if record.has_waveform}
     return (
-        f"{forest.PAIRS:,} controls composed from the real series of {len(people)} people, {shapes} of whom "
-        "give the beat's measurements, and the same again with a made-up decline laid on; and "
-        f"{forest.SIMULATED_PAIRS:,} cases and as many controls, simulated and calibrated to the thesis's "
-        f"Table 2. It is a forest of {forest.TREES} trees on all 62 features, each of which can only raise "
+        f"{forest.PAIRS:,} controls composed from the real series of {len(people)} people, "
+        f"{len(shaped)} of whom give the beat's measurements, and the same again with a made-up decline "
+        "laid on; and "
+        f"{2 * forest.SIMULATED_PAIRS:,} cases and {forest.SIMULATED_PAIRS:,} controls, simulated and "
+        "calibrated to the thesis's Table 2. "
+        f"It is a random forest of {forest.TREES} trees on all 62 features, each of which can only raise "
         "the score. A missing feature is given the value that is as common in cases as in controls. The "
         "figures are from other people's records."
     )
@@ -161,7 +180,7 @@ def build(job: Job) -> list[Trained]:
             "semi-synthetic",
             FEATURES,
             whole,
-            lambda fold: without[fold].score,
+            lambda fold: (whole if fold < 0 else without[fold]).score,
             _forest_in_words(training),
         ),
         finished(LOGISTIC, "published", terms, logistic, None, published.weights_in_words("the forest's")),

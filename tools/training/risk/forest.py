@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.optimize import minimize
+from scipy.special import expit
 from sklearn.ensemble import RandomForestClassifier
 
 from edge.events.minutes import Minute
 from edge.events.warnings import FEATURES
 from edge.risk.model import imputed
 from edge.study.synthetic import simulate_minutes
+from edge.trends._core import DAY_MIN
 from edge.trends.blocks import BlockTrends
 from edge.trends.series import Floats
 from tools.datasets.job import Job
@@ -22,13 +25,19 @@ from tools.training.risk.watching import COMPARISONS
 
 FOLDS = 4
 TREES = 100
-LEAVES = 128
-PAIRS = 2400
-SIMULATED_PAIRS = 1000
-_TRIED_FEATURES = 30
-"""At each split. Trees that may only rise do poorly with the usual square root of their number."""
+LEAVES = 48
+PAIRS = 600
+SIMULATED_PAIRS = 600
+SIMULATED_SEED = 2**24 + 1
+"""Above any that `study cohort --seed` takes, so that no user's cohort was trained on."""
+_TRIED_FEATURES = 8
+"""At each split."""
+_GROWN_FOR_EACH = 2
+_RIDGE = 3.0
 LENGTH_MIN = 480
-_PROVISIONAL_SHARE = 0.35
+_PROVISIONAL_SHARE = 0.25
+_PROVISIONAL_COPIES = 3
+"""Real backgrounds are also shown so often with no earlier block, where the simulated cases teach little."""
 _LAST_SHARE = 0.45
 """A case is shown to the forest in this last share of its decline."""
 _VISIBLE = {"qrs_ms": 5, "rr_share": 0.1, "st_ii_uv": 35, "st_v_uv": 35, "amplitude_share": 0.2, "pr_ms": 15}
@@ -105,11 +114,13 @@ def _pair(ground: Ground, rng: Generator) -> list[tuple[Floats, bool]]:
 
 
 def _simulated_pair(index: int) -> list[tuple[Floats, bool]]:
-    return [
-        (row, case)
-        for case, ends in ((False, (1260, 1320, 1380, 1440)), (True, (1425, 1430, 1435)))
-        for row in features_at(simulate_minutes(1, index, case)[-LENGTH_MIN - 120 :], ends).values()
-    ]
+    """A control at each hour, and two cases near their ends, which cost half as much each."""
+    well = features_at(simulate_minutes(SIMULATED_SEED, index, False), range(DAY_MIN, 360, -60))
+    rows = [(row, False) for row in well.values()]
+    for case in (2 * index, 2 * index + 1):
+        ill = simulate_minutes(SIMULATED_SEED, case, True)[-LENGTH_MIN:]
+        rows += [(row, True) for row in features_at(ill, range(DAY_MIN - 5, DAY_MIN - 50, -10)).values()]
+    return rows
 
 
 def _fold_rows(found: list[Ground], fold: int) -> Rows:
@@ -125,7 +136,8 @@ def _fold_rows(found: list[Ground], fold: int) -> Rows:
 
 def training_rows(job: Job, found: list[Ground]) -> Rows:
     parts = job.map(partial(_fold_rows, found), range(-1, len(found)), "laying declines")
-    return Rows(*map(np.concatenate, zip(*parts, strict=True)))
+    provisional = [part._replace(features=np.where(COMPARISONS, np.nan, part.features)) for part in parts[1:]]
+    return Rows(*map(np.concatenate, zip(*parts, *provisional * _PROVISIONAL_COPIES, strict=True)))
 
 
 def neutral(features: Floats, is_case: np.ndarray) -> Floats:
@@ -142,17 +154,40 @@ def neutral(features: Floats, is_case: np.ndarray) -> Floats:
     return np.array(found)
 
 
+def _weights(votes: Floats, is_case: np.ndarray) -> Floats:
+    """A ridge logistic regression on the trees' votes, with no weight below 0."""
+    votes = np.column_stack([np.ones(len(votes)), votes - votes.mean(axis=0)])
+    ridge = np.r_[0, np.full(votes.shape[1] - 1, _RIDGE)]
+
+    def loss(weights: Floats) -> tuple[float, Floats]:
+        logits = votes @ weights
+        value = np.logaddexp(0, logits).sum() - logits[is_case].sum() + ridge @ weights**2
+        return value, (expit(logits) - is_case) @ votes + 2 * ridge * weights
+
+    bounds = [(None, None), *[(0, None)] * (len(ridge) - 1)]
+    return minimize(loss, np.zeros(len(ridge)), jac=True, bounds=bounds, options={"maxiter": 100}).x[1:]
+
+
 def fit(rows: Rows, without_fold: int | None = None) -> Forest:
-    """Every feature is a size of change or a new rhythm, so the trees may only rise with each."""
+    """Every feature is a size of change or a new rhythm, so the trees may only rise with each.
+
+    Such a tree is ruled by its first split, and most add little to the others. So more are grown than are
+    kept, and each is kept as many times as it is worth.
+    """
     features, is_case, _ = (column[rows.folds != without_fold] for column in rows)
     imputation = neutral(features, is_case)
+    inputs = imputed(features, imputation)
     estimator = RandomForestClassifier(
-        TREES,
+        _GROWN_FOR_EACH * TREES,
         max_leaf_nodes=LEAVES,
         min_samples_leaf=8,
         max_features=_TRIED_FEATURES,
-        max_samples=0.5,
+        max_samples=0.25,
         monotonic_cst=[1] * len(FEATURES),
         random_state=1,
-    )
-    return Forest(estimator.fit(imputed(features, imputation), is_case), imputation)
+    ).fit(inputs, is_case)
+    grown = estimator.estimators_
+    weights = _weights(np.column_stack([tree.predict_proba(inputs)[:, 1] for tree in grown]), is_case)
+    kept = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(TREES) + 0.5) / TREES)
+    estimator.estimators_, estimator.n_estimators = [grown[index] for index in kept], TREES
+    return Forest(estimator, imputation)

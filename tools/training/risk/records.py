@@ -21,9 +21,12 @@ from edge.samples import Block, StreamInfo
 from edge.settings import Settings
 from edge.study.cohort import Series
 from edge.trends.flags import Flagger
+from tools.datasets.folds import is_sealed
 from tools.datasets.job import Job
 
-WAVEFORMS = ("long", "ltst", "nsrdb", "edb")
+WAVEFORMS = ("long", "ltst-st", "nsrdb", "edb")
+RATES = "rr/afdb"
+"""No long waveform has AF that comes and goes, so these beats lend their rates to composed patients."""
 ANNOTATORS = {"rr/nsrdb": "atr", "rr/ltdb": "atr", "rr/ltafdb": "atr", "rr/afdb": "qrs", "rr/chf2db": "ecg"}
 CREDITS = """All are from PhysioNet (Goldberger et al., Circulation 101:e215, 2000).
 
@@ -34,9 +37,9 @@ CREDITS = """All are from PhysioNet (Goldberger et al., Circulation 101:e215, 20
 | Long Term ST | Jager et al., 2003 | ODC-By 1.0 |
 | European ST-T | Taddei et al., 1992 | ODC-By 1.0 |
 | MIT-BIH Normal Sinus Rhythm | Beth Israel Hospital's Arrhythmia Laboratory; G. B. Moody | ODC-By 1.0 |
-| MIT-BIH Long-Term; MIT-BIH Atrial Fibrillation | G. B. Moody and R. G. Mark | ODC-By 1.0 |
-| Long Term AF | Petrutiu, Sahakian and Swiryn; annotated by MEDICALgorithmics | ODC-By 1.0 |
-| Congestive Heart Failure RR Interval | R. Goldsmith, Columbia-Presbyterian Medical Center | ODC-By 1.0 |"""
+| MIT-BIH Atrial Fibrillation | G. B. Moody and R. G. Mark | ODC-By 1.0 |"""
+_LTST_PEOPLE = ("010", "025", "031", "044", "052")
+"""Those of `ltst`, on whom the tests lay declines."""
 _MEASURING = ("ecg", "rhythm", "fast_stage.py", "trends/flags.py", "events/minutes.py")
 
 
@@ -47,8 +50,9 @@ class Background(NamedTuple):
 
     @property
     def patient(self) -> str:
-        """`nsrdb` and `rr/nsrdb` are the same people."""
-        return f"{self.database.removeprefix('rr/')}/{self.path.name}"
+        """`nsrdb` and `rr/nsrdb` are the same people, and `ltst-st` has several stretches of each."""
+        name = self.path.name[2:5] if self.database == "ltst-st" else self.path.name
+        return f"{self.database.removeprefix('rr/')}/{name}"
 
     @property
     def has_waveform(self) -> bool:
@@ -56,8 +60,10 @@ class Background(NamedTuple):
 
     @property
     def held_out(self) -> bool:
-        """About half of the patients have no part in any fit or threshold."""
-        return zlib.crc32(self.patient.encode()) % 2 == 1
+        """These have no part in any fit or threshold. Of the smaller sets, they are about half."""
+        if self.database == "ltst-st":
+            return is_sealed(self.path) or self.path.name[2:5] in _LTST_PEOPLE
+        return self.database == "long" or zlib.crc32(self.patient.encode()) % 2 == 1
 
 
 def _measured(batches: Iterable[list[Event]]) -> Iterator[Minute]:
@@ -111,4 +117,4 @@ def series_of(job: Job, annotators: dict[str, str | None]) -> list[Background]:
 
 
 def backgrounds(job: Job) -> list[Background]:
-    return series_of(job, {**dict.fromkeys(WAVEFORMS), **ANNOTATORS})
+    return series_of(job, {**dict.fromkeys(WAVEFORMS), RATES: ANNOTATORS[RATES]})

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.events.minutes import Minute
 from edge.risk.acute import acute_alert
 from edge.risk.persistence import Persistence, risk_alert
 from edge.study.bedside import Thresholds
@@ -47,7 +48,7 @@ def warner_of(name: str, scorer: Scorer, thresholds: Thresholds) -> Warner:
 
 class Patients(NamedTuple):
     real: list[Seen]
-    """Untouched records. Most are beat times alone."""
+    """Untouched waveforms."""
     names: list[str]
     """The patient of each of those."""
     composed: list[Seen]
@@ -68,9 +69,12 @@ def rate_of(
     return ratio_interval(np.array(counts), np.array(days), np.array(names))
 
 
-def composed_control(ground: Ground, seed: int, acute: bool = True) -> Seen:
-    rng = np.random.default_rng([18, seed])
-    return see(compose(ground.shapes, ground.rates, COMPOSED_MIN, rng), acute=acute)
+def composed_minutes(ground: Ground, seed: int) -> list[Minute]:
+    return compose(ground.shapes, ground.rates, COMPOSED_MIN, np.random.default_rng([18, seed]))
+
+
+def _composed_control(ground: Ground, seed: int) -> Seen:
+    return see(composed_minutes(ground, seed))
 
 
 def _case(ground: Ground, seed: int) -> Seen:
@@ -83,9 +87,10 @@ def _case(ground: Ground, seed: int) -> Seen:
 def held_out_patients(job: Job, records: Sequence[Background]) -> Patients:
     unseen = [record for record in records if record.held_out]
     (ground,) = grounds(unseen, folds=1)
+    waveforms = [record for record in unseen if record.has_waveform]
     return Patients(
-        job.map(see, [record.minutes for record in unseen], "real controls"),
-        [record.patient for record in unseen],
-        job.map(partial(composed_control, ground), range(COMPOSED_CONTROLS), "composed controls"),
+        job.map(see, [record.minutes for record in waveforms], "real controls"),
+        [record.patient for record in waveforms],
+        job.map(partial(_composed_control, ground), range(COMPOSED_CONTROLS), "composed controls"),
         job.map(partial(_case, ground), range(CASES), "cases"),
     )
