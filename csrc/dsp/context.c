@@ -142,10 +142,10 @@ FB_WIDEST_VECTORS static void read_up_to(fb_context *context, const float *weigh
 }
 
 const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front, uint32_t skipped) {
-    const int64_t n_frames = front->n_bins / FB_FRAME_BINS;
+    const int64_t n_frames = fb_front_settled_bins(front) / FB_FRAME_BINS;
     if (skipped != context->skipped) memset(context, 0, sizeof *context), context->skipped = skipped;
     if (context->n_frames < n_frames - REACH_FRAMES) context->n_frames = n_frames - REACH_FRAMES;
     read_up_to(context, weights, front, n_frames);
-    context->n_frames = n_frames;
+    if (context->n_frames < n_frames) context->n_frames = n_frames;
     return &context->view;
 }

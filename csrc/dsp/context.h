@@ -39,7 +39,7 @@ typedef struct {
 
 size_t fb_context_weight_count(void);
 
-/* Brings a context, which starts as zeros, up to the front's last whole frame. Bit i of `skipped` leaves lead i out;
+/* Brings a context, which starts as zeros, up to the front's last final frame. Bit i of `skipped` leaves lead i out;
  * one lead must be left. */
 const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front, uint32_t skipped);
 

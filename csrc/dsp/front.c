@@ -17,9 +17,14 @@
 #define SPIKE_REACH 5  /* samples to either side that a spike disturbs once it is smoothed */
 #define SETTLED_BINS 4 /* the envelope this many steps back no longer changes when a spike is cut out */
 
-/* Three pairs of zeros, -2 cos(2 pi f / 250): mains at 50 and 60 Hz, and 105 Hz to finish the low-pass. */
-static const float NOTCH[3] = {-0.618034f, -0.125581f, 1.752613f};
-#define NOTCH_GAIN (1.0f / ((2.0f + NOTCH[0]) * (2.0f + NOTCH[1]) * (2.0f + NOTCH[2])))
+#define GIANT_UV 5000.0f /* a spike that bends this much reaches further; no bend counts for more */
+#define GIANT_REACH 7
+#define UNCUT_UV 1000.0f /* a smaller spike that is not cut out yet misleads no one */
+#define UNCUT_BINS 3
+#define SAMPLE_LEAK (1.0f - FB_HIGHPASS_RAD_S / FB_RATE_HZ)
+
+/* Half of a symmetric filter, from its middle. Its zeros lie at 50 and 60 Hz, and at 105 Hz to finish the low-pass. */
+static const float LOWPASS[FB_FILTER_DELAY + 1] = {0.22159112f, 0.18253242f, 0.10379884f, 0.10287318f};
 
 #define SAMPLE(ring, at) (ring)[(at) & (FB_RING - 1)]
 #define BIN(ring, bin) (ring)[(bin) & (FB_BIN_RING - 1)]
@@ -46,13 +51,40 @@ static inline fb_v4 bend_at(const fb_lead_group *group, int64_t at) {
     return fb_abs4(SAMPLE(group->sharp, at - 1) + SAMPLE(group->sharp, at + 1) - 2.0f * SAMPLE(group->sharp, at));
 }
 
-/* A pacemaker's spike bends far more sharply than its smoothed size allows a QRS to. It is replaced by a
- * straight line in the smooth signal, so that what is left is the heart's. Returns whether there may have been one. */
+/* Replaces a spike by a straight line in the smooth signal. The high-pass answers a spike with a tail of the same
+ * area, which after a giant one is taller than any QRS, so that is taken out too. */
+static void cut_spike(fb_lead_group *group, int64_t at, int reach, fb_i4 spike, int64_t n_samples) {
+    const float span = (float)(2 * reach), pull = 1.0f - SAMPLE_LEAK;
+    const fb_v4 from = SAMPLE(group->smooth, at - reach);
+    fb_v4 to = SAMPLE(group->smooth, at + reach), area = -0.5f * (span - 1.0f) * (from + to);
+    for (int i = 1 - reach; i < reach; i++) area += SAMPLE(group->smooth, at + i);
+    fb_v4 tail = fb_pick(spike, area * (pull / (1.0f + 0.5f * span * pull)), fb_splat(0.0f));
+    to += tail;
+    for (int i = 0; i < reach; i++) tail /= SAMPLE_LEAK;
+    for (int64_t later = at; later < n_samples + FB_FILTER_DELAY; later++) {
+        SAMPLE(group->sharp, later) += tail;
+        if (later >= at + reach && later < n_samples) SAMPLE(group->smooth, later) += tail;
+        if (later == n_samples + FB_FILTER_DELAY - 1) group->highpassed += tail * (1.0f - 0.5f * pull);
+        tail *= SAMPLE_LEAK;
+    }
+    for (int i = 1 - reach; i < reach; i++) {
+        const fb_v4 line = from + (to - from) * ((float)(i + reach) / span);
+        SAMPLE(group->smooth, at + i) = fb_pick(spike, line, SAMPLE(group->smooth, at + i));
+    }
+}
+
+static inline fb_v4 least_spike(const fb_lead_group *group) {
+    return fb_max4(fb_splat(SPIKE_UV), SPIKE_OVER_USUAL * group->usual_bend);
+}
+
+/* A pacemaker's spike bends far more sharply than its smoothed size allows a QRS to. It is cut out, so that what is
+ * left is the heart's. Returns whether there may have been one. */
 static int cut_spikes(fb_lead_group *group, int64_t bin, float bend_scale, int64_t *spike_at) {
     const int64_t first = FB_BIN * (bin - 2) + 1;
-    fb_v4 sharpest = fb_splat(0.0f), least = fb_max4(fb_splat(SPIKE_UV), SPIKE_OVER_USUAL * group->usual_bend);
+    fb_v4 sharpest = fb_splat(0.0f), least = least_spike(group);
     for (int64_t at = first; at < first + FB_BIN; at++) sharpest = fb_max4(sharpest, bend_at(group, at));
-    BIN(group->bends, bin) = sharpest - (1.0f - bend_scale) * fb_max4(sharpest - STEPPED_FROM_UV, fb_splat(0.0f));
+    const fb_v4 noted = fb_min4(sharpest, fb_splat(GIANT_UV));
+    BIN(group->bends, bin) = noted - (1.0f - bend_scale) * fb_max4(noted - STEPPED_FROM_UV, fb_splat(0.0f));
     group->usual_bend += BEND_PULL * (fb_min4(sharpest, least) - group->usual_bend);
     if (!fb_any(sharpest > least)) return 0;
     for (int64_t at = first; at < first + FB_BIN; at++) {
@@ -63,15 +95,22 @@ static int cut_spikes(fb_lead_group *group, int64_t bin, float bend_scale, int64
         }
         fb_i4 spike = (bend > least) & (bend > SPIKE_OVER_WAVE * (high - low));
         spike &= (bend >= bend_at(group, at - 1)) & (bend >= bend_at(group, at + 1));
-        if (fb_any(spike)) *spike_at = at;
-        BIN(group->bends, bin) = fb_pick(spike, sharpest, BIN(group->bends, bin));
-        fb_v4 from = SAMPLE(group->smooth, at - SPIKE_REACH), to = SAMPLE(group->smooth, at + SPIKE_REACH);
-        for (int i = 1 - SPIKE_REACH; i < SPIKE_REACH; i++) {
-            fb_v4 line = from + (to - from) * ((float)(i + SPIKE_REACH) / (2 * SPIKE_REACH));
-            SAMPLE(group->smooth, at + i) = fb_pick(spike, line, SAMPLE(group->smooth, at + i));
-        }
+        if (!fb_any(spike)) continue;
+        *spike_at = at;
+        BIN(group->bends, bin) = fb_pick(spike, noted, BIN(group->bends, bin));
+        cut_spike(group, at, fb_any(spike & (bend > GIANT_UV)) ? GIANT_REACH : SPIKE_REACH, spike, FB_BIN * (bin + 1));
     }
     return 1;
+}
+
+int64_t fb_front_settled_bins(const fb_front *front) {
+    const int64_t first = FB_BIN * (front->n_bins - 2) + 1, end = FB_BIN * front->n_bins + FB_FILTER_DELAY - 1;
+    for (const fb_lead_group *group = front->group; group < front->group + front->n_groups; group++) {
+        const fb_v4 least = fb_max4(least_spike(group), fb_splat(UNCUT_UV / front->bend_scale));
+        for (int64_t at = first; at < end; at++)
+            if (fb_any(bend_at(group, at) > least)) return front->n_bins - UNCUT_BINS + (at - first) / FB_BIN;
+    }
+    return front->n_bins;
 }
 
 static inline void take_envelope(fb_lead_group *group, int64_t bin) {
@@ -161,15 +200,12 @@ static inline fb_pace filter_group(fb_front *front, int g, const int32_t **count
             pace.out_left -= pace.in_left, pace.in_left = 0;
             continue;
         }
-        fb_v4 x = (area + highpassed * (float)pace.out_left) * front->area_scale;
-        SAMPLE(group->sharp, pace.n_samples + FB_FILTER_DELAY) = x;
-        for (int k = 0; k < 3; k++) {
-            const fb_v4 y = x + group->delay[k][0] * NOTCH[k] + group->delay[k][1];
-            group->delay[k][1] = group->delay[k][0];
-            group->delay[k][0] = x;
-            x = y;
-        }
-        SAMPLE(group->smooth, pace.n_samples++) = x * NOTCH_GAIN;
+        const int64_t at = pace.n_samples++;
+        SAMPLE(group->sharp, at + FB_FILTER_DELAY) = (area + highpassed * (float)pace.out_left) * front->area_scale;
+        fb_v4 smooth = LOWPASS[0] * SAMPLE(group->sharp, at);
+        for (int k = 1; k <= FB_FILTER_DELAY; k++)
+            smooth += LOWPASS[k] * (SAMPLE(group->sharp, at - k) + SAMPLE(group->sharp, at + k));
+        SAMPLE(group->smooth, at) = smooth;
         area = fb_splat(0.0f);
         pace.in_left -= pace.out_left, pace.out_left = front->out_span;
     }

@@ -20,7 +20,7 @@
 
 /* Four leads. Signals are in microvolts. */
 typedef struct {
-    fb_v4 uv_per_count, highpassed, area, delay[3][2];
+    fb_v4 uv_per_count, highpassed, area;
     fb_i4 last_count, gap, lost, holed, moved;
     fb_v4 usual_bend;
     fb_v4 median, mean;          /* of the envelope, over about a second */
@@ -57,6 +57,9 @@ void fb_front_init(fb_front *front, int64_t rate_num, int64_t rate_den, int n_le
 /* Reads frames of n_leads counts from *counts, and moves it on, until one step of the envelope is complete
  * (returns 1) or it reaches `end` (returns 0). Bit i of `ignored` makes lead i missing. */
 int fb_front_step(fb_front *front, const int32_t **counts, const int32_t *end, uint32_t ignored);
+
+/* How many steps are final. A pacemaker's spike is cut out up to three steps after it came. */
+int64_t fb_front_settled_bins(const fb_front *front);
 
 #define FB_LEAD(front, field, lead) ((front)->group[(lead) / FB_LANES].field[(lead) % FB_LANES])
 

@@ -215,7 +215,7 @@ def context_inputs(rate_num, rate_den, uv_per_count, const int32_t[:, ::1] count
         raise MemoryError
     fb_front_init(front, rate_num, rate_den, n_leads, &scales[0])
     while fb_front_step(front, &at, end, 0):
-        if front.n_bins == FB_FRAME_BINS * (frame + 2):  # a frame later, its spikes have been cut out
+        if front.n_bins == FB_FRAME_BINS * (frame + 3):  # two frames later, its spikes have been cut out
             for lead in range(n_leads):
                 fb_context_inputs(front, lead, frame, &inputs[lead, frame, 0])
             frame += 1

@@ -15,7 +15,7 @@ CHALLENGE = "challenge-2015"
 CHALLENGE_URL = "https://physionet.org/files/challenge-2015/1.0.0/training.zip"
 NOT_ON_PHYSIONET_AS_SUCH = {
     *("long", "formats", "rr/mvtdb", "cinc2017", "ohca-vf", "cpr", "code-blue"),
-    *("bidmc", "ltst-st", "cinc2021"),
+    *("bidmc", "ltst-st", "cinc2021", "ptbxl", "cinc2011", "perform", "af-hours"),
 }
 
 

@@ -1,5 +1,7 @@
 """The context network of csrc/dsp/context.c in PyTorch, and its training."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from numpy.random import Generator
@@ -24,20 +26,45 @@ RHYTHMS = 4
 WAVE_INPUTS = 5
 UNIT_UV = 100.0
 CROP_FRAMES = 400
-PRECISION = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 ARREST_WEIGHT = 1.8
 """A missed arrest costs more than a false alarm."""
 BATCH = {1: 7, 2: 12, 3: 1}
 """How many examples with each number of leads make a batch."""
 
 
+class _Layer(torch.autograd.Function):
+    """A causal convolution, rectified. With time first, each tap is one product of whole rows, and on layers
+    this narrow that takes two thirds of the time of PyTorch's own convolution."""
+
+    @staticmethod
+    def forward(ctx: Any, signal: Tensor, weight: Tensor, bias: Tensor, dilation: int) -> Tensor:
+        rows, taps, lag = signal.flatten(0, 1), weight.chunk(TAPS, 1)[::-1], dilation * signal.shape[1]
+        out = torch.addmm(bias, rows, taps[0].T)
+        for back in range(1, TAPS):
+            out[back * lag :].addmm_(rows[: -back * lag], taps[back].T)
+        out = out.relu_().unflatten(0, signal.shape[:2])
+        ctx.save_for_backward(rows, weight, out)
+        ctx.lag = lag
+        return out
+
+    @staticmethod
+    def backward(ctx: Any, above: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
+        (rows, weight, out), lag = ctx.saved_tensors, ctx.lag
+        slope, taps = (
+            torch.ops.aten.threshold_backward(above, out, 0).flatten(0, 1),
+            weight.chunk(TAPS, 1)[::-1],
+        )
+        below = slope @ taps[0]
+        for back in range(1, TAPS):
+            below[: -back * lag].addmm_(slope[back * lag :], taps[back])
+        of_taps = [slope[back * lag :].T @ rows[: len(rows) - back * lag] for back in reversed(range(TAPS))]
+        return below.unflatten(0, out.shape[:2]), torch.cat(of_taps, 1), slope.sum(0), None
+
+
 def _convolve(layers: nn.ModuleList, dilations: tuple[int, ...], signal: Tensor) -> Tensor:
-    """`signal` is examples by frames by channels."""
+    """`signal` is frames by examples by channels."""
     for place, (layer, dilation) in enumerate(zip(layers, dilations, strict=True)):
-        kernel = layer.weight.unflatten(1, (1, TAPS, -1)).permute(0, 3, 1, 2)
-        past = torch.cat([signal.new_zeros(len(signal), 2 * dilation, signal.shape[2]), signal], 1)
-        out = functional.conv2d(past[:, None].permute(0, 3, 1, 2), kernel, layer.bias, dilation=(1, dilation))
-        out = out.permute(0, 2, 3, 1).flatten(1, 2).relu()
+        out = _Layer.apply(signal, layer.weight, layer.bias, dilation)
         signal = signal + out if place else out
     return signal
 
@@ -69,25 +96,22 @@ class Context(nn.Module):
         noise."""
         inputs = torch.cat([group.flatten(0, 1) for group in groups])
         wave = functional.pad(inputs[..., :WAVE_INPUTS].flatten(1) / UNIT_UV, (FILTER_TAPS - WAVE_INPUTS, 0))
-        with torch.autocast("cpu", enabled=False):
-            sizes = self.filters(wave.unfold(1, FILTER_TAPS, WAVE_INPUTS).contiguous()).abs()
-        parts = (sizes, inputs[..., -2:-1] / UNIT_UV)
-        signal = torch.cat(
-            [*(part.to(PRECISION).log1p() for part in parts), 2 * inputs[..., -1:].to(PRECISION)], 2
-        )
+        sizes = self.filters(wave.unfold(1, FILTER_TAPS, WAVE_INPUTS).transpose(0, 1).contiguous()).abs()
+        bends, holes = inputs[..., -2:].transpose(0, 1).split(1, 2)
+        signal = torch.cat([(1 + sizes).log(), (1 + bends / UNIT_UV).log(), 2 * holes], 2)
         signal = _convolve(self.lead, LEAD_DILATIONS, signal)
         said, counts, joined = self.lead_head(signal), [len(group) * group.shape[1] for group in groups], []
         for group, leads, gates in zip(
-            groups, signal.split(counts), said[..., :GATES].split(counts), strict=True
+            groups, signal.split(counts, 1), said[..., :GATES].split(counts, 1), strict=True
         ):
             if group.shape[1] > 1:
-                trust = gates.unflatten(0, group.shape[:2]).softmax(1).to(leads.dtype)
-                leads = leads.unflatten(0, group.shape[:2]) * trust.repeat_interleave(LEAD_WIDTH // GATES, 3)
-                leads = leads.sum(1)
+                trust = gates.unflatten(1, group.shape[:2]).softmax(2)[..., None]
+                leads = (
+                    (leads.unflatten(2, (GATES, -1)).unflatten(1, group.shape[:2]) * trust).sum(2).flatten(2)
+                )
             joined.append(leads)
-        return self.head(_convolve(self.joint, JOINT_DILATIONS, torch.cat(joined))).float(), said[
-            ..., GATES
-        ].float()
+        logits = self.head(_convolve(self.joint, JOINT_DILATIONS, torch.cat(joined, 1)))
+        return logits.transpose(0, 1), said[..., GATES].T
 
 
 def _crop(example: Frames, rng: Generator) -> Frames:
@@ -132,8 +156,7 @@ def train(examples: list[Frames], held_out: int | None, steps: int) -> Weights:
         inputs = [torch.from_numpy(np.stack([e.inputs for e in group])).float() for group in groups]
         for group in inputs:
             group[..., :-1] *= torch.exp(0.12 * torch.randn(*group.shape[:2], 1, 1))
-        with torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == PRECISION):
-            logits, noise = net(inputs)
+        logits, noise = net(inputs)
         return (
             3 * _said_loss(logits[..., RHYTHMS], torch.from_numpy(np.stack([e.qrs for e in batch])))
             + _rhythm_loss(logits[..., :RHYTHMS], torch.from_numpy(np.stack([e.rhythm for e in batch])))

@@ -127,46 +127,62 @@ def read_rhythms(path: Path) -> Labelled:
     return unmarked(path.name, *read_signal(path), *_marked_rhythms(path))
 
 
+def to_and_fro(signal_uv: Signal) -> Signal:
+    """Makes ten seconds of noise long enough to be an example."""
+    return np.concatenate([signal_uv, signal_uv[::-1], signal_uv])
+
+
 def _hand_held(job: Job) -> list[Labelled]:
     """Living people. A strip that is too noisy to read may not show it."""
     folder, strips = job.folder("cinc2017"), []
     for row in csv.DictReader((folder / "LABELS.csv").read_text().splitlines()):
         if not is_sealed(folder / row["record"]):
             noisy = row["label"] == "~"
-            alive = Rhythm(-9, 99, BEATING | STANDSTILL * noisy)
-            strip = unmarked(row["record"], *read_signal(folder / row["record"]), alive)
+            alive = Rhythm(-9, 199, BEATING | STANDSTILL * noisy)
+            rate_hz, signal_uv = read_signal(folder / row["record"])
+            strip = unmarked(row["record"], rate_hz, to_and_fro(signal_uv) if noisy else signal_uv, alive)
             strips.append(replace(strip, noisy=noisy or None))
     return strips
 
 
-def _looped(path: Path) -> Labelled:
-    """A ten-second 12-lead ECG, repeated from one marked beat to another."""
+def looped(
+    name: str, rate_hz: float, signal_uv: Signal, peaks: NDArray[np.int64], labels: NDArray[np.str_]
+) -> Labelled:
+    """A short ECG, repeated from just before its first beat to just before its last."""
+    first, last = peaks[[0, -1]] - int(0.09 * rate_hz)
+    piece = signal_uv[first:last]
+    piece = piece - np.linspace(0, 1, len(piece))[:, None] * (piece[-1] - piece[0])
+    repeats = 1 + int(60 * rate_hz / len(piece))
+    beats = (peaks[:-1] - first + len(piece) * np.arange(repeats)[:, None]).ravel()
+    # The beat that opens each round has the interval of the last.
+    opening = labels[0] if labels[0] == labels[-1] else UNKNOWN
+    tiled = np.tile([opening, *labels[1:-1]], repeats)
+    return Labelled(name, rate_hz, np.tile(piece, (repeats, 1)).astype(np.float32), beats / rate_hz, tiled)
+
+
+def _read_ludb(path: Path) -> Labelled:
     record = wfdb.rdrecord(str(path))
     marks = wfdb.rdann(str(path), "ii")
     peaks = marks.sample[np.array(marks.symbol) == "N"]
-    first, last = peaks[0] - 25, peaks[-1] - 25
-    piece = 1000 * record.p_signal[first:last]
-    piece -= np.linspace(0, 1, len(piece))[:, None] * (piece[-1] - piece[0])
-    repeats = 1 + int(60 * record.fs / len(piece))
-    beats = (peaks[:-1] - first + len(piece) * np.arange(repeats)[:, None]).ravel()
     notes = " ".join(record.comments).lower()
     label = PACED if "ventricular pacing" in notes else UNKNOWN if "ventricular extra" in notes else CONDUCTED
-    signal_uv = np.tile(piece, (repeats, 1)).astype(np.float32)
-    return Labelled(f"ludb{path.name}", record.fs, signal_uv, beats / record.fs, np.full(len(beats), label))
+    return looped(f"ludb{path.name}", record.fs, 1000 * record.p_signal, peaks, np.full(len(peaks), label))
 
 
 def read_corpus(job: Job) -> dict[str, list[Labelled]]:
-    mitdb = job.records("mitdb")
+    mitdb, strips = job.records("mitdb"), _hand_held(job)
     excerpts = {f"sel{path.name}" for path in mitdb}
     qtdb = [p for p in job.records("qtdb") if p.name not in excerpts and p.with_suffix(".atr").exists()]
     return {
         "mitdb": [read_annotated(path, True) for path in mitdb],
         "svdb": [read_annotated(path, True) for path in job.records("svdb") if not is_sealed(path)],
         "vfdb": [read_rhythms(path) for path in job.records("vfdb")],
-        "cinc2017": _hand_held(job),
+        "af-hours": [read_annotated(path, True) for path in job.records("af-hours") if not is_sealed(path)],
+        "cinc2017": [strip for strip in strips if not strip.noisy],
+        "unreadable": [strip for strip in strips if strip.noisy],
         "qtdb": [read_annotated(path, True) for path in qtdb],
         "cudb": [read_annotated(path, False) for path in job.records("cudb")],
-        "ludb": [_looped(path) for path in job.records("ludb")],
+        "ludb": [_read_ludb(path) for path in job.records("ludb")],
     }
 
 

@@ -9,24 +9,27 @@ from tools.datasets.job import Job
 from tools.training.detector.arrests import arrested
 from tools.training.detector.corpus import ORGANISED, Labelled, Signal, read_corpus, read_noises
 from tools.training.detector.drawn import drawn_patient, drawn_pulses, drawn_test_signal
-from tools.training.detector.pacing import paced
-from tools.training.detector.rearrange import rearranged
+from tools.training.detector.machines import with_machine
+from tools.training.detector.pacing import paced, with_wideband_pulses
+from tools.training.detector.rearrange import hurried_plan, rearranged, varied_plan
 from tools.training.detector.reshape import qrs_uv, seen_otherwise, with_tall_waves
+from tools.training.detector.resting import read_resting
 from tools.training.detector.simulated import simulated_patient
-from tools.training.detector.spoil import other_leads, other_recorder, spoiled
+from tools.training.detector.spoil import other_leads, other_recorder, spoiled, with_empty_lead
 from tools.training.detector.unmarked import read_icu, read_ordinary
 
 Shares = dict[str, float]
 FOR_RHYTHM: Shares = {
-    "mitdb": 27, "svdb": 15, "qtdb": 4, "ludb": 8, "cudb": 5, "vfdb": 4, "icu": 12, "icu alarm": 10,
-    "ordinary": 4, "cinc2017": 3, "drawn": 3, "simulated": 3, "test": 1.5, "pulses": 0.5,
+    "mitdb": 21, "svdb": 12, "qtdb": 3, "af-hours": 0.5, "ludb": 4, "resting": 13, "bundle": 3.5,
+    "ectopic": 1.5, "cudb": 5.5, "vfdb": 4.5, "icu": 11, "icu alarm": 10, "ordinary": 4, "cinc2017": 2.5,
+    "unreadable": 2.2, "botched": 0.8, "drawn": 2.5, "simulated": 3, "test": 3.5, "pulses": 0.5,
 }  # fmt: skip
 FOR_BEATS: Shares = {
-    "mitdb": 36, "svdb": 25, "qtdb": 7, "ludb": 10, "cudb": 2, "icu": 10, "ordinary": 6,
-    "drawn": 5, "simulated": 4, "test": 2,
+    "mitdb": 32, "svdb": 22, "qtdb": 6, "af-hours": 1, "ludb": 5, "resting": 13, "bundle": 3, "ectopic": 2,
+    "cudb": 2, "icu": 9, "ordinary": 6, "drawn": 4, "simulated": 4, "test": 4,
 }  # fmt: skip
-FOR_CLASSES: Shares = {"mitdb": 48, "svdb": 44, "qtdb": 8}
-_AS_RECORDED = {"cudb", "vfdb", "cinc2017", "test", "pulses"}
+FOR_CLASSES: Shares = {"mitdb": 44, "svdb": 40, "qtdb": 7, "af-hours": 2, "ectopic": 7}
+_AS_RECORDED = {"cudb", "vfdb", "cinc2017", "unreadable", "botched", "test", "pulses"}
 LEAST_QRS_UV = 220
 """In the best lead. Anything much smaller cannot be told from P waves."""
 ALARM_S = 16.2
@@ -40,14 +43,14 @@ class Sources:
 
     @staticmethod
     def read(job: Job) -> "Sources":
-        records = read_corpus(job)
+        records = read_corpus(job) | read_resting(job)
         records["icu"] = read_icu(job)
         judged = [record for record in records["icu"] if record.rhythms]
         records["icu alarm"] = [record.cut(record.duration_s - 1.1 * ALARM_S, 1e9) for record in judged]
         records["ordinary"] = read_ordinary(job)
         records["pulses"] = [drawn_pulses(seed) for seed in range(40)]
         records["drawn"] = [drawn_patient(seed) for seed in range(300)]
-        records["test"] = [drawn_test_signal(seed) for seed in range(120)]
+        records["test"] = [drawn_test_signal(seed) for seed in range(400)]
         records["simulated"] = [simulated_patient(seed) for seed in range(160)]
         return Sources(records, read_noises(job))
 
@@ -65,6 +68,41 @@ def _excerpt(source: Labelled, length_s: float, rng: Generator) -> Labelled:
     return source.cut(start_s, start_s + length_s)
 
 
+def _in_other_leads(example: Labelled, kind: str, wild: bool, rng: Generator) -> Labelled:
+    signal_uv, n_leads = example.signal_uv, rng.choice([1, 2, 3], p=[0.42, 0.52, 0.06])
+    if kind == "test":  # its size says whether it counts
+        return replace(example, signal_uv=signal_uv[:, :n_leads])
+    if kind.startswith("icu"):  # what is known of it may show in one lead only
+        return replace(example, signal_uv=other_leads(signal_uv, signal_uv.shape[1], rng, 0.5, 0))
+    if kind == "unreadable":  # noise has no direction in time, and there are few such strips
+        copies = [np.roll(signal_uv[:: rng.choice([-1, 1])], rng.integers(200), 0) for _ in range(n_leads)]
+        signal_uv = np.hstack(copies)
+    example = replace(example, signal_uv=other_leads(signal_uv, n_leads, rng, 0.22 if wild else 0.5))
+    gain = LEAST_QRS_UV / qrs_uv(example).max() if len(example.beats_s) > 3 else 1
+    return replace(example, signal_uv=example.signal_uv * max(gain, 1))
+
+
+def _with_other_heart(
+    example: Labelled, kind: str, sources: Sources, length_s: float, rng: Generator
+) -> tuple[Labelled, bool]:
+    """Another rhythm, other waves, a pacemaker or a machine; and whether the heart stops."""
+    luck, size_uv = rng.random(), qrs_uv(example)
+    stopped = luck > 0.65 and kind != "bundle"
+    if stopped:
+        example = arrested(example, sources.records["cudb"] + sources.records["vfdb"], rng)
+    elif kind == "bundle" and luck < 0.6:
+        example = rearranged(example, hurried_plan(rng, length_s), length_s, rng) or example
+    elif luck < 0.3 and ORGANISED not in example.labels:
+        example = rearranged(example, varied_plan(rng, length_s), length_s, rng) or example
+    if rng.random() < 0.15 and not stopped:
+        example = with_tall_waves(example, rng)
+    if rng.random() < (0.18 if stopped else 0.08):
+        example = paced(example, rng)
+    elif rng.random() < 0.11:
+        example = with_machine(example, size_uv, stopped, rng)
+    return example, stopped
+
+
 def draw(
     sources: Sources, shares: Shares, length_s: float, rng: Generator, wild: bool = True
 ) -> tuple[Labelled, Labelled]:
@@ -74,33 +112,22 @@ def draw(
     """
     kind = rng.choice(list(shares), p=np.array(list(shares.values())) / sum(shares.values()))
     source = sources.records[kind][rng.integers(len(sources.records[kind]))]
-    example = _excerpt(source, length_s, rng)
-    n_leads = rng.choice([1, 2, 3], p=[0.42, 0.52, 0.06])
-    if kind.startswith("icu"):  # what is known of it may show in one lead only
-        n_leads = example.signal_uv.shape[1]
-        example = replace(example, signal_uv=other_leads(example.signal_uv, n_leads, rng, 0.5, 0))
-    else:
-        example = replace(
-            example, signal_uv=other_leads(example.signal_uv, n_leads, rng, 0.22 if wild else 0.5)
-        )
-    if len(example.beats_s) > 3 and not kind.startswith("icu"):
-        example = replace(example, signal_uv=example.signal_uv * max(LEAST_QRS_UV / qrs_uv(example).max(), 1))
+    example = _in_other_leads(_excerpt(source, length_s, rng), kind, wild, rng)
     if kind == "icu alarm":
         example = other_recorder(example, rng, 0.08)
         example = example.cut(example.duration_s - ALARM_S, 1e9)
         return example, example
-    luck, stopped = rng.random(), False
-    whole = wild and kind not in _AS_RECORDED and not example.unlabelled and not example.rhythms
-    if whole and luck < 0.3 and ORGANISED not in example.labels:
-        example = rearranged(example, length_s, rng) or example
-    elif whole and luck > 0.65:
-        example, stopped = arrested(example, sources.records["cudb"] + sources.records["vfdb"], rng), True
-    if whole and rng.random() < 0.15 and not stopped:
-        example = with_tall_waves(example, rng)
-    if whole and rng.random() < (0.18 if stopped else 0.08):
-        example = paced(example, rng)
-    if rng.random() < 0.15 and not stopped and example.noisy is not None:
+    has_beats, stopped = len(example.beats_s) > 3, False
+    size_uv = qrs_uv(example) if has_beats else np.zeros(1)
+    whole = wild and has_beats and kind not in _AS_RECORDED and not example.unlabelled and not example.rhythms
+    if whole:
+        example, stopped = _with_other_heart(example, kind, sources, length_s, rng)
+    if rng.random() < 0.15 and not stopped and example.noisy is not None and kind != "test":
         example = seen_otherwise(example, rng)
+    if len(size_uv) > 1 and size_uv.min() > LEAST_QRS_UV and rng.random() < (0.3 if kind == "test" else 0.05):
+        example = with_empty_lead(example, rng)
     example = other_recorder(example, rng)
-    chance = 0.3 if example.noisy is not False or not wild else 0.85 if stopped or luck < 0.3 else 0.7
+    if example.rate_hz > 220 and has_beats and rng.random() < (0.55 if kind == "test" else 0.03 * whole):
+        example = with_wideband_pulses(example, size_uv.max(), rng)
+    chance = 0.3 if example.noisy is not False or not wild or kind == "test" else 0.85 if stopped else 0.72
     return example, spoiled(example, sources.noises, rng, stopped) if rng.random() < chance else example

@@ -50,24 +50,39 @@ def drawn_patient(seed: int) -> Labelled:
 
 def drawn_test_signal(seed: int) -> Labelled:
     """Triangles as the standards for monitors draw them: of any size, width and rate, with or without a T
-    wave."""
-    rng, rate_hz = np.random.default_rng(seed), 360
-    offsets_s = np.arange(-40, 160) / rate_hz
-    signal_uv, beats_s = np.zeros((70 * rate_hz, 1), np.float32), [0.5]
-    for end_s in (20, 35, 50, 68):
-        width_s, rr_s = rng.uniform(0.04, 0.125), 60 / np.exp(rng.uniform(np.log(25), np.log(260)))
-        t_s = min(rng.uniform(0.17, 0.25), 0.5 * rr_s)
+    wave. Some stretches have none, or ones that are too small or too brief to count."""
+    rng, rate_hz = np.random.default_rng(seed), 500
+    offsets_s = np.arange(-55, 220) / rate_hz
+    signal_uv, beats_s, time_s = np.zeros(70 * rate_hz), [], 0.5
+    for end_s in (14, 28, 41, 55, 68):
+        width_s, rr_s = rng.uniform(0.038, 0.13), 60 / np.exp(rng.uniform(np.log(25), np.log(320)))
+        rr_s = rng.uniform(0.6, 1.1) if rng.random() < 0.35 else rr_s
+        size_uv, t_s = (
+            np.exp(rng.uniform(np.log(380), np.log(5500))),
+            min(rng.uniform(0.17, 0.25), 0.5 * rr_s),
+        )
         t_wave = np.cos(np.pi * np.clip((offsets_s - t_s) / min(0.18, 0.5 * rr_s), -0.5, 0.5))
-        beat = np.maximum(1 - np.abs(2 * offsets_s / width_s), 0)
-        beat += t_wave * rng.choice([0, 0, rng.uniform(0.2, 1.3)]) * (rr_s > 0.45)
-        beat *= np.exp(rng.uniform(np.log(700), np.log(3000)))
-        while beats_s[-1] + rr_s < end_s:
-            beats_s.append(beats_s[-1] + rr_s)
-            at = round(beats_s[-1] * rate_hz)
-            signal_uv[at - 40 : at + 160, 0] += beat
-    return Labelled(
-        f"test{seed}", rate_hz, signal_uv, np.array(beats_s[1:]), np.full(len(beats_s) - 1, CONDUCTED)
+        t_wave *= rng.choice([0, 0, rng.uniform(0.2, 1.3)]) * (rr_s > 0.45)
+        if not (counts := end_s < 20 or rng.random() < 0.75):
+            small, brief = (
+                (rng.uniform(50, 170), width_s),
+                (rng.uniform(300, 1300), rng.uniform(0.005, 0.013)),
+            )
+            (size_uv, width_s), t_wave = [(0, 1), (0, 1), small, brief][rng.integers(4)], 0 * t_wave
+        while time_s + rr_s < end_s:
+            time_s += rr_s
+            at = round(time_s * rate_hz)
+            away_s = np.abs(offsets_s + at / rate_hz - time_s)
+            signal_uv[at - 55 : at + 220] += size_uv * (np.maximum(1 - 2 * away_s / width_s, 0) + t_wave)
+            beats_s += [time_s] * counts
+    times_s = np.arange(len(signal_uv)) / rate_hz
+    signal_uv += (
+        rng.choice([0, 0, 0, 600]) * rng.random() * np.sin(2 * np.pi * rng.choice([50, 60]) * times_s)
     )
+    signal_uv += rng.choice([0, 0, 0, 5000]) * rng.random() * np.abs(times_s / 5 % 2 - 1)
+    leads_uv = signal_uv[:, None] + rng.normal(0, rng.uniform(0, 6), (len(signal_uv), 3))
+    labels = np.full(len(beats_s), CONDUCTED)
+    return Labelled(f"test{seed}", rate_hz, leads_uv.astype(np.float32), np.array(beats_s), labels)
 
 
 def drawn_pulses(seed: int) -> Labelled:

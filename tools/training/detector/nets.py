@@ -14,6 +14,7 @@ HEADS = 2
 VALUES = 32
 SAID = 48
 OUTPUTS = 8
+MOMENTUM = 0.95
 
 
 class Vote(nn.Module):
@@ -35,6 +36,25 @@ def flatten(net: nn.Module) -> Weights:
     return np.concatenate([part.detach().numpy().T.ravel() for part in net.parameters()])
 
 
+class Muon(torch.optim.Optimizer):
+    """Steps along the momentum made orthogonal. PyTorch's own needs bfloat16, which is often slow."""
+
+    def __init__(self, matrices: Sequence[Tensor], rate: float, decay: float) -> None:
+        super().__init__(matrices, {"lr": rate})
+        self._decay, self._momenta = decay, [torch.zeros_like(matrix) for matrix in matrices]
+
+    @torch.no_grad()
+    def step(self) -> None:
+        rate = self.param_groups[0]["lr"]
+        for matrix, momentum in zip(self.param_groups[0]["params"], self._momenta, strict=True):
+            step = matrix.grad.lerp(momentum.lerp_(matrix.grad, 1 - MOMENTUM), MOMENTUM)
+            step /= step.norm() + 1e-7
+            for _ in range(5):  # Newton-Schulz, for a matrix with fewer rows than columns
+                gram = step @ step.T
+                step = step.addmm(gram.addmm(gram, gram, beta=-4.775, alpha=2.0315), step, beta=3.4445)
+            matrix.mul_(1 - rate * self._decay).sub_(step, alpha=rate)
+
+
 def fit(
     net: nn.Module,
     loss_of_a_batch: Callable[[], Tensor],
@@ -46,7 +66,7 @@ def fit(
     rest = [part for part in net.parameters() if not any(part is matrix for matrix in hidden)]
     optimisers = [torch.optim.AdamW(rest, 3e-3 if hidden else 6e-3, weight_decay=decay, fused=True)]
     if hidden:
-        optimisers.append(torch.optim.Muon(hidden, 0.012, weight_decay=decay))
+        optimisers.append(Muon(hidden, 0.012, decay))
     schedules = [
         torch.optim.lr_scheduler.LambdaLR(
             each, lambda step: min(20 * (step + 1) / steps, 1.2 * (1 - step / steps), 1)

@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.random import Generator
 
-from tools.training.detector.corpus import PACED, Labelled, Signal
+from edge.bench.pacemaker import add_pulses
+from tools.training.detector.corpus import ORGANISED, PACED, Labelled, Signal
 from tools.training.detector.spoil import log_uniform
 
 
@@ -25,6 +26,38 @@ def _spike(rate_hz: float, rng: Generator) -> Signal:
     return np.where(offsets < width, 1.0 * (offsets >= 0), -recharge)
 
 
+def _unanswered_s(example: Labelled, rng: Generator) -> list[float]:
+    step_s, edges_s = rng.uniform(0.6, 1.1), [-rng.random(), *example.beats_s, example.duration_s + 0.7]
+    return [
+        at_s
+        for start_s, end_s in pairwise(edges_s)
+        for at_s in np.arange(start_s + step_s, end_s - 0.7, step_s)
+    ]
+
+
+def with_wideband_pulses(example: Labelled, qrs_uv: float, rng: Generator) -> Labelled:
+    """Pulses as a converter with no monitor's filter shows them: up to 700 mV, often with an overshoot."""
+    size_mv = log_uniform(rng, 1, 700)
+    pulse = {
+        "pace_mv": size_mv * rng.choice([-1, 1]),
+        "pace_ms": log_uniform(rng, 0.1, 2),
+        "overshoot_uv": min(280 * size_mv, 2200, 2.4 * qrs_uv) * rng.choice([0, rng.random(), 1]),
+        "overshoot_ms": rng.choice([4, 100, log_uniform(rng, 4, 100)]) * rng.uniform(0.85, 1.15),
+        "pace_pair_ms": rng.uniform(130, 270) * (rng.random() < 0.2),
+    }
+    if captured := rng.random() < 0.8:
+        before_s = rng.uniform(0.05, 0.12) + pulse["pace_pair_ms"] / 1000
+        onsets_s = np.array([*(example.beats_s - before_s), *_unanswered_s(example, rng)])
+    else:
+        onsets_s = np.arange(rng.random(), example.duration_s, rng.uniform(0.6, 1.1))
+    pulses_uv = np.zeros((len(example.signal_uv) + int(2 * example.rate_hz), 1))
+    add_pulses(pulses_uv, onsets_s[onsets_s > 0], pulse, example.rate_hz)
+    seen = rng.uniform(0.7, 1, example.signal_uv.shape[1]) * (np.ptp(example.signal_uv, axis=0) > 100)
+    signal_uv = example.signal_uv + (pulses_uv[: len(example.signal_uv)] * seen).astype(np.float32)
+    labels = np.where(captured & (example.labels != "V"), ORGANISED, example.labels)
+    return replace(example, signal_uv=signal_uv, labels=labels)
+
+
 def paced(example: Labelled, rng: Generator) -> Labelled:
     beats_s, labels = example.beats_s, example.labels
     driven = (labels == "V") if rng.random() < 0.3 else (labels != "V")
@@ -32,9 +65,7 @@ def paced(example: Labelled, rng: Generator) -> Labelled:
     atrial = not ventricular or rng.random() < 0.3
     spikes_s = [*(beats_s[driven] - rng.uniform(0.01, 0.11))] * ventricular
     spikes_s += [*(beats_s[driven] - rng.uniform(0.17, 0.26))] * atrial
-    step_s = rng.uniform(0.6, 1.1)
-    for start_s, end_s in pairwise([-rng.random(), *beats_s, example.duration_s + 0.7]):
-        spikes_s += [*np.arange(start_s + step_s, end_s - 0.7, step_s)]
+    spikes_s += _unanswered_s(example, rng)
     n_leads, shape = example.signal_uv.shape[1], _spike(example.rate_hz, rng)
     size_uv = log_uniform(rng, 200, 10_000) * rng.uniform(0.3, 1, n_leads) * rng.choice([-1, 1], n_leads)
     signal_uv, varies = example.signal_uv.copy(), rng.choice([0.02, 0.3])

@@ -13,11 +13,12 @@ _AFTER_S = 0.5
 _QRS_S = 0.07
 _P_ONLY = "p"
 _CONDUCTED = "c"
+Plan = list[tuple[float, float, str]]
+"""Each beat's time, interval and kind."""
 
 
-def _plan(rng: Generator, duration_s: float) -> list[tuple[float, float, str]]:
-    """Each beat's time, interval and kind."""
-    plan: list[tuple[float, float, str]] = []
+def varied_plan(rng: Generator, duration_s: float) -> Plan:
+    plan: Plan = []
     time_s, usual_s = rng.uniform(0.3, 1), 60 / rng.uniform(45, 130)
     rhythms = [
         "sinus",
@@ -64,6 +65,16 @@ def _plan(rng: Generator, duration_s: float) -> list[tuple[float, float, str]]:
                 plan.append((time_s, step_s, kind))
         rhythm = rng.choice(rhythms) if rhythm == "sinus" else "sinus"
     return [beat for beat in plan if beat[0] < duration_s - 0.6]
+
+
+def hurried_plan(rng: Generator, duration_s: float) -> Plan:
+    """Sinus tachycardia, flutter or fast AF. Conducted beats, however wide, seldom pass 155 a minute."""
+    rr_s, count = 60 / rng.uniform(95, 155), int(4 * duration_s)
+    steps_s = rr_s * rng.normal(1, 0.012, count)
+    if rng.random() < 0.5:
+        steps_s = 0.3 + rng.gamma(3, (rr_s - 0.28) / 3, count)
+    beats = zip(rng.random() + np.cumsum(steps_s), steps_s, strict=True)
+    return [(time_s, step_s, "N") for time_s, step_s in beats if time_s < duration_s - 0.6]
 
 
 def own_beats(source: Labelled, label: str, rng: Generator) -> list[Signal]:
@@ -130,7 +141,7 @@ def _ventricular(beats: list[Signal], offsets_s: Times, rng: Generator) -> list[
     return [beat - t_wave * beat.sum(0) for beat in wide]
 
 
-def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled | None:
+def rearranged(source: Labelled, plan: Plan, duration_s: float, rng: Generator) -> Labelled | None:
     usual = next(
         (kind for kind in (PACED, UNKNOWN) if 2 * np.sum(source.labels == kind) > len(source.labels)),
         CONDUCTED,
@@ -156,7 +167,7 @@ def rearranged(source: Labelled, duration_s: float, rng: Generator) -> Labelled 
         examples[kind] = [beat * after_p for beat in examples[kind]]
     signal_uv = np.zeros((int(duration_s * rate_hz), source.signal_uv.shape[1]), np.float32)
     beats = []
-    for time_s, step_s, kind in _plan(rng, duration_s):
+    for time_s, step_s, kind in plan:
         choices = examples.get(kind, examples["N"])
         beat = choices[rng.integers(len(choices))] * (p_wave if kind == _P_ONLY else 1)
         squeeze = min(1.0, (step_s / 0.75) ** 0.8)  # the QRS keeps its width at any rate

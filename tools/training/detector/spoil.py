@@ -30,6 +30,14 @@ def other_leads(
     return (signal_uv - np.nan_to_num(signal_uv[0])) @ mix
 
 
+def with_empty_lead(example: Labelled, rng: Generator) -> Labelled:
+    """A lead that is square to the heart's axis is all but flat in life."""
+    signal_uv, lead = example.signal_uv.copy(), rng.integers(example.signal_uv.shape[1])
+    rest_uv = rng.normal(0, log_uniform(rng, 1, 12), len(signal_uv))
+    signal_uv[:, lead] = signal_uv[:, lead] * rng.choice([0, 0.02]) + rest_uv
+    return replace(example, signal_uv=signal_uv)
+
+
 def other_recorder(example: Labelled, rng: Generator, stretch: float = 0.15) -> Labelled:
     """A little faster or slower, and at times behind a monitor's filter or at a low sample rate."""
     rate_hz, signal_uv = round(example.rate_hz * np.exp(rng.uniform(-stretch, stretch))), example.signal_uv

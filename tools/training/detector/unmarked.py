@@ -11,6 +11,7 @@ import numpy as np
 import sleepecg
 from scipy.ndimage import median_filter, uniform_filter1d
 
+from tools.datasets.folds import is_sealed
 from tools.datasets.icu_alarms import IcuAlarm, icu_alarms
 from tools.datasets.job import Job
 from tools.datasets.reference import Times, match
@@ -31,13 +32,13 @@ from tools.training.detector.corpus import (
 
 LENGTH_S = 120
 STRETCH_S = 5
-ORDINARY = ("ltst", "nsrdb", "long", "edb")
+ORDINARY = ("ltst", "nsrdb", "long", "edb", "bidmc", "perform")
 PIECES = 8
-"""How many pieces are taken from each of their records."""
+"""How many pieces are taken from each of their records, at most."""
 _TRUE = {"vt": VENTRICULAR, "vf": FIBRILLATION, "asystole": STANDSTILL}
 
 
-def _beats_s(lead_uv: Signal, rate_hz: float) -> Times:
+def beats_in(lead_uv: Signal, rate_hz: float) -> Times:
     """That detector marks a pacemaker's spike, so each mark is moved to the middle of its QRS."""
     lead_uv = np.nan_to_num(lead_uv).astype(float)
     try:
@@ -65,7 +66,7 @@ def _trusted(found: list[Times], start_s: float) -> Times | None:
 
 
 def _with_beats(record: Labelled, until_s: float, label: str) -> Labelled:
-    found = [_beats_s(lead, record.rate_hz) for lead in record.signal_uv.T]
+    found = [beats_in(lead, record.rate_hz) for lead in record.signal_uv.T]
     beats_s, unlabelled = [-9.0], []
     for start_s in range(0, LENGTH_S, STRETCH_S):
         trusted = _trusted(found, start_s) if start_s < until_s else None
@@ -94,8 +95,10 @@ def read_icu(job: Job) -> list[Labelled]:
 
 def read_ordinary(job: Job) -> list[Labelled]:
     pieces = []
-    for path in (path for database in ORDINARY for path in job.records(database)):
+    for path in (path for database in ORDINARY for path in job.records(database) if not is_sealed(path)):
         record = unmarked(path.name, *read_signal(path))
-        for start_s in np.linspace(0, record.duration_s, PIECES + 2)[1:-1]:
+        record = replace(record, signal_uv=record.signal_uv[:, :2])
+        count = min(int(record.duration_s / 2 / LENGTH_S), PIECES)
+        for start_s in np.linspace(0, record.duration_s, count + 2)[1:-1]:
             pieces.append(_with_beats(record.cut(start_s, start_s + LENGTH_S), LENGTH_S, ORGANISED))
     return [piece for piece in pieces if len(piece.beats_s) > LENGTH_S / 2]
