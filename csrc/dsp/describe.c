@@ -158,6 +158,19 @@ float fb_shared_p_wave(const fb_cut *cut, const fb_shape *shape, const fb_shape 
     return best;
 }
 
+/* How like the usual beat's start this shape's is. A beat that is conducted with aberrancy begins as usual and ends
+ * late, so its centre lies further on. */
+static float same_onset(const float *wave, const float *normal) {
+    float rises[2][16], best = 0.0f;
+    for (int i = 0; i < 16; i++) rises[0][i] = wave[-32 + 2 * i] - wave[-36 + 2 * i];
+    for (int i = 0; i < 8; i++) rises[1][i] = normal[-18 + 2 * i] - normal[-22 + 2 * i];
+    for (int lag = 0; lag <= 8; lag++) {
+        const float *own = rises[0] + lag, energy = fb_dot(own, own, 8) + fb_dot(rises[1], rises[1], 8);
+        best = fb_max(best, 2.0f * fb_dot(own, rises[1], 8) / (energy + 100.0f));
+    }
+    return best;
+}
+
 /* What tells an early atrial beat from a sinus rhythm that merely varies. */
 static float *put_prematurity(float *out, const fb_patient *patient, int64_t at) {
     const float since = fb_clip((float)(at - patient->last_at), 1.0f, 3.0f * FB_RATE_HZ);
@@ -236,7 +249,9 @@ void fb_describe_beat(const fb_patient *patient, const fb_front *front, const fb
         *out++ = closeness(usual->p_wave);
         *out++ = 0.5f * fb_log(0.1f + 10.0f * shape->unsteadiness);
         *out++ = 2.0f * p_wave;
-        put_prematurity(out, patient, cut->centre);
+        out = put_prematurity(out, patient, cut->centre);
+        *out++ = closeness(same_onset(kind, normal));
+        *out = 3.0f * (fb_exp(shape->earliness) + fb_exp(shape->pause) - 2.0f); /* 0 for a full compensatory pause */
     }
 }
 

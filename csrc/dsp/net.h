@@ -6,7 +6,7 @@
 #include <stddef.h>
 
 #define FB_BEAT_INPUTS 74   /* for each lead: is this peak a beat? */
-#define FB_CLASS_INPUTS 132 /* for each lead: what kind of beat? */
+#define FB_CLASS_INPUTS 134 /* for each lead: what kind of beat? */
 #define FB_OUTPUTS 8
 
 typedef struct {

@@ -13,7 +13,7 @@ from edge.ecg.network_file import Network, Weights, read_network
 from edge.samples import StreamInfo
 
 WEIGHTS_FILE = Path(str(resources.files("edge.models").joinpath("detector.npz")))
-INPUTS_VERSION = 2
+INPUTS_VERSION = 3
 CACHE_LINE = 64
 """Bytes. The widest vectors load much faster from weights that begin on one."""
 LEAD_DILATIONS = (1, 2, 4, 8, 16)

@@ -73,7 +73,7 @@ def fit(
         )
         for each in optimisers
     ]
-    progress, mean = trange(steps, leave=False, disable=steps < 500, mininterval=10), 0.0
+    progress, mean = trange(steps, leave=False, disable=None, mininterval=10), 0.0
     for step in progress:
         net.zero_grad()
         (loss := loss_of_a_batch()).backward()
