@@ -71,10 +71,10 @@ def gather(job: Job) -> list[Series]:
             odds = 0.3 + np.convolve(changes & ~af, np.ones(LENGTH) / LENGTH, "valid")
             starts = rng.choice(len(odds), 20_000, p=odds / odds.sum())
             found.append(Series(rr_s[kept], flags, af, ~flutter, starts, weight, fold_of(path.name)))
-    return [*found, *(_drawn(seed) for seed in range(DRAWN))]
+    return [*found, *(drawn_series(seed) for seed in range(DRAWN))]
 
 
-def _drawn(seed: int) -> Series:
+def drawn_series(seed: int) -> Series:
     """Fibrillation as simulators draw it: each interval independent of the last, above a refractory time."""
     rng, count = np.random.default_rng(seed), 10 * LENGTH
     least, shape = rng.uniform(0.4, 0.7), rng.uniform(2, 8)

@@ -32,7 +32,7 @@ BATCH = {1: 7, 2: 12, 3: 1}
 """How many examples with each number of leads make a batch."""
 
 
-class _Layer(torch.autograd.Function):
+class CausalLayer(torch.autograd.Function):
     """A causal convolution, rectified. With time first, each tap is one product of whole rows, and on layers
     this narrow that takes two thirds of the time of PyTorch's own convolution."""
 
@@ -64,7 +64,7 @@ class _Layer(torch.autograd.Function):
 def _convolve(layers: nn.ModuleList, dilations: tuple[int, ...], signal: Tensor) -> Tensor:
     """`signal` is frames by examples by channels."""
     for place, (layer, dilation) in enumerate(zip(layers, dilations, strict=True)):
-        out = _Layer.apply(signal, layer.weight, layer.bias, dilation)
+        out = CausalLayer.apply(signal, layer.weight, layer.bias, dilation)
         signal = signal + out if place else out
     return signal
 

@@ -84,7 +84,7 @@ class Training:
         return [frames_of(*draw(self.sources, FOR_RHYTHM, CONTEXT_S, rng)) for _ in range(count)]
 
     @cached_property
-    def _intervals(self) -> list[af.Series]:
+    def intervals(self) -> list[af.Series]:
         return af.gather(self._job)
 
     def context(self, fold: int | None) -> Weights:
@@ -93,7 +93,7 @@ class Training:
         return self._kept("context", half, lambda: context.train(self._frames, half, steps))
 
     def af(self, fold: int | None) -> Weights:
-        return self._kept("af", fold, lambda: af.train(self._intervals, fold, self._count(AF_STEPS)))
+        return self._kept("af", fold, lambda: af.train(self.intervals, fold, self._count(AF_STEPS)))
 
     def _observe(self, pair: Pair, count: int, seed: int) -> tuple[beats.Examples, beats.Examples]:
         """Each patient is seen by a context network that never saw them, as at the bedside."""
