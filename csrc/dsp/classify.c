@@ -10,12 +10,6 @@
 #define VENTRICULAR_CHANCE 0.55f
 #define FUSION_CHANCE 0.25f
 #define EARLY_CHANCE 0.4f
-#define CONDUCTED_LOGIT 5.0f
-#define REPEATING_P 0.5f
-#define SAME_P 0.5f
-#define STEADY 0.07f      /* the mean change from one interval to the next, as a fraction */
-#define SINUS_SPREAD 0.2f /* how far an interval may lie from the resting one, as a fraction */
-#define ORDINARY_VT_SHARE 0.1f
 #define CLEAR_QUALITY 0.8f
 #define DOMINANT_SIMILARITY 0.9f
 #define LONG_KNOWN_BEATS 32
@@ -69,14 +63,6 @@ static float p_midway(const fb_detector *detector, const fb_shape *shape, int64_
     return best;
 }
 
-/* A shape that keeps the sinus node's time and has its P wave is conducted, however wide: bundle branch block. */
-static int is_conducted(const fb_patient *patient, const fb_cut *cut, const fb_shape *shape) {
-    const float lateness = fb_patient_log_ratio(patient, (float)(cut->centre - patient->last_at), patient->resting);
-    return patient->dominant && shape->count > RECHECK_BEATS && shape->p_wave > REPEATING_P &&
-           shape->unsteadiness < STEADY && fabsf(lateness) < SINUS_SPREAD &&
-           fb_shared_p_wave(cut, shape, patient->dominant) > SAME_P && shape->vt_share < ORDINARY_VT_SHARE;
-}
-
 /* Fills in FB_CLASSES chances. Returns the chance that the beat, if it is of the normal class, is an early one. */
 static float weigh_classes(fb_detector *detector, fb_shape *shape, const fb_match *dominant, const fb_match *own,
                            float p_wave, float *chances) {
@@ -95,7 +81,6 @@ static float weigh_classes(fb_detector *detector, fb_shape *shape, const fb_matc
     }
     fb_describe_beat(patient, &detector->front, cut, dominant, shape, own, p_wave, detector->rows);
     fb_consult(detector, detector->nets.class, FB_CLASS_INPUTS, detector->beat_trace, chances);
-    if (is_conducted(patient, cut, shape)) chances[FB_VENTRICULAR] -= CONDUCTED_LOGIT;
     fb_softmax(chances, FB_CLASSES);
     for (int c = 0; c < FB_CLASSES; c++) {
         shape->chances[c] += (chances[c] - shape->chances[c]) / fb_min((float)shape->count, 8.0f);

@@ -148,16 +148,6 @@ static float same_p_wave(const float *wave, const float *normal) {
     return best;
 }
 
-float fb_shared_p_wave(const fb_cut *cut, const fb_shape *shape, const fb_shape *usual) {
-    float best = 0.0f;
-    for (int k = 0; k < cut->n_leads; k++) {
-        const int lead = cut->leads[k];
-        if (usual->seen[lead])
-            best += cut->weight[lead] * same_p_wave(shape->wave[lead] + FB_BEFORE, usual->wave[lead] + FB_BEFORE);
-    }
-    return best;
-}
-
 /* How like the usual beat's start this shape's is. A beat that is conducted with aberrancy begins as usual and ends
  * late, so its centre lies further on. */
 static float same_onset(const float *wave, const float *normal) {

@@ -23,7 +23,5 @@ void fb_describe_view(const fb_view *view, const fb_cut *cut, float *rows);
 
 /* Fills in the cut's `bend_uv` and `spike`, which both descriptions need. */
 void fb_describe_spikes(const fb_front *front, fb_cut *cut);
-/* How like the usual shape's P wave this shape's is, from 0 to 1. */
-float fb_shared_p_wave(const fb_cut *cut, const fb_shape *shape, const fb_shape *usual);
 
 #endif

@@ -16,12 +16,6 @@
 #define ALONE_IN_NOISE FB_MS(6000)
 #define WATCHED_SILENCE FB_MS(12000) /* past the longest asystole limit */
 
-#define SEARCH_BACK_LOGIT (-1.5f)
-#define SEARCH_BACK_FROM 1.55f /* usual intervals since the last beat */
-#define SEARCH_BACK_TO 2.0f
-#define SEARCH_BACK_EARLIEST 0.6f
-#define RUNNING FB_MS(4000) /* a rhythm is running if it had a sure beat within this */
-
 #define EMPTY_SHARE 0.1f /* of the best lead's envelope at beats */
 #define EMPTY_UV 15.0f
 
@@ -49,7 +43,6 @@ int fb_detector_init(fb_detector *detector, int64_t rate_num, int64_t rate_den, 
 void fb_detector_relearn(fb_detector *detector, int vouched) {
     fb_patient_init(&detector->patient);
     detector->patient.to_vouch = vouched * VOUCHED_BEATS;
-    detector->runner_up = NO_PEAK;
     detector->machine = (fb_machine){0};
 }
 
@@ -87,7 +80,7 @@ const fb_view *fb_detector_view(fb_detector *detector) {
 }
 
 static int accept(fb_detector *detector, fb_peak peak, fb_event *beat) {
-    detector->pending = detector->runner_up = NO_PEAK;
+    detector->pending = NO_PEAK;
     if (!fb_classify(detector, peak, beat)) return 0;
     for (int k = 0; k < detector->cut.n_leads; k++) {
         const float *quality = detector->patient.quality;
@@ -108,20 +101,11 @@ static int follow_peaks(fb_detector *detector, fb_event *beat) {
     fb_peak peak, *pending = &detector->pending;
     if (fb_find_peak(detector, bin, &peak)) {
         peak.logit = fb_judge_peak(detector, peak);
+        if (peak.logit < 0.0f && peak.logit > FB_NO_BEAT && pending->at == FB_NEVER)
+            fb_machine_suspect(&detector->machine, patient, &detector->front, peak.at);
         if (peak.logit > fb_max(pending->logit, 0.0f)) *pending = peak;
-        else if (peak.logit > detector->runner_up.logit && (float)(peak.at - patient->last_at) > SEARCH_BACK_EARLIEST * patient->usual)
-            detector->runner_up = peak;
     }
-    if (pending->at != FB_NEVER) {
-        if (judged - pending->at >= WAIT) return accept(detector, *pending, beat);
-    } else if (detector->runner_up.logit > SEARCH_BACK_LOGIT && judged - detector->runner_up.at >= FB_MS(260)) {
-        /* Search back only within a rhythm that is running, so that a stopped heart gets no benefit of the doubt. */
-        float waited = (float)(judged - patient->last_at) / patient->usual;
-        if (waited > SEARCH_BACK_TO || patient->n_intervals < FB_INTERVALS || judged - patient->last_sure_at > RUNNING)
-            detector->runner_up = NO_PEAK;
-        else if (waited > SEARCH_BACK_FROM) return accept(detector, detector->runner_up, beat);
-    }
-    return 0;
+    return pending->at != FB_NEVER && judged - pending->at >= WAIT && accept(detector, *pending, beat);
 }
 
 static int is_lost(const fb_front *front) {

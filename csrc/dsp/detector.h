@@ -56,7 +56,7 @@ typedef struct {
     fb_cut cut;
     int main_lead;
     double time_offset_s;
-    fb_peak pending, runner_up; /* `at` is FB_NEVER when there is none */
+    fb_peak pending; /* `at` is FB_NEVER when there is none */
     fb_context context;
     int64_t odd_until, calm_until, viewed_at, spike_at, lost_bins;
     int best_lead, last_odd, last_repeated;

@@ -19,12 +19,14 @@ typedef struct {
     float period;                  /* in samples; 0 while there is no machine */
     int64_t past[FB_MACHINE_PAST]; /* where its blips lay or were due, the latest first */
     int n_missed;                  /* in a row */
-    int64_t sought_at;
+    int64_t sought_at, suspected_at;
 } fb_machine;
 
 /* After a beat of this shape: looks back for more of it, marching through older beats. Returns 1 if it is a machine. */
 int fb_machine_seek(fb_machine *machine, const fb_patient *patient, const fb_front *front, const fb_shape *shape,
                     const fb_cut *cut);
+/* The same for a peak that was judged to be no beat. */
+void fb_machine_suspect(fb_machine *machine, const fb_patient *patient, const fb_front *front, int64_t at);
 /* Call it for each step of the envelope. */
 void fb_machine_follow(fb_machine *machine, const fb_patient *patient, const fb_front *front);
 /* Whether the peak at the centre of the cut is the machine's. */

@@ -17,19 +17,13 @@
 #define ROUTINE_FROM 0.8f
 #define ROUTINE_TO 1.25f
 #define OVERDUE 1.7f
-#define T_WAVE_TO 0.6f
 
 #define ROUTINE_SIMILARITY 0.96f
 #define FAMILIAR_SIMILARITY 0.9f
-#define FAMILIAR_BEATS 3
 #define BEATING_CHANCE 0.95f
 #define BEATING_LOGIT 0.7f /* amid sure beats, a missed one does more harm than a false one: it looks like a pause */
-#define T_WAVE_LOGIT 2.0f /* against a peak in the time of the T wave, where the context network sees no QRS */
-#define CLEAN_CHANCE 0.2f
 #define PAST_T_WAVE FB_MS(420)
 #define SAME_QRS FB_MS(80)
-#define CYCLE FB_MS(800)
-#define STEEPEST_SHARE 0.75f
 #define ROUTINE_LOGIT 8.0f
 #define PLAIN_LOGIT 4.0f
 #define STRANGE_LOGIT 6.0f /* what the beat network must say of a new shape, to need no second opinion */
@@ -76,23 +70,6 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
     return 0;
 }
 
-/* In a clean signal of a beating heart, a wave that repeats and is the steepest of its cycle is the QRS, however
- * odd it looks to the networks. Paced and very wide complexes often do. */
-static int leads_its_cycle(const fb_detector *detector, const fb_view *view, const fb_match *match, fb_peak peak) {
-    const fb_patient *patient = &detector->patient;
-    const int lead = detector->best_lead;
-    if (view->rhythm[FB_BEATING] < BEATING_CHANCE || view->noise[lead] > CLEAN_CHANCE) return 0;
-    if (peak.at - patient->last_at < PAST_T_WAVE) return 0;
-    const float most = fb_envelope(&detector->front, lead, peak.bin) / STEEPEST_SHARE;
-    const int familiar = match->similarity >= FAMILIAR_SIMILARITY && match->shape->count >= FAMILIAR_BEATS;
-    /* Until a shape has been learned, a wave as steep as the beats so far stands in for one that repeats. */
-    const int learning = patient->dominant && patient->dominant->count < FAMILIAR_BEATS;
-    if (!familiar && !(learning && most > patient->level[lead])) return 0;
-    for (int64_t bin = peak.bin - CYCLE / FB_BIN; bin <= peak.bin + FB_LOOK_AHEAD_BINS; bin++)
-        if (fb_envelope(&detector->front, lead, bin) > most) return 0;
-    return 1;
-}
-
 /* A wide QRS has several peaks, and one of them is enough to ask about. */
 static int is_lesser_peak(const fb_detector *detector, fb_peak peak) {
     const float size = fb_envelope(&detector->front, detector->best_lead, peak.bin);
@@ -134,10 +111,5 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
     fb_describe_view(view, cut, detector->rows);
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
     const float logit = logits[0] + FB_LOGIT_SCALE * detector->rows[FB_BEAT_INPUTS - 1];
-    const fb_match *best = other.similarity > dominant.similarity ? &other : &dominant;
-    if (logit < PLAIN_LOGIT && leads_its_cycle(detector, view, best, peak)) return PLAIN_LOGIT;
-    const int in_t_wave = peak.at - patient->last_at < PAST_T_WAVE && waited < T_WAVE_TO;
-    if (in_t_wave && view->qrs < -STRANGE_LOGIT && view->rhythm[FB_BEATING] > BEATING_CHANCE)
-        return logit - T_WAVE_LOGIT;
     return logit + BEATING_LOGIT * (view->rhythm[FB_BEATING] > BEATING_CHANCE && patient->mean_logit > PLAIN_LOGIT);
 }

@@ -17,7 +17,7 @@ from tools.training.detector.corpus import (
     Rhythm,
     Signal,
 )
-from tools.training.detector.rearrange import own_beats, usual_label
+from tools.training.detector.rearrange import PEAK_S, own_beats, usual_label
 from tools.training.detector.spoil import log_uniform, oscillation, other_leads
 
 KINDS = {
@@ -26,10 +26,8 @@ KINDS = {
 }  # fmt: skip
 FINE_UV = 130
 """Fibrillation smaller than this, peak to peak, may as well be called asystole."""
-_PEAK_S = 0.28
-"""Where the R peak lies in what `own_beats` returns."""
 _V_FROM_S = 0.14
-"""And where a ventricular beat begins in it."""
+"""Where a ventricular beat begins in what `own_beats` returns."""
 
 
 def _recorded(
@@ -109,7 +107,7 @@ def _what_follows(
             60 / rng.uniform(102, 170) * rng.normal(1, rng.uniform(0, 0.03), int(3 * n / rate_hz))
         )
         shapes = [beat[int(_V_FROM_S * rate_hz) :] for beat in beats]
-        return _laid_out(shapes, times_s, n, rate_hz, rng), TACHYCARDIA, times_s + _PEAK_S - _V_FROM_S
+        return _laid_out(shapes, times_s, n, rate_hz, rng), TACHYCARDIA, times_s + PEAK_S - _V_FROM_S
     if kind == "vt" and (wave := _recorded(example, n, TACHYCARDIA, donors, rng)) is not None:
         return wave * log_uniform(rng, 600, 3000) * spread / _size_uv(wave, rate_hz), TACHYCARDIA, None
     if kind == "torsades":
@@ -124,7 +122,7 @@ def _what_follows(
         return wave * log_uniform(rng, 30, 350) * spread, STANDSTILL | FIBRILLATION, none
     beats = own_beats(example, usual_label(example), rng) if kind in ("p", "agonal") else []
     if beats and kind == "p":
-        offsets_s = np.arange(len(beats[0])) / rate_hz - _PEAK_S
+        offsets_s = np.arange(len(beats[0])) / rate_hz - PEAK_S
         atrial = np.clip((-0.07 - offsets_s) / 0.025, 0, 1)[:, None] * log_uniform(rng, 0.7, 3)
         times_s = np.cumsum(60 / rng.uniform(45, 130) * rng.normal(1, 0.02, int(2.5 * n / rate_hz)))
         return _laid_out([beat * atrial for beat in beats], times_s, n, rate_hz, rng), 0, none
@@ -134,7 +132,7 @@ def _what_follows(
         wide = np.column_stack([np.interp(at, np.arange(len(beat)), lead) for lead in beat.T])
         wide *= np.clip(at / rate_hz / 0.02, 0, 1)[:, None] * rng.uniform(0.4, 1.2)
         times_s = np.cumsum(rng.uniform(1.3, 4.5, int(n / rate_hz)))
-        return _laid_out([wide], times_s, n, rate_hz, rng), 0, times_s + (_PEAK_S - 0.19) * wider
+        return _laid_out([wide], times_s, n, rate_hz, rng), 0, times_s + (PEAK_S - 0.19) * wider
     return np.zeros((n, n_leads), np.float32), 0, none
 
 

@@ -39,6 +39,8 @@ EARLY_VALUES = 8
 FORGIVEN = 0.05
 """A floor under the chance of the right answer: amid a long atrial run, no timing shows that a beat is
 early."""
+CLASS_WEIGHTS = torch.tensor([1.0, 2.0, 1.0, 1.0])
+"""A missed ventricular beat costs more than a false one."""
 BATCH = 512
 
 
@@ -144,7 +146,7 @@ def train_classifier(examples: Examples, held_out: int | None, steps: int) -> We
         rows[..., :WAVE_INPUTS] += 0.3 * torch.randn(BATCH, 1, WAVE_INPUTS)
         logits, early = net(rows, n_leads), targets == EARLY
         classes = functional.cross_entropy(
-            logits[:, :EARLY], targets * (targets < EARLY), label_smoothing=0.005
+            logits[:, :EARLY], targets * (targets < EARLY), CLASS_WEIGHTS, label_smoothing=0.005
         )
         right = torch.sigmoid(logits[:, EARLY] * (2 * early - 1))
         known = early | ((targets == 0) & ~in_af)

@@ -29,6 +29,7 @@ FOR_BEATS: Shares = {
     "cudb": 2, "icu": 9, "ordinary": 6, "drawn": 4, "simulated": 4, "test": 4,
 }  # fmt: skip
 FOR_CLASSES: Shares = {"mitdb": 44, "svdb": 40, "qtdb": 7, "af-hours": 2, "ectopic": 7}
+FOR_CHANGES: Shares = {"mitdb": 35, "svdb": 35, "qtdb": 10, "resting": 15, "bundle": 5}
 _AS_RECORDED = {"cudb", "vfdb", "cinc2017", "unreadable", "botched", "test", "pulses"}
 LEAST_QRS_UV = 220
 """In the best lead. Anything much smaller cannot be told from P waves."""

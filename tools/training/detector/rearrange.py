@@ -8,7 +8,8 @@ from numpy.random import Generator
 from tools.datasets.reference import Times
 from tools.training.detector.corpus import CONDUCTED, PACED, UNKNOWN, Labelled, Signal
 
-_BEFORE_S = 0.28
+PEAK_S = 0.28
+"""Where the R peak lies in what `own_beats` returns."""
 _AFTER_S = 0.5
 _QRS_S = 0.07
 _P_ONLY = "p"
@@ -85,9 +86,9 @@ def own_beats(source: Labelled, label: str, rng: Generator) -> list[Signal]:
     if not len(found):
         return []
     first = rng.integers(max(len(found) - 12, 1))
-    before, after = int(_BEFORE_S * source.rate_hz), int(_AFTER_S * source.rate_hz)
+    before, after = int(PEAK_S * source.rate_hz), int(_AFTER_S * source.rate_hz)
     offsets_s = np.arange(-before, after) / source.rate_hz
-    start_s = -0.14 if label == "V" else -_BEFORE_S  # before an early beat lies another's T wave
+    start_s = -0.14 if label == "V" else -PEAK_S  # before an early beat lies another's T wave
     fade = np.clip(np.minimum(offsets_s - start_s, _AFTER_S - offsets_s) / 0.05, 0, 1)[:, None]
     beats: list[Signal] = []
     for at in np.rint(source.beats_s[found[first : first + 12]] * source.rate_hz).astype(int):
@@ -150,7 +151,7 @@ def rearranged(source: Labelled, plan: Plan, duration_s: float, rng: Generator) 
     if not examples["N"]:
         return None
     rate_hz = source.rate_hz
-    before = int(_BEFORE_S * rate_hz)
+    before = int(PEAK_S * rate_hz)
     offsets_s = (np.arange(len(examples["N"][0])) - before) / rate_hz
     t_wave = np.clip((offsets_s - 0.1) / 0.08, 0, 1)[:, None]
     if rng.random() < 0.15:  # tall T waves, up to 1.3 times the QRS

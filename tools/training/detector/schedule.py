@@ -15,9 +15,12 @@ from edge.ecg.network_file import Weights
 from tools.datasets.folds import CONTEXT_FOLDS, FOLDS, fold_of
 from tools.datasets.job import Job
 from tools.training.detector import af, beats, context, nets
-from tools.training.detector.draw import FOR_BEATS, FOR_CLASSES, FOR_RHYTHM, Sources, draw
+from tools.training.detector.corpus import Labelled
+from tools.training.detector.draw import FOR_BEATS, FOR_CHANGES, FOR_CLASSES, FOR_RHYTHM, Sources, draw
 from tools.training.detector.frames import Frames, frames_of
-from tools.training.detector.reshape import with_aberrancy
+from tools.training.detector.machines import with_machine
+from tools.training.detector.reshape import qrs_uv, with_aberrancy
+from tools.training.detector.takeover import taken_over, turned
 
 SETS = (None, *range(FOLDS))
 """The shipped weights, and the fold that each other set leaves out."""
@@ -29,7 +32,7 @@ HALF_CONTEXT_STEPS = 13_000
 AF_STEPS = 1500
 FIRST_ROUND = 600
 """Examples for the first beat and class networks, which gather those of the last round."""
-LAST_ROUND = 4500
+LAST_ROUND = 7000
 BEAT_STEPS = 12_000
 CLASS_STEPS = 4000
 EXAMPLE_S = 70
@@ -95,16 +98,27 @@ class Training:
     def af(self, fold: int | None) -> Weights:
         return self._kept("af", fold, lambda: af.train(self.intervals, fold, self._count(AF_STEPS)))
 
+    def _beat_example(self, kind: int, rng: np.random.Generator) -> Labelled:
+        """Half are wild, a quarter as recorded, and a quarter change in a way that only the past shows."""
+        if kind < 2:
+            return draw(self.sources, FOR_BEATS, EXAMPLE_S, rng)[1]
+        if kind == 2:
+            example = draw(self.sources, FOR_CLASSES, RECORDED_S, rng, wild=False)[1]
+            aberrant = "S" in example.labels and rng.random() < ABERRANT_SHARE
+            return with_aberrancy(example, rng) if aberrant else example
+        example = draw(self.sources, FOR_CHANGES, EXAMPLE_S, rng, wild=False)[1]
+        if len(example.beats_s) < 30 or example.rhythms or example.unlabelled:
+            return example
+        if (luck := rng.random()) < 0.5:
+            return taken_over(example, rng) if luck < 0.22 else turned(example, rng)
+        return with_machine(example, qrs_uv(example), False, rng)
+
     def _observe(self, pair: Pair, count: int, seed: int) -> tuple[beats.Examples, beats.Examples]:
         """Each patient is seen by a context network that never saw them, as at the bedside."""
         rng, peaks, classes = np.random.default_rng(seed), [], []
         sets = [np.concatenate([self.context(half), *pair]) for half in range(CONTEXT_FOLDS)]
         for place in range(self._count(count)):
-            wild = place % 3 > 0
-            shares, length_s = (FOR_BEATS, EXAMPLE_S) if wild else (FOR_CLASSES, RECORDED_S)
-            example = draw(self.sources, shares, length_s, rng, wild)[1]
-            if not wild and "S" in example.labels and rng.random() < ABERRANT_SHARE:
-                example = with_aberrancy(example, rng)
+            example = self._beat_example(place % 4, rng)
             seen = beats.observe(example, sets[fold_of(example.name) % CONTEXT_FOLDS])
             peaks.append(seen[0])
             classes.append(seen[1])
