@@ -22,8 +22,12 @@
 #define FAMILIAR_SIMILARITY 0.9f
 #define BEATING_CHANCE 0.95f
 #define BEATING_LOGIT 0.7f /* amid sure beats, a missed one does more harm than a false one: it looks like a pause */
-#define PAST_T_WAVE FB_MS(420)
 #define SAME_QRS FB_MS(80)
+#define FAMILIAR_BEATS 3
+#define CLEAN_CHANCE 0.2f
+#define PAST_T_WAVE FB_MS(420)
+#define CYCLE FB_MS(800)
+#define STEEPEST_SHARE 0.75f
 #define ROUTINE_LOGIT 8.0f
 #define PLAIN_LOGIT 4.0f
 #define STRANGE_LOGIT 6.0f /* what the beat network must say of a new shape, to need no second opinion */
@@ -70,12 +74,21 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
     return 0;
 }
 
-/* A wide QRS has several peaks, and one of them is enough to ask about. */
-static int is_lesser_peak(const fb_detector *detector, fb_peak peak) {
-    const float size = fb_envelope(&detector->front, detector->best_lead, peak.bin);
-    for (int ahead = 2; ahead <= SAME_QRS / FB_BIN; ahead++)
-        if (fb_envelope(&detector->front, detector->best_lead, peak.bin + ahead) > size) return 1;
-    return detector->pending.logit > FB_SURE_LOGIT;
+/* In a clean signal of a beating heart, a wave that repeats and is the steepest of its cycle is the QRS, however
+ * odd it looks to the networks. Paced and very wide complexes often do. */
+static int leads_its_cycle(const fb_detector *detector, const fb_view *view, const fb_match *match, fb_peak peak) {
+    const fb_patient *patient = &detector->patient;
+    const int lead = detector->best_lead;
+    if (view->rhythm[FB_BEATING] < BEATING_CHANCE || view->noise[lead] > CLEAN_CHANCE) return 0;
+    if (peak.at - patient->last_at < PAST_T_WAVE) return 0;
+    const float most = fb_envelope(&detector->front, lead, peak.bin) / STEEPEST_SHARE;
+    const int familiar = match->similarity >= FAMILIAR_SIMILARITY && match->shape->count >= FAMILIAR_BEATS;
+    /* Until a shape has been learned, a wave as steep as the beats so far stands in for one that repeats. */
+    const int learning = patient->dominant && patient->dominant->count < FAMILIAR_BEATS;
+    if (!familiar && !(learning && most > patient->level[lead])) return 0;
+    for (int64_t bin = peak.bin - CYCLE / FB_BIN; bin <= peak.bin + FB_LOOK_AHEAD_BINS; bin++)
+        if (fb_envelope(&detector->front, lead, bin) > most) return 0;
+    return 1;
 }
 
 /* The cheapest judge that can be trusted decides: the dominant shape, then the beat network, and then the beat
@@ -103,13 +116,13 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
         fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
         const int familiar = fb_max(dominant.similarity, other.similarity) > FAMILIAR_SIMILARITY;
         if (logits[0] > (familiar ? FB_SURE_LOGIT : STRANGE_LOGIT)) return logits[0];
-        const int expected = waited >= OVERDUE || (familiar && peak.at - patient->last_at > PAST_T_WAVE);
-        if (logits[0] < -FB_SURE_LOGIT && !expected) return logits[0];
-        if (is_lesser_peak(detector, peak) && (logits[0] < 0.0f || detector->pending.logit > logits[0])) return logits[0];
+        if (logits[0] < -FB_SURE_LOGIT && waited < OVERDUE) return logits[0];
     }
     const fb_view *view = fb_detector_view(detector);
     fb_describe_view(view, cut, detector->rows);
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
     const float logit = logits[0] + FB_LOGIT_SCALE * detector->rows[FB_BEAT_INPUTS - 1];
+    const fb_match *best = other.similarity > dominant.similarity ? &other : &dominant;
+    if (logit < PLAIN_LOGIT && leads_its_cycle(detector, view, best, peak)) return PLAIN_LOGIT;
     return logit + BEATING_LOGIT * (view->rhythm[FB_BEATING] > BEATING_CHANCE && patient->mean_logit > PLAIN_LOGIT);
 }

@@ -36,8 +36,6 @@ ODD_PROBABILITY = 0.05
 """A beat this likely to be ventricular does not end a run, unless its template is an ordinary one."""
 RECOGNISED = 0.75
 """The correlation at which a known template is still recognised under an artefact."""
-MARCHING_LOGIT = 3.0
-"""Noise hides a beat's shape, but one this sure is the patient's own, marching through it."""
 WEAK_LOGIT = 4.0
 """A weaker beat waits, since it may be the P wave of the next."""
 SURER_LOGIT = 2.0
@@ -80,7 +78,7 @@ class BeatJudge:
         self, found: Detection, hr_bpm: float | None, running: frozenset[str], settings: Settings
     ) -> BeatEvidence | None:
         """`running` holds the kinds of episode under way. None for what is no beat."""
-        believed = self._believes(found)
+        believed = found.beat_logit > BELIEVED_LOGIT
         if self._rejects(found, believed, "vf" in running):
             return None
         self._weigh_trust(found)
@@ -89,7 +87,7 @@ class BeatJudge:
         by_pacemaker = settings.patient.paced and found.dominant and found.template_vt_share < SUSPECT
         excused = vouched or found.paced or by_pacemaker
         label, ventricular = _origin(found, vouched, excused)
-        label = self._prematurity.label(label, rr_s, ventricular, "svt" in running)
+        label = self._prematurity.label(label, rr_s, "svt" in running)
         return BeatEvidence(
             found.time_s,
             "N" if label == "S" and "af" in running else label,
@@ -108,28 +106,14 @@ class BeatJudge:
             shape=Shape(found.template_id, found.template_beats, found.width_ms, found.size_uv),
         )
 
-    def _follows(self, found: Detection) -> bool:
-        return found.time_s - self._coverage.believed_s < RUNNING_S
-
-    def _believes(self, found: Detection) -> bool:
-        """The complexes of a tachycardia run together and so are less sure, but they repeat."""
-        if found.tachycardia > 0.5 and found.template_correlation > SAME_SHAPE and found.template_beats > 2:
-            return True
-        alone_in_noise = self._coverage.lately_noisy and not self._follows(found)
-        return found.beat_logit > (TRUSTED_LOGIT if alone_in_noise else BELIEVED_LOGIT)
-
     def _rejects(self, found: Detection, believed: bool, in_vf: bool) -> bool:
-        """A wave of fibrillation; a doubtful peak with no rhythm to belong to; or a P wave."""
+        """A wave of fibrillation, or a doubtful peak with no rhythm to belong to."""
         if in_vf and found.fibrillation > 0.5:
             return True
-        if not believed and found.size_uv > LARGEST_UV:
-            return True
-        if not believed and (
-            found.standstill + found.fibrillation > 0.5 or self._heart <= 0.5 or not self._follows(found)
-        ):
-            return True
-        unlike_a_beat = found.beat_logit < 0 and found.label in "NS" and not found.dominant
-        return unlike_a_beat and not self._coverage.lately_noisy
+        alone = found.time_s - self._coverage.believed_s >= RUNNING_S
+        return not believed and (
+            alone or found.standstill + found.fibrillation > 0.5 or found.size_uv > LARGEST_UV
+        )
 
     def _weigh_trust(self, found: Detection) -> None:
         if self._coverage.lately_noisy and found.time_s - self._coverage.believed_s > OVERDUE_S:
@@ -140,10 +124,7 @@ class BeatJudge:
         usual = found.dominant or found.dominant_correlation > SAME_SHAPE
         if not usual and found.tachycardia + found.fibrillation >= 0.5:
             return False
-        if vouched or (_is_known(found) and found.template_correlation > RECOGNISED):
-            return True
-        marching = found.beat_logit > MARCHING_LOGIT and found.template_vt_share < SUSPECT
-        return marching and self._coverage.lately_noisy
+        return vouched or (_is_known(found) and found.template_correlation > RECOGNISED)
 
 
 def _is_known(found: Detection) -> bool:

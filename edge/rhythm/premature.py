@@ -7,9 +7,6 @@ while the sinus node speeds up, when every beat does.
 from edge.events.beats import Label
 
 SVT_LONGEST_S = 0.66
-ABERRANT_PROBABILITY = 0.75
-"""In SVT, a beat that keeps the cycle is conducted, unless it is this likely to be ventricular."""
-SAME_CYCLE = 0.1
 ALTERNATES = 0.9
 """In atrial bigeminy, an interval is at most this share of the one before."""
 REPEATS = 0.05
@@ -29,11 +26,10 @@ class Prematurity:
         """The last two intervals between normal beats."""
         self._label: Label = "N"
 
-    def label(self, label: Label, rr_s: float | None, ventricular: float, in_svt: bool) -> Label:
+    def label(self, label: Label, rr_s: float | None, in_svt: bool) -> Label:
         rr_s, (last_s, second_s, third_s) = rr_s or 0.0, self._before_s
         if in_svt and 0 < rr_s < SVT_LONGEST_S:
-            aberrant = ventricular < ABERRANT_PROBABILITY and abs(rr_s - last_s) < SAME_CYCLE * rr_s
-            label = "S" if label == "N" or (label == "V" and aberrant) else label
+            label = "S" if label == "N" else label
         elif label == "S":
             steady = last_s and rr_s > max(UNHURRIED_S, STEADY * last_s, STEADY * second_s)
             label = "N" if steady or rr_s > ABRUPT * max(self._sinus_s) else "S"

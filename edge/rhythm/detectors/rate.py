@@ -15,9 +15,6 @@ MOST_DOUBTED = 0.25
 STALE_S = 12.0
 """Intervals outlast a gap, but after this long they no longer speak of the present rate."""
 LONGEST_RR_S = 10.0
-ORDINARY_PULL = 0.25
-UNDISTURBED = 1.15
-"""Ordinary beats that lie within this many of their usual intervals took no notice of what came between."""
 RUN_BEATS = 5
 """Ventricular beats in a row beyond these are a rhythm, and no longer premature beats."""
 
@@ -31,7 +28,6 @@ class RateDetector(Detector):
         self._crowded: deque[bool] = deque(maxlen=MAX_COUNTED)
         self._ventricular_s: deque[float] = deque()
         self._run = 0
-        self._ordinary_s, self._ordinary_rr_s, self._n_between = 0.0, 0.0, 0
         self.hr_bpm: float | None = None
         self.counted_s = findings.now_s
         """The last believed beat that ended an interval."""
@@ -54,7 +50,6 @@ class RateDetector(Detector):
         self._recent_s.appendleft(rr_s)
         self._doubted.appendleft(beat.doubted)
         self._crowded.appendleft(beat.crowded)
-        self._doubt_intruders(beat, rr_s)
         if not beat.doubted:
             self.counted_s = beat.time_s
         self.hr_bpm = hr_bpm = self._rate_bpm()
@@ -68,18 +63,6 @@ class RateDetector(Detector):
         fast = hr_bpm > limits.tachy_bpm or rr_s * limits.extreme_tachy_bpm < 60
         if fast or (present and ("tachy" in present or "extreme_tachy" in present)):
             self._check_fast(hr_bpm)
-
-    def _doubt_intruders(self, beat: BeatEvidence, rr_s: float) -> None:
-        """A true early beat resets the sinus node or blocks its next beat. Steps and pumps do neither."""
-        if not (beat.ordinary and beat.dominant):
-            self._n_between += 1
-            return
-        if not self._n_between:
-            self._ordinary_rr_s += ORDINARY_PULL * (rr_s - self._ordinary_rr_s)
-        elif beat.time_s - self._ordinary_s < UNDISTURBED * self._ordinary_rr_s:
-            for back in range(min(self._n_between + 1, len(self._doubted))):
-                self._doubted[back] = True
-        self._ordinary_s, self._n_between = beat.time_s, 0
 
     def second(self, time_s: float) -> None:
         if self._intervals_s and time_s - self.counted_s > STALE_S:

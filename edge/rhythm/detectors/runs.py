@@ -27,12 +27,6 @@ SLOWED = 0.9
 """A tachycardia is over at this share of the limit's rate."""
 WAVEFORM_LAG_S = 1.0
 """The waveform may bear a short run out this long after it."""
-BLURRED_PROBABILITY = 0.7
-"""Complexes that run together are missed. If the waveform is this sure, the run's length counts them."""
-BLURRED_BEAT_S = 0.3
-"""What each such complex is taken to last."""
-PAUSE_AFTER_S = 0.5
-"""The pause that follows a run is no part of it."""
 
 
 class Run:
@@ -64,7 +58,7 @@ class Run:
             self.clear()
         self._beats.append(beat)
         self.last_s, self._closed_s = beat.time_s, None
-        self._judge(beat.waveform, beat.time_s, limits)
+        self._judge(beat.waveform, limits)
 
     def state(self, now_s: float, silent_s: float, waveform: float, limits: Limits) -> None:
         """`silent_s` is the observed time since the last believed beat."""
@@ -72,52 +66,42 @@ class Run:
         if waited_s > _break_s(limits) + WAVEFORM_LAG_S * (self.start_s is None):
             self.clear()
         elif self.start_s is None:
-            self._judge(waveform, now_s, limits)
+            self._judge(waveform, limits)
 
     def clear(self) -> None:
         self._beats.clear()
         self.start_s = self._closed_s = None
         self._waveform = 0.0
 
-    def _is_blurred(self) -> bool:
-        return any(beat.label == "V" for beat in self._beats) and any(beat.doubted for beat in self._beats)
-
-    def _judge(self, waveform: float | None, now_s: float, limits: Limits) -> None:
+    def _judge(self, waveform: float | None, limits: Limits) -> None:
         """A beat that someone marked has no waveform, and is taken at its word."""
         self._waveform = 1.0 if waveform is None else max(waveform, 0.7 * self._waveform)
         run = list(self._beats)[-limits.vt_beats :]
-        if len(run) == limits.vt_beats:
-            # The longest interval is left out: it may be the run's slow start, or hide a beat.
-            intervals_s = sorted(later.time_s - earlier.time_s for earlier, later in pairwise(run))[:-1]
-            self.rate_bpm = 60 * len(intervals_s) / max(sum(intervals_s), 1e-3)
-            if self.start_s is not None:
-                if self.rate_bpm < SLOWED * limits.vt_bpm:
-                    self.clear()
-                return
-            chance = sum(
-                beat.ventricular * (DOUBTFUL_BEAT_WEIGHT if beat.doubted else 1) for beat in run
-            ) / len(run)
-            long = len(self._beats) >= limits.vt_beats + LONG_BEATS
-            abrupt = (
-                self._waveform > MIN_WAVEFORM_PROBABILITY
-                or not self._usual_s
-                or self.rate_bpm > ABRUPT * 60 / self._usual_s
-            )
-            plain = len(self._beats) >= limits.vt_beats + 2 * LONG_BEATS and chance > PLAIN_PROBABILITY
-            if (
-                (abrupt or plain)
-                and self.rate_bpm > limits.vt_bpm
-                and chance + self._waveform > (LONG_EVIDENCE if long else EVIDENCE)
-            ):
-                self.start_s = self._beats[0].time_s if long else run[0].time_s
-        elif self.start_s is None and self._waveform > BLURRED_PROBABILITY and self._is_blurred():
-            end_s = now_s if self._closed_s is None else self._closed_s
-            beat_s, pause_s = BLURRED_BEAT_S, PAUSE_AFTER_S
-            if len(run) > 2:  # enough were counted to show the run's own pace
-                beat_s = max(beat_s, min(later.time_s - earlier.time_s for earlier, later in pairwise(run)))
-                pause_s = max(pause_s, self._usual_s or 0)
-            if end_s - pause_s - run[0].time_s >= beat_s * (limits.vt_beats - 1):
-                self.start_s, self.rate_bpm = run[0].time_s, None
+        if len(run) < limits.vt_beats:
+            return
+        # The longest interval is left out: it may be the run's slow start, or hide a beat.
+        intervals_s = sorted(later.time_s - earlier.time_s for earlier, later in pairwise(run))[:-1]
+        self.rate_bpm = 60 * len(intervals_s) / max(sum(intervals_s), 1e-3)
+        if self.start_s is not None:
+            if self.rate_bpm < SLOWED * limits.vt_bpm:
+                self.clear()
+            return
+        chance = sum(beat.ventricular * (DOUBTFUL_BEAT_WEIGHT if beat.doubted else 1) for beat in run) / len(
+            run
+        )
+        long = len(self._beats) >= limits.vt_beats + LONG_BEATS
+        abrupt = (
+            self._waveform > MIN_WAVEFORM_PROBABILITY
+            or not self._usual_s
+            or self.rate_bpm > ABRUPT * 60 / self._usual_s
+        )
+        plain = len(self._beats) >= limits.vt_beats + 2 * LONG_BEATS and chance > PLAIN_PROBABILITY
+        if (
+            (abrupt or plain)
+            and self.rate_bpm > limits.vt_bpm
+            and chance + self._waveform > (LONG_EVIDENCE if long else EVIDENCE)
+        ):
+            self.start_s = self._beats[0].time_s if long else run[0].time_s
 
 
 def _break_s(limits: Limits) -> float:

@@ -30,6 +30,8 @@ AGAINST_USUAL = 97
 IRREGULARITY = 101
 EARLY_INPUTS = [75, *range(96, 101), 112, 115, 117, *range(120, 127), 129]
 """Places in the row that fb_describe_beat writes, in csrc/dsp/describe.c."""
+OWN_ANSWERS = [129, 131]
+"""How ventricular the last beat was, and the last minute."""
 IRREGULAR = 0.05
 """Intervals that change by a tenth, as the inputs scale them."""
 SHORT = -0.2
@@ -144,6 +146,8 @@ def train_classifier(examples: Examples, held_out: int | None, steps: int) -> We
         in_af = (rows[:, 0, IRREGULARITY] > IRREGULAR) & (rows[:, 0, AGAINST_USUAL] < SHORT)
         # Blurred waves keep the network from learning the few patients by heart.
         rows[..., :WAVE_INPUTS] += 0.3 * torch.randn(BATCH, 1, WAVE_INPUTS)
+        # Nor may it lean on its own last answers, or one wrong ventricular beat becomes a hundred.
+        rows[..., OWN_ANSWERS] *= torch.rand(BATCH, 1, 1) < 0.5
         logits, early = net(rows, n_leads), targets == EARLY
         classes = functional.cross_entropy(
             logits[:, :EARLY], targets * (targets < EARLY), CLASS_WEIGHTS, label_smoothing=0.005
