@@ -24,10 +24,8 @@ from edge.ecg.average import (
     well_spaced,
 )
 from edge.ecg.breathing import Breathing
-from edge.ecg.false_beats import moved_later, qrs_later_ms, without_doubles
 from edge.ecg.ischaemia import Ischaemia
 from edge.ecg.landmarks import Landmarks, Weights, delineate, irregularity_of
-from edge.ecg.lost_beats import intervals_with_missed_beat
 from edge.ecg.own_complex import PWave, QrsWidth, Reshaping
 from edge.ecg.posture import Fading, Steps, same_conduction
 from edge.ecg.repolarisation import Repolarisation, is_judged
@@ -119,20 +117,16 @@ class MinuteMeter:
         self._source = (strip.epoch, strip.info)
         if new_source or strip.relearned:
             self._forget_shape()
-        own = without_doubles(strip.beats) if strip.info else strip.beats
-        beats, first_new = (*self._recent, *own), len(self._recent)
+        beats, first_new = (*self._recent, *strip.beats), len(self._recent)
         quality = int(np.count_nonzero(strip.readable.any(axis=1))) / max(len(strip.readable), 1)
         paced = 2 * sum([beat.paced for beat in strip.beats]) > len(strip.beats)
         alike = _to_average(strip, beats, paced)
         latest = None
         if strip.info and quality >= MIN_QUALITY:
-            beats, latest = self._average_on_qrs(strip, beats, alike, first_new)
+            latest = self._average(strip, beats, alike)
         self._recent = beats[-8:]
-        lost = _after_lost_beats(strip, beats, latest)
-        part = _intervals(strip.minute, beats, first_new, lost)
+        part = _intervals(strip.minute, beats, first_new)
         self._parts.append(part)
-        lost_s = sum(beats[i].time_s - beats[i - 1].time_s for i in np.flatnonzero(lost) if i >= first_new)
-        quality = max(quality - lost_s / max(len(strip.readable), 1), 0.0)
 
         values: dict[str, Any] = {}
         shown: list[AveragedBeat] = []
@@ -217,24 +211,11 @@ class MinuteMeter:
         )
         return {"moved": moved, "fading": fading}
 
-    def _average_on_qrs(
-        self, strip: Strip, beats: tuple[Beat, ...], alike: NDArray[np.bool_], first_new: int
-    ) -> tuple[tuple[Beat, ...], Average | None]:
-        """This minute's average; and its beats, moved to their QRS if they were marked on the P wave."""
-        since_s = self._averaged_until_s
-        average = self._average(strip, beats, alike, since_s)
-        if average and (later_ms := qrs_later_ms(average)):
-            beats = (*beats[:first_new], *moved_later(beats[first_new:], alike[first_new:], later_ms))
-            average = self._average(strip, beats, alike, since_s)
-        return beats, average
-
-    def _average(
-        self, strip: Strip, beats: tuple[Beat, ...], alike: NDArray[np.bool_], since_s: float
-    ) -> Average | None:
+    def _average(self, strip: Strip, beats: tuple[Beat, ...], alike: NDArray[np.bool_]) -> Average | None:
         assert strip.info and strip.signal_uv is not None
         times_s = np.array([beat.time_s for beat in beats])
         until_s = strip.start_s + len(strip.signal_uv) / strip.info.rate_hz - _WAIT_S
-        whole = (times_s > max(since_s, strip.start_s + _LEAD_IN_S)) & (times_s <= until_s)
+        whole = (times_s > max(self._averaged_until_s, strip.start_s + _LEAD_IN_S)) & (times_s <= until_s)
         times_s = times_s[well_spaced(times_s, alike & whole)]
         self._averaged_until_s = until_s
         if len(times_s) < MIN_BEATS:
@@ -339,17 +320,8 @@ def _to_average(strip: Strip, beats: tuple[Beat, ...], paced: bool) -> NDArray[n
     return usual
 
 
-def _after_lost_beats(strip: Strip, beats: tuple[Beat, ...], average: Average | None) -> NDArray[np.bool_]:
-    """For each beat, whether the detector missed one just before it."""
-    lost = np.zeros(len(beats), bool)
-    if average and strip.info and strip.signal_uv is not None:
-        times_s = np.array([beat.time_s for beat in beats]) - strip.start_s
-        lost[1:] = intervals_with_missed_beat(strip.signal_uv, strip.info.rate_hz, times_s, average)
-    return lost
-
-
-def _intervals(minute: int, beats: tuple[Beat, ...], first_new: int, lost: NDArray[np.bool_]) -> _Part:
-    timed = [i for i in np.flatnonzero(~lost).tolist() if i >= first_new and beats[i].rr_ms]
+def _intervals(minute: int, beats: tuple[Beat, ...], first_new: int) -> _Part:
+    timed = [i for i in range(first_new, len(beats)) if beats[i].rr_ms]
     normal = [beats[i] for i in timed if i and beats[i].label == "N" and beats[i - 1].label == "N"]
     rr_ms = np.array([beats[i].rr_ms for i in timed], float)
     return _Part(

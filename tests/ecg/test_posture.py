@@ -1,6 +1,5 @@
-"""The body against the heart, and lost beats, on simulated patients."""
+"""The body against the heart, on simulated patients."""
 
-import msgspec
 import numpy as np
 import pytest
 
@@ -8,7 +7,7 @@ from edge.bench.scenario import Change
 from edge.ecg.meter import MinuteMeter
 from edge.events.alarms import Condition
 from edge.settings import Settings
-from tests.ecg.test_meter import minutes_of, shape, strips_of
+from tests.ecg.test_meter import minutes_of, strips_of
 
 MINUTE = 60 * 250
 
@@ -52,17 +51,6 @@ def test_slow_shrinking_is_an_electrode_and_a_collapse_is_not(halved_in_min, fad
     assert minutes_of(strips_of(30, spoil=shrink)[0])[-1].fading == fading
 
 
-def test_beats_that_the_detector_lost_lower_the_quality_and_not_the_rate():
-    strips, _ = strips_of(2)
-    beats = [beat for i, beat in enumerate(strips[1].beats) if i < 20 or i % 3]
-    timed = [
-        msgspec.structs.replace(beat, rr_ms=1000 * (beat.time_s - before.time_s))
-        for before, beat in zip([strips[0].beats[-1], *beats], beats, strict=False)
-    ]
-    minute = minutes_of([strips[0], msgspec.structs.replace(strips[1], beats=tuple(timed))])[-1]
-    assert minute.hr_bpm == pytest.approx(minutes_of(strips)[-1].hr_bpm, rel=0.04) and minute.quality < 0.7
-
-
 def test_a_level_below_a_coarse_converters_step_is_missing_and_not_zero():
     def coarsen(signal_uv):
         signal_uv[:] = 200 * np.round((signal_uv - np.median(signal_uv, axis=0)) / 200)
@@ -71,21 +59,8 @@ def test_a_level_below_a_coarse_converters_step_is_missing_and_not_zero():
     assert flat.st_ii_uv is None and flat.st_v_uv > 250
 
 
-@pytest.mark.parametrize("qrs_too", [False, True], ids=["in place of the QRS", "beside it"])
-def test_marks_on_the_p_wave_change_no_measurement(qrs_too):
-    def on_p(strip):
-        beats = []
-        for beat in strip.beats:
-            early = msgspec.structs.replace(beat, time_s=beat.time_s - 0.17)
-            if qrs_too and beat.rr_ms:
-                beats += [
-                    msgspec.structs.replace(early, rr_ms=beat.rr_ms - 170),
-                    msgspec.structs.replace(beat, rr_ms=170.0, dominant=False),
-                ]
-            else:
-                beats.append(early)
-        return msgspec.structs.replace(strip, beats=tuple(beats))
-
-    strips, _ = strips_of(3, start={"p_uv": 250})
-    plain, mended = minutes_of(strips)[-1], minutes_of(map(on_p, strips))[-1]
-    assert [mended.hr_bpm, *shape(mended)] == pytest.approx([plain.hr_bpm, *shape(plain)], abs=3)
+def test_a_tall_p_wave_is_no_beat_and_changes_no_interval():
+    plain, tall = (minutes_of(strips_of(3, start={"p_uv": p_uv})[0])[-1] for p_uv in (120, 400))
+    assert (tall.hr_bpm, tall.qrs_ms, tall.qt_ms) == pytest.approx(
+        (plain.hr_bpm, plain.qrs_ms, plain.qt_ms), abs=3
+    )

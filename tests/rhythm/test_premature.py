@@ -9,10 +9,10 @@ from edge.rhythm.premature import Prematurity
 from tests.patients import ecg
 
 
-def labels(intervals_s, given, in_svt=False, ventricular=0.0):
+def labels(intervals_s, given, in_svt=False):
     judge = Prematurity()
     beats = zip(given, intervals_s, strict=True)
-    return "".join(judge.label(label, rr_s, ventricular, in_svt) for label, rr_s in beats)
+    return "".join(judge.label(label, rr_s, in_svt) for label, rr_s in beats)
 
 
 @pytest.mark.parametrize(
@@ -34,10 +34,8 @@ def test_a_pattern_corrects_the_label(intervals_s, given, expected):
     assert labels(intervals_s, given) == expected
 
 
-def test_in_svt_a_wide_beat_is_conducted_only_if_it_keeps_the_cycle_and_is_not_surely_ventricular():
-    intervals_s = [0.4, 0.4, 0.3, 0.9]
-    assert labels(intervals_s, "NVVN", True, ventricular=0.6) == "SSVN"
-    assert labels(intervals_s, "NVVN", True, ventricular=0.9) == "SVVN"
+def test_in_svt_each_conducted_beat_that_keeps_up_is_early():
+    assert labels([0.4, 0.4, 0.3, 0.9], "NNVN", True) == "SSVN"
 
 
 def test_every_beat_of_a_long_svt_is_supraventricular_and_its_minutes_are_still_measured():

@@ -50,7 +50,8 @@ def test_leads_that_agree_give_the_beats_and_leads_that_do_not_give_none():
 
 def test_a_short_training_of_every_network_finds_the_beats_of_a_patient_it_never_saw(tmp_path):
     training, rng = Training(Job(Path(), tmp_path), tmp_path, scale=0.004), np.random.default_rng(0)
-    records = dict.fromkeys(FOR_RHYTHM, [drawn_patient(seed) for seed in range(20)])
+    patients = [drawn_patient(seed) for seed in range(20)]
+    records = {kind: list(patients) for kind in FOR_RHYTHM}
     records["test"] = [drawn_test_signal(0)]
     training.sources = Sources(records, {kind: rng.normal(size=9000) for kind in ("em", "ma", "bw")})
     training.intervals = [af.drawn_series(seed) for seed in range(4)]

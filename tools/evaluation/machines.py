@@ -1,6 +1,6 @@
 """Machines, steps and wide slow rhythms laid on real patients: things that repeat, and are not the heart.
 
-No network has learned from these drawings.
+The networks have learned from machines and wide rhythms too, which other code draws.
 """
 
 import zlib

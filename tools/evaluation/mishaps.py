@@ -18,13 +18,13 @@ from edge.samples import Block
 from edge.settings import Settings
 from tools.datasets.folds import held_out_weights, is_sealed
 from tools.datasets.job import Job
+from tools.evaluation.machines import LETHAL
 from tools.evaluation.play import Played
 from tools.training.detector.arrests import arrested
 from tools.training.detector.corpus import Labelled, Signal, read_annotated, read_noises, read_rhythms
 from tools.training.detector.reshape import seen_otherwise, with_tall_waves
 from tools.training.detector.spoil import spoiled
 
-LETHAL = ("asystole", "vf", "vt", "extreme_brady", "extreme_tachy")
 LENGTH_S = 90
 """Of each piece."""
 DUE_S = 10

@@ -7,7 +7,7 @@ from functools import partial
 
 from tools.datasets.folds import is_sealed
 from tools.datasets.job import Job
-from tools.evaluation import beats, strips
+from tools.evaluation import beats, resting, strips
 
 
 def run(job: Job) -> None:
@@ -20,3 +20,4 @@ def run(job: Job) -> None:
     job.show(
         "Sealed: hand-held strips", ["Strips", "Count", *strips.ALARMS], strips.hand_held(job, sealed=True)[0]
     )
+    job.show("Sealed: resting ECGs", resting.HEADER, resting.rows(job, sealed=True))
