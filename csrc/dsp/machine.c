@@ -7,6 +7,9 @@
 #define SUSPECT_EVERY FB_MS(2000)
 #define YOUNG_BEATS 12 /* a newer shape is sought at each of its beats */
 #define LEAST_BEATS 2 /* of a shape, before it is worth seeking */
+#define RECALLED FB_MS(3000) /* the stretch before the last own beat whose waves are each tried */
+#define LEAST_RECALLED_UV 30.0f
+#define SMALLER 0.6f            /* than the own beats' energy: a larger wave would have been taken for a beat */
 #define ORDINARY_VT_SHARE 0.05f /* the beats that it marches through must not be a ventricular rhythm's */
 #define STEP 2        /* samples between the places that are tried */
 #define MOST_HITS 80
@@ -208,8 +211,29 @@ void fb_machine_suspect(fb_machine *machine, const fb_patient *patient, const fb
     adopt(machine, &blip, front, at, &own);
 }
 
+/* A blip that was too small to pass for a beat beside the true ones has no shape yet. */
+static void recall(fb_machine *machine, const fb_patient *patient, const fb_front *front) {
+    const places own = own_beats(patient, front);
+    if (own.count < LEAST_MARCHING || front->pace.n_samples - own.at[0] > 2 * FB_MACHINE_ALONE) return;
+    for (int64_t bin = own.at[0] / FB_BIN; bin > (own.at[0] - RECALLED) / FB_BIN; bin--) {
+        const float *salience = front->salience, here = salience[bin & (FB_BIN_RING - 1)];
+        if (here <= salience[(bin - 1) & (FB_BIN_RING - 1)] || here < salience[(bin + 1) & (FB_BIN_RING - 1)]) continue;
+        float size_uv = 0.0f;
+        for (int lead = 0; lead < front->n_leads; lead++) size_uv = fb_max(size_uv, fb_envelope(front, lead, bin));
+        if (size_uv < LEAST_RECALLED_UV || llabs(distance(&own, fb_centre_of(bin))) < DISTURBS) continue;
+        const fb_blip blip = blip_at(front, fb_centre_of(bin));
+        float excess = 0.0f;
+        for (int g = 0; g < FB_GROUPS; g++)
+            excess += fb_sum4(blip.energy[g] - SMALLER * fb_load(patient->dominant->energy + g * FB_LANES));
+        if (excess < 0.0f && adopt(machine, &blip, front, fb_centre_of(bin), &own)) return;
+    }
+}
+
 void fb_machine_follow(fb_machine *machine, const fb_patient *patient, const fb_front *front) {
     const int64_t alone = front->pace.n_samples - patient->last_repeated_at;
+    const int64_t lost = front->pace.n_samples - patient->last_known_at;
+    if (!machine->period && lost >= FB_MACHINE_ALONE && lost < FB_MACHINE_ALONE + FB_BIN)
+        recall(machine, patient, front);
     if (!machine->period) return;
     const int reach = tolerance(machine->period) * (machine->n_missed ? 2 : 1);
     const int64_t due = machine->past[0] + (int64_t)(machine->period + 0.5f);

@@ -40,6 +40,8 @@ WEAK_LOGIT = 4.0
 """A weaker beat waits, since it may be the P wave of the next."""
 SURER_LOGIT = 2.0
 LONGEST_PR_S = 0.3
+CAPTURES_S = 0.15
+"""In a patient who is known to be paced, a wide beat this soon after a spike is the pacemaker's."""
 LARGEST_UV = 3000.0
 """The envelope of a QRS of about 10 mV. A doubtful peak that is larger is a hand on the electrodes."""
 
@@ -61,6 +63,9 @@ class BeatJudge:
     def __init__(self, coverage: Coverage) -> None:
         self._coverage, self._prematurity = coverage, Prematurity()
         self.vouching = Vouching()
+        self.spike_s = -1.0
+        """When the latest pacemaker spike came."""
+        self._begun = False
         self._trust, self._heart, self._tick_s = MOST_LOGIT, 1.0, 0.0
 
     @property
@@ -78,15 +83,22 @@ class BeatJudge:
         self, found: Detection, hr_bpm: float | None, running: frozenset[str], settings: Settings
     ) -> BeatEvidence | None:
         """`running` holds the kinds of episode under way. None for what is no beat."""
-        believed = found.beat_logit > BELIEVED_LOGIT
-        if self._rejects(found, believed, "vf" in running):
+        follows = self._begun and found.time_s - self._coverage.believed_s < RUNNING_S
+        alone_in_noise = self._coverage.lately_noisy and not follows
+        believed = found.beat_logit > (TRUSTED_LOGIT if alone_in_noise else BELIEVED_LOGIT)
+        if ("vf" in running and found.fibrillation > 0.5) or not (
+            believed or self._tolerates(found, follows)
+        ):
             return None
+        self._begun = True
         self._weigh_trust(found)
         rr_s, crowded = self._coverage.beat(found, believed)
         vouched = self.vouching.covers(found, believed, rr_s, hr_bpm, settings.limits.vt_bpm)
+        captured = settings.patient.paced and 0 < found.time_s - self.spike_s < CAPTURES_S
         by_pacemaker = settings.patient.paced and found.dominant and found.template_vt_share < SUSPECT
-        excused = vouched or found.paced or by_pacemaker
+        excused = vouched or found.paced or by_pacemaker or captured
         label, ventricular = _origin(found, vouched, excused)
+        label = "Q" if captured and label == "V" else label
         label = self._prematurity.label(label, rr_s, "svt" in running)
         return BeatEvidence(
             found.time_s,
@@ -100,20 +112,16 @@ class BeatJudge:
             waveform=found.tachycardia + found.fibrillation,
             ordinary=believed and ventricular < 0.5 and self._is_ordinary(found, vouched),
             dominant=found.dominant and label != "V",
-            paced=found.paced,
+            paced=label == "Q",
             p_wave=found.p_wave,
             p_midway=found.p_midway,
             shape=Shape(found.template_id, found.template_beats, found.width_ms, found.size_uv),
         )
 
-    def _rejects(self, found: Detection, believed: bool, in_vf: bool) -> bool:
-        """A wave of fibrillation, or a doubtful peak with no rhythm to belong to."""
-        if in_vf and found.fibrillation > 0.5:
-            return True
-        alone = found.time_s - self._coverage.believed_s >= RUNNING_S
-        return not believed and (
-            alone or found.standstill + found.fibrillation > 0.5 or found.size_uv > LARGEST_UV
-        )
+    def _tolerates(self, found: Detection, follows: bool) -> bool:
+        """A doubtful peak counts only inside a rhythm that is running."""
+        beating = found.standstill + found.fibrillation <= 0.5 and self._heart > 0.5
+        return follows and beating and found.size_uv <= LARGEST_UV
 
     def _weigh_trust(self, found: Detection) -> None:
         if self._coverage.lately_noisy and found.time_s - self._coverage.believed_s > OVERDUE_S:

@@ -71,6 +71,7 @@ class SignalEvidence:
 
     def spike(self, spike: Spike) -> None:
         self._arbiter.events.append(PaceSpike(spike.time_s))
+        self._judge.spike_s = spike.time_s
         self._rhythm.capture.spike(spike.time_s)
 
     def tick(self, tick: Tick) -> Vitals | None:

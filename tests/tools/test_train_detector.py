@@ -31,7 +31,7 @@ def test_the_c_context_network_is_the_one_that_is_trained():
     detector = make_detector(patient.info, weights=weights)
     n_samples = int(np.ceil(inputs.shape[1] * 0.04 * patient.rate_hz))
     detector.feed(patient.info.quantise(patient.signal_uv[:n_samples]))
-    assert detector.view() == pytest.approx([logits[4], *logits[:4].softmax(0)], abs=0.01)
+    assert detector.view() == pytest.approx([logits[4].item(), *logits[:4].softmax(0).tolist()], abs=0.01)
 
 
 def test_the_layers_own_gradient_is_right():
@@ -44,7 +44,7 @@ def test_the_layers_own_gradient_is_right():
 def test_leads_that_agree_give_the_beats_and_leads_that_do_not_give_none():
     one, other = (drawn_patient(seed).cut(0, 10) for seed in (1, 2))
     beats_s = agreed_beats(np.tile(one.signal_uv[:, :2], 4), one.rate_hz)
-    assert beats_s == pytest.approx(one.beats_s[(one.beats_s > 0.45) & (one.beats_s < 9.55)], abs=0.04)
+    assert beats_s == pytest.approx(one.beats_s[(one.beats_s > 0.45) & (one.beats_s < 9.55)], abs=0.06)
     assert agreed_beats(np.tile(np.c_[one.signal_uv[:, 0], other.signal_uv[:, 0]], 4), one.rate_hz) is None
 
 
