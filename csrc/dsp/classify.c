@@ -112,10 +112,13 @@ static void suspect(fb_detector *detector, fb_shape *shape, float interval, fb_e
 /* Waves of fibrillation match a shape by chance, but seldom twice running. A blip may half hide a true beat. */
 static void note_repeat(fb_detector *detector, const fb_shape *shape, const fb_match *dominant, const fb_match *own,
                         int64_t centre, int64_t interval) {
+    const fb_patient *patient = &detector->patient;
     const int repeats = own->similarity > REPEATED_SIMILARITY;
+    const int same = patient->shapes + patient->past[(patient->n_beats - 2) & (FB_PAST_BEATS - 1)].shape == shape;
+    const int twice = repeats && detector->last_repeated && (same || !detector->fibrillates_behind_machine);
     const int usual = dominant->shape && dominant->shape->count > LONG_KNOWN_BEATS &&
                       dominant->similarity > HALF_HIDDEN && !detector->fibrillates_behind_machine;
-    if (usual || shape->count > LONG_KNOWN_BEATS || (repeats && detector->last_repeated && interval < LONGEST_REPEAT))
+    if (usual || shape->count > LONG_KNOWN_BEATS || (twice && interval < LONGEST_REPEAT))
         detector->patient.last_repeated_at = centre;
     detector->last_repeated = repeats;
 }
