@@ -10,6 +10,8 @@ from edge.settings import Settings
 
 BELIEVED_LOGIT = 1.5
 """Odds of about five to one."""
+SURE_LOGIT = 3.0
+"""95 %. In noise, only a beat this sure starts a rhythm."""
 TRUSTED_LOGIT = 2.5
 """In noise, a rate is shown while the last few beats' mean logit is above this."""
 TRUST_PULL = 0.25
@@ -85,7 +87,7 @@ class BeatJudge:
         """`running` holds the kinds of episode under way. None for what is no beat."""
         follows = self._begun and found.time_s - self._coverage.believed_s < RUNNING_S
         alone_in_noise = self._coverage.lately_noisy and not follows
-        believed = found.beat_logit > (TRUSTED_LOGIT if alone_in_noise else BELIEVED_LOGIT)
+        believed = found.beat_logit > (SURE_LOGIT if alone_in_noise else BELIEVED_LOGIT)
         if ("vf" in running and found.fibrillation > 0.5) or not (
             believed or self._tolerates(found, follows)
         ):

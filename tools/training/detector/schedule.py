@@ -98,34 +98,29 @@ class Training:
     def af(self, fold: int | None) -> Weights:
         return self._kept("af", fold, lambda: af.train(self.intervals, fold, self._count(AF_STEPS)))
 
-    def _beat_example(self, kind: int, rng: np.random.Generator) -> tuple[Labelled, bool]:
-        """Half are wild, a quarter as recorded, and a quarter change in a way that only the past shows.
-
-        The beat network is not shown a wide rhythm that takes over, or it would count compressions as beats.
-        """
+    def _beat_example(self, kind: int, rng: np.random.Generator) -> Labelled:
+        """Half are wild, a quarter as recorded, and a quarter change in a way that only the past shows."""
         if kind < 2:
-            return draw(self.sources, FOR_BEATS, EXAMPLE_S, rng)[1], True
+            return draw(self.sources, FOR_BEATS, EXAMPLE_S, rng)[1]
         if kind == 2:
             example = draw(self.sources, FOR_CLASSES, RECORDED_S, rng, wild=False)[1]
             aberrant = "S" in example.labels and rng.random() < ABERRANT_SHARE
-            return with_aberrancy(example, rng) if aberrant else example, True
+            return with_aberrancy(example, rng) if aberrant else example
         example = draw(self.sources, FOR_CHANGES, EXAMPLE_S, rng, wild=False)[1]
         if len(example.beats_s) < 30 or example.rhythms or example.unlabelled:
-            return example, True
-        if (luck := rng.random()) < 0.22:
-            return taken_over(example, rng), False
-        return turned(example, rng) if luck < 0.5 else with_machine(
-            example, qrs_uv(example), False, rng
-        ), True
+            return example
+        if (luck := rng.random()) < 0.5:
+            return taken_over(example, rng) if luck < 0.22 else turned(example, rng)
+        return with_machine(example, qrs_uv(example), False, rng)
 
     def _observe(self, pair: Pair, count: int, seed: int) -> tuple[beats.Examples, beats.Examples]:
         """Each patient is seen by a context network that never saw them, as at the bedside."""
         rng, peaks, classes = np.random.default_rng(seed), [], []
         sets = [np.concatenate([self.context(half), *pair]) for half in range(CONTEXT_FOLDS)]
         for place in range(self._count(count)):
-            example, teaches_peaks = self._beat_example(place % 4, rng)
+            example = self._beat_example(place % 4, rng)
             seen = beats.observe(example, sets[fold_of(example.name) % CONTEXT_FOLDS])
-            peaks += [seen[0]] * teaches_peaks
+            peaks.append(seen[0])
             classes.append(seen[1])
         return beats.Examples.join(peaks), beats.Examples.join(classes)
 
