@@ -8,6 +8,7 @@
 #define SMALLEST_UV 12.0f /* the envelope of a QRS of about 50 µV */
 #define SPIKE_REMNANT_UV 30.0f /* what is left of a spike that was cut out */
 #define DWARFED 0.3f      /* a peak this much smaller than one that follows within 160 ms is its P wave */
+#define OUTDONE 0.75f     /* and so is one this much smaller, unless the networks are sure of it */
 #define EARLY_SHARE 0.22f /* of the beats' level, that a peak must reach in the time of the T wave */
 #define DUE_SHARE 0.1f    /* and when a beat is due. Once one is overdue, any peak is judged. */
 #define OWN_PEAK_SHARE 0.6f /* and to count as a peak of the best lead alone */
@@ -51,11 +52,11 @@ int fb_find_peak(const fb_detector *detector, int64_t bin, fb_peak *peak) {
 }
 
 /* A P wave is dwarfed by what follows it. */
-static int is_dwarfed(const fb_front *front, int lead, int64_t bin) {
+static int is_dwarfed(const fb_front *front, int lead, int64_t bin, float share) {
     float following = 0.0f;
     for (int ahead = 4; ahead <= FB_LOOK_AHEAD_BINS; ahead++)
         following = fb_max(following, fb_envelope(front, lead, bin + ahead));
-    return fb_envelope(front, lead, bin) < DWARFED * following;
+    return fb_envelope(front, lead, bin) < share * following;
 }
 
 /* Most peaks are P waves, T waves and ripples, too small in every lead to need the network. */
@@ -67,9 +68,9 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
     const float smallest_uv = llabs(peak.at - front->spike_at) < SAME_QRS ? SPIKE_REMNANT_UV : SMALLEST_UV;
     for (int lead = 0; lead < front->n_leads; lead++) {
         float least = waited > OVERDUE ? 0.0f : share * fb_min(patient->level[lead], patient->last_level[lead]);
-        if (fb_envelope(front, lead, peak.bin) <= fb_max(least, smallest_uv) || is_dwarfed(front, lead, peak.bin))
+        if (fb_envelope(front, lead, peak.bin) <= fb_max(least, smallest_uv) || is_dwarfed(front, lead, peak.bin, DWARFED))
             continue;
-        return fb_envelope(front, best, peak.bin) > 0.5f * patient->level[best] || !is_dwarfed(front, best, peak.bin);
+        return fb_envelope(front, best, peak.bin) > 0.5f * patient->level[best] || !is_dwarfed(front, best, peak.bin, DWARFED);
     }
     return 0;
 }
@@ -123,6 +124,7 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
     const float logit = logits[0] + FB_LOGIT_SCALE * detector->rows[FB_BEAT_INPUTS - 1];
     const fb_match *best = other.similarity > dominant.similarity ? &other : &dominant;
+    if (logit < PLAIN_LOGIT && is_dwarfed(&detector->front, detector->best_lead, peak.bin, OUTDONE)) return FB_NO_BEAT;
     if (logit < PLAIN_LOGIT && leads_its_cycle(detector, view, best, peak)) return PLAIN_LOGIT;
     return logit + BEATING_LOGIT * (view->rhythm[FB_BEATING] > BEATING_CHANCE && patient->mean_logit > PLAIN_LOGIT);
 }
