@@ -24,6 +24,7 @@
 #define BEATING_CHANCE 0.95f
 #define BEATING_LOGIT 0.7f /* amid sure beats, a missed one does more harm than a false one: it looks like a pause */
 #define SAME_QRS FB_MS(80)
+#define PAST_QRS FB_MS(140) /* the peaks of one wide QRS lie nearer together */
 #define FAMILIAR_BEATS 3
 #define CLEAN_CHANCE 0.2f
 #define PAST_T_WAVE FB_MS(420)
@@ -52,9 +53,9 @@ int fb_find_peak(const fb_detector *detector, int64_t bin, fb_peak *peak) {
 }
 
 /* A P wave is dwarfed by what follows it. */
-static int is_dwarfed(const fb_front *front, int lead, int64_t bin, float share) {
+static int is_dwarfed(const fb_front *front, int lead, int64_t bin, float share, int from) {
     float following = 0.0f;
-    for (int ahead = 4; ahead <= FB_LOOK_AHEAD_BINS; ahead++)
+    for (int ahead = from; ahead <= FB_LOOK_AHEAD_BINS; ahead++)
         following = fb_max(following, fb_envelope(front, lead, bin + ahead));
     return fb_envelope(front, lead, bin) < share * following;
 }
@@ -68,9 +69,11 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
     const float smallest_uv = llabs(peak.at - front->spike_at) < SAME_QRS ? SPIKE_REMNANT_UV : SMALLEST_UV;
     for (int lead = 0; lead < front->n_leads; lead++) {
         float least = waited > OVERDUE ? 0.0f : share * fb_min(patient->level[lead], patient->last_level[lead]);
-        if (fb_envelope(front, lead, peak.bin) <= fb_max(least, smallest_uv) || is_dwarfed(front, lead, peak.bin, DWARFED))
+        if (fb_envelope(front, lead, peak.bin) <= fb_max(least, smallest_uv) ||
+            is_dwarfed(front, lead, peak.bin, DWARFED, SAME_QRS / FB_BIN))
             continue;
-        return fb_envelope(front, best, peak.bin) > 0.5f * patient->level[best] || !is_dwarfed(front, best, peak.bin, DWARFED);
+        return fb_envelope(front, best, peak.bin) > 0.5f * patient->level[best] ||
+               !is_dwarfed(front, best, peak.bin, DWARFED, SAME_QRS / FB_BIN);
     }
     return 0;
 }
@@ -124,7 +127,8 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
     const float logit = logits[0] + FB_LOGIT_SCALE * detector->rows[FB_BEAT_INPUTS - 1];
     const fb_match *best = other.similarity > dominant.similarity ? &other : &dominant;
-    if (logit < PLAIN_LOGIT && is_dwarfed(&detector->front, detector->best_lead, peak.bin, OUTDONE)) return FB_NO_BEAT;
+    if (logit < PLAIN_LOGIT && is_dwarfed(&detector->front, detector->best_lead, peak.bin, OUTDONE, PAST_QRS / FB_BIN))
+        return FB_NO_BEAT;
     if (logit < PLAIN_LOGIT && leads_its_cycle(detector, view, best, peak)) return PLAIN_LOGIT;
     return logit + BEATING_LOGIT * (view->rhythm[FB_BEATING] > BEATING_CHANCE && patient->mean_logit > PLAIN_LOGIT);
 }
