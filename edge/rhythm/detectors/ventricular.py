@@ -26,8 +26,8 @@ MOST_EVIDENCE_S = 3.0
 FADES = 2.0
 """Evidence is lost at most this many times as fast as it was gained."""
 FLUTTER_BPM = 220
-FIBRILLATING = 0.45
-"""Fibrillation's share of a ventricular rhythm, for it to be called so."""
+FIBRILLATING = 0.35
+"""Fibrillation's share of a ventricular rhythm, for it to be called so. In doubt it is the graver name."""
 STILL_FIBRILLATING = 0.15
 """The share at which it stays so."""
 UNCOUNTED_S = 3.0
