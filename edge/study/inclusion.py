@@ -15,6 +15,7 @@ from edge.monitor import Monitor
 from edge.results.reading import read_marks
 from edge.results.source import has_source
 from edge.study import chart, rosc_ecg
+from edge.study.arrest_order import came_before
 from edge.study.blocks import assess_blocks, control_end
 from edge.study.cohort import Member, Rosc, Series
 from edge.study.extraction import cached_series, collect, play
@@ -168,14 +169,19 @@ def _by_the_chart(entry: Entry, strict: bool) -> str:
 def ruled_out(entries: list[Entry], strict: bool) -> dict[int | str, str]:
     """What the manifest alone excludes, by row: repeats, the chart, later arrests, and cases as controls."""
     reasons: dict[int | str, str] = {}
-    first_row: dict[Path, int | str] = {}
+    of_record: dict[Path, Entry] = {}
     first_arrest: dict[str, Entry] = {}
     for entry in entries:
-        if first_row.setdefault(entry.path, entry.row) != entry.row:
-            reasons[entry.row] = f"the same record as row {first_row[entry.path]}"
+        if entry.path not in of_record or came_before(entry, of_record[entry.path]):
+            of_record[entry.path] = entry
+    for entry in entries:
+        if of_record[entry.path] is not entry:
+            reasons[entry.row] = f"the same record as row {of_record[entry.path].row}"
             continue
-        if entry.case:
-            first_arrest.setdefault(entry.patient, entry)
+        if entry.case and (
+            entry.patient not in first_arrest or came_before(entry, first_arrest[entry.patient])
+        ):
+            first_arrest[entry.patient] = entry
         if reason := _by_the_chart(entry, strict):
             reasons[entry.row] = reason
     for entry in entries if strict else ():
