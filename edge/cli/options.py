@@ -1,9 +1,16 @@
 """Options that several commands share."""
 
 import math
+import os
+from pathlib import Path
 from typing import Any
 
 import click
+
+from edge.box.config import DEFAULT_DATA
+
+INSTALLED_DATA = Path("/var/lib/forebeat")
+"""Where hw/pi/install.sh puts a box's folder."""
 
 
 class _Speed(click.ParamType):
@@ -21,3 +28,18 @@ class _Speed(click.ParamType):
 
 
 SPEED = _Speed()
+
+
+def _default_data() -> Path:
+    # Path.is_dir would raise under `sudo -u forebeat`, in a home folder that this user may not enter.
+    is_installed = not os.path.isdir(DEFAULT_DATA) and os.path.isdir(INSTALLED_DATA)
+    return INSTALLED_DATA if is_installed else DEFAULT_DATA
+
+
+data_option = click.option(
+    "--data",
+    type=Path,
+    default=_default_data,
+    metavar="DIR",
+    help=f"The box's folder. Default: ./{DEFAULT_DATA} if it exists, else {INSTALLED_DATA} if that does.",
+)

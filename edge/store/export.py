@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -79,6 +80,8 @@ def find_stay(folder: DataFolder, wanted: str | None) -> Stay:
     """Finds a stay by its id or number. The default is the latest that has an ECG."""
     folder.check_versions()
     stays = folder.stays()
+    if not stays and os.path.isdir(folder.path) and not os.access(folder.path, os.R_OK | os.X_OK):
+        raise InputError(f"{folder.path} is another user's; run this as the box's user, or with sudo")
     if not stays:
         raise InputError(f"{folder.path} holds no stay; give --data the folder of a box that has run")
     if wanted is None:

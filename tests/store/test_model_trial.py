@@ -25,7 +25,8 @@ def test_an_untried_or_useless_candidate_is_not_promoted(tmp_path, tested, words
 
 
 def test_the_printed_trust_line_reaches_an_installed_box(tmp_path, monkeypatch):
-    monkeypatch.setattr("edge.cli.commands.model.INSTALLED_DATA", tmp_path)
+    monkeypatch.setattr("edge.cli.options.INSTALLED_DATA", tmp_path)
+    monkeypatch.chdir(tmp_path)
     assert forebeat("model", "trust", PUBLIC).returncode == 0
     assert ModelStore(tmp_path).index().keys == [PUBLIC]
     assert_refused(forebeat("model", "promote"), "no candidate")

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from edge.box.config import DEFAULT_DATA
+from edge.cli.options import data_option
 from edge.errors import InputError
 from edge.store.erasure import ON_REQUEST, erasable_parts, erase
 from edge.store.export import find_stay, wall_text
@@ -11,7 +11,7 @@ from edge.store.folder import DataFolder
 
 @click.command("erase")
 @click.option("--stay", required=True, metavar="ID", help="A stay's id or number.")
-@click.option("--data", type=Path, default=DEFAULT_DATA, metavar="DIR", help="The box's folder.")
+@data_option
 @click.option("--yes", is_flag=True, help="Do not ask first.")
 def command(stay: str, data: Path, yes: bool) -> None:
     """Remove a stay that has ended from the box, for good. The box may be running."""

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from edge.bench.scenario import seconds
-from edge.box.config import DEFAULT_DATA
+from edge.cli.options import data_option
 from edge.errors import InputError
 from edge.files import private_files
 from edge.progress import progress_bar
@@ -55,9 +55,7 @@ def _export_all(
 
 
 @click.command("export")
-@click.option(
-    "--data", type=click.Path(path_type=Path), default=DEFAULT_DATA, metavar="DIR", help="The box's folder."
-)
+@data_option
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Where the files go.")
 @click.option(
     "--format", "kind", type=click.Choice(["wfdb", "edf", "tables"], case_sensitive=False), default="wfdb"

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from edge.bench.scenario import seconds
-from edge.box.config import DEFAULT_DATA
+from edge.cli.options import data_option
 from edge.errors import InputError
 from edge.events.labels import BEAT_WORDS, CHOICES, KINDS, PATIENT_FIELDS, Label, Statement
 from edge.report.label_words import label_words
@@ -68,7 +68,7 @@ def _who() -> str:
 
 @click.command("label")
 @click.argument("kind", type=click.Choice([*KINDS, "list"], case_sensitive=False), default="list")
-@click.option("--data", type=Path, default=DEFAULT_DATA, metavar="DIR", help="The box's folder.")
+@data_option
 @click.option("--stay", metavar="ID", help="A stay's id or number. Default: the latest.")
 @click.option(
     "--at", "--from", "at", metavar="TIME", help="2h30min, -5min or '2026-12-24 22:10'. Default: now."

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from edge.box.config import DEFAULT_DATA
+from edge.cli.options import data_option
 from edge.errors import InputError
 from edge.risk.bundle import key_text, read_bundle_file, signer_of
 from edge.risk.model import DEFAULTS, LOGISTIC, Model, shipped
@@ -11,16 +11,6 @@ from edge.store.folder import DataFolder
 from edge.store.model_trial import candidate_trial, promote_on_trial
 
 _BUNDLE = click.Path(path_type=Path)
-INSTALLED_DATA = Path("/var/lib/forebeat")
-"""Where hw/pi/install.sh puts a box's folder."""
-data_option = click.option(
-    "--data",
-    type=Path,
-    default=lambda: INSTALLED_DATA if INSTALLED_DATA.is_dir() else DEFAULT_DATA,
-    show_default=f"{INSTALLED_DATA} on an installed box, else {DEFAULT_DATA}",
-    metavar="DIR",
-    help="The box's folder.",
-)
 _TAKES_EFFECT = "A box that is running on this folder takes it up within a minute."
 
 
