@@ -24,7 +24,7 @@ from edge.results.annotation_writer import AnnotationWriter
 from edge.results.baseline import baseline_of
 from edge.results.corrections import CORRECTED_BEATS, CORRECTED_EPISODES, Beats
 from edge.results.edf_writer import Note, write_edf
-from edge.results.source import SOURCE_FILE, VERSION, Source, write_source
+from edge.results.source import SOURCE_FILE, VERSION, Chart, Source, write_source
 from edge.results.tables import COLUMNS, TableWriter, write_table
 from edge.results.wfdb_writer import WfdbWriter
 from edge.samples import Counts
@@ -36,7 +36,7 @@ from edge.store.folder import DataFolder
 from edge.store.labels import read_labels
 from edge.store.masks import Anonymous, Mask
 from edge.store.recorded import read_corrected, recorded_episodes
-from edge.store.stay import Stay
+from edge.store.stay import Checkpoint, Stay
 
 RECORD = "ecg"
 _ALARM_LOG = (
@@ -98,6 +98,25 @@ def wall_text(wall_s: float) -> str:
     return datetime.fromtimestamp(wall_s).astimezone().isoformat(timespec="seconds")
 
 
+def check_export(
+    folder: DataFolder, stay: Stay, start_s: float, end_s: float, for_study: bool
+) -> tuple[Checkpoint, Chart]:
+    """Refuses what cannot be exported, and returns what it read to decide that."""
+    if stay.info is None or not (checkpoint := folder.checkpoint(stay)).n_samples:
+        raise InputError(
+            f"stay {stay.id} has no ECG yet; wait for the front end, or choose another with --stay"
+        )
+    chart = chart_of(folder, folder.with_clock(stay))
+    if chart.withheld and for_study:
+        raise InputError(
+            f"stay {stay.id} may go to no study: {chart.withheld}; ask the patient, and label it"
+        )
+    length_s = checkpoint.n_samples / stay.info.rate_hz
+    if not 0 <= start_s < min(end_s, length_s):
+        raise InputError(f"that span is empty; stay {stay.id} runs from 0 to {length_s:.0f} s")
+    return checkpoint, chart
+
+
 class Export:
     """A part starts on a whole minute, and its tables count from there, so that they match its record."""
 
@@ -112,17 +131,9 @@ class Export:
         site: str = "",
     ) -> None:
         """A `blind` export leaves out the advisories and all that they rest on. A `key` hides the patient."""
-        if stay.info is None or not (checkpoint := folder.checkpoint(stay)).n_samples:
-            raise InputError(
-                f"stay {stay.id} has no ECG yet; wait for the front end, or choose another with --stay"
-            )
+        checkpoint, chart = check_export(folder, stay, start_s, end_s, for_study=bool(key or site))
         stay = folder.with_clock(stay)
         assert stay.info is not None
-        chart = chart_of(folder, stay)
-        if chart.withheld and (key or site):
-            raise InputError(
-                f"stay {stay.id} may go to no study: {chart.withheld}; ask the patient, and label it"
-            )
         self._mask = Anonymous(key, chart.patient, stay.clock) if key else Mask()
         self._stay, self._chart, self._site = self._mask.stay(stay), self._mask.chart(chart), site
         self._clock, self._true_clock = self._stay.clock, stay.clock
@@ -132,8 +143,6 @@ class Export:
         self.name = self._stay.id
         """The stay's id, or its pseudonym."""
         length_s = checkpoint.n_samples / stay.info.rate_hz
-        if not 0 <= start_s < min(end_s, length_s):
-            raise InputError(f"that span is empty; stay {stay.id} runs from 0 to {length_s:.0f} s")
         self.start_s, self.end_s = int(start_s // 60) * 60, min(end_s, length_s)
         self._start, self._stop = stay.info.index_at(self.start_s), round(self.end_s * stay.info.rate_hz)
         self._to_the_end = end_s >= length_s

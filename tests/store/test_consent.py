@@ -63,6 +63,7 @@ def test_a_stay_that_was_refused_serves_care_and_no_study(three, tmp_path):
     for flags in (("--anonymous",), ("--site", "north")):
         with pytest.raises(InputError, match="consent was refused"):
             export(*one, *flags)
+    assert not (three.data / "site.key").exists()
     export(*one)
     (tmp_path / "own.csv").write_text("record,event_s\none,\none/ecg,\n")
     assert [dict(row.traits)["ruled_out"] for row in read_manifest(tmp_path / "own.csv")] == [
@@ -184,3 +185,10 @@ def test_the_manifest_has_the_order_and_the_rhythm_of_the_time_of_the_arrest(rig
     assert row() == ["10", "pea", ""]
     assert forebeat("label", "patient", "--dnr", "--at", 0, "--data", box.data).returncode == 0
     assert row() == ["10", "pea", "1"]
+
+
+@pytest.mark.parametrize("flags", [("--from", "2h"), ("--to", "soon"), ("--all",)], ids=str)
+def test_an_export_that_is_refused_makes_no_key(rig, tmp_path, flags):
+    box = rig().plug().settle() if "--all" in flags else rig().plug().feed(COUNTS, 10)
+    assert_refused(forebeat("export", "--data", box.data, "--out", tmp_path / "out", "--anonymous", *flags))
+    assert not (box.data / "site.key").exists()

@@ -11,8 +11,9 @@ from edge.progress import progress_bar
 from edge.results.manifest import check_alike, remove_copy, withheld_words, write_manifest
 from edge.site_key import FILE_NAME, SiteKey
 from edge.store.chart import chart_of
-from edge.store.export import Export, find_stay, wall_text
+from edge.store.export import Export, check_export, find_stay, wall_text
 from edge.store.folder import DataFolder
+from edge.store.stay import Stay
 
 
 def _list_stays(folder: DataFolder) -> None:
@@ -36,12 +37,16 @@ def _tell_missing(export: Export) -> None:
         click.echo(f"forebeat: stay {export.name}: {words}", err=True)
 
 
-def _export_all(
-    folder: DataFolder, out: Path, kind: str, blind: bool, key: SiteKey | None, site: str
-) -> None:
+def _stays_with_ecg(folder: DataFolder) -> list[Stay]:
     stays = [stay for stay in folder.stays() if stay.info and folder.checkpoint(stay).n_samples]
     if not (stays or folder.erased()):
         raise InputError(f"no stay in {folder.path} has an ECG yet; wait for the front end")
+    return stays
+
+
+def _export_all(
+    folder: DataFolder, stays: list[Stay], out: Path, kind: str, blind: bool, key: SiteKey | None, site: str
+) -> None:
     withheld = [stay.id for stay in stays if chart_of(folder, stay).withheld]
     unwanted = [*withheld, *(line.stay for line in folder.erased() if line.refused)]
     n_removed = sum(remove_copy(out, key.stay_name(name) if key else name) for name in unwanted)
@@ -102,18 +107,15 @@ def command(
     if not (every and folder.erased()):
         find_stay(folder, stay)
     check_alike(out, anonymous)
-    site_key = _site_key(key, data, out) if anonymous else None
+    # The key may have to be made, so it comes after all that can refuse the export.
     if every:
-        return _export_all(folder, out, kind, blind, site_key, site)
-    export = Export(
-        folder,
-        find_stay(folder, stay),
-        seconds(start),
-        seconds(end) if end else math.inf,
-        blind,
-        site_key,
-        site,
-    )
+        stays = _stays_with_ecg(folder)
+        site_key = _site_key(key, data, out) if anonymous else None
+        return _export_all(folder, stays, out, kind, blind, site_key, site)
+    chosen, start_s, end_s = find_stay(folder, stay), seconds(start), seconds(end) if end else math.inf
+    check_export(folder, chosen, start_s, end_s, for_study=anonymous)
+    site_key = _site_key(key, data, out) if anonymous else None
+    export = Export(folder, chosen, start_s, end_s, blind, site_key, site)
     with progress_bar(1, "export") as bar:
         steps_uv = export.write(out, kind == "edf", bar.update, kind == "tables")
     _tell_missing(export)
