@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from edge.bench.scenario import seconds
+from edge.ecg.morphology import LONGEST_WINDOW_S, WINDOW_BEATS
 from edge.errors import InputError
 from edge.records.minutes import read_morphology
 from edge.results.tables import cell
@@ -26,12 +27,19 @@ def command(folder: Path, first: str | None, second: str | None) -> None:
     """Compare the beat's shape in two periods, from the tables of `analyze` or `export`. Prints CSV."""
     periods = _period(first), _period(second)
     path = folder if folder.is_file() else folder / "morphology.csv"
-    comparison = compare_periods(rows := read_morphology(path), *periods)
+    if not (rows := read_morphology(path)):
+        raise InputError(
+            f"{path} holds no window to compare, since one takes {WINDOW_BEATS} beats within "
+            f"{LONGEST_WINDOW_S // 60} minutes; give an ECG with more beats"
+        )
+    comparison = compare_periods(rows, *periods)
     if not any(
         difference.first_windows and difference.second_windows for difference in comparison.differences
     ):
-        held = f"from {rows[0].time_s:.0f} to {rows[-1].time_s:.0f} s" if rows else "no beats"
-        raise InputError(f"{path}: a period has no measured window; the table holds {held}")
+        raise InputError(
+            f"{path}: a period has no measured window of {WINDOW_BEATS} beats; "
+            f"the table's windows end from {rows[0].time_s:.0f} to {rows[-1].time_s:.0f} s"
+        )
     if not comparison.same_baseline:
         click.echo("Leads or electrodes changed in between, so this says little of the heart.", err=True)
     click.echo(",".join(columns := Difference.__struct_fields__))
