@@ -13,7 +13,7 @@ from edge.errors import InputError
 from edge.files import open_private, sync_folder
 from edge.store.consent import consent_in
 from edge.store.folder import ERASED_FILE, EXPORT_SCRATCH, DataFolder, Erased
-from edge.store.labels import in_parts, parts_of, reach_s, read_labels
+from edge.store.labels import in_parts, reach_s, read_labels
 from edge.store.reserve import with_reserve
 from edge.store.shapes import forget_shapes
 from edge.store.stay import Stay
@@ -36,7 +36,10 @@ def has_ended(folder: DataFolder, stay: Stay, stays: Sequence[Stay]) -> bool:
 
 def erasable_parts(folder: DataFolder, stay: Stay) -> list[Stay]:
     """All the parts that changes of leads cut the stay into. One left behind would lose its consent label."""
-    parts, stays = parts_of(folder, stay), folder.stays()
+    stays = folder.stays()
+    # Beside what the disk holds now, an older copy of a stay that has resumed would seem to have a successor.
+    stay = next((stored for stored in stays if stored.id == stay.id), stay)
+    parts = next(parts for parts in in_parts([*stays, stay]) if stay in parts)
     if not all(has_ended(folder, part, stays) for part in parts):
         raise NotEndedError(f"stay {stay.id} has not ended; discharge the patient first")
     return parts
@@ -57,7 +60,9 @@ def erase(folder: DataFolder, parts: Sequence[Stay], why: str) -> None:
             os.fsync(file.fileno())
         sync_folder(folder.path)
 
-    with_reserve(folder.path, write)
+    with folder.no_box_starting():
+        erasable_parts(folder, parts[-1])  # a box may have taken up a replay since the caller looked
+        with_reserve(folder.path, write)
     shutil.rmtree(folder.path / EXPORT_SCRATCH, ignore_errors=True)
     forget_shapes()
     finish_erasing(folder)

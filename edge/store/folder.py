@@ -3,7 +3,9 @@
 import fcntl
 import os
 import sqlite3
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgspec
@@ -18,6 +20,8 @@ STAY_FILE = "stay.json"
 LEARNED_FILE = "learned.bin"
 ERASED_FILE = "erased.jsonl"
 EXPORT_SCRATCH = "export-scratch"
+_COMMAND_WAIT_S = 5.0
+"""How long a box that is starting waits for a command that holds the folder."""
 
 
 class Erased(msgspec.Struct, frozen=True):
@@ -50,26 +54,29 @@ class DataFolder:
             self.path.mkdir(0o700, parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError) as error:
             raise InputError(f"{self.path} is not a folder; give --data a folder") from error
+        lock, give_up_s = os.open(self.path, os.O_RDONLY), time.monotonic() + _COMMAND_WAIT_S
+        while not _try_lock(lock, fcntl.LOCK_EX):
+            if self.is_claimed() or time.monotonic() > give_up_s:
+                os.close(lock)
+                raise InputError(
+                    f"{self.path} is in use by another box; stop it, or give --data another folder"
+                )
+            time.sleep(0.02)
+        self._lock = lock
+
+    @contextmanager
+    def no_box_starting(self) -> Iterator[bool]:
+        """Gives whether a box runs on it. If none does, one that starts meanwhile waits."""
         lock = os.open(self.path, os.O_RDONLY)
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError as error:
+            yield not _try_lock(lock, fcntl.LOCK_SH)
+        finally:
             os.close(lock)
-            raise InputError(
-                f"{self.path} is in use by another box; stop it, or give --data another folder"
-            ) from error
-        self._lock = lock
 
     def is_claimed(self) -> bool:
         """Whether a box runs on it."""
-        lock = os.open(self.path, os.O_RDONLY)
-        try:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-        finally:
-            os.close(lock)
-        return False
+        with self.no_box_starting() as is_running:
+            return is_running
 
     def erased(self) -> list[Erased]:
         found = []
@@ -160,6 +167,14 @@ class DataFolder:
             return sorted(path for path in self._stays.iterdir() if path.name.partition("-")[0].isdecimal())
         except OSError:
             return []
+
+
+def _try_lock(file: int, kind: int) -> bool:
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 def _read_stay(folder: Path) -> Stay | None:

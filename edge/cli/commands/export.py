@@ -11,6 +11,7 @@ from edge.progress import progress_bar
 from edge.results.manifest import check_alike, remove_copy, withheld_words, write_manifest
 from edge.site_key import FILE_NAME, SiteKey
 from edge.store.chart import chart_of
+from edge.store.erasure import has_ended
 from edge.store.export import Export, check_export, find_stay, wall_text
 from edge.store.folder import DataFolder
 from edge.store.stay import Stay
@@ -18,10 +19,11 @@ from edge.store.stay import Stay
 
 def _list_stays(folder: DataFolder) -> None:
     find_stay(folder, None)
-    for stay in sorted(folder.stays(), key=lambda stay: stay.id):
+    stays = folder.stays()
+    for stay in sorted(stays, key=lambda stay: stay.id):
         hours = folder.checkpoint(stay).n_samples / stay.info.rate_hz / 3600 if stay.info else 0.0
         who = "".join(letter for letter in f"{stay.name} {stay.patient_id}" if letter.isprintable())
-        state = ("replay, " if stay.replay else "") + ("closed" if stay.discharged else "open")
+        state = ("replay, " if stay.replay else "") + ("closed" if has_ended(folder, stay, stays) else "open")
         click.echo(f"{stay.id}  {wall_text(stay.opened_wall_s)}  {hours:6.1f} h  {state}  {who}".rstrip())
 
 
