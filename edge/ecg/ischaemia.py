@@ -16,9 +16,9 @@ from edge.events.beats import Episode
 REFERENCE_READINGS = 120
 """Half an hour, outside episodes."""
 LEAST_REFERENCE = 8
-EDGE_SHARE = 0.4
+EDGE_SHARE = 0.35
 """An episode runs while ST is this share of the alarm's limit from the reference."""
-EPISODE_SHARE = 0.75
+EPISODE_SHARE = 0.65
 """It counts once ST has held this share for HELD_READINGS."""
 HELD_READINGS = 2
 BACK_READINGS = 3
@@ -46,8 +46,10 @@ class Excursion:
     end_s: float
     reference: Level
     peak: Level
-    counts: bool = False
+    large: bool = False
     """It has been large enough for long enough to be an episode."""
+    counts: bool = False
+    """And it is no recovery."""
 
     @property
     def peak_uv(self) -> float:
@@ -79,19 +81,20 @@ class StTracker:
         way = 1 if going.peak_uv > 0 else -1
         changes_uv = [way * (each.st_uv - going.reference.st_uv) for each in self._lately]
         self.held_uv = way * min(changes_uv[-HELD_READINGS:])
-        # A return toward the isoelectric line is a recovery, as when the stay began in an episode.
+        # A return toward the isoelectric line is a recovery, as when the stay began in an episode,
+        # unless ST soon goes back to where it was.
         past_line_uv = way * level.st_uv
         recovers = way * going.reference.st_uv < 0 and past_line_uv < EDGE_SHARE * limit_uv
-        going.counts |= way * self.held_uv >= EPISODE_SHARE * limit_uv and not recovers
+        going.large |= way * self.held_uv >= EPISODE_SHARE * limit_uv
+        returned = max(changes_uv[-BACK_READINGS:]) <= EDGE_SHARE * limit_uv
+        going.counts |= going.large and (returned or not recovers)
         self.held_uv *= going.counts
         if changes_uv[-1] > EDGE_SHARE * limit_uv:
             going.end_s = level.time_s + READING_S / 2
             going.peak = level if changes_uv[-1] > abs(going.peak_uv) else going.peak
         if level.time_s - going.start_s > (RECOVERED_S if recovers and not going.counts else LONGEST_S):
             return self.begin_anew()
-        if max(changes_uv[-BACK_READINGS:]) > EDGE_SHARE * limit_uv:
-            return None
-        return self.end()
+        return self.end() if returned else None
 
     def _watch(self, level: Level, edge_uv: float) -> None:
         if len(self._past) >= LEAST_REFERENCE:

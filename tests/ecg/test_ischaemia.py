@@ -78,6 +78,11 @@ def test_the_recovery_from_an_episode_that_was_there_at_the_start_is_none(patien
     assert not episodes_of(events_of(with_st(patient, [6, 8], [-200, 0], lead=1)))
 
 
+def test_a_shift_toward_the_isoelectric_line_that_soon_goes_back_is_an_episode(patient):
+    [episode] = episodes_of(events_of(with_st(patient, [12, 12.5, 13.5, 14], [130, 0, 0, 130])))
+    assert episode.peak_uv == pytest.approx(-130, rel=0.25)
+
+
 def test_a_real_episode_that_the_five_minute_average_halves(data):
     found = ischaemia.score(data / "ltst-st/s20191a")
     assert found.caught >= 1 and found.true == found.episodes

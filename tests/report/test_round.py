@@ -90,7 +90,7 @@ def test_a_busy_half_hour_has_one_page_for_the_round_and_no_rate_outside_its_ext
 
 def test_a_lead_is_called_by_its_own_name(data, tmp_path):
     assert forebeat("analyze", data / "edb/e0808", "--out", tmp_path).returncode == 0
-    assert set(re.findall(r"µV in (\w+)", (tmp_path / "e0808/alarms.csv").read_text())) == {"ECG2"}
+    assert set(re.findall(r"µV in (\w+)", (tmp_path / "e0808/alarms.csv").read_text())) == {"ECG1", "ECG2"}
     said = str(report_of(Folder(tmp_path / "e0808")).parts)
     assert "ST in ECG1" in said and " in II" not in said
 
