@@ -17,7 +17,7 @@ from tools.evaluation.play import Played  # noqa: E402
 from tools.training.detector import af, context, nets  # noqa: E402
 from tools.training.detector.draw import FOR_RHYTHM, Sources  # noqa: E402
 from tools.training.detector.drawn import drawn_patient, drawn_test_signal  # noqa: E402
-from tools.training.detector.frames import inputs_of  # noqa: E402
+from tools.training.detector.frames import frames_of, inputs_of  # noqa: E402
 from tools.training.detector.resting import agreed_beats  # noqa: E402
 from tools.training.detector.schedule import Training  # noqa: E402
 
@@ -41,6 +41,18 @@ def test_the_layers_own_gradient_is_right():
     assert torch.autograd.gradcheck(context.CausalLayer.apply, (*parts, 2))
 
 
+def test_an_example_that_was_wrong_is_drawn_more_often():
+    patient = drawn_patient(1).cut(0, 17)
+    frames = frames_of(patient, patient)
+    examples = [frames._replace(noise=np.full_like(frames.noise, hard)) for hard in [1] * 10 + [0] * 40]
+    pool, shares = context.Pool(examples, np.random.default_rng(0)), []
+    for _ in range(200):
+        losses = torch.tensor([float(example.noise[0, 0]) for example in pool.draw(5)])
+        pool.learn(losses)
+        shares.append(losses.mean())
+    assert 0.45 < np.mean(shares[100:]) < 0.8
+
+
 def test_leads_that_agree_give_the_beats_and_leads_that_do_not_give_none():
     one, other = (drawn_patient(seed).cut(0, 10) for seed in (1, 2))
     beats_s = agreed_beats(np.tile(one.signal_uv[:, :2], 4), one.rate_hz)
@@ -53,7 +65,8 @@ def test_a_short_training_of_every_network_finds_the_beats_of_a_patient_it_never
     patients = [drawn_patient(seed) for seed in range(20)]
     records = {kind: list(patients) for kind in FOR_RHYTHM}
     records["test"] = [drawn_test_signal(0)]
-    training.sources = Sources(records, {kind: rng.normal(size=9000) for kind in ("em", "ma", "bw")})
+    noises = ("em", "ma", "bw", "hand 0", "hand 1")
+    training.sources = Sources(records, {kind: rng.normal(size=9000) for kind in noises})
     training.intervals = [af.drawn_series(seed) for seed in range(4)]
     patient, played = drawn_patient(101), Played()
     stage = FastStage(patient.info, Settings(), weights=training.weights(0))

@@ -41,6 +41,8 @@ EARLY_VALUES = 8
 FORGIVEN = 0.05
 """A floor under the chance of the right answer: amid a long atrial run, no timing shows that a beat is
 early."""
+PEAK_WEIGHTS = torch.tensor([1.0, 1.6, 3.0])
+"""Of a peak that is no beat, a beat, and a ventricular beat. One that is missed can hide a run."""
 CLASS_WEIGHTS = torch.tensor([1.0, 2.0, 1.0, 1.0])
 """A missed ventricular beat costs more than a false one."""
 BATCH = 512
@@ -80,6 +82,7 @@ def observe(example: Labelled, weights: Weights) -> tuple[Examples, Examples]:
             np.minimum.at(closest_s, partner, miss_s)
             targets = (miss_s <= closest_s[partner]) & (miss_s < 0.12)
             usable &= targets | (miss_s > MATCH_S) | (miss_s > closest_s[partner] + 0.05)
+            targets = targets * (1 + (classes[partner] == CLASSES["V"]))
         else:
             targets = np.where(
                 miss_s < MATCH_S, classes[partner], CLASSES[CONDUCTED]
@@ -112,8 +115,8 @@ def train_finder(examples: Examples, held_out: int | None, steps: int) -> Weight
         rows, n_leads, targets = _take(examples, rng.choice(allowed, BATCH))
         return functional.binary_cross_entropy_with_logits(
             net(rows, n_leads)[:, 0] + LOGIT_SCALE * rows[:, 0, -1],
-            targets.float(),
-            pos_weight=torch.tensor(1.3),
+            (targets > 0).float(),
+            PEAK_WEIGHTS[targets],
         )
 
     return nets.fit(net, loss, steps, decay=0.02)

@@ -28,7 +28,10 @@ UNIT_UV = 100.0
 CROP_FRAMES = 400
 ARREST_WEIGHT = 1.8
 """A missed arrest costs more than a false alarm."""
-BATCH = {1: 7, 2: 12, 3: 1}
+EASY_LOSS = 0.04
+HARD_LOSS = 0.3
+"""No example counts as easier or harder than these. The hardest of all are those with a wrong label."""
+BATCH = {1: 9, 2: 10, 3: 1}
 """How many examples with each number of leads make a batch."""
 
 
@@ -125,42 +128,63 @@ def _crop(example: Frames, rng: Generator) -> Frames:
 
 
 def _said_loss(logits: Tensor, targets: Tensor) -> Tensor:
+    """One for each row."""
     return functional.binary_cross_entropy_with_logits(
-        logits, (targets == 1).float(), (targets != UNSAID).float()
-    )
+        logits, (targets == 1).float(), (targets != UNSAID).float(), reduction="none"
+    ).mean(1)
 
 
 def _rhythm_loss(logits: Tensor, rhythm: Tensor) -> Tensor:
+    """One for each example."""
     allowed = rhythm[:, None] >> torch.arange(RHYTHMS, dtype=torch.int8)[:, None] & 1
     right = (logits.transpose(1, 2).contiguous().softmax(1) * allowed).sum(1)
     in_bag = rhythm & AT_SOME_TIME != 0
     judged = ~in_bag & (rhythm != ANY)
     judged[:, :50] = False  # a cold start has seen too little
-    best = (right * in_bag).topk(8).values.mean(1)[in_bag.any(1)]
+    best = (right * in_bag).topk(8).values.mean(1)
     # The floor forgives a wrong label.
     weight = judged * torch.where(rhythm & BEATING == 0, ARREST_WEIGHT, 1.0)
-    return -(torch.log(right + 0.002) * weight).mean() - 0.25 * torch.log(best + 0.01).sum() / len(rhythm)
+    return -(torch.log(right + 0.002) * weight).mean(1) - 0.25 * torch.log(best + 0.01) * in_bag.any(1)
+
+
+class Pool:
+    """Most examples are soon easy, and teach nothing more. Each is drawn as often as it was lately wrong."""
+
+    def __init__(self, examples: list[Frames], rng: Generator) -> None:
+        self._examples, self._rng = examples, rng
+        self._losses = np.full(len(examples), HARD_LOSS)
+        self._drawn = np.array([], int)
+
+    def draw(self, count: int) -> list[Frames]:
+        tried = self._rng.integers(len(self._examples), size=16 * count)
+        odds = self._losses[tried].clip(EASY_LOSS, HARD_LOSS)
+        self._drawn = self._rng.choice(tried, count, replace=False, p=odds / odds.sum())
+        return [_crop(self._examples[place], self._rng) for place in self._drawn]
+
+    def learn(self, losses: Tensor) -> None:
+        self._losses[self._drawn] = 0.3 * self._losses[self._drawn].clip(0, HARD_LOSS) + 0.7 * losses.numpy()
 
 
 def train(examples: list[Frames], held_out: int | None, steps: int) -> Weights:
     torch.manual_seed(3)
     rng, net = np.random.default_rng(3), Context()
     usable = [e for e in examples if len(e.qrs) >= CROP_FRAMES and e.fold % CONTEXT_FOLDS != held_out]
-    pools = {n_leads: [e for e in usable if len(e.inputs) == n_leads] for n_leads in BATCH}
+    pools = [Pool([e for e in usable if len(e.inputs) == n_leads], rng) for n_leads in BATCH]
 
     def loss() -> Tensor:
-        groups = [
-            [_crop(pools[n][i], rng) for i in rng.integers(len(pools[n]), size=BATCH[n])] for n in BATCH
-        ]
+        groups = [pool.draw(count) for pool, count in zip(pools, BATCH.values(), strict=True)]
         batch = [example for group in groups for example in group]
         inputs = [torch.from_numpy(np.stack([e.inputs for e in group])).float() for group in groups]
         for group in inputs:
             group[..., :-1] *= torch.exp(0.12 * torch.randn(*group.shape[:2], 1, 1))
         logits, noise = net(inputs)
-        return (
-            3 * _said_loss(logits[..., RHYTHMS], torch.from_numpy(np.stack([e.qrs for e in batch])))
-            + _rhythm_loss(logits[..., :RHYTHMS], torch.from_numpy(np.stack([e.rhythm for e in batch])))
-            + 0.2 * _said_loss(noise, torch.from_numpy(np.concatenate([e.noise for e in batch])))
-        )
+        of_rhythm = _rhythm_loss(logits[..., :RHYTHMS], torch.from_numpy(np.stack([e.rhythm for e in batch])))
+        of_qrs = _said_loss(logits[..., RHYTHMS], torch.from_numpy(np.stack([e.qrs for e in batch])))
+        of_noise = _said_loss(noise, torch.from_numpy(np.concatenate([e.noise for e in batch])))
+        for pool, losses in zip(
+            pools, (of_rhythm + of_qrs).detach().split(list(BATCH.values())), strict=True
+        ):
+            pool.learn(losses)
+        return (of_rhythm + 3 * of_qrs).mean() + 0.2 * of_noise.mean()
 
     return nets.fit(net, loss, steps, decay=0.02, hidden=[layer.weight for layer in (*net.lead, *net.joint)])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from edge.records import open_record
 from edge.records.annotations import AAMI_CLASS
 from edge.samples import StreamInfo
-from tools.datasets.folds import is_sealed
+from tools.datasets.folds import CONTEXT_FOLDS, fold_of, is_sealed
 from tools.datasets.job import Job
 from tools.datasets.reference import rhythm_spans
 
@@ -186,8 +186,13 @@ def read_corpus(job: Job) -> dict[str, list[Labelled]]:
     }
 
 
+def hand_noise(record: str) -> str:
+    """The name of the noise of those unreadable strips that are held out together with this record."""
+    return f"hand {fold_of(record) % CONTEXT_FOLDS}"
+
+
 def read_noises(job: Job) -> dict[str, Signal]:
-    """Recorded noise at 360 Hz, scaled to an RMS of 1.
+    """Recorded noise at about 360 Hz, scaled to an RMS of 1.
 
     The noise stress test takes its electrode motion from minutes 5 to 7, 9 to 11, and so on.
     Those stretches are left out, so that no network has heard the noise that it is tested on.
@@ -199,4 +204,7 @@ def read_noises(job: Job) -> dict[str, Signal]:
         if name == "em":
             signal_uv = signal_uv[(minute < 5) | ((minute - 5) % 4 >= 2)]
         noises[name] = ((signal_uv - signal_uv.mean(0)) / signal_uv.std(0)).T.ravel()
+    for strip in (strip for strip in _hand_held(job) if strip.noisy):
+        name, wave = hand_noise(strip.name), strip.signal_uv[:, 0] - strip.signal_uv.mean()
+        noises[name] = np.append(noises.get(name, wave[:0]), wave / wave.std())
     return noises

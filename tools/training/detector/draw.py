@@ -15,13 +15,20 @@ from tools.training.detector.rearrange import hurried_plan, rearranged, varied_p
 from tools.training.detector.reshape import qrs_uv, seen_otherwise, with_tall_waves
 from tools.training.detector.resting import read_resting
 from tools.training.detector.simulated import simulated_patient
-from tools.training.detector.spoil import other_leads, other_recorder, spoiled, with_empty_lead
+from tools.training.detector.spoil import (
+    LEAST_DB,
+    other_leads,
+    other_recorder,
+    shaken,
+    spoiled,
+    with_empty_lead,
+)
 from tools.training.detector.unmarked import read_icu, read_ordinary
 
 Shares = dict[str, float]
 FOR_RHYTHM: Shares = {
     "mitdb": 21, "svdb": 12, "qtdb": 3, "af-hours": 0.5, "ludb": 4, "resting": 13, "bundle": 3.5,
-    "ectopic": 1.5, "cudb": 5.5, "vfdb": 4.5, "icu": 11, "icu alarm": 10, "ordinary": 4, "cinc2017": 2.5,
+    "ectopic": 1.5, "cudb": 5.5, "vfdb": 4.5, "icu": 11, "icu alarm": 10, "ordinary": 4, "cinc2017": 3.5,
     "unreadable": 2.2, "botched": 0.8, "drawn": 2.5, "simulated": 3, "test": 3.5, "pulses": 0.5,
 }  # fmt: skip
 FOR_BEATS: Shares = {
@@ -30,9 +37,14 @@ FOR_BEATS: Shares = {
 }  # fmt: skip
 FOR_CLASSES: Shares = {"mitdb": 44, "svdb": 40, "qtdb": 7, "af-hours": 2, "ectopic": 7}
 FOR_CHANGES: Shares = {"mitdb": 35, "svdb": 35, "qtdb": 10, "resting": 15, "bundle": 5}
+FOR_COLD_STARTS: Shares = {"bundle": 1}
 _AS_RECORDED = {"cudb", "vfdb", "cinc2017", "unreadable", "botched", "test", "pulses"}
 LEAST_QRS_UV = 220
 """In the best lead. Anything much smaller cannot be told from P waves."""
+YOUNG = 0.12
+"""The share that is sped up, since the records hold few of the very narrow beats that the young have."""
+ONLY_SHAKEN = 0.1
+"""An oscillation with no other noise is the likest to a ventricular rhythm."""
 ALARM_S = 16.2
 """The time before an ICU alarm that makes an example."""
 
@@ -105,7 +117,12 @@ def _with_other_heart(
 
 
 def draw(
-    sources: Sources, shares: Shares, length_s: float, rng: Generator, wild: bool = True
+    sources: Sources,
+    shares: Shares,
+    length_s: float,
+    rng: Generator,
+    wild: bool = True,
+    least_db: float = LEAST_DB,
 ) -> tuple[Labelled, Labelled]:
     """One patient as another recorder might have seen them: without noise, and with.
 
@@ -127,8 +144,13 @@ def draw(
         example = seen_otherwise(example, rng)
     if len(size_uv) > 1 and size_uv.min() > LEAST_QRS_UV and rng.random() < (0.3 if kind == "test" else 0.05):
         example = with_empty_lead(example, rng)
-    example = other_recorder(example, rng)
+    young = whole and not stopped and kind != "bundle" and rng.random() < YOUNG
+    example = other_recorder(example, rng, faster=0.25 * young)
     if example.rate_hz > 220 and has_beats and rng.random() < (0.55 if kind == "test" else 0.03 * whole):
         example = with_wideband_pulses(example, size_uv.max(), rng)
+    if whole and rng.random() < ONLY_SHAKEN:
+        return example, shaken(example, stopped, rng)
     chance = 0.3 if example.noisy is not False or not wild or kind == "test" else 0.85 if stopped else 0.72
-    return example, spoiled(example, sources.noises, rng, stopped) if rng.random() < chance else example
+    return example, spoiled(
+        example, sources.noises, rng, stopped, least_db
+    ) if rng.random() < chance else example

@@ -13,6 +13,7 @@ from tools.training.detector.corpus import (
     ANY,
     AT_SOME_TIME,
     BEATING,
+    FIBRILLATION,
     STANDSTILL,
     TACHYCARDIA,
     UNKNOWN,
@@ -34,6 +35,8 @@ RUN_S = 0.6
 SLOW_RUN_S = 0.7
 SHOWS_AFTER_S = 1.6
 LINGERS_S = 2.0
+DROWNED = 4.0
+"""Under this much more noise, fibrillation cannot be seen. To ask for it would teach that noise is VF."""
 UNSAID = -1
 
 
@@ -82,15 +85,14 @@ def _rhythm(example: Labelled, times_s: Times) -> NDArray[np.int8]:
     return allowed.astype(np.int8)
 
 
-def _noise(clean: NDArray[np.float32], noisy: NDArray[np.float32]) -> NDArray[np.int8]:
+def _noise_over_heart(clean: NDArray[np.float32], noisy: NDArray[np.float32]) -> NDArray[np.float32]:
     """Compares the steepness of the noise with that of the heart's own wave, over the last 2 s."""
     span = int(2 / FRAME_S)
     heart, noise = (
         uniform_filter1d((wave[..., 4] - wave[..., 1]) ** 2, span, origin=span // 2 - 1)
         for wave in (clean, noisy - clean)
     )
-    ratio = noise / (heart + 15**2)
-    return np.where(ratio > 1, 1, np.where(ratio < 0.3, 0, UNSAID)).astype(np.int8)
+    return noise / (heart + 15**2)
 
 
 def frames_of(clean: Labelled, noisy: Labelled) -> Frames:
@@ -100,8 +102,10 @@ def frames_of(clean: Labelled, noisy: Labelled) -> Frames:
     miss_s = np.abs(times_s - beats_s[nearest(times_s, beats_s)])
     qrs = np.where(miss_s < QRS_NEAR_S, 1, np.where(miss_s > QRS_FAR_S, 0, UNSAID)).astype(np.int8)
     qrs[within(times_s, noisy.unlabelled, 0.15) | (times_s < 0.15)] = UNSAID
-    noise = np.zeros(inputs.shape[:2], np.int8) if noisy is clean else _noise(inputs_of(clean), inputs)
+    ratio = np.zeros(inputs.shape[:2]) if noisy is clean else _noise_over_heart(inputs_of(clean), inputs)
+    noise = np.where(ratio > 1, 1, np.where(ratio < 0.3, 0, UNSAID)).astype(np.int8)
     if clean.noisy is not False:
         noise[noise != 1] = 1 if clean.noisy else UNSAID
     rhythm = _rhythm(noisy, times_s)
+    rhythm[(ratio.min(0) > DROWNED) & (rhythm & FIBRILLATION != 0) & (rhythm < AT_SOME_TIME)] = ANY
     return Frames(inputs.clip(-6e4, 6e4).astype(np.float16), qrs, rhythm, noise, fold_of(clean.name))

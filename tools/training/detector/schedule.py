@@ -16,7 +16,15 @@ from tools.datasets.folds import CONTEXT_FOLDS, FOLDS, fold_of
 from tools.datasets.job import Job
 from tools.training.detector import af, beats, context, nets
 from tools.training.detector.corpus import Labelled
-from tools.training.detector.draw import FOR_BEATS, FOR_CHANGES, FOR_CLASSES, FOR_RHYTHM, Sources, draw
+from tools.training.detector.draw import (
+    FOR_BEATS,
+    FOR_CHANGES,
+    FOR_CLASSES,
+    FOR_COLD_STARTS,
+    FOR_RHYTHM,
+    Sources,
+    draw,
+)
 from tools.training.detector.frames import Frames, frames_of
 from tools.training.detector.machines import with_machine
 from tools.training.detector.reshape import qrs_uv, with_aberrancy
@@ -24,15 +32,19 @@ from tools.training.detector.takeover import taken_over, turned
 
 SETS = (None, *range(FOLDS))
 """The shipped weights, and the fold that each other set leaves out."""
-CONTEXT_EXAMPLES = 64_000
+CONTEXT_EXAMPLES = 90_000
 CONTEXT_S = 26
+DROWNING_DB = -16
+"""The context network must learn that even this much noise is no VF."""
 CONTEXT_STEPS = 24_000
-HALF_CONTEXT_STEPS = 13_000
+HALF_CONTEXT_STEPS = 14_000
 """A context network that sees half of the patients gets about half of the steps."""
 AF_STEPS = 1500
 FIRST_ROUND = 600
 """Examples for the first beat and class networks, which gather those of the last round."""
 LAST_ROUND = 7000
+COLD_STARTS = 1000
+COLD_START_S = 12
 BEAT_STEPS = 12_000
 CLASS_STEPS = 4000
 EXAMPLE_S = 70
@@ -83,8 +95,11 @@ class Training:
 
     @cached_property
     def _frames(self) -> list[Frames]:
-        rng, count = np.random.default_rng(0), self._count(CONTEXT_EXAMPLES)
-        return [frames_of(*draw(self.sources, FOR_RHYTHM, CONTEXT_S, rng)) for _ in range(count)]
+        return [self._context_example(seed) for seed in range(self._count(CONTEXT_EXAMPLES))]
+
+    def _context_example(self, seed: int) -> Frames:
+        rng = np.random.default_rng([0, seed])
+        return frames_of(*draw(self.sources, FOR_RHYTHM, CONTEXT_S, rng, least_db=DROWNING_DB))
 
     @cached_property
     def intervals(self) -> list[af.Series]:
@@ -113,12 +128,18 @@ class Training:
             return taken_over(example, rng) if luck < 0.22 else turned(example, rng)
         return with_machine(example, qrs_uv(example), False, rng)
 
-    def _observe(self, pair: Pair, count: int, seed: int) -> tuple[beats.Examples, beats.Examples]:
+    def _cold_start(self, _: int, rng: np.random.Generator) -> Labelled:
+        """The first beats have no others to compare with, and a wide one need not be ventricular."""
+        return draw(self.sources, FOR_COLD_STARTS, COLD_START_S, rng)[1]
+
+    def _observe(
+        self, pair: Pair, make: Callable[[int, np.random.Generator], Labelled], count: int, seed: int
+    ) -> tuple[beats.Examples, beats.Examples]:
         """Each patient is seen by a context network that never saw them, as at the bedside."""
         rng, peaks, classes = np.random.default_rng(seed), [], []
         sets = [np.concatenate([self.context(half), *pair]) for half in range(CONTEXT_FOLDS)]
         for place in range(self._count(count)):
-            example = self._beat_example(place % 4, rng)
+            example = make(place % 4, rng)
             seen = beats.observe(example, sets[fold_of(example.name) % CONTEXT_FOLDS])
             peaks.append(seen[0])
             classes.append(seen[1])
@@ -126,15 +147,15 @@ class Training:
 
     @cached_property
     def _examples(self) -> tuple[beats.Examples, beats.Examples]:
-        peaks, classes = self._observe(
-            (_untrained(BEAT_INPUTS, 0), _untrained(CLASS_INPUTS, 5)), FIRST_ROUND, 1
-        )
+        untrained = (_untrained(BEAT_INPUTS, 0), _untrained(CLASS_INPUTS, 5))
+        peaks, classes = self._observe(untrained, self._beat_example, FIRST_ROUND, 1)
         pair = (
             beats.train_finder(peaks, None, self._count(BEAT_STEPS // 4)),
             beats.train_classifier(classes, None, self._count(CLASS_STEPS // 4)),
         )
-        last_peaks, classes = self._observe(pair, LAST_ROUND, 2)
-        return beats.Examples.join([peaks, last_peaks]), classes
+        last_peaks, classes = self._observe(pair, self._beat_example, LAST_ROUND, 2)
+        first_classes = self._observe(pair, self._cold_start, COLD_STARTS, 3)[1]
+        return beats.Examples.join([peaks, last_peaks]), beats.Examples.join([classes, first_classes])
 
     def beat(self, fold: int | None) -> Weights:
         return self._kept(

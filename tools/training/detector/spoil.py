@@ -8,9 +8,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import butter, resample_poly, sosfilt
 
-from tools.training.detector.corpus import Labelled, Signal
+from tools.training.detector.corpus import Labelled, Signal, hand_noise
 
 NOISE_RATE_HZ = 360
+LEAST_DB = -7
+"""In more noise than this, beats can hardly be found."""
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -38,10 +40,10 @@ def with_empty_lead(example: Labelled, rng: Generator) -> Labelled:
     return replace(example, signal_uv=signal_uv)
 
 
-def other_recorder(example: Labelled, rng: Generator, stretch: float = 0.15) -> Labelled:
+def other_recorder(example: Labelled, rng: Generator, stretch: float = 0.15, faster: float = 0.0) -> Labelled:
     """A little faster or slower, and at times behind a monitor's filter or at a low sample rate."""
-    rate_hz, signal_uv = round(example.rate_hz * np.exp(rng.uniform(-stretch, stretch))), example.signal_uv
-    slower = example.rate_hz / rate_hz
+    rate_hz = round(example.rate_hz * np.exp(faster + rng.uniform(-stretch, stretch)))
+    slower, signal_uv = example.rate_hz / rate_hz, example.signal_uv
     if rng.random() < 0.2:
         band_hz = [rng.uniform(0.3, 1), rng.uniform(17, 45)]
         signal_uv = sosfilt(
@@ -85,8 +87,8 @@ def noise(noises: dict[str, Signal], kind: str, n: int, rate_hz: float, rng: Gen
             fs=rate_hz,
             output="sos",
         )
-        shaken = sosfilt(band, rng.standard_normal(n))
-        return (shaken / shaken.std()).astype(np.float32)
+        moved = sosfilt(band, rng.standard_normal(n))
+        return (moved / moved.std()).astype(np.float32)
     if kind == "jerks":  # motion: pulls and slips of an electrode, at no rhythm
         knots = np.cumsum(rng.gamma(1.2, log_uniform(rng, 0.05, 0.3), int(30 * n / rate_hz) + 9)) * rate_hz
         jerky = np.interp(np.arange(n), knots, rng.standard_t(4, len(knots)))
@@ -144,17 +146,19 @@ def _accident(signal_uv: Signal, rate_hz: float, rng: Generator) -> tuple[float,
     return (-1.0, -1.0)
 
 
-def _shake(signal_uv: Signal, rate_hz: float, arrested: bool, rng: Generator) -> None:
+def shaken(example: Labelled, arrested: bool, rng: Generator) -> Labelled:
     """Chest compressions go with an arrest; tremor, brushing and tapping mostly with the living."""
+    signal_uv, rate_hz = example.signal_uv.copy(), example.rate_hz
     n, n_leads = signal_uv.shape
     if rng.random() < (0.8 if arrested else 0.1):
         hz, overtones, size_uv = rng.uniform(1.3, 2.5), rng.uniform(0.25, 0.7), log_uniform(rng, 300, 5000)
     else:
-        hz, overtones, size_uv = rng.uniform(3, 10), rng.uniform(0.05, 0.6), log_uniform(rng, 150, 1800)
+        hz, overtones, size_uv = log_uniform(rng, 3, 10), rng.uniform(0.05, 0.65), log_uniform(rng, 250, 1800)
     on = _bursts(n, rate_hz, rng)
     for lead in range(n_leads):
         share = rng.uniform(0.6, 1.2) * (n_leads == 1 or rng.random() < 0.85)
         signal_uv[:, lead] += on * share * size_uv * oscillation(n, rate_hz, hz, overtones, rng)
+    return replace(example, signal_uv=signal_uv)
 
 
 def _drop_samples(signal_uv: Signal, rate_hz: float, rng: Generator) -> None:
@@ -164,7 +168,9 @@ def _drop_samples(signal_uv: Signal, rate_hz: float, rng: Generator) -> None:
         signal_uv[int(start_s * rate_hz) : int((start_s + lost_s) * rate_hz)] = np.nan
 
 
-def spoiled(example: Labelled, noises: dict[str, Signal], rng: Generator, arrested: bool) -> Labelled:
+def spoiled(
+    example: Labelled, noises: dict[str, Signal], rng: Generator, arrested: bool, least_db: float = LEAST_DB
+) -> Labelled:
     """Noise is scaled as the noise stress test does: 0 dB is an RMS of the QRS's height over √8."""
     signal_uv, rate_hz = example.signal_uv.copy(), example.rate_hz
     n, n_leads = signal_uv.shape
@@ -172,7 +178,7 @@ def spoiled(example: Labelled, noises: dict[str, Signal], rng: Generator, arrest
     heights_uv = np.maximum(np.percentile(np.ptp(seconds, axis=1), 70, axis=0), 150)
     if arrested or rng.random() < 0.2:
         heights_uv[:] = log_uniform(rng, 200, 2000)
-    worst_db = -7 if rng.random() < 0.3 else -2
+    worst_db = rng.choice([-2, LEAST_DB, least_db], p=[0.65, 0.25, 0.1])
     signal_uv += rng.standard_normal(signal_uv.shape, np.float32) * log_uniform(rng, 1, 15)
     for kind, chance in (
         ("em", 0.42),
@@ -182,6 +188,7 @@ def spoiled(example: Labelled, noises: dict[str, Signal], rng: Generator, arrest
         ("band", 0.07),
         ("white", 0.08),
         ("hum", 0.08),
+        (hand_noise(example.name), 0 if arrested else 0.15),  # it may hold the beats of that hand's owner
     ):
         if rng.random() < chance:
             on, snr_db = _bursts(n, rate_hz, rng), rng.uniform(worst_db, 18) + 4 * (kind in ("ma", "white"))
@@ -191,7 +198,7 @@ def spoiled(example: Labelled, noises: dict[str, Signal], rng: Generator, arrest
                 lead_db = snr_db + rng.normal(0, 3) + 20 * (n_leads > 1 and rng.random() < 0.15)
                 signal_uv[:, lead] += on * own * heights_uv[lead] / 8**0.5 * 10 ** (-lead_db / 20)
     if rng.random() < 0.25:
-        _shake(signal_uv, rate_hz, arrested, rng)
+        signal_uv = shaken(replace(example, signal_uv=signal_uv), arrested, rng).signal_uv
     if n_leads > 1 and rng.random() < 0.1:  # an electrode comes off
         at, kind = int(rng.uniform(0, 0.7) * n), rng.choice(["em", "ma", "band", "white", "hum"])
         signal_uv[at:, rng.integers(n_leads)] = noise(noises, kind, n - at, rate_hz, rng) * log_uniform(

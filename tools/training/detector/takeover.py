@@ -57,4 +57,5 @@ def turned(example: Labelled, rng: Generator) -> Labelled:
     mix = rng.permutation(np.diag(rng.choice([-1, 1, 1], n_leads))) + rng.normal(0, 0.35, (n_leads, n_leads))
     first = int(rng.uniform(0.5, 0.8) * len(signal_uv))
     signal_uv[first:] = signal_uv[first] + (signal_uv[first:] - signal_uv[first]) @ mix
-    return replace(example, signal_uv=signal_uv)
+    # One lead of two may come to look quite different.
+    return replace(example, signal_uv=signal_uv[:, : rng.choice([1, n_leads], p=[0.3, 0.7])])
