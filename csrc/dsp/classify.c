@@ -18,6 +18,7 @@
 #define REPEATED_SIMILARITY 0.85f
 #define LEVEL_PULL 0.12f /* a lead's level follows its beats over about eight */
 #define VT_SHARE_BEATS 4096.0f
+#define QRS_HALF_BINS 4
 #define FAINT_UV 10.0f
 #define P_FROM (-72) /* where a P wave lies, in samples from the QRS's centre */
 #define P_LEN 56
@@ -151,14 +152,18 @@ int fb_classify(fb_detector *detector, fb_peak peak, fb_event *beat) {
     const float early = weigh_classes(detector, shape, &dominant, &own, beat->p_wave, chances);
     beat->time_s = ((double)centre + own.fraction + shape->peak_offset) / FB_RATE_HZ + detector->time_offset_s;
     suspect(detector, shape, (float)interval, beat);
-    beat->label = label_of(chances, early);
+    /* A gap that hides the start of a QRS gives it a new shape, which says nothing of its origin. */
+    const int cut_short = shape->count == 1 && fb_hole(front, detector->best_lead, peak.bin - QRS_HALF_BINS) == 1.0f;
+    beat->label = cut_short ? 'N' : label_of(chances, early);
     beat->lost_s = (double)detector->lost_bins * FB_BIN / FB_RATE_HZ;
     beat->paced = beat->label == 'Q';
     beat->ventricular = chances[FB_VENTRICULAR];
     for (int k = 0; k < cut->n_leads; k++) {
         int lead = cut->leads[k];
         float size = patient->last_level[lead] = fb_envelope(front, lead, peak.bin), *level = &patient->level[lead];
-        *level = *level > 0.0f ? *level + LEVEL_PULL * (fb_min(size, 3.0f * *level) - *level) : size;
+        /* An artefact that passed for a beat must not make a lead seem to have large ones. */
+        const float most = own.likeness[lead] > REPEATED_SIMILARITY ? 3.0f * *level : *level;
+        *level = *level > 0.0f ? *level + LEVEL_PULL * (fb_min(size, most) - *level) : size;
         beat->size_uv += cut->weight[lead] * size;
         if (patient->quality[lead] > CLEAR_QUALITY) beat->dominant_correlation = fb_max(beat->dominant_correlation, dominant.likeness[lead]);
     }

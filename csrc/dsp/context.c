@@ -107,7 +107,6 @@ FB_INLINE void read_frames(fb_context *context, const float *weights, const fb_f
     frames signal, joint = {{0}};
     const int gated = FB_LEAD_WIDTH / GATES;
     for (int lead = 0; lead < front->n_leads; lead++) {
-        if (context->skipped >> lead & 1) continue;
         const float *head = read_lead(context, weights, front, lead, frame, signal, at_once);
         if (!matters) continue;
         for (int f = 0; f < count; f++) {
@@ -141,9 +140,8 @@ FB_WIDEST_VECTORS static void read_up_to(fb_context *context, const float *weigh
     if (frame < end) read_frames(context, weights, front, frame, end, FEW);
 }
 
-const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front, uint32_t skipped) {
+const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front) {
     const int64_t n_frames = fb_front_settled_bins(front) / FB_FRAME_BINS;
-    if (skipped != context->skipped) memset(context, 0, sizeof *context), context->skipped = skipped;
     if (context->n_frames < n_frames - REACH_FRAMES) context->n_frames = n_frames - REACH_FRAMES;
     read_up_to(context, weights, front, n_frames);
     if (context->n_frames < n_frames) context->n_frames = n_frames;

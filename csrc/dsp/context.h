@@ -31,7 +31,6 @@ typedef struct {
 
 typedef struct {
     int64_t n_frames; /* that have been read or passed over */
-    uint32_t skipped; /* leads that have no say */
     fb_view view;     /* after the last of them */
     float joint_past[FB_JOINT_LAYERS][FB_PAST_FRAMES][FB_JOINT_WIDTH];
     float lead_past[FB_MAX_LEADS][FB_LEAD_LAYERS][FB_PAST_FRAMES][FB_FILTERS + 2];
@@ -39,9 +38,8 @@ typedef struct {
 
 size_t fb_context_weight_count(void);
 
-/* Brings a context, which starts as zeros, up to the front's last final frame. Bit i of `skipped` leaves lead i out;
- * one lead must be left. */
-const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front, uint32_t skipped);
+/* Brings a context, which starts as zeros, up to the front's last final frame. */
+const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front);
 
 /* The FB_FRAME_INPUTS numbers of one lead in one frame. */
 void fb_context_inputs(const fb_front *front, int lead, int64_t frame, float *inputs);

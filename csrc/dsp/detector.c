@@ -4,6 +4,7 @@
 #include "peaks.h"
 
 #define WAIT FB_MS(96) /* for a better peak of the same beat; any longer would report a wide beat after 400 ms */
+#define LONGEST_PR FB_MS(300)
 
 #define CALM_LOGIT 5.0f      /* the recent beats' mean logit */
 #define CALM_CHANCE 0.9f        /* of a beating heart, by the context network */
@@ -15,9 +16,6 @@
 #define FOOLED_PROBABILITY 0.1f
 #define ALONE_IN_NOISE FB_MS(6000)
 #define WATCHED_SILENCE FB_MS(12000) /* past the longest asystole limit */
-
-#define EMPTY_SHARE 0.1f /* of the best lead's envelope at beats */
-#define EMPTY_UV 15.0f
 
 #define VOUCHED_BEATS 24
 
@@ -41,7 +39,9 @@ int fb_detector_init(fb_detector *detector, int64_t rate_num, int64_t rate_den, 
 }
 
 void fb_detector_relearn(fb_detector *detector, int vouched) {
-    fb_patient_init(&detector->patient);
+    /* Wide beats are hard to find with no shape to expect, so the one that is vouched for is kept. */
+    if (vouched && detector->patient.last_shape) fb_patient_adopt_last_shape(&detector->patient);
+    else fb_patient_init(&detector->patient);
     detector->patient.to_vouch = vouched * VOUCHED_BEATS;
     detector->machine = (fb_machine){0};
 }
@@ -54,26 +54,9 @@ int fb_detector_is_calm(const fb_detector *detector) {
            now < detector->calm_until - fast * (CALM_FOR - FAST_CALM_FOR) && now - detector->patient.last_at < SILENCE;
 }
 
-/* A lead that is square to the heart's axis is flat in life, and must not speak for a standstill. It does once the
- * leads that had the beats are lost. */
-static uint32_t empty_leads(const fb_detector *detector) {
-    const float *level = detector->patient.level;
-    float most = 0.0f;
-    uint32_t empty = 0;
-    for (int lead = 0; lead < detector->front.n_leads; lead++)
-        if (FB_LEAD(&detector->front, whole_bins, lead)) most = fb_max(most, level[lead]);
-    for (int lead = 0; lead < detector->front.n_leads; lead++) {
-        const int was_empty = detector->context.skipped >> lead & 1;
-        const float most_uv = (was_empty ? 2.0f : 1.0f) * fb_min(EMPTY_SHARE * most, EMPTY_UV);
-        empty |= (uint32_t)(level[lead] < most_uv && FB_LEAD(&detector->front, mean, lead) < most_uv) << lead;
-    }
-    return empty;
-}
-
 const fb_view *fb_detector_view(fb_detector *detector) {
     const int64_t now = detector->front.pace.n_samples;
-    const uint32_t empty = empty_leads(detector);
-    const fb_view *view = fb_context_view(&detector->context, detector->nets.context, &detector->front, empty);
+    const fb_view *view = fb_context_view(&detector->context, detector->nets.context, &detector->front);
     detector->calm_until = view->rhythm[FB_BEATING] > CALM_CHANCE && now > WARM_UP ? now + CALM_FOR : 0;
     detector->viewed_at = now;
     return view;
@@ -94,18 +77,26 @@ static int accept(fb_detector *detector, fb_peak peak, fb_event *beat) {
     return 1;
 }
 
-/* Takes one step of the envelope. Returns 1 if that gave a beat. */
+/* Takes one step of the envelope. Returns 1 if that gave a beat. A peak that may be the P wave of the next waits
+ * longer. */
 static int follow_peaks(fb_detector *detector, fb_event *beat) {
-    const fb_patient *patient = &detector->patient;
     const int64_t bin = detector->front.n_bins - 1 - FB_LOOK_AHEAD_BINS, judged = fb_centre_of(bin);
     fb_peak peak, *pending = &detector->pending;
     if (fb_find_peak(detector, bin, &peak)) {
         peak.logit = fb_judge_peak(detector, peak);
         if (peak.logit < 0.0f && peak.logit > FB_NO_BEAT && pending->at == FB_NEVER)
-            fb_machine_suspect(&detector->machine, patient, &detector->front, peak.at);
+            fb_machine_suspect(&detector->machine, &detector->patient, &detector->front, peak.at);
+        const int apart = pending->at != FB_NEVER && judged - pending->at >= WAIT + FB_BIN;
+        if (apart && peak.logit > 0.0f && !fb_is_p_wave_of(detector, *pending, peak)) {
+            const int found = accept(detector, *pending, beat);
+            if ((peak.logit = fb_judge_peak(detector, peak)) > 0.0f) *pending = peak;
+            return found;
+        }
         if (peak.logit > fb_max(pending->logit, 0.0f)) *pending = peak;
     }
-    return pending->at != FB_NEVER && judged - pending->at >= WAIT && accept(detector, *pending, beat);
+    if (pending->at == FB_NEVER || judged - pending->at < WAIT) return 0;
+    if (judged - pending->at < LONGEST_PR && fb_may_be_p_wave(detector, *pending)) return 0;
+    return accept(detector, *pending, beat);
 }
 
 static int is_lost(const fb_front *front) {
@@ -184,7 +175,7 @@ int fb_detector_finish(fb_detector *detector, fb_event *events) {
     int n = 0;
     for (int lead = 0; lead < front->n_leads; lead++)
         frame[lead] = FB_LEAD(front, gap, lead) ? FB_MISSING : FB_LEAD(front, last_count, lead);
-    while (front->pace.n_samples < last + FB_MS(400))
+    while (front->pace.n_samples < last + FB_MS(300) + LONGEST_PR)
         for (const int32_t *counts = frame; fb_front_step(front, &counts, frame + front->n_leads, 0);)
             n += follow_peaks(detector, events + n);
     while (n && events[n - 1].time_s * FB_RATE_HZ > (double)(last - FB_MS(40))) n--; /* the cut itself is no beat */

@@ -7,9 +7,6 @@
 #define SUSPECT_EVERY FB_MS(2000)
 #define YOUNG_BEATS 12 /* a newer shape is sought at each of its beats */
 #define LEAST_BEATS 2 /* of a shape, before it is worth seeking */
-#define RECALLED FB_MS(3000) /* the stretch before the last own beat whose waves are each tried */
-#define LEAST_RECALLED_UV 30.0f
-#define SMALLER 0.6f            /* than the own beats' energy: a larger wave would have been taken for a beat */
 #define ORDINARY_VT_SHARE 0.05f /* the beats that it marches through must not be a ventricular rhythm's */
 #define STEP 2        /* samples between the places that are tried */
 #define MOST_HITS 80
@@ -185,7 +182,7 @@ static int adopt(fb_machine *machine, const fb_blip *blip, const fb_front *front
             if (score > best_score) best_score = score, best_period = period, best = train;
         }
     if (best_score < LEAST_MARCHING || !marches_through(&best, own)) return 0;
-    machine->blip = *blip, machine->period = best_period, machine->n_missed = 0;
+    machine->blip = *blip, machine->period = best_period, machine->n_missed = machine->missed_last = 0;
     for (int k = 0; k < FB_MACHINE_PAST; k++) machine->past[k] = k < best.count ? best.at[k] : FB_NEVER;
     return 1;
 }
@@ -211,40 +208,21 @@ void fb_machine_suspect(fb_machine *machine, const fb_patient *patient, const fb
     adopt(machine, &blip, front, at, &own);
 }
 
-/* A blip that was too small to pass for a beat beside the true ones has no shape yet. */
-static void recall(fb_machine *machine, const fb_patient *patient, const fb_front *front) {
-    const places own = own_beats(patient, front);
-    if (own.count < LEAST_MARCHING || front->pace.n_samples - own.at[0] > 2 * FB_MACHINE_ALONE) return;
-    for (int64_t bin = own.at[0] / FB_BIN; bin > (own.at[0] - RECALLED) / FB_BIN; bin--) {
-        const float *salience = front->salience, here = salience[bin & (FB_BIN_RING - 1)];
-        if (here <= salience[(bin - 1) & (FB_BIN_RING - 1)] || here < salience[(bin + 1) & (FB_BIN_RING - 1)]) continue;
-        float size_uv = 0.0f;
-        for (int lead = 0; lead < front->n_leads; lead++) size_uv = fb_max(size_uv, fb_envelope(front, lead, bin));
-        if (size_uv < LEAST_RECALLED_UV || llabs(distance(&own, fb_centre_of(bin))) < DISTURBS) continue;
-        const fb_blip blip = blip_at(front, fb_centre_of(bin));
-        float excess = 0.0f;
-        for (int g = 0; g < FB_GROUPS; g++)
-            excess += fb_sum4(blip.energy[g] - SMALLER * fb_load(patient->dominant->energy + g * FB_LANES));
-        if (excess < 0.0f && adopt(machine, &blip, front, fb_centre_of(bin), &own)) return;
-    }
-}
-
 void fb_machine_follow(fb_machine *machine, const fb_patient *patient, const fb_front *front) {
     const int64_t alone = front->pace.n_samples - patient->last_repeated_at;
-    const int64_t lost = front->pace.n_samples - patient->last_known_at;
-    if (!machine->period && lost >= FB_MACHINE_ALONE && lost < FB_MACHINE_ALONE + FB_BIN)
-        recall(machine, patient, front);
     if (!machine->period) return;
-    const int reach = tolerance(machine->period) * (machine->n_missed ? 2 : 1);
+    const int reach = tolerance(machine->period) * (machine->missed_last ? 2 : 1);
     const int64_t due = machine->past[0] + (int64_t)(machine->period + 0.5f);
     int64_t at = due;
     if (front->pace.n_samples <= due + reach + REACH) return;
     const int seen = best_near(&machine->blip, front, &at, reach) > FOLLOWED_SIMILARITY;
-    if (seen && !machine->n_missed && alone < FB_MACHINE_ALONE)
+    if (seen && !machine->missed_last && alone < FB_MACHINE_ALONE)
         machine->period = fb_clip(machine->period + PERIOD_PULL * (float)(at - due), SHORTEST_PERIOD, LONGEST_PERIOD);
     memmove(machine->past + 1, machine->past, sizeof machine->past - sizeof *machine->past);
     machine->past[0] = seen ? at : due;
-    machine->n_missed = seen ? 0 : machine->n_missed + 1;
+    machine->missed_last = !seen;
+    /* The heart's own waves pass for a blip now and then, so one that is seen makes up for only one that was not. */
+    machine->n_missed += seen ? -(machine->n_missed > 0) : machine->n_missed <= MOST_MISSED;
     /* Coarse fibrillation hides the blips, so a machine has stopped only if the heart is seen without it. */
     if (machine->n_missed > MOST_MISSED && alone < FB_RATE_HZ) machine->period = 0.0f;
 }

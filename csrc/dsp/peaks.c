@@ -1,14 +1,13 @@
 #include "peaks.h"
 
-#include <stdlib.h>
-
 #include "classify.h"
 
 #define REFRACTORY FB_MS(170)
 #define SMALLEST_UV 12.0f /* the envelope of a QRS of about 50 µV */
-#define SPIKE_REMNANT_UV 30.0f /* what is left of a spike that was cut out */
 #define DWARFED 0.3f      /* a peak this much smaller than one that follows within 160 ms is its P wave */
-#define OUTDONE 0.75f     /* and so is one this much smaller, unless the networks are sure of it */
+#define ALIKE 0.85f       /* two peaks this near in size may be two beats of a tachycardia */
+#define P_SHARE 0.5f      /* of the beats' level: an unsure peak under this may be one too */
+#define SURER_LOGIT 2.0f
 #define EARLY_SHARE 0.22f /* of the beats' level, that a peak must reach in the time of the T wave */
 #define DUE_SHARE 0.1f    /* and when a beat is due. Once one is overdue, any peak is judged. */
 #define OWN_PEAK_SHARE 0.6f /* and to count as a peak of the best lead alone */
@@ -24,7 +23,6 @@
 #define BEATING_CHANCE 0.95f
 #define BEATING_LOGIT 0.7f /* amid sure beats, a missed one does more harm than a false one: it looks like a pause */
 #define SAME_QRS FB_MS(80)
-#define PAST_QRS FB_MS(140) /* the peaks of one wide QRS lie nearer together */
 #define FAMILIAR_BEATS 3
 #define CLEAN_CHANCE 0.2f
 #define PAST_T_WAVE FB_MS(420)
@@ -53,11 +51,11 @@ int fb_find_peak(const fb_detector *detector, int64_t bin, fb_peak *peak) {
 }
 
 /* A P wave is dwarfed by what follows it. */
-static int is_dwarfed(const fb_front *front, int lead, int64_t bin, float share, int from) {
+static int is_dwarfed(const fb_front *front, int lead, int64_t bin) {
     float following = 0.0f;
-    for (int ahead = from; ahead <= FB_LOOK_AHEAD_BINS; ahead++)
+    for (int ahead = SAME_QRS / FB_BIN; ahead <= FB_LOOK_AHEAD_BINS; ahead++)
         following = fb_max(following, fb_envelope(front, lead, bin + ahead));
-    return fb_envelope(front, lead, bin) < share * following;
+    return fb_envelope(front, lead, bin) < DWARFED * following;
 }
 
 /* Most peaks are P waves, T waves and ripples, too small in every lead to need the network. */
@@ -66,16 +64,17 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
     const fb_front *front = &detector->front;
     const int best = detector->best_lead;
     float waited = (float)(peak.at - patient->last_at) / patient->usual, share = waited < DUE ? EARLY_SHARE : DUE_SHARE;
-    const float smallest_uv = llabs(peak.at - front->spike_at) < SAME_QRS ? SPIKE_REMNANT_UV : SMALLEST_UV;
     for (int lead = 0; lead < front->n_leads; lead++) {
         float least = waited > OVERDUE ? 0.0f : share * fb_min(patient->level[lead], patient->last_level[lead]);
-        if (fb_envelope(front, lead, peak.bin) <= fb_max(least, smallest_uv) ||
-            is_dwarfed(front, lead, peak.bin, DWARFED, SAME_QRS / FB_BIN))
+        if (fb_envelope(front, lead, peak.bin) <= fb_max(least, SMALLEST_UV) || is_dwarfed(front, lead, peak.bin))
             continue;
-        return fb_envelope(front, best, peak.bin) > 0.5f * patient->level[best] ||
-               !is_dwarfed(front, best, peak.bin, DWARFED, SAME_QRS / FB_BIN);
+        return fb_envelope(front, best, peak.bin) > 0.5f * patient->level[best] || !is_dwarfed(front, best, peak.bin);
     }
     return 0;
+}
+
+static int beats_cleanly(const fb_detector *detector, const fb_view *view) {
+    return view->rhythm[FB_BEATING] >= BEATING_CHANCE && view->noise[detector->best_lead] <= CLEAN_CHANCE;
 }
 
 /* In a clean signal of a beating heart, a wave that repeats and is the steepest of its cycle is the QRS, however
@@ -83,8 +82,7 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
 static int leads_its_cycle(const fb_detector *detector, const fb_view *view, const fb_match *match, fb_peak peak) {
     const fb_patient *patient = &detector->patient;
     const int lead = detector->best_lead;
-    if (view->rhythm[FB_BEATING] < BEATING_CHANCE || view->noise[lead] > CLEAN_CHANCE) return 0;
-    if (peak.at - patient->last_at < PAST_T_WAVE) return 0;
+    if (!beats_cleanly(detector, view) || peak.at - patient->last_at < PAST_T_WAVE) return 0;
     const float most = fb_envelope(&detector->front, lead, peak.bin) / STEEPEST_SHARE;
     const int familiar = match->similarity >= FAMILIAR_SIMILARITY && match->shape->count >= FAMILIAR_BEATS;
     /* Until a shape has been learned, a wave as steep as the beats so far stands in for one that repeats. */
@@ -93,6 +91,20 @@ static int leads_its_cycle(const fb_detector *detector, const fb_view *view, con
     for (int64_t bin = peak.bin - CYCLE / FB_BIN; bin <= peak.bin + FB_LOOK_AHEAD_BINS; bin++)
         if (fb_envelope(&detector->front, lead, bin) > most) return 0;
     return 1;
+}
+
+/* In a standstill, to wait would put off the alarm. */
+int fb_may_be_p_wave(const fb_detector *detector, fb_peak peak) {
+    const int lead = detector->best_lead;
+    const float level = detector->patient.level[lead];
+    if (peak.logit >= FB_SURE_LOGIT || detector->context.view.rhythm[FB_STANDSTILL] > 0.5f) return 0;
+    return fb_envelope(&detector->front, lead, peak.bin) < P_SHARE * level || level == 0.0f;
+}
+
+int fb_is_p_wave_of(const fb_detector *detector, fb_peak unsure, fb_peak later) {
+    const int lead = detector->best_lead;
+    return later.logit > unsure.logit + SURER_LOGIT &&
+           fb_envelope(&detector->front, lead, unsure.bin) < ALIKE * fb_envelope(&detector->front, lead, later.bin);
 }
 
 /* The cheapest judge that can be trusted decides: the dominant shape, then the beat network, and then the beat
@@ -127,8 +139,6 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
     const float logit = logits[0] + FB_LOGIT_SCALE * detector->rows[FB_BEAT_INPUTS - 1];
     const fb_match *best = other.similarity > dominant.similarity ? &other : &dominant;
-    if (logit < PLAIN_LOGIT && is_dwarfed(&detector->front, detector->best_lead, peak.bin, OUTDONE, PAST_QRS / FB_BIN))
-        return FB_NO_BEAT;
     if (logit < PLAIN_LOGIT && leads_its_cycle(detector, view, best, peak)) return PLAIN_LOGIT;
-    return logit + BEATING_LOGIT * (view->rhythm[FB_BEATING] > BEATING_CHANCE && patient->mean_logit > PLAIN_LOGIT);
+    return logit + BEATING_LOGIT * (beats_cleanly(detector, view) && patient->mean_logit > PLAIN_LOGIT);
 }

@@ -4,7 +4,7 @@
 #define JOLT_UV 800.0f
 #define JOLT_OVER_LEVEL 6.0f /* about twice a QRS */
 #define OVERLOAD_UV 2000.0f
-#define OVERLOAD_OVER_LEVEL 10.0f
+#define T_WAVE_ENDS FB_MS(500)
 #define RECOVERY FB_MS(5000)
 #define BLINDING_UV 2000.0f
 #define JOLT_BEFORE FB_MS(300) /* the last beat */
@@ -84,9 +84,9 @@ static uint32_t is_quiet(const fb_front *front, const fb_patient *patient, const
     }
     if (3 * busy_bins >= bins) return 0;
     if (level < FAINT_LEVEL_UV && top_uv > AS_LARGE * level && patient->last_known_at != FB_NEVER) return 0;
-    const float overload_uv = fb_max(OVERLOAD_UV, OVERLOAD_OVER_LEVEL * patient->level[lead]);
-    for (int back = 1; back < RECOVERY; back += 2)
-        if (fabsf(fb_smooth(front, lead, front->pace.n_samples - back)) > overload_uv) return 0;
+    const int64_t now = front->pace.n_samples;
+    for (int64_t at = now - 1; at > now - RECOVERY && at > patient->last_sure_at + T_WAVE_ENDS; at -= 2)
+        if (fabsf(fb_smooth(front, lead, at)) > OVERLOAD_UV) return 0;
     return 1;
 }
 

@@ -7,8 +7,10 @@ ESTABLISHED_S = 8.0
 """An asystole that has lasted this long is ended by a rhythm, and no longer by one beat."""
 HELD_S = 15.0
 """A name stands this long after the waveform last bore it out. Then the rhythm is called unclear."""
-RENAMED_AFTER_S = 6.0
-"""Another name must hold this long to take over, except for the arrest's first VF, which can be shocked."""
+RENAMED_AFTER_S = 8.0
+"""Another name must hold this long to take over."""
+FIRST_VF_AFTER_S = 2.0
+"""The arrest's first VF takes over sooner, since it can be shocked."""
 
 
 class Arrest:
@@ -29,7 +31,9 @@ class Arrest:
                 self.name = None
         elif self.name is None:
             self.name, self._start_s, self._had_vf = claim, now_s, False
-        elif (claim == "vf" and not self._had_vf) or now_s - self._claimed_s >= RENAMED_AFTER_S:
+        elif now_s - self._claimed_s >= (
+            FIRST_VF_AFTER_S if claim == "vf" and not self._had_vf else RENAMED_AFTER_S
+        ):
             self.name = claim
         self._had_vf |= self.name == "vf"
         if self.name == claim:

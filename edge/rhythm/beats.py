@@ -11,7 +11,7 @@ from edge.settings import Settings
 BELIEVED_LOGIT = 1.5
 """Odds of about five to one."""
 SURE_LOGIT = 3.0
-"""95 %. In noise, only a beat this sure starts a rhythm."""
+"""95 %. In noise or a standstill, only a beat this sure starts a rhythm."""
 TRUSTED_LOGIT = 2.5
 """In noise, a rate is shown while the last few beats' mean logit is above this."""
 TRUST_PULL = 0.25
@@ -22,8 +22,6 @@ HEART_PROBABILITY = 0.6
 HEART_OVER_S = 1.5
 LEAST_OBSERVED = 0.35
 """With less of the signal than this share, too many beats are missed to give a rate."""
-RUNNING_S = 4.0
-"""A rhythm is running if it had a believed beat within this."""
 KNOWN_BEATS = 8
 """Of a template, for its history to count."""
 LONG_KNOWN_BEATS = 32
@@ -38,36 +36,18 @@ ODD_PROBABILITY = 0.05
 """A beat this likely to be ventricular does not end a run, unless its template is an ordinary one."""
 RECOGNISED = 0.75
 """The correlation at which a known template is still recognised under an artefact."""
-WEAK_LOGIT = 4.0
-"""A weaker beat waits, since it may be the P wave of the next."""
-SURER_LOGIT = 2.0
-LONGEST_PR_S = 0.3
 CAPTURES_S = 0.15
 """In a patient who is known to be paced, a wide beat this soon after a spike is the pacemaker's."""
 LARGEST_UV = 3000.0
 """The envelope of a QRS of about 10 mV. A doubtful peak that is larger is a hand on the electrodes."""
 
 
-def may_be_p_wave(found: Detection) -> bool:
-    return found.beat_logit < WEAK_LOGIT and found.label != "V"
-
-
-def is_p_wave_of(weak: Detection, found: Detection) -> bool:
-    """Two waves of one shape are two beats of a tachycardia."""
-    return (
-        found.time_s - weak.time_s <= LONGEST_PR_S
-        and found.beat_logit >= weak.beat_logit + SURER_LOGIT
-        and found.template_id != weak.template_id
-    )
-
-
 class BeatJudge:
     def __init__(self, coverage: Coverage) -> None:
         self._coverage, self._prematurity = coverage, Prematurity()
         self.vouching = Vouching()
-        self.spike_s = -1.0
-        """When the latest pacemaker spike came."""
-        self._begun = False
+        self._spike_s = self._spike_before_s = -1.0
+        """When the latest pacemaker spikes came. The next may come before a beat is reported."""
         self._trust, self._heart, self._tick_s = MOST_LOGIT, 1.0, 0.0
 
     @property
@@ -77,6 +57,9 @@ class BeatJudge:
         plain = self._trust > TRUSTED_LOGIT and self._heart > HEART_PROBABILITY
         return plain or not self._coverage.lately_noisy
 
+    def spike(self, time_s: float) -> None:
+        self._spike_s, self._spike_before_s = time_s, self._spike_s
+
     def tick(self, tick: Tick) -> None:
         pull, self._tick_s = min((tick.now_s - self._tick_s) / HEART_OVER_S, 1), tick.now_s
         self._heart += pull * (tick.beating + tick.tachycardia - self._heart)
@@ -85,22 +68,15 @@ class BeatJudge:
         self, found: Detection, hr_bpm: float | None, running: frozenset[str], settings: Settings
     ) -> BeatEvidence | None:
         """`running` holds the kinds of episode under way. None for what is no beat."""
-        follows = self._begun and found.time_s - self._coverage.believed_s < RUNNING_S
-        alone_in_noise = self._coverage.lately_noisy and not follows
-        believed = found.beat_logit > (SURE_LOGIT if alone_in_noise else BELIEVED_LOGIT)
-        if ("vf" in running and found.fibrillation > 0.5) or not (
-            believed or self._tolerates(found, follows)
-        ):
+        believed = self._believes(found)
+        if self._rejects(found, believed, running):
             return None
-        self._begun = True
         self._weigh_trust(found)
         rr_s, crowded = self._coverage.beat(found, believed)
         vouched = self.vouching.covers(found, believed, rr_s, hr_bpm, settings.limits.vt_bpm)
-        captured = settings.patient.paced and 0 < found.time_s - self.spike_s < CAPTURES_S
-        by_pacemaker = settings.patient.paced and found.dominant and found.template_vt_share < SUSPECT
-        excused = vouched or found.paced or by_pacemaker or captured
-        label, ventricular = _origin(found, vouched, excused)
-        label = "Q" if captured and label == "V" else label
+        paced = found.paced or (settings.patient.paced and self._is_led_by_pacemaker(found))
+        excused = vouched or paced
+        label, ventricular = _origin(found, vouched, paced, "vt" in running)
         label = self._prematurity.label(label, rr_s, "svt" in running)
         return BeatEvidence(
             found.time_s,
@@ -120,10 +96,25 @@ class BeatJudge:
             shape=Shape(found.template_id, found.template_beats, found.width_ms, found.size_uv),
         )
 
-    def _tolerates(self, found: Detection, follows: bool) -> bool:
+    def _believes(self, found: Detection) -> bool:
+        unlikely = self._coverage.lately_noisy or found.standstill > 0.5
+        starts = unlikely and not self._coverage.runs_at(found.time_s)
+        return found.beat_logit > (SURE_LOGIT if starts else BELIEVED_LOGIT)
+
+    def _rejects(self, found: Detection, believed: bool, running: frozenset[str]) -> bool:
         """A doubtful peak counts only inside a rhythm that is running."""
+        if "vf" in running and found.fibrillation > 0.5:
+            return True
         beating = found.standstill + found.fibrillation <= 0.5 and self._heart > 0.5
-        return follows and beating and found.size_uv <= LARGEST_UV
+        return not (
+            believed or (beating and self._coverage.runs_at(found.time_s) and found.size_uv <= LARGEST_UV)
+        )
+
+    def _is_led_by_pacemaker(self, found: Detection) -> bool:
+        """Of a patient who is known to be paced. Many front ends hide the spikes."""
+        spike_s = self._spike_s if self._spike_s < found.time_s else self._spike_before_s
+        captured = 0 < found.time_s - spike_s < CAPTURES_S
+        return captured or (found.dominant and found.template_vt_share < SUSPECT)
 
     def _weigh_trust(self, found: Detection) -> None:
         if self._coverage.lately_noisy and found.time_s - self._coverage.believed_s > OVERDUE_S:
@@ -141,15 +132,15 @@ def _is_known(found: Detection) -> bool:
     return found.template_beats > KNOWN_BEATS and found.template_vt_share < ORDINARY_VT_SHARE
 
 
-def _origin(found: Detection, vouched: bool, excused: bool) -> tuple[Label, float]:
+def _origin(found: Detection, vouched: bool, paced: bool, in_vt: bool) -> tuple[Label, float]:
     """The class, and the probability that it is ventricular.
 
     A template that first came in a ventricular rhythm stays ventricular, however common it becomes.
     """
-    if excused:
-        return "N" if vouched and found.label == "V" else found.label, 0.0
+    if vouched or paced:
+        return found.label if found.label != "V" else "N" if vouched else "Q", 0.0
     least_share = SUSPECT if found.tachycardia + found.fibrillation > SUSPECT else VENTRICULAR_VT_SHARE
-    if found.template_vt_share > least_share and found.template_beats > KNOWN_BEATS / 2:
+    if found.template_vt_share > least_share and (in_vt or found.template_beats > KNOWN_BEATS / 2):
         return "V", max(found.ventricular, VENTRICULAR_VT_SHARE)
     return found.label, found.ventricular
 

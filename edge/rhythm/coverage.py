@@ -10,11 +10,17 @@ AFTER_ANY_BEAT_S = 2.0
 """The ventricles are not called still this soon after a beat, even a doubted one."""
 OVERDUE_S = 2.5
 """An interval longer than this counts only if the ventricles were seen to be at rest in it."""
-HIDING_GAP_S = 0.06
-"""A gap this long can swallow a QRS."""
+RUNNING_S = 4.0
+"""A rhythm is running if it had a believed beat within this."""
+HIDING_GAP_S = 0.01
+"""Only a gap that was too long to bridge counts as lost time, and any such gap can swallow a QRS."""
 MOST_LOST_SHARE = 0.4
 NOISE_LINGERS_S = 3.0
 SHARE_OVER_S = 8.0
+PROVEN_BEATS = 8
+"""This many beats of one shape show that the electrodes are on a patient."""
+MOSTLY_NOISE = 0.35
+"""Until then, nothing is read into a signal that has lately been noise for this share of the time."""
 LONGER = 1.5
 """An interval this many times the one before may hide a beat."""
 
@@ -31,7 +37,11 @@ class Coverage:
         self._tick_s, self._lost_s, self._unseen_s = start_s, 0.0, 0.0
         self._unseen_at_believed_s = self._unseen_at_beat_s = 0.0
         self._alive, self._last_rr_s = 0, 0.0
+        self._proven, self._noisy_share = False, 0.0
         self._hidden, self._crowded, self._rested = True, False, False
+
+    def runs_at(self, time_s: float) -> bool:
+        return bool(self._last_rr_s) and time_s - self.believed_s < RUNNING_S
 
     def beat(self, found: Detection, believed: bool) -> tuple[float | None, bool]:
         """The interval that this beat ends, if no beat can have been missed in it; and whether it was
@@ -48,6 +58,7 @@ class Coverage:
         self._hidden, self._crowded, self._rested = False, self._noisy_s == self._tick_s, False
         if believed:
             self.believed_s, self._unseen_at_believed_s = found.time_s, unseen_s
+            self._proven |= found.template_beats >= PROVEN_BEATS
         return None if hidden else rr_s, crowded
 
     def tick(self, tick: Tick) -> SignalState:
@@ -66,6 +77,10 @@ class Coverage:
         if not seeing:
             self._hidden = True
             return SignalState(tick.judged_s, 0.0, silent_s, noisy=True)
+        self._noisy_share += (self.noisy - self._noisy_share) * step_s / max(SHARE_OVER_S, step_s)
+        if not self._proven and self._noisy_share > MOSTLY_NOISE:
+            self._crowded = True
+            return SignalState(tick.judged_s, step_s - unseen_s, silent_s, noisy=self.noisy)
         quiet = seeing & tick.quiet
         sure = tick.standstill > (STILL_PROBABILITY if quiet & ~tick.noisy else NOISY_STILL_PROBABILITY)
         still = bool(quiet) and sure and tick.judged_s - self.any_beat_s > AFTER_ANY_BEAT_S

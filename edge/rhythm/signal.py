@@ -6,7 +6,7 @@ from dataclasses import replace
 from edge.ecg._detector import RATE_HZ, Detection, Spike, Tick
 from edge.events.beats import Beat, PaceSpike, Vitals
 from edge.rhythm.arbiter import Arbiter
-from edge.rhythm.beats import LONGEST_PR_S, BeatJudge, is_p_wave_of, may_be_p_wave
+from edge.rhythm.beats import BeatJudge
 from edge.rhythm.coverage import Coverage
 from edge.rhythm.evidence import SignalState
 from edge.rhythm.lead_faults import LeadFaults
@@ -25,7 +25,6 @@ class SignalEvidence:
     ) -> None:
         """`keep` is given each beat that is reported."""
         self._keep = keep
-        self._held: Detection | None = None
         self._state: SignalState | None = None
         self._arbiter, self._rhythm, self._n_leads = arbiter, rhythm, len(info.leads)
         self._coverage = Coverage(self._n_leads, arbiter.now_s)
@@ -35,29 +34,13 @@ class SignalEvidence:
         self._sight = arbiter.findings()
         self._readable: dict[int, tuple[bool, ...]] = {}
 
-    def beat(self, found: Detection) -> None:
-        """A weak beat waits a moment: if a much surer one follows at once, it was that one's P wave."""
-        held, self._held = self._held, None
-        if held and not is_p_wave_of(held, found):
-            self._take(held)
-        if may_be_p_wave(found):
-            self._held = found
-        else:
-            self._take(found)
-
     def finish(self, end_s: float) -> None:
         """The last beats have been judged, so a silence has lasted to the very end."""
-        self._release()
         last = self._state
         if last and last.still and self._coverage.any_beat_s < last.judged_s:
             self._rhythm.state(replace(last, judged_s=end_s, silent_s=last.silent_s + end_s - last.judged_s))
 
-    def _release(self) -> None:
-        if self._held:
-            held, self._held = self._held, None
-            self._take(held)
-
-    def _take(self, found: Detection) -> None:
+    def beat(self, found: Detection) -> None:
         arbiter, rhythm = self._arbiter, self._rhythm
         seen = self._judge.judge(found, rhythm.rate.hr_bpm, arbiter.running(), arbiter.settings)
         if seen is None:
@@ -71,12 +54,10 @@ class SignalEvidence:
 
     def spike(self, spike: Spike) -> None:
         self._arbiter.events.append(PaceSpike(spike.time_s))
-        self._judge.spike_s = spike.time_s
+        self._judge.spike(spike.time_s)
         self._rhythm.capture.spike(spike.time_s)
 
     def tick(self, tick: Tick) -> Vitals | None:
-        if self._held and (tick.judged_s - self._held.time_s > LONGEST_PR_S or tick.standstill > 0.5):
-            self._release()
         state, claimed = self._coverage.tick(tick), self._arbiter.claimed
         if self.vouching.holds and state.silent_s < ACCEPTED_FOR_S:
             state = replace(state, tachycardia=0.0)

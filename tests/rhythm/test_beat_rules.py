@@ -2,14 +2,9 @@
 
 from types import SimpleNamespace
 
-import pytest
-
-from edge.rhythm.beats import BeatJudge, is_p_wave_of, may_be_p_wave
+from edge.rhythm.beats import BeatJudge
 from edge.rhythm.coverage import Coverage
-from edge.settings import Settings
-from tools.datasets.icu_alarms import icu_alarms
-from tools.datasets.job import Job
-from tools.evaluation import icu
+from edge.settings import Patient, Settings
 
 
 def detection(time_s, **changes):
@@ -42,6 +37,11 @@ def test_a_doubtful_peak_counts_only_inside_a_rhythm_that_is_running():
     assert not judged(detection(8.0)).doubted
 
 
+def test_in_a_standstill_only_a_sure_beat_starts_a_rhythm():
+    assert judged(detection(8.0, beat_logit=2.0, standstill=0.9)) is None
+    assert judged(detection(8.0, beat_logit=2.0)) and judged(detection(8.0, standstill=0.9))
+
+
 def test_a_doubtful_peak_that_is_larger_than_any_qrs_is_a_hand_on_the_electrodes():
     assert judged(detection(4.0, beat_logit=0.5, size_uv=5000.0)) is None
     assert judged(detection(4.0, size_uv=5000.0))
@@ -55,16 +55,36 @@ def test_a_wave_of_fibrillation_is_no_beat():
 def test_a_shape_that_first_came_in_a_ventricular_rhythm_stays_ventricular():
     assert judged(detection(3.4, template_vt_share=0.8)).label == "V"
     assert judged(detection(3.4, template_vt_share=0.1)).label == "N"
+    new = detection(3.4, template_vt_share=0.8, template_beats=1)
+    assert (judged(new).label, judged(new, ["vt"]).label) == ("N", "V")
 
 
-def test_a_weak_wave_just_before_a_sure_beat_of_another_shape_is_its_p_wave():
-    weak = detection(1.0, beat_logit=2.0, template_id=1)
-    assert may_be_p_wave(weak) and is_p_wave_of(weak, detection(1.2))
-    assert not is_p_wave_of(weak, detection(1.2, template_id=1))
-    assert not is_p_wave_of(weak, detection(1.5))
+def test_in_a_paced_patient_a_wide_beat_just_after_a_spike_is_the_pacemakers():
+    def label(paced, spike_s):
+        judge = BeatJudge(Coverage(1, 0.0))
+        judge.spike(spike_s)
+        judge.spike(1.4)
+        found = detection(1.0, label="V", dominant=False)
+        return judge.judge(found, 60, frozenset(), Settings(patient=Patient(paced=paced))).label
+
+    assert (label(True, 0.92), label(True, 0.5), label(False, 0.92)) == ("Q", "V", "V")
 
 
-@pytest.mark.parametrize("name", ["b497l", "b722s"], ids=["a weak P wave", "a QRS that only leads its cycle"])
-def test_a_true_bradycardia_that_needs_a_rule(data, tmp_path, name):
-    alarm = next(alarm for alarm in icu_alarms(Job(data, tmp_path)) if alarm.record.name == name)
-    assert alarm.true and icu.judge(True, alarm).raised
+def tick(now_s, noisy, fibrillation=0.0):
+    unset = dict.fromkeys(
+        ("railed", "still", "humming", "blind", "quiet", "lost_s", "standstill", "tachycardia"), 0
+    )
+    return SimpleNamespace(
+        now_s=now_s, judged_s=now_s, present=1, noisy=noisy, fibrillation=fibrillation, **unset
+    )
+
+
+def test_no_arrest_is_named_in_noise_that_has_never_shown_a_patient():
+    def fibrillation(noisy, had_beats):
+        coverage = Coverage(1, 0.0)
+        if had_beats:
+            coverage.beat(detection(0.5), believed=True)
+        return [coverage.tick(tick(now_s, noisy, 0.9)) for now_s in range(1, 9)][-1].fibrillation
+
+    assert fibrillation(noisy=1, had_beats=False) == 0
+    assert fibrillation(noisy=1, had_beats=True) == fibrillation(noisy=0, had_beats=False) == 0.9

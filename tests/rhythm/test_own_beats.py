@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from edge.fast_stage import FastStage
+from edge.rhythm.detectors.own_beats import Look, is_same_heart
 from edge.samples import Block, StreamInfo
 from edge.settings import Settings
 from tests.patients import LEADS, ecg, raised, watch
@@ -32,6 +33,11 @@ def test_a_pump_that_marched_through_the_beats_hides_no_arrest(arrest, per_min):
     start_s, end_s = played.alarms(arrest)[0]
     assert 60 < start_s < 72 and end_s == 90
     assert not [vitals for vitals in played.vitals if vitals.time_s > start_s and vitals.hr_bpm]
+
+
+def test_a_pump_too_small_to_pass_for_beats_beside_the_true_ones_is_known_when_they_stop():
+    played = watch(with_train(ecg(90, [(60, "asystole")], hr_bpm=75).signal_uv, 0.6 * PUMP_UV, 45, 58))
+    assert played.alarms("asystole") == [pytest.approx((64, 90), abs=1)]
 
 
 @pytest.mark.parametrize(("wave_uv", "per_min", "jitter"), [(PUMP_UV, 97, 0), (STEP_UV, 112, 0.03)])
@@ -79,3 +85,35 @@ def test_a_turn_is_no_new_rhythm(mixing):
 def test_a_pacemaker_that_is_known_may_come_and_go(before, after):
     signal_uv = ecg(160, [(20, before), (90, after)], rhythm="paced").signal_uv
     assert "new_rhythm" not in raised(watch(signal_uv))
+
+
+OWN = Look(width_ms=30, size_uv=500, rr_s=0.8, irregularity=0.02, p_wave=0.1, ventricular=False, paced=False)
+
+
+@pytest.mark.parametrize(
+    ("own", "new"),
+    [
+        (OWN, OWN._replace(rr_s=0.7, width_ms=45)),
+        (OWN, OWN._replace(rr_s=0.7, width_ms=20)),
+        (OWN, OWN._replace(rr_s=0.7, size_uv=100)),
+        (OWN._replace(p_wave=0.9), OWN._replace(rr_s=0.7)),
+        (OWN._replace(irregularity=0.3), OWN._replace(rr_s=0.7)),
+    ],
+    ids=["wider", "narrower", "far smaller", "P wave lost", "suddenly even"],
+)
+def test_what_no_turn_explains(own, new):
+    assert is_same_heart(OWN, OWN._replace(rr_s=0.7))
+    assert not is_same_heart(own, new)
+
+
+def test_one_jolt_that_passes_for_a_beat_does_not_put_off_the_alarm():
+    stopped = ecg(60, [(30, "asystole")])
+    last_s = stopped.beats_s[-1]
+    signal_uv = stopped.signal_uv.copy()
+    first = int((last_s + 2.2) * RATE)
+    signal_uv[first : first + len(WIDE_UV)] += WIDE_UV
+    pushes_s = np.arange(len(signal_uv) - first - len(WIDE_UV)) / RATE
+    signal_uv[first + len(WIDE_UV) :] += 1500 * np.sin(2 * np.pi * 1.8 * pushes_s)[:, None]
+    played = watch(signal_uv)
+    assert played.beats_s[-1] > last_s + 2
+    assert played.alarms(priority="high")[0][0] < last_s + 10

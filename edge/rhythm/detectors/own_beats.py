@@ -70,11 +70,11 @@ def is_same_heart(own: Look, new: Look) -> bool:
     wider, change = new.width_ms / own.width_ms, abs(new.rr_s / own.rr_s - 1)
     if change < SAME_PACE and (new.p_wave > HAS_P_WAVE or wider < AS_WIDE):
         return new.size_uv > SMALLER_AT_SAME_PACE * own.size_uv
-    if wider > WIDER or new.size_uv < SMALLER * own.size_uv:
+    if max(wider, 1 / wider) > WIDER or new.size_uv < SMALLER * own.size_uv:
         return False
     if own.ventricular or own.paced or new.p_wave > HAS_P_WAVE or new.irregularity > IRREGULAR:
         return True
-    return own.p_wave <= HAS_P_WAVE and change < SIMILAR_PACE
+    return own.p_wave <= HAS_P_WAVE and own.irregularity <= IRREGULAR and change < SIMILAR_PACE
 
 
 class OwnBeatsDetector(Detector):

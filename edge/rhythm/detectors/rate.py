@@ -15,6 +15,8 @@ MOST_DOUBTED = 0.25
 STALE_S = 12.0
 """Intervals outlast a gap, but after this long they no longer speak of the present rate."""
 LONGEST_RR_S = 10.0
+ON_TIME = 0.1
+"""A beat is on time if its interval is within this share of the rate's."""
 RUN_BEATS = 5
 """Ventricular beats in a row beyond these are a rhythm, and no longer premature beats."""
 
@@ -30,7 +32,7 @@ class RateDetector(Detector):
         self._run = 0
         self.hr_bpm: float | None = None
         self.counted_s = findings.now_s
-        """The last believed beat that ended an interval."""
+        """The last believed beat that ended an interval, and was a sign of life."""
 
     def _forget(self) -> None:
         for kept in (self._intervals_s, self._recent_s, self._doubted, self._crowded):
@@ -50,7 +52,7 @@ class RateDetector(Detector):
         self._recent_s.appendleft(rr_s)
         self._doubted.appendleft(beat.doubted)
         self._crowded.appendleft(beat.crowded)
-        if not beat.doubted:
+        if not beat.doubted and self._is_sign_of_life(beat, rr_s):
             self.counted_s = beat.time_s
         self.hr_bpm = hr_bpm = self._rate_bpm()
         if hr_bpm is None:
@@ -63,6 +65,12 @@ class RateDetector(Detector):
         fast = hr_bpm > limits.tachy_bpm or rr_s * limits.extreme_tachy_bpm < 60
         if fast or (present and ("tachy" in present or "extreme_tachy" in present)):
             self._check_fast(hr_bpm)
+
+    def _is_sign_of_life(self, beat: BeatEvidence, rr_s: float) -> bool:
+        """The first of a new shape may be a jolt or a compression, unless it came on time."""
+        if beat.shape is None or beat.shape.n_beats > 1:
+            return True
+        return abs(rr_s * (self.hr_bpm or 0) / 60 - 1) < ON_TIME
 
     def second(self, time_s: float) -> None:
         if self._intervals_s and time_s - self.counted_s > STALE_S:
@@ -91,7 +99,9 @@ class RateDetector(Detector):
         count = max(limits.extreme_brady_beats - 1, 1)
         run_s = sorted(islice(self._intervals_s, count))
         run_bpm = 60 * len(run_s) / sum(run_s)
-        one_pause = len(run_s) > 1 and 60 / run_s[-2] > 1.1 * limits.extreme_brady_bpm
+        one_pause = (
+            len(run_s) > 1 and 60 * (len(run_s) - 1) / sum(run_s[:-1]) > 1.1 * limits.extreme_brady_bpm
+        )
         believed = len(run_s) == count and not one_pause and not any(islice(self._crowded, count))
         self._judge("extreme_brady", limits.extreme_brady_bpm - run_bpm, believed, run_bpm)
         self._judge("brady", limits.brady_bpm - hr_bpm, _seldom(self._crowded, 4), hr_bpm)

@@ -32,8 +32,8 @@ WAVEFORM_LAG_S = 1.0
 class Run:
     def __init__(self) -> None:
         self._beats: deque[BeatEvidence] = deque(maxlen=20 + LONG_BEATS)
-        self._closed_s: float | None = None
-        """When the beat came that ended it."""
+        self._closed = False
+        """An ordinary beat has ended it, but the waveform may yet bear it out."""
         self._waveform = 0.0
         self.start_s: float | None = None
         """When it began, while it is a tachycardia."""
@@ -51,18 +51,18 @@ class Run:
                 self._usual_s = beat.rr_s + (1 - USUAL_PULL) * ((self._usual_s or beat.rr_s) - beat.rr_s)
             if self.start_s is not None:
                 self.clear()
-            elif self._beats and self._closed_s is None:
-                self._closed_s = beat.time_s
+            elif self._beats:
+                self._closed = True
             return
-        if self._closed_s is not None or (beat.rr_s or 0) > _break_s(limits) * (1 + (self._waveform > 0.5)):
+        if self._closed or (beat.rr_s or 0) > _break_s(limits) * (1 + (self._waveform > 0.5)):
             self.clear()
         self._beats.append(beat)
-        self.last_s, self._closed_s = beat.time_s, None
+        self.last_s = beat.time_s
         self._judge(beat.waveform, limits)
 
     def state(self, now_s: float, silent_s: float, waveform: float, limits: Limits) -> None:
         """`silent_s` is the observed time since the last believed beat."""
-        waited_s = now_s - self.last_s if self._closed_s else min(silent_s, now_s - self.last_s)
+        waited_s = now_s - self.last_s if self._closed else min(silent_s, now_s - self.last_s)
         if waited_s > _break_s(limits) + WAVEFORM_LAG_S * (self.start_s is None):
             self.clear()
         elif self.start_s is None:
@@ -70,8 +70,7 @@ class Run:
 
     def clear(self) -> None:
         self._beats.clear()
-        self.start_s = self._closed_s = None
-        self._waveform = 0.0
+        self.start_s, self._closed, self._waveform = None, False, 0.0
 
     def _judge(self, waveform: float | None, limits: Limits) -> None:
         """A beat that someone marked has no waveform, and is taken at its word."""
@@ -90,11 +89,8 @@ class Run:
             run
         )
         long = len(self._beats) >= limits.vt_beats + LONG_BEATS
-        abrupt = (
-            self._waveform > MIN_WAVEFORM_PROBABILITY
-            or not self._usual_s
-            or self.rate_bpm > ABRUPT * 60 / self._usual_s
-        )
+        faster = not self._usual_s or self.rate_bpm > ABRUPT * 60 / self._usual_s
+        abrupt = faster or self._waveform > MIN_WAVEFORM_PROBABILITY
         plain = len(self._beats) >= limits.vt_beats + 2 * LONG_BEATS and chance > PLAIN_PROBABILITY
         if (
             (abrupt or plain)
