@@ -23,7 +23,7 @@ from tools.training.risk import forest, trial
 from tools.training.risk.records import CREDITS, Background, backgrounds
 from tools.training.risk.watching import Scorer, Seen, see
 
-ALERTS_PER_DAY = 0.2
+ALERTS_PER_DAY = 0.25
 PROVISIONAL_ALERTS_PER_DAY = 0.35
 """A score is provisional for only three hours of a stay, so this adds little to a day's alerts."""
 _COMPOSED_IN_A_FOLD = 25

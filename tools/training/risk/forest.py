@@ -32,7 +32,7 @@ SIMULATED_SEED = 2**24 + 1
 """Above any that `study cohort --seed` takes, so that no user's cohort was trained on."""
 _TRIED_FEATURES = 8
 """At each split."""
-_GROWN_FOR_EACH = 2
+_GROWN_FOR_EACH = 4
 _RIDGE = 3.0
 LENGTH_MIN = 480
 _PROVISIONAL_SHARE = 0.25
