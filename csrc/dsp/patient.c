@@ -145,6 +145,8 @@ static void follow_vouching(fb_patient *patient, fb_shape *latest) {
         patient->to_vouch--;
         latest->vouched |= !patient->dominant || latest->width > AS_WIDE * patient->dominant->width;
     }
+    for (const fb_shape *shape = patient->shapes; !latest->vouched && shape < patient->shapes + FB_SHAPES; shape++)
+        latest->vouched = shape->vouched && fb_shape_overlap(latest, shape) > SURELY_SAME_SHAPE;
     patient->n_unvouched = latest->vouched ? 0 : patient->n_unvouched + (patient->n_unvouched <= OTHER_BEATS);
     if (patient->n_unvouched != OTHER_BEATS) return;
     patient->to_vouch = 0;

@@ -5,6 +5,7 @@
 #define MEMORY_BEATS 12
 #define FAINT_ENERGY 100.0f /* of a slope of 2 µV: keeps ratios finite on a flat lead */
 #define PEAK_REACH 16
+#define FARTHEST_SLIDE (FB_AFTER - FB_CORE / 2 - FB_SLOPE_SPAN)
 #define SPREAD_POINTS 40 /* every other sample, over 320 ms */
 
 static void take_slope(const float *wave, float *slope, int n) {
@@ -80,6 +81,21 @@ void fb_shape_search(const fb_shape *shapes, const fb_shape *except, int min_cou
         fb_shape_match(shape, cut, &match);
         if (!best->shape || match.similarity > best->similarity) *best = match;
     }
+}
+
+float fb_shape_overlap(const fb_shape *shape, const fb_shape *other) {
+    float best = 0.0f, slope[FB_CORE];
+    for (int shift = -FARTHEST_SLIDE; shift <= FARTHEST_SLIDE; shift++) {
+        float shared = 0.0f, total = FAINT_ENERGY;
+        for (int lead = 0; lead < FB_MAX_LEADS; lead++) {
+            if (!shape->seen[lead] || !other->seen[lead]) continue;
+            take_slope(other->wave[lead] + FB_BEFORE - FB_CORE / 2 + shift, slope, FB_CORE);
+            for (int i = 0; i < FB_CORE; i += 2) shared += 2.0f * slope[i] * shape->slope[lead][i];
+            total += core_energy(slope) + shape->energy[lead];
+        }
+        best = fb_max(best, shared / total);
+    }
+    return best;
 }
 
 float fb_slope_width(const float *slope) {

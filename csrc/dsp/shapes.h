@@ -63,6 +63,9 @@ void fb_cut_signal(fb_cut *cut, const fb_front *front, int after);
 void fb_shape_match(const fb_shape *shape, const fb_cut *cut, fb_match *match);
 /* The best match among the shapes seen at least min_count times, but for `except`. */
 void fb_shape_search(const fb_shape *shapes, const fb_shape *except, int min_count, const fb_cut *cut, fb_match *best);
+/* The similarity of two shapes, with one slid as far as a wide QRS is long. Such a QRS has two steep sides, and the
+ * beats that are found by each make a shape of their own. */
+float fb_shape_overlap(const fb_shape *shape, const fb_shape *other);
 /* Moves the shape toward this beat. The R peak is taken from `main_lead` unless it is small there. */
 void fb_shape_learn(fb_shape *shape, const fb_cut *cut, const fb_match *match, int main_lead);
 /* Slides the shape toward where its beats' peaks fall, so that it can slide either way to fit them. */

@@ -11,7 +11,7 @@ from edge.settings import Settings
 BELIEVED_LOGIT = 1.5
 """Odds of about five to one."""
 SURE_LOGIT = 3.0
-"""95 %. In noise or a standstill, only a beat this sure starts a rhythm."""
+"""95 %. Only a beat this sure counts in a standstill, or starts a rhythm in noise."""
 TRUSTED_LOGIT = 2.5
 """In noise, a rate is shown while the last few beats' mean logit is above this."""
 TRUST_PULL = 0.25
@@ -97,9 +97,9 @@ class BeatJudge:
         )
 
     def _believes(self, found: Detection) -> bool:
-        unlikely = self._coverage.lately_noisy or found.standstill > 0.5
-        starts = unlikely and not self._coverage.runs_at(found.time_s)
-        return found.beat_logit > (SURE_LOGIT if starts else BELIEVED_LOGIT)
+        starts_in_noise = self._coverage.lately_noisy and not self._coverage.runs_at(found.time_s)
+        unlikely = starts_in_noise or found.standstill > 0.5
+        return found.beat_logit > (SURE_LOGIT if unlikely else BELIEVED_LOGIT)
 
     def _rejects(self, found: Detection, believed: bool, running: frozenset[str]) -> bool:
         """A doubtful peak counts only inside a rhythm that is running."""

@@ -71,6 +71,14 @@ def test_a_wide_tachycardia_is_normal_only_until_other_beats_return(after_s, sin
     assert not fed(stage, signal_uv, back_s + 60).episodes
 
 
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_a_wide_tachycardia_stays_normal_whichever_side_of_its_qrs_is_found(seed):
+    signal_uv, stage = ecg(300, rhythm="vt", hr_bpm=130, seed=seed).signal_uv, FastStage(INFO, Settings())
+    fed(stage, signal_uv, 30)
+    assert stage.relearn(wide_is_normal=True)
+    assert not any(c.active for c in fed(stage, signal_uv, 300).changes if c.alarm == "vt")
+
+
 def test_relearn_does_not_end_fibrillation():
     signal_uv, stage = ecg(70, [(20, "vf")]).signal_uv, FastStage(INFO, Settings())
     assert "vf" in active(fed(stage, signal_uv, 40))
