@@ -166,26 +166,34 @@ def _by_the_chart(entry: Entry, strict: bool) -> str:
     return "the stay has a marked arrest, and the manifest has none" if unlisted else ""
 
 
-def ruled_out(entries: list[Entry], strict: bool) -> dict[int | str, str]:
-    """What the manifest alone excludes, by row: repeats, the chart, later arrests, and cases as controls."""
-    reasons: dict[int | str, str] = {}
-    of_record: dict[Path, Entry] = {}
-    first_arrest: dict[str, Entry] = {}
+def _one_for_each_record(entries: list[Entry]) -> dict[Path, Entry]:
+    found: dict[Path, Entry] = {}
     for entry in entries:
-        if entry.path not in of_record or came_before(entry, of_record[entry.path]):
-            of_record[entry.path] = entry
+        if entry.path not in found or came_before(entry, found[entry.path]):
+            found[entry.path] = entry
+    return found
+
+
+def ruled_out(entries: list[Entry], strict: bool) -> dict[int | str, str]:
+    """The rows that repeat a record, or that the chart excludes."""
+    reasons: dict[int | str, str] = {}
+    of_record = _one_for_each_record(entries)
     for entry in entries:
         if of_record[entry.path] is not entry:
             reasons[entry.row] = f"the same record as row {of_record[entry.path].row}"
-            continue
-        if entry.case and (
-            entry.patient not in first_arrest or came_before(entry, first_arrest[entry.patient])
-        ):
-            first_arrest[entry.patient] = entry
-        if reason := _by_the_chart(entry, strict):
+        elif reason := _by_the_chart(entry, strict):
             reasons[entry.row] = reason
-    for entry in entries if strict else ():
-        first = first_arrest.get(entry.patient, entry)
-        if first is not entry and entry.rosc_s is None:
-            reasons.setdefault(entry.row, f"this patient is a case, by the arrest in row {first.row}")
     return reasons
+
+
+def beside_first_arrest(entries: list[Entry]) -> dict[int | str, str]:
+    """A case's other rows, which are neither case nor control. They may still serve the rearrest study."""
+    first: dict[str, Entry] = {}
+    for entry in _one_for_each_record(entries).values():
+        if entry.case and (entry.patient not in first or came_before(entry, first[entry.patient])):
+            first[entry.patient] = entry
+    return {
+        entry.row: f"this patient is a case, by the arrest in row {first[entry.patient].row}"
+        for entry in entries
+        if first.get(entry.patient, entry) is not entry
+    }

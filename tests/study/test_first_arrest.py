@@ -1,9 +1,11 @@
 """Of a patient's arrests the cohort keeps the earliest, wherever the manifest shows which that is."""
 
+import numpy as np
 import pytest
 
-from edge.study.inclusion import ruled_out
+from edge.study.inclusion import beside_first_arrest, ruled_out
 from edge.study.manifest import read_manifest
+from tests.study.support import read, tool
 
 
 def kept(folder, rows):
@@ -11,7 +13,7 @@ def kept(folder, rows):
     lines = ["patient,record,event_s,event_time,date,date_key", *(f"p,{row}" for row in rows)]
     path.write_text("\n".join(line + "," * (5 - line.count(",")) for line in lines) + "\n")
     entries = read_manifest(path)
-    reasons = ruled_out(entries, True)
+    reasons = beside_first_arrest(entries) | ruled_out(entries, True)
     [(row, entry)] = [pair for pair in zip(rows, entries, strict=True) if pair[1].row not in reasons]
     assert all(reason.endswith(f"row {entry.row}") for reason in reasons.values())
     return row
@@ -52,3 +54,15 @@ def test_the_earliest_arrest_is_kept_in_any_order(tmp_path, rows):
 )
 def test_the_order_of_rows_decides_where_times_cannot(tmp_path, rows):
     assert (kept(tmp_path, rows), kept(tmp_path, rows[::-1])) == rows
+
+
+def test_a_later_arrest_with_a_return_of_circulation_serves_only_the_rearrest_study(tmp_path):
+    for seed, name in enumerate(("a.csv", "b.csv"), 1):
+        rr_ms = np.random.default_rng(seed).normal(800, 15, 28_000) + 60 * np.sin(np.arange(28_000) / 300)
+        np.savetxt(tmp_path / name, rr_ms, "%.0f", header="rr_ms", comments="")
+    (manifest := tmp_path / "m.csv").write_text(
+        "patient,record,event_s,rosc_s,rearrest\np,a.csv,22000,22100,0\np,b.csv,22000,22100,1\n"
+    )
+    tool("cohort", manifest, "--out", tmp_path / "out", "--jobs", 1)
+    assert {row["record"] for row in read(tmp_path / "out/features.csv")} == {"a.csv"}
+    assert {row["record"] for row in read(tmp_path / "out/rearrest.csv")} == {"a.csv", "b.csv"}

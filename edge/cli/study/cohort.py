@@ -81,13 +81,17 @@ def _simulated(
 def _recorded(
     entries: list[Entry], rules: Rules, cache: Path, jobs: int, scheduler: str | None
 ) -> list[_Row]:
-    ruled_out = inclusion.ruled_out(entries, rules.strict)
+    later = inclusion.beside_first_arrest(entries) if rules.strict else {}
+    ruled_out = {e.row: later[e.row] for e in entries if e.row in later and e.rosc_s is None}
+    ruled_out |= inclusion.ruled_out(entries, rules.strict)
     calls = [(entry, rules, cache) for entry in entries if entry.row not in ruled_out]
     verdicts = iter(_run(inclusion.from_record, calls, jobs, scheduler))
     rows = []
     first: dict[str, int | str] = {}
     for entry in entries:
         verdict = Verdict(reason=ruled_out[entry.row]) if entry.row in ruled_out else next(verdicts)
+        if verdict.member and entry.row in later:
+            verdict.reason, verdict.member = later[entry.row], None
         # A copy of a record under another name would put one patient on both sides of a split.
         if verdict.member and first.setdefault(verdict.member.content, entry.row) != entry.row:
             verdict.reason, verdict.member = f"the same content as row {first[verdict.member.content]}", None
