@@ -39,9 +39,7 @@ int fb_detector_init(fb_detector *detector, int64_t rate_num, int64_t rate_den, 
 }
 
 void fb_detector_relearn(fb_detector *detector, int vouched) {
-    /* Wide beats are hard to find with no shape to expect, so the one that is vouched for is kept. */
-    if (vouched && detector->patient.last_shape) fb_patient_adopt_last_shape(&detector->patient);
-    else fb_patient_init(&detector->patient);
+    fb_patient_init(&detector->patient);
     detector->patient.to_vouch = vouched * VOUCHED_BEATS;
     detector->machine = (fb_machine){0};
 }

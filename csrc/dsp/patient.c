@@ -38,15 +38,6 @@ void fb_patient_init(fb_patient *patient) {
     for (int lead = 0; lead < FB_MAX_LEADS; lead++) patient->quality[lead] = FIRST_QUALITY;
 }
 
-void fb_patient_adopt_last_shape(fb_patient *patient) {
-    fb_shape *own = patient->dominant = patient->last_shape;
-    for (fb_shape *shape = patient->shapes; shape < patient->shapes + FB_SHAPES; shape++)
-        if (shape != own) memset(shape, 0, sizeof *shape);
-    memset(own->chances, 0, sizeof own->chances);
-    own->count = 1, own->vt_share = 0.0f;
-    patient->normal = patient->resting = patient->usual;
-}
-
 void fb_patient_choose_leads(const fb_patient *patient, const fb_front *front, fb_cut *cut) {
     const int64_t age_bins = (front->pace.n_samples - cut->centre) / FB_BIN, bin = front->n_bins - 1 - age_bins;
     float total = 0.0f;

@@ -44,8 +44,6 @@ typedef struct {
 } fb_patient;
 
 void fb_patient_init(fb_patient *patient);
-/* Takes the last beat's shape for the only one, with no history. */
-void fb_patient_adopt_last_shape(fb_patient *patient);
 /* Lists the leads that have signal at cut->centre, and weighs them by their quality now. */
 void fb_patient_choose_leads(const fb_patient *patient, const fb_front *front, fb_cut *cut);
 /* The shape that this beat belongs to, a new one if need be. `own` becomes its match. */

@@ -74,7 +74,8 @@ static int large_enough(const fb_detector *detector, fb_peak peak) {
 }
 
 static int beats_cleanly(const fb_detector *detector, const fb_view *view) {
-    return view->rhythm[FB_BEATING] >= BEATING_CHANCE && view->noise[detector->best_lead] <= CLEAN_CHANCE;
+    const float beating = view->rhythm[FB_BEATING] + view->rhythm[FB_TACHYCARDIA];
+    return beating >= BEATING_CHANCE && view->noise[detector->best_lead] <= CLEAN_CHANCE;
 }
 
 /* In a clean signal of a beating heart, a wave that repeats and is the steepest of its cycle is the QRS, however

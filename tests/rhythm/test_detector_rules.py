@@ -23,7 +23,7 @@ def missed_and_false(path):
         pytest.param("mitdb/101", 2, 2, id="a peak that the next one dwarfs is its P wave"),
         pytest.param("mitdb/108", 10, 60, id="so is an unsure peak before a surer one"),
         pytest.param("mitdb/201", 5, 2, id="amid sure beats a peak has the benefit of the doubt"),
-        pytest.param("nstdb/119e06", 20, 40, id="a machine that has stopped hides no ventricular beats"),
+        pytest.param("nstdb/119e06", 2, 40, id="a machine that has stopped hides no ventricular beats"),
     ],
 )
 def test_beats_that_need_a_rule(data, record, most_missed, most_false):

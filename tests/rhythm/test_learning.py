@@ -71,12 +71,19 @@ def test_a_wide_tachycardia_is_normal_only_until_other_beats_return(after_s, sin
     assert not fed(stage, signal_uv, back_s + 60).episodes
 
 
-@pytest.mark.parametrize("seed", range(1, 9))
-def test_a_wide_tachycardia_stays_normal_whichever_side_of_its_qrs_is_found(seed):
-    signal_uv, stage = ecg(300, rhythm="vt", hr_bpm=130, seed=seed).signal_uv, FastStage(INFO, Settings())
+@pytest.mark.parametrize("seed", range(1, 13))
+@pytest.mark.parametrize("hr_bpm", [115, 150])
+def test_a_wide_tachycardia_stays_normal_whichever_side_of_its_qrs_is_found(hr_bpm, seed):
+    signal_uv, stage = ecg(300, rhythm="vt", hr_bpm=hr_bpm, seed=seed).signal_uv, FastStage(INFO, Settings())
     fed(stage, signal_uv, 30)
     assert stage.relearn(wide_is_normal=True)
     assert not any(c.active for c in fed(stage, signal_uv, 300).changes if c.alarm == "vt")
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_no_beat_of_a_clean_slow_ventricular_tachycardia_is_lost(seed):
+    played = fed(FastStage(INFO, Settings()), ecg(90, [(20, "vt", 110)], seed=seed).signal_uv, 90)
+    assert max(beat.rr_ms for beat in played.beats if beat.time_s > 30) < 800
 
 
 def test_relearn_does_not_end_fibrillation():
