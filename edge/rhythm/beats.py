@@ -3,7 +3,7 @@
 from edge.ecg._detector import Detection, Tick
 from edge.events.beats import Label
 from edge.rhythm.coverage import OVERDUE_S, Coverage
-from edge.rhythm.evidence import BeatEvidence, Shape
+from edge.rhythm.evidence import KNOWN_BEATS, BeatEvidence, Shape
 from edge.rhythm.premature import Prematurity
 from edge.rhythm.vouching import SAME_SHAPE, Vouching
 from edge.settings import Settings
@@ -22,8 +22,6 @@ HEART_PROBABILITY = 0.6
 HEART_OVER_S = 1.5
 LEAST_OBSERVED = 0.35
 """With less of the signal than this share, too many beats are missed to give a rate."""
-KNOWN_BEATS = 8
-"""Of a template, for its history to count."""
 LONG_KNOWN_BEATS = 32
 """An ordinary template with this many joins a ventricular run only when its label says so."""
 ORDINARY_VT_SHARE = 0.15
@@ -138,7 +136,8 @@ def _origin(found: Detection, vouched: bool, paced: bool, in_vt: bool) -> tuple[
     A template that first came in a ventricular rhythm stays ventricular, however common it becomes.
     """
     if vouched or paced:
-        return found.label if found.label != "V" else "N" if vouched else "Q", 0.0
+        excused: Label = "N" if vouched else "Q"
+        return excused if found.label == "V" else found.label, 0.0
     least_share = SUSPECT if found.tachycardia + found.fibrillation > SUSPECT else VENTRICULAR_VT_SHARE
     if found.template_vt_share > least_share and (in_vt or found.template_beats > KNOWN_BEATS / 2):
         return "V", max(found.ventricular, VENTRICULAR_VT_SHARE)

@@ -1,7 +1,7 @@
 """The only owner of sight: which leads can be read, for how long, and when a beat was last believed."""
 
 from edge.ecg._detector import Detection, Tick
-from edge.rhythm.evidence import SignalState
+from edge.rhythm.evidence import KNOWN_BEATS, SignalState
 
 STILL_PROBABILITY = 0.6
 NOISY_STILL_PROBABILITY = 0.97
@@ -17,10 +17,8 @@ HIDING_GAP_S = 0.01
 MOST_LOST_SHARE = 0.4
 NOISE_LINGERS_S = 3.0
 SHARE_OVER_S = 8.0
-PROVEN_BEATS = 8
-"""This many beats of one shape show that the electrodes are on a patient."""
 MOSTLY_NOISE = 0.35
-"""Until then, nothing is read into a signal that has lately been noise for this share of the time."""
+"""Until a shape is known, nothing is read into a signal that has lately been noise for this share of it."""
 LONGER = 1.5
 """An interval this many times the one before may hide a beat."""
 
@@ -58,7 +56,7 @@ class Coverage:
         self._hidden, self._crowded, self._rested = False, self._noisy_s == self._tick_s, False
         if believed:
             self.believed_s, self._unseen_at_believed_s = found.time_s, unseen_s
-            self._proven |= found.template_beats >= PROVEN_BEATS
+            self._proven |= found.template_beats >= KNOWN_BEATS
         return None if hidden else rr_s, crowded
 
     def tick(self, tick: Tick) -> SignalState:

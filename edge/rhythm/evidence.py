@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from edge.events.beats import Label
 
+KNOWN_BEATS = 8
+"""Of a template: enough to show a patient, to be taken for their own beat, and for its history to count."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Shape:

@@ -23,7 +23,7 @@ def _dnr_before(parts: list[Labels], stay: Stay, arrest: Label) -> bool | None:
 
 
 def chart_of(folder: DataFolder, stay: Stay) -> Chart:
-    parts = parts_of(folder, stay)
+    parts = parts_of(stay, folder.stays())
     labels = [read_labels(folder, part) for part in parts]
     facts, consent = patient_of(folder, parts[-1]), consent_in(labels)
     facts["last_dnr"] = facts["dnr"]

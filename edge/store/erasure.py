@@ -13,7 +13,7 @@ from edge.errors import InputError
 from edge.files import open_private, sync_folder
 from edge.store.consent import consent_in
 from edge.store.folder import ERASED_FILE, EXPORT_SCRATCH, DataFolder, Erased
-from edge.store.labels import in_parts, reach_s, read_labels
+from edge.store.labels import in_parts, parts_of, reach_s, read_labels
 from edge.store.reserve import with_reserve
 from edge.store.shapes import forget_shapes
 from edge.store.stay import Stay
@@ -39,7 +39,7 @@ def erasable_parts(folder: DataFolder, stay: Stay) -> list[Stay]:
     stays = folder.stays()
     # Beside what the disk holds now, an older copy of a stay that has resumed would seem to have a successor.
     stay = next((stored for stored in stays if stored.id == stay.id), stay)
-    parts = next(parts for parts in in_parts([*stays, stay]) if stay in parts)
+    parts = parts_of(stay, stays)
     if not all(has_ended(folder, part, stays) for part in parts):
         raise NotEndedError(f"stay {stay.id} has not ended; discharge the patient first")
     return parts

@@ -8,7 +8,7 @@ import math
 import os
 import sqlite3
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -59,8 +59,8 @@ def in_parts(stays: Iterable[Stay]) -> list[list[Stay]]:
     return list(groups.values())
 
 
-def parts_of(folder: DataFolder, stay: Stay) -> list[Stay]:
-    return next(parts for parts in in_parts([*folder.stays(), stay]) if stay in parts)
+def parts_of(stay: Stay, stays: Sequence[Stay]) -> list[Stay]:
+    return next(parts for parts in in_parts([*stays, stay]) if stay in parts)
 
 
 def patient_of(folder: DataFolder, stay: Stay) -> dict[str, Any]:

@@ -81,6 +81,9 @@ def run(job: Job) -> None:
     job.show("Real arrests", ["Record", "High announcements", "Share with a high alarm active %"], rows)
     ordinary = groups["Ordinary days"]
     slow = sum(row.alarm in SLOW for each in ordinary if each.path.parent.name != "ltst" for row in each.rows)
+    new = sum(row.alarm == "new_rhythm" for each in ordinary for row in each.rows)
+    days = sum(each.duration_s for each in ordinary) / 86400
+    job.show("`new_rhythm` on ordinary days", ["Rows, announced or not", "A day"], [[new, new / days]])
     job.show("Slow alarms in nsrdb and long", ["Alarms", "Rows, announced or not"], [[", ".join(SLOW), slow]])
     everything = [*ordinary, *groups["Arrhythmia"], *arrests]
     job.save(

@@ -8,7 +8,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from edge.rhythm.evidence import BeatEvidence, SignalState
+from edge.rhythm.evidence import KNOWN_BEATS, BeatEvidence, SignalState
 from edge.rhythm.findings import Detector, Findings
 
 GONE_S = 15.0
@@ -18,8 +18,6 @@ SHAPELESS_S = 17.0
 GONE = "the usual beats are gone"
 LEAST_BEATS = 5
 """Of a new shape, to describe it."""
-KNOWN_BEATS = 8
-"""Of the first shape, to take it for the patient's own."""
 DESCRIBED_BEATS = 16
 MOST_TEMPLATES = 32
 WIDER = 1.4

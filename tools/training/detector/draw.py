@@ -151,6 +151,6 @@ def draw(
     if whole and rng.random() < ONLY_SHAKEN:
         return example, shaken(example, stopped, rng)
     chance = 0.3 if example.noisy is not False or not wild or kind == "test" else 0.85 if stopped else 0.72
-    return example, spoiled(
-        example, sources.noises, rng, stopped, least_db
-    ) if rng.random() < chance else example
+    if rng.random() < chance:
+        return example, spoiled(example, sources.noises, rng, stopped, least_db)
+    return example, example
