@@ -11,7 +11,7 @@ from edge.settings import Settings
 BELIEVED_LOGIT = 1.5
 """Odds of about five to one."""
 SURE_LOGIT = 3.0
-"""95 %. Only a beat this sure counts in a standstill, or starts a rhythm in noise."""
+"""95 %. It takes a beat this sure to start a rhythm in noise or a standstill, or a shape in a standstill."""
 TRUSTED_LOGIT = 2.5
 """In noise, a rate is shown while the last few beats' mean logit is above this."""
 TRUST_PULL = 0.25
@@ -95,8 +95,10 @@ class BeatJudge:
         )
 
     def _believes(self, found: Detection) -> bool:
-        starts_in_noise = self._coverage.lately_noisy and not self._coverage.runs_at(found.time_s)
-        unlikely = starts_in_noise or found.standstill > 0.5
+        if self._coverage.runs_at(found.time_s):
+            unlikely = found.standstill > 0.5 and found.template_beats == 1
+        else:
+            unlikely = found.standstill > 0.5 or self._coverage.lately_noisy
         return found.beat_logit > (SURE_LOGIT if unlikely else BELIEVED_LOGIT)
 
     def _rejects(self, found: Detection, believed: bool, running: frozenset[str]) -> bool:

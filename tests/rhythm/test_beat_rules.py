@@ -37,8 +37,9 @@ def test_a_doubtful_peak_counts_only_inside_a_rhythm_that_is_running():
     assert not judged(detection(8.0)).doubted
 
 
-def test_in_a_standstill_only_a_sure_beat_counts():
-    assert judged(detection(5.5, beat_logit=2.0, standstill=0.9)) is None
+def test_in_a_standstill_only_a_sure_beat_starts_a_rhythm_or_a_shape():
+    assert judged(detection(5.5, beat_logit=2.0, standstill=0.9, template_beats=1)) is None
+    assert judged(detection(5.5, beat_logit=2.0, standstill=0.9))
     assert judged(detection(8.0, beat_logit=2.0, standstill=0.9)) is None
     assert judged(detection(8.0, beat_logit=2.0)) and judged(detection(8.0, standstill=0.9))
 
