@@ -23,11 +23,11 @@ from tools.training.risk import forest, trial
 from tools.training.risk.records import CREDITS, Background, backgrounds
 from tools.training.risk.watching import Scorer, Seen, see
 
-ALERTS_PER_DAY = 0.25
-PROVISIONAL_ALERTS_PER_DAY = 0.35
+ALERTS_PER_DAY = 0.22
+PROVISIONAL_ALERTS_PER_DAY = 0.32
 """A score is provisional for only three hours of a stay, so this adds little to a day's alerts."""
 _COMPOSED_IN_A_FOLD = 25
-_SIMULATED_DAYS = 200
+_SIMULATED_DAYS = 600
 
 Controls = list[tuple[int, Seen]]
 """Each with its fold, or -1 if it is in none."""

@@ -24,15 +24,15 @@ from tools.training.risk.records import Background
 from tools.training.risk.watching import COMPARISONS
 
 FOLDS = 4
-TREES = 100
-LEAVES = 48
+TREES = 200
+LEAVES = 8
 PAIRS = 600
 SIMULATED_PAIRS = 600
 SIMULATED_SEED = 2**24 + 1
 """Above any that `study cohort --seed` takes, so that no user's cohort was trained on."""
-_TRIED_FEATURES = 8
+_TRIED_FEATURES = 3
 """At each split."""
-_GROWN_FOR_EACH = 4
+_GROWN_FOR_EACH = 8
 _RIDGE = 3.0
 LENGTH_MIN = 480
 _PROVISIONAL_SHARE = 0.25
@@ -171,8 +171,8 @@ def _weights(votes: Floats, is_case: np.ndarray) -> Floats:
 def fit(rows: Rows, without_fold: int | None = None) -> Forest:
     """Every feature is a size of change or a new rhythm, so the trees may only rise with each.
 
-    Such a tree is ruled by its first split, and most add little to the others. So more are grown than are
-    kept, and each is kept as many times as it is worth.
+    Such a tree is ruled by its first split, and most add little to the others. So they are small and varied,
+    more are grown than are kept, and each is kept as many times as it is worth.
     """
     features, is_case, _ = (column[rows.folds != without_fold] for column in rows)
     imputation = neutral(features, is_case)
