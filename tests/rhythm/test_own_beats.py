@@ -106,14 +106,15 @@ def test_what_no_turn_explains(own, new):
     assert not is_same_heart(own, new)
 
 
-def test_one_jolt_that_passes_for_a_beat_does_not_put_off_the_alarm():
+@pytest.mark.parametrize(("after_s", "passes"), [(1.8, True), (2.2, False)])
+def test_one_jolt_does_not_put_off_the_alarm_even_if_it_passes_for_a_beat(after_s, passes):
     stopped = ecg(60, [(30, "asystole")])
     last_s = stopped.beats_s[-1]
     signal_uv = stopped.signal_uv.copy()
-    first = int((last_s + 2.2) * RATE)
+    first = int((last_s + after_s) * RATE)
     signal_uv[first : first + len(WIDE_UV)] += WIDE_UV
     pushes_s = np.arange(len(signal_uv) - first - len(WIDE_UV)) / RATE
     signal_uv[first + len(WIDE_UV) :] += 1500 * np.sin(2 * np.pi * 1.8 * pushes_s)[:, None]
     played = watch(signal_uv)
-    assert played.beats_s[-1] > last_s + 2
+    assert (played.beats_s[-1] > last_s + after_s) == passes
     assert played.alarms(priority="high")[0][0] < last_s + 10
