@@ -1,6 +1,7 @@
 """The whole pipeline: blocks of samples in, events out. It opens nothing and reads no clock."""
 
 from collections.abc import Container, Iterable
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,8 @@ from edge.risk.model import Model
 from edge.samples import Block, StreamInfo
 from edge.settings import Settings
 from edge.slow_stage import SlowStage
+
+_FOR_SLOW_STAGE = frozenset({Strip, RoscWindow})
 
 
 class Monitor:
@@ -90,12 +93,13 @@ class Monitor:
         return self._fast
 
     def _with_slow_stage(self, fast_events: list[Event]) -> list[Event]:
-        events = []
-        for event in fast_events:
-            events.append(event)
-            if type(event) is Strip or type(event) is RoscWindow:
-                events += self._slow.feed(event)
-        return events
+        places = [i for i, event in enumerate(fast_events) if type(event) in _FOR_SLOW_STAGE]
+        answers = self._slow.feed(cast("list[Strip | RoscWindow]", [fast_events[i] for i in places]))
+        events, done = list[Event](), 0
+        for place, answer in zip(places, answers, strict=True):
+            events += fast_events[done : place + 1] + answer
+            done = place + 1
+        return events + fast_events[done:]
 
 
 def _microvolts(samples: ArrayLike, n_leads: int) -> NDArray[np.float64]:

@@ -114,7 +114,7 @@ def test_an_advisory_fails_alone_and_the_model_alarm_names_it(
 ):
     def events():
         stage = SlowStage(Settings())
-        return [event for strip in st_and_qtc_strips for event in stage.feed(strip)]
+        return [event for answer in stage.feed(st_and_qtc_strips) for event in answer]
 
     def of_the_patient(found):
         return [change for change in only(AlarmChange, found) if change.alarm in ("st", "qtc")]

@@ -74,7 +74,7 @@ int fb_detector_init(fb_detector *detector, int64_t rate_num, int64_t rate_den, 
 #define FB_EVENTS_PER_S 40
 /* Returns how many events it wrote. Bit i of `ignored` makes lead i missing. */
 int fb_detector_feed(fb_detector *detector, const int32_t *counts, size_t n_frames, uint32_t ignored, fb_event *events);
-/* At the end of a record: judges the last peaks by holding the signal level for 0.4 s. */
+/* At the end of a record: judges the last peaks by holding the signal level for 0.6 s. */
 int fb_detector_finish(fb_detector *detector, fb_event *events);
 /* With `vouched`, the beats that come next are the patient's normal ones, however ventricular they look. */
 void fb_detector_relearn(fb_detector *detector, int vouched);

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "layers.h"
+
 #define LOOK_BACK FB_MS(14000)
 #define SEEK_EVERY FB_MS(4000)
 #define SUSPECT_EVERY FB_MS(2000)
@@ -9,6 +11,7 @@
 #define LEAST_BEATS 2 /* of a shape, before it is worth seeking */
 #define ORDINARY_VT_SHARE 0.05f /* the beats that it marches through must not be a ventricular rhythm's */
 #define STEP 2        /* samples between the places that are tried */
+#define AT_ONCE 32    /* of those places */
 #define MOST_HITS 80
 #define HIT_SIMILARITY 0.55f
 #define FOLLOWED_SIMILARITY 0.4f /* less is needed where a blip is due */
@@ -37,27 +40,41 @@ static inline fb_v4 slope_at(const fb_v4 *smooth, int64_t centre, int tap) {
     return smooth[(at + FB_SLOPE_SPAN) & (FB_RING - 1)] - smooth[(at - FB_SLOPE_SPAN) & (FB_RING - 1)];
 }
 
-static float similarity_at(const fb_blip *blip, const fb_front *front, int64_t at) {
-    float similarity = 0.0f;
+/* The blip's similarity at AT_ONCE places from `first` on, 1 or 2 samples apart. Each place has a vector lane. */
+FB_WIDEST_VECTORS static void compare(const fb_blip *blip, const fb_front *front, int64_t first, int step,
+                                      float *similarities) {
+    enum { PARTS = AT_ONCE / FB_WIDE };
+    const int stride = 2 / step;
+    memset(similarities, 0, AT_ONCE * sizeof *similarities);
     for (int g = 0; g < front->n_groups; g++) {
-        const fb_v4 *smooth = front->group[g].smooth;
-        fb_v4 dot = {0}, energy = blip->energy[g];
-        for (int tap = 0; tap < FB_MACHINE_TAPS; tap++) {
-            const fb_v4 slope = slope_at(smooth, at, tap);
-            dot += slope * blip->slope[g][tap];
-            energy += slope * slope;
+        float slopes[FB_LANES][AT_ONCE + 2 * FB_MACHINE_TAPS];
+        fb_wide said[FB_LANES][PARTS] = {{{0}}};
+        for (int i = 0; i < AT_ONCE + stride * (FB_MACHINE_TAPS - 1); i++) {
+            const fb_v4 slope = slope_at(front->group[g].smooth, first + i * step, 0);
+            for (int lane = 0; lane < FB_LANES; lane++) slopes[lane][i] = slope[lane];
         }
-        similarity += fb_sum4(2.0f * blip->weight[g] * dot / energy);
+        for (int lane = 0; lane < FB_LANES && g * FB_LANES + lane < front->n_leads; lane++) {
+            fb_wide dot[PARTS] = {{0}}, energy[PARTS];
+            for (int v = 0; v < PARTS; v++) energy[v] = (fb_wide){0} + blip->energy[g][lane];
+            for (int tap = 0; tap < FB_MACHINE_TAPS; tap++)
+                for (int v = 0; v < PARTS; v++) {
+                    const fb_wide slope = ((const fb_wide *)(slopes[lane] + tap * stride))[v];
+                    dot[v] += slope * blip->slope[g][tap][lane], energy[v] += slope * slope;
+                }
+            for (int v = 0; v < PARTS; v++) said[lane][v] = 2.0f * blip->weight[g][lane] * dot[v] / energy[v];
+        }
+        for (int v = 0; v < PARTS; v++)
+            ((fb_wide *)similarities)[v] += (said[0][v] + said[1][v]) + (said[2][v] + said[3][v]);
     }
-    return similarity;
 }
 
 /* Returns the best similarity within `reach` of *at, and moves *at there. */
 static float best_near(const fb_blip *blip, const fb_front *front, int64_t *at, int reach) {
-    float best = -1.0f;
-    for (int64_t place = *at - reach, last = *at + reach; place <= last; place++) {
-        const float similarity = similarity_at(blip, front, place);
-        if (similarity > best) best = similarity, *at = place;
+    const int64_t first = *at - reach;
+    float best = -1.0f, similarities[AT_ONCE];
+    for (int k = 0; k <= 2 * reach; k++) {
+        if (k % AT_ONCE == 0) compare(blip, front, first + k, 1, similarities);
+        if (similarities[k % AT_ONCE] > best) best = similarities[k % AT_ONCE], *at = first + k;
     }
     return best;
 }
@@ -107,10 +124,12 @@ static int64_t distance(const places *among, int64_t at) {
 }
 
 static void find_hits(const fb_blip *blip, const fb_front *front, int64_t last, const places *own, places *hits) {
-    float best = 0.0f;
+    float best = 0.0f, similarities[AT_ONCE];
+    int left = 0;
     hits->at[0] = last, hits->count = 1;
     for (int64_t at = last - SAME_WAVE; at > front->pace.n_samples - LOOK_BACK && at > REACH; at -= STEP) {
-        const float similarity = similarity_at(blip, front, at);
+        if (!left) compare(blip, front, at - STEP * (AT_ONCE - 1), STEP, similarities), left = AT_ONCE;
+        const float similarity = similarities[--left];
         if (similarity < HIT_SIMILARITY || llabs(distance(own, at)) < SAME_WAVE) continue;
         const int same = hits->at[hits->count - 1] - at < SAME_WAVE;
         if (same ? similarity > best : hits->count < MOST_HITS) {

@@ -18,7 +18,8 @@ typedef struct {
     fb_blip blip;
     float period;                  /* in samples; 0 while there is no machine */
     int64_t past[FB_MACHINE_PAST]; /* where its blips lay or were due, the latest first */
-    int n_missed, missed_last;     /* how many more blips have lately been missed than seen */
+    int n_missed;                  /* how many more blips have lately been missed than seen */
+    int missed_last;               /* whether the latest one was */
     int64_t sought_at, suspected_at;
 } fb_machine;
 

@@ -80,10 +80,10 @@ static int beats_cleanly(const fb_detector *detector, const fb_view *view) {
 
 /* In a clean signal of a beating heart, a wave that repeats and is the steepest of its cycle is the QRS, however
  * odd it looks to the networks. Paced and very wide complexes often do. */
-static int leads_its_cycle(const fb_detector *detector, const fb_view *view, const fb_match *match, fb_peak peak) {
+static int leads_its_cycle(const fb_detector *detector, const fb_match *match, fb_peak peak) {
     const fb_patient *patient = &detector->patient;
     const int lead = detector->best_lead;
-    if (!beats_cleanly(detector, view) || peak.at - patient->last_at < PAST_T_WAVE) return 0;
+    if (peak.at - patient->last_at < PAST_T_WAVE) return 0;
     const float most = fb_envelope(&detector->front, lead, peak.bin) / STEEPEST_SHARE;
     const int familiar = match->similarity >= FAMILIAR_SIMILARITY && match->shape->count >= FAMILIAR_BEATS;
     /* Until a shape has been learned, a wave as steep as the beats so far stands in for one that repeats. */
@@ -140,6 +140,7 @@ float fb_judge_peak(fb_detector *detector, fb_peak peak) {
     fb_consult(detector, detector->nets.beat, FB_BEAT_INPUTS, detector->peak_trace, logits);
     const float logit = logits[0] + FB_LOGIT_SCALE * detector->rows[FB_BEAT_INPUTS - 1];
     const fb_match *best = other.similarity > dominant.similarity ? &other : &dominant;
-    if (logit < PLAIN_LOGIT && leads_its_cycle(detector, view, best, peak)) return PLAIN_LOGIT;
-    return logit + BEATING_LOGIT * (beats_cleanly(detector, view) && patient->mean_logit > PLAIN_LOGIT);
+    if (!beats_cleanly(detector, view)) return logit;
+    if (logit < PLAIN_LOGIT && leads_its_cycle(detector, best, peak)) return PLAIN_LOGIT;
+    return logit + BEATING_LOGIT * (patient->mean_logit > PLAIN_LOGIT);
 }

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from edge.samples import MAX_COUNT, MISSING, Counts
 
-BLOCK_SAMPLES = 2**17
+BLOCK_SAMPLES = 2**18
 _ENOUGH_SAMPLES = 10_000
 _MOST_PIECES = 200
 FINEST_STEP_UV = 0.02

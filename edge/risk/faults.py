@@ -33,5 +33,8 @@ class Faults:
         """Notes any exception of the block, and lets the caller go on."""
         return _Containment(self._latest, part, minute)
 
+    def add(self, later: "Faults") -> None:
+        self._latest |= later._latest
+
     def recent(self, minute: int) -> list[str]:
         return [text for failed, text in self._latest.values() if minute - failed < SHOWN_MIN]
