@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { WIDTH = FB_LANDMARK_WIDTH, TOGETHER = FB_LANDMARK_BLOCK };
+enum { WIDTH = FB_LANDMARK_WIDTH };
 
 /* A layer of three taps adds its rectified output to its input. It returns the next layer's weights.
  * The lanes are output channels and never mix, so their number changes the speed and not the result. */
@@ -10,7 +10,7 @@ enum { WIDTH = FB_LANDMARK_WIDTH, TOGETHER = FB_LANDMARK_BLOCK };
     static const float *name(const float *restrict weights, int n_taps, int dilation, const float *restrict in,        \
                              int n_instants, float *restrict out) {                                                    \
         typedef float lanes __attribute__((vector_size(LANES * sizeof(float)), aligned(4), may_alias));                \
-        enum { PARTS = WIDTH / LANES };                                                                                \
+        enum { PARTS = WIDTH / LANES, TOGETHER = LANES == WIDTH ? 8 : 4 };                                             \
         const float *bias = weights + n_taps * WIDTH * WIDTH;                                                          \
         for (int t = 0; t < n_instants; t += TOGETHER) {                                                               \
             lanes sum[TOGETHER * PARTS];                                                                               \

@@ -3,7 +3,7 @@
 #define FB_LANDMARK_NET_H
 
 #define FB_LANDMARK_WIDTH 16 /* channels, in every layer and in its input and output */
-#define FB_LANDMARK_BLOCK 4  /* the instants must be a multiple of this */
+#define FB_LANDMARK_BLOCK 8  /* the instants must be a multiple of this */
 
 /* `weights` is layer after layer, each its taps by inputs by outputs and then its biases: one tap in,
  * `n_layers` of three taps, and one tap out. `in` and `out` are instants by channels. `work` holds

@@ -117,10 +117,14 @@ typedef struct {
     int count;
 } places;
 
+/* From `at` to the nearest of the places, or LOOK_BACK if none is nearer. */
 static int64_t distance(const places *among, int64_t at) {
-    int64_t least = LOOK_BACK;
-    for (int k = 0; k < among->count; k++) least = llabs(among->at[k] - at) < llabs(least) ? among->at[k] - at : least;
-    return least;
+    int n_later = 0;
+    for (int left = among->count; left; left /= 2)
+        n_later += among->at[n_later + left / 2] > at ? left - left / 2 : 0;
+    const int64_t later = n_later ? among->at[n_later - 1] - at : LOOK_BACK;
+    const int64_t least = later < LOOK_BACK ? later : LOOK_BACK;
+    return n_later < among->count && at - among->at[n_later] < least ? among->at[n_later] - at : least;
 }
 
 static void find_hits(const fb_blip *blip, const fb_front *front, int64_t last, const places *own, places *hits) {

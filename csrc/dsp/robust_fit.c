@@ -22,8 +22,9 @@ static const double FLAT = 1e-4;      /* a fitted change below this is rounding 
 static const float ABSENT = 1e30f;    /* sorts behind every residual */
 
 typedef struct {
-    fb_fit *fit[FB_FIT_LANES]; /* NULL while idle */
-    int points[FB_FIT_LANES], iterations[FB_FIT_LANES], filled[FB_FIT_LANES];
+    fb_fit *fit[FB_FIT_LANES];
+    int points[FB_FIT_LANES], length[FB_FIT_LANES]; /* 0 while idle */
+    int iterations[FB_FIT_LANES], done[FB_FIT_LANES], filled[FB_FIT_LANES];
     double range[FB_FIT_LANES], mad[FB_FIT_LANES];
     float centre[FB_FIT_LANES], level[FB_FIT_LANES], slope[FB_FIT_LANES], per_cutoff[FB_FIT_LANES];
     float w[FB_FIT_LANES], wx[FB_FIT_LANES], wxx[FB_FIT_LANES], wr[FB_FIT_LANES], wxr[FB_FIT_LANES];
@@ -138,7 +139,7 @@ static void load(fb_fitter *work, lanes *s, int lane, fb_fit *fit)
     for (int i = fit->length; i < s->filled[lane]; i++)
         work->present[i][lane] = 0;
     s->fit[lane] = fit;
-    s->filled[lane] = fit->length;
+    s->filled[lane] = s->length[lane] = fit->length;
     s->points[lane] = points;
     s->range[lane] = high - low;
     s->centre[lane] = (float)(fit->length - 1) / 2;
@@ -147,56 +148,66 @@ static void load(fb_fitter *work, lanes *s, int lane, fb_fit *fit)
     s->iterations[lane] = 0;
 }
 
-/* Corrects a lane's line, and frees the lane once the line has settled. */
-static void solve(lanes *s, int lane)
+/* Corrects each lane's line, and notes whether it has settled. An idle lane's line stays. */
+WIDEST_UNIT static void solve(lanes *s)
 {
-    double w = s->w[lane], wx = s->wx[lane], det = w * s->wxx[lane] - wx * wx;
-    double tilt = det > 0 ? (w * s->wxr[lane] - wx * s->wr[lane]) / det : 0;
-    double lift = det > 0 ? (s->wr[lane] - tilt * wx) / w : 0;
-    s->level[lane] += (float)lift;
-    s->slope[lane] += (float)tilt;
-    double moved = fabs(lift) + fabs(tilt) * s->centre[lane];
-    int settled = s->iterations[lane] > 0 && moved < SETTLED * s->mad[lane] + LEAST_MAD / 10;
-    if (++s->iterations[lane] < MAX_ITERATIONS && !settled)
-        return;
-    fb_fit *fit = s->fit[lane];
-    fit->slope = fabs(s->slope[lane]) * fit->length > FLAT ? s->slope[lane] * s->range[lane] : 0;
-    s->fit[lane] = NULL;
+    EACH_LANE {
+        double w = s->w[l], wx = s->wx[l], det = w * s->wxx[l] - wx * wx;
+        det = s->points[l] ? det : 0;
+        double tilt = (w * s->wxr[l] - wx * s->wr[l]) / det, lift = (s->wr[l] - tilt * wx) / w;
+        tilt = det > 0 ? tilt : 0;
+        lift = det > 0 ? lift : 0;
+        s->level[l] += (float)lift;
+        s->slope[l] += (float)tilt;
+        double moved = fabs(lift) + fabs(tilt) * s->centre[l];
+        int settled = (s->iterations[l] > 0) & (moved < SETTLED * s->mad[l] + LEAST_MAD / 10);
+        s->iterations[l] += s->points[l] != 0;
+        s->done[l] = (s->points[l] != 0) & (settled | (s->iterations[l] >= MAX_ITERATIONS));
+    }
 }
 
-static void rescale(const fb_fitter *work, lanes *s, int lane)
+static void unload(lanes *s, int lane)
 {
-    int n = s->points[lane];
-    double mad = ((double)work->residual[(n - 1) / 2][lane] + work->residual[n / 2][lane]) / 2;
-    s->mad[lane] = mad > LEAST_MAD ? mad : LEAST_MAD;
-    s->per_cutoff[lane] = (float)(1 / (CUTOFF_PER_MAD * s->mad[lane]));
+    fb_fit *fit = s->fit[lane];
+    fit->slope = fabs(s->slope[lane]) * fit->length > FLAT ? s->slope[lane] * s->range[lane] : 0;
+    s->points[lane] = s->length[lane] = 0;
+}
+
+WIDEST_UNIT static void rescale(const fb_fitter *restrict work, lanes *restrict s)
+{
+    float below[FB_FIT_LANES], above[FB_FIT_LANES];
+    for (int lane = 0; lane < FB_FIT_LANES; lane++) {
+        below[lane] = work->residual[(s->points[lane] - 1) / 2][lane];
+        above[lane] = work->residual[s->points[lane] / 2][lane];
+    }
+    EACH_LANE {
+        double mad = ((double)below[l] + above[l]) / 2;
+        s->mad[l] = mad > LEAST_MAD ? mad : LEAST_MAD;
+        s->per_cutoff[l] = (float)(1 / (CUTOFF_PER_MAD * s->mad[l]));
+    }
 }
 
 void fb_fit_slopes(fb_fitter *work, fb_fit *fits, int count)
 {
     lanes s = {0};
     for (int next = 0;;) {
-        int length = 0;
-        for (int lane = 0; lane < FB_FIT_LANES; lane++) {
-            while (!s.fit[lane] && next < count)
+        int length = 0, fewest = FB_DAY_MIN, most = 0;
+        for (int lane = 0; lane < FB_FIT_LANES; lane++)
+            while (!s.points[lane] && next < count)
                 load(work, &s, lane, &fits[next++]);
-            if (s.fit[lane] && s.fit[lane]->length > length)
-                length = s.fit[lane]->length;
+        EACH_LANE {
+            length = s.length[l] > length ? s.length[l] : length;
+            fewest = s.points[l] && s.points[l] < fewest ? s.points[l] : fewest;
+            most = s.points[l] > most ? s.points[l] : most;
         }
         if (!length)
             return;
         weigh(work, &s, length);
-        int fewest = length, most = 0;
-        for (int lane = 0; lane < FB_FIT_LANES; lane++) {
-            if (!s.fit[lane])
-                continue;
-            fewest = s.points[lane] < fewest ? s.points[lane] : fewest;
-            most = s.points[lane] > most ? s.points[lane] : most;
-            solve(&s, lane);
-        }
-        rank_residuals(work, &s, length, (fewest - 1) / 2, most / 2);
+        solve(&s);
         for (int lane = 0; lane < FB_FIT_LANES; lane++)
-            if (s.fit[lane])
-                rescale(work, &s, lane);
+            if (s.done[lane])
+                unload(&s, lane);
+        rank_residuals(work, &s, length, (fewest - 1) / 2, most / 2);
+        rescale(work, &s);
     }
 }

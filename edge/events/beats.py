@@ -14,7 +14,7 @@ ST_BEAT_MS = range(-40, 440, 4)
 """From the start of the QRS."""
 
 
-class Beat(Event, frozen=True, tag="Beat"):
+class Beat(Event, frozen=True, tag="Beat", gc=False):
     time_s: float
     """The R peak."""
     label: Label
@@ -26,7 +26,7 @@ class Beat(Event, frozen=True, tag="Beat"):
     noisy: bool = False
 
 
-class Vitals(Event, frozen=True, tag="Vitals"):
+class Vitals(Event, frozen=True, tag="Vitals", gc=False):
     """Once a second."""
 
     time_s: float
