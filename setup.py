@@ -11,6 +11,8 @@ from setuptools import Extension, find_packages, setup
 C_FLAGS = ["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-Wall"]
 if os.environ.get("FOREBEAT_WERROR"):
     C_FLAGS.append("-Werror")
+# Python's own flags let an int wrap around. An index that may wrap keeps its loop out of the vector lanes.
+STRICT_INDICES = ["-fno-wrapv", "-fstrict-overflow"]
 
 # Each .pyx names its C files in a `# distutils: sources` line.
 bindings = [
@@ -19,7 +21,7 @@ bindings = [
         [str(pyx)],
         include_dirs=["csrc/dsp"],
         libraries=["m"],
-        extra_compile_args=C_FLAGS,
+        extra_compile_args=[*C_FLAGS, *STRICT_INDICES],
     )
     for pyx in sorted(Path("edge").rglob("*.pyx"))
 ]

@@ -12,6 +12,7 @@
 #define ORDINARY_VT_SHARE 0.05f /* the beats that it marches through must not be a ventricular rhythm's */
 #define STEP 2        /* samples between the places that are tried */
 #define AT_ONCE 32    /* of those places */
+#define MOST_PLACES ((LOOK_BACK / STEP / AT_ONCE + 1) * AT_ONCE)
 #define MOST_HITS 80
 #define HIT_SIMILARITY 0.55f
 #define FOLLOWED_SIMILARITY 0.4f /* less is needed where a blip is due */
@@ -40,42 +41,43 @@ static inline fb_v4 slope_at(const fb_v4 *smooth, int64_t centre, int tap) {
     return smooth[(at + FB_SLOPE_SPAN) & (FB_RING - 1)] - smooth[(at - FB_SLOPE_SPAN) & (FB_RING - 1)];
 }
 
-/* The blip's similarity at AT_ONCE places from `first` on, 1 or 2 samples apart. Each place has a vector lane. */
-FB_WIDEST_VECTORS static void compare(const fb_blip *blip, const fb_front *front, int64_t first, int step,
-                                      float *similarities) {
+/* The blip's similarity at `count` places from `first` on, 1 or 2 samples apart. Each place has a vector lane. */
+FB_WIDEST_VECTORS static void compare(const fb_blip *blip, const fb_front *front, int64_t first, int step, int count,
+                                      float similarities[MOST_PLACES]) {
     enum { PARTS = AT_ONCE / FB_WIDE };
-    const int stride = 2 / step;
-    memset(similarities, 0, AT_ONCE * sizeof *similarities);
+    const int stride = 2 / step, padded = (count + AT_ONCE - 1) / AT_ONCE * AT_ONCE;
+    float slopes[FB_LANES][MOST_PLACES + 2 * FB_MACHINE_TAPS];
+    memset(similarities, 0, (size_t)padded * sizeof *similarities);
     for (int g = 0; g < front->n_groups; g++) {
-        float slopes[FB_LANES][AT_ONCE + 2 * FB_MACHINE_TAPS];
-        fb_wide said[FB_LANES][PARTS] = {{{0}}};
-        for (int i = 0; i < AT_ONCE + stride * (FB_MACHINE_TAPS - 1); i++) {
+        for (int i = 0; i < padded + stride * (FB_MACHINE_TAPS - 1); i++) {
             const fb_v4 slope = slope_at(front->group[g].smooth, first + i * step, 0);
             for (int lane = 0; lane < FB_LANES; lane++) slopes[lane][i] = slope[lane];
         }
-        for (int lane = 0; lane < FB_LANES && g * FB_LANES + lane < front->n_leads; lane++) {
-            fb_wide dot[PARTS] = {{0}}, energy[PARTS];
-            for (int v = 0; v < PARTS; v++) energy[v] = (fb_wide){0} + blip->energy[g][lane];
-            for (int tap = 0; tap < FB_MACHINE_TAPS; tap++)
-                for (int v = 0; v < PARTS; v++) {
-                    const fb_wide slope = ((const fb_wide *)(slopes[lane] + tap * stride))[v];
-                    dot[v] += slope * blip->slope[g][tap][lane], energy[v] += slope * slope;
-                }
-            for (int v = 0; v < PARTS; v++) said[lane][v] = 2.0f * blip->weight[g][lane] * dot[v] / energy[v];
+        for (int place = 0; place < padded; place += AT_ONCE) {
+            fb_wide said[FB_LANES][PARTS] = {{{0}}};
+            for (int lane = 0; lane < FB_LANES && g * FB_LANES + lane < front->n_leads; lane++) {
+                fb_wide dot[PARTS] = {{0}}, energy[PARTS];
+                for (int v = 0; v < PARTS; v++) energy[v] = (fb_wide){0} + blip->energy[g][lane];
+                for (int tap = 0; tap < FB_MACHINE_TAPS; tap++)
+                    for (int v = 0; v < PARTS; v++) {
+                        const fb_wide slope = ((const fb_wide *)(slopes[lane] + place + tap * stride))[v];
+                        dot[v] += slope * blip->slope[g][tap][lane], energy[v] += slope * slope;
+                    }
+                for (int v = 0; v < PARTS; v++) said[lane][v] = 2.0f * blip->weight[g][lane] * dot[v] / energy[v];
+            }
+            for (int v = 0; v < PARTS; v++)
+                ((fb_wide *)(similarities + place))[v] += (said[0][v] + said[1][v]) + (said[2][v] + said[3][v]);
         }
-        for (int v = 0; v < PARTS; v++)
-            ((fb_wide *)similarities)[v] += (said[0][v] + said[1][v]) + (said[2][v] + said[3][v]);
     }
 }
 
 /* Returns the best similarity within `reach` of *at, and moves *at there. */
 static float best_near(const fb_blip *blip, const fb_front *front, int64_t *at, int reach) {
     const int64_t first = *at - reach;
-    float best = -1.0f, similarities[AT_ONCE];
-    for (int k = 0; k <= 2 * reach; k++) {
-        if (k % AT_ONCE == 0) compare(blip, front, first + k, 1, similarities);
-        if (similarities[k % AT_ONCE] > best) best = similarities[k % AT_ONCE], *at = first + k;
-    }
+    float best = -1.0f, similarities[MOST_PLACES];
+    compare(blip, front, first, 1, 2 * reach + 1, similarities);
+    for (int k = 0; k <= 2 * reach; k++)
+        if (similarities[k] > best) best = similarities[k], *at = first + k;
     return best;
 }
 
@@ -128,13 +130,18 @@ static int64_t distance(const places *among, int64_t at) {
 }
 
 static void find_hits(const fb_blip *blip, const fb_front *front, int64_t last, const places *own, places *hits) {
-    float best = 0.0f, similarities[AT_ONCE];
-    int left = 0;
+    const int64_t from = front->pace.n_samples - LOOK_BACK, latest = last - SAME_WAVE;
+    const int count = (int)((latest - (from > REACH ? from : REACH) + STEP - 1) / STEP);
+    float best = 0.0f, similarities[MOST_PLACES];
     hits->at[0] = last, hits->count = 1;
-    for (int64_t at = last - SAME_WAVE; at > front->pace.n_samples - LOOK_BACK && at > REACH; at -= STEP) {
-        if (!left) compare(blip, front, at - STEP * (AT_ONCE - 1), STEP, similarities), left = AT_ONCE;
-        const float similarity = similarities[--left];
-        if (similarity < HIT_SIMILARITY || llabs(distance(own, at)) < SAME_WAVE) continue;
+    if (count < 1) return;
+    compare(blip, front, latest - STEP * (count - 1), STEP, count, similarities);
+    for (int back = 0, beat = 0; back < count; back++) {
+        const float similarity = similarities[count - 1 - back];
+        if (similarity < HIT_SIMILARITY) continue;
+        const int64_t at = latest - STEP * back;
+        while (beat < own->count && own->at[beat] >= at + SAME_WAVE) beat++;
+        if (beat < own->count && own->at[beat] > at - SAME_WAVE) continue;
         const int same = hits->at[hits->count - 1] - at < SAME_WAVE;
         if (same ? similarity > best : hits->count < MOST_HITS) {
             hits->count += !same;
