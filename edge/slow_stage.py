@@ -159,8 +159,7 @@ class SlowStage:
 
     def _measure(self, strips: list[Strip]) -> list[_Found]:
         minutes = []
-        for strip in strips:
-            minute, *measured = self._meter.measure(strip)
+        for strip, (minute, *measured) in zip(strips, self._meter.measure_all(strips), strict=True):
             assert isinstance(minute, Minute)
             minutes.append(_Found(minute, strip, measured))
         for found, strip in zip(minutes, strips, strict=True):

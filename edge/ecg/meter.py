@@ -1,56 +1,31 @@
 """Each minute, from the last five: the averaged beat and every column of minutes.csv."""
 
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import compress
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge.ecg import _beat, _minute, hrv, waves
-from edge.ecg.average import (
-    GRID_MS,
-    MIN_BEATS,
-    STEP_MS,
-    Average,
-    Floats,
-    average_beats,
-    delay,
-    match,
-    pool,
-    span,
-    well_spaced,
-)
-from edge.ecg.breathing import Breathing
+from edge.ecg.average import GRID_MS, STEP_MS, Average, delay, match, pool, span
 from edge.ecg.ischaemia import Ischaemia
 from edge.ecg.landmarks import Landmarks, Weights, delineate, irregularity_of
 from edge.ecg.own_complex import PWave, QrsWidth, Reshaping
+from edge.ecg.own_minute import MinuteReader, OwnMinute, mean_of
 from edge.ecg.posture import Fading, Steps, same_conduction
 from edge.ecg.repolarisation import Repolarisation, is_judged
 from edge.ecg.st_readings import st_readings
 from edge.ecg.t_end import TEnd
 from edge.events import Event
-from edge.events.beats import Beat, Episode, Strip
+from edge.events.beats import Episode, Strip
 from edge.events.minutes import AveragedBeat, Minute
 from edge.samples import StreamInfo
 from edge.settings import Settings
 from edge.trends.level import ST_COLUMNS
 
 WINDOW_MIN = 5
-MIN_QUALITY = 0.25
 _SAME_SHAPE = 0.85
 """Below this correlation with the last minutes' QRS, the average starts afresh."""
-_FEW_SHARE = 0.25
-"""The least share of a minute's beats that a normal shape needs to be measured."""
-_MOST_SHARE = 0.75
-"""A ventricular shape needs this share."""
-_WAIT_S = 1.0
-"""A beat this near the end of a strip is averaged with the next, which holds its T wave."""
-_LEAD_IN_S = 0.65
-_LEAST_TIMED_S = 30.0
-"""The intervals must cover this much of a minute to speak for it."""
 _OTHER_QRS_MS = 30.0
 """A bundle branch block moves ST by itself. Ischaemia widens the QRS too, but by less than this."""
 _NOISY_UV = 25.0
@@ -63,17 +38,6 @@ _OF_CONDUCTED_BEATS = frozenset({*ST_COLUMNS, "qt_ms", "qtc_ms", "t_complexity",
 """In a ventricular rhythm these follow from the odd QRS, and say nothing of ischaemia or repolarisation."""
 
 
-@dataclass
-class _Part:
-    """What one minute gives to the window."""
-
-    minute: int
-    rr_ms: Floats
-    nn_ms: Floats
-    nn_times_s: Floats
-    average: Average | None = None
-
-
 class MinuteMeter:
     """`weights` replaces the shipped landmark network, for cross-validation."""
 
@@ -82,9 +46,7 @@ class MinuteMeter:
     ) -> None:
         self._window_min, self._weights = window_min, weights
         self._repolarisation = Repolarisation(settings.limits)
-        self._parts: deque[_Part] = deque()
-        self._recent: tuple[Beat, ...] = ()
-        self._averaged_until_s = -np.inf
+        self._reader, self._parts = MinuteReader(), deque[OwnMinute]()
         self._source: tuple[int, StreamInfo | None] | None = None
         self._paced = False
         self._marks: Landmarks | None = None
@@ -92,7 +54,7 @@ class MinuteMeter:
         self._steps, self._fading = Steps(), Fading()
         self._t_end = TEnd()
         self._qrs_width, self._reshaping, self._p_wave = QrsWidth(), Reshaping(), PWave()
-        self._breathing, self._ischaemia = Breathing(), Ischaemia()
+        self._ischaemia = Ischaemia()
         self._widths_ms: deque[float] = deque(maxlen=3)
 
     def configure(self, settings: Settings) -> None:
@@ -107,6 +69,13 @@ class MinuteMeter:
 
     def measure(self, strip: Strip) -> list[Event]:
         """The Minute, then its AveragedBeat if it has one, then any ST episodes and Conditions."""
+        return self._add(strip, self._reader.read(strip))
+
+    def measure_all(self, strips: Sequence[Strip]) -> list[list[Event]]:
+        """As `measure` of each. It is quicker, since no strip's samples push the rest out of the cache."""
+        return list(map(self._add, strips, [self._reader.read(strip) for strip in strips]))
+
+    def _add(self, strip: Strip, own: OwnMinute) -> list[Event]:
         while self._parts and self._parts[0].minute <= strip.minute - self._window_min:
             self._parts.popleft()
         new_source = self._source not in (None, (strip.epoch, strip.info))
@@ -117,28 +86,21 @@ class MinuteMeter:
         self._source = (strip.epoch, strip.info)
         if new_source or strip.relearned:
             self._forget_shape()
-        beats, first_new = (*self._recent, *strip.beats), len(self._recent)
-        quality = int(np.count_nonzero(strip.readable.any(axis=1))) / max(len(strip.readable), 1)
-        paced = 2 * sum([beat.paced for beat in strip.beats]) > len(strip.beats)
-        alike = _to_average(strip, beats, paced)
-        latest = None
-        if strip.info and quality >= MIN_QUALITY:
-            latest = self._average(strip, beats, alike)
-        self._recent = beats[-8:]
-        part = _intervals(strip.minute, beats, first_new)
-        self._parts.append(part)
+        latest, paced = own.average, own.paced
+        own.average = None  # until it has been aligned with the window's
+        self._parts.append(own)
 
         values: dict[str, Any] = {}
         shown: list[AveragedBeat] = []
         other_qrs = False
-        if quality >= MIN_QUALITY and len(part.rr_ms):
-            values = self._rhythm() | self._own_minute(strip, part, beats[first_new:])
+        if own.is_measured:
+            values = self._rhythm() | own.columns
             if strip.info and latest:
-                step = self._steps.feed(strip.minute, latest, 60_000 / _mean(part.rr_ms) / values["hr_bpm"])
+                step = self._steps.feed(strip.minute, latest, 60_000 / mean_of(own.rr_ms) / values["hr_bpm"])
                 by_body = step == "body" and paced == self._paced
                 average = self._add_average(strip, latest, paced, step is not None)
                 shown = self._measure_beat(strip, average, values)
-                if any(beat.label == "V" for beat in compress(beats, alike.tolist())) and not paced:
+                if own.ventricular:
                     values = {
                         name: value for name, value in values.items() if name not in _OF_CONDUCTED_BEATS
                     }
@@ -149,7 +111,7 @@ class MinuteMeter:
             self._most_leads = 0
         if strip.info:
             values |= {"st_reliable": strip.info.st_reliable, "calibrated": strip.info.calibrated}
-        minute = Minute(strip.minute, quality=quality, paced=paced, epoch=strip.epoch, **values)
+        minute = Minute(strip.minute, quality=own.quality, paced=paced, epoch=strip.epoch, **values)
         episodes = self._ischaemia.begin_anew() if new_source or other_qrs else []
         return [minute, *shown, *episodes, *self._judge_st(strip, minute, shown)]
 
@@ -183,19 +145,8 @@ class MinuteMeter:
         )
         kept = hrv.plausible(nn_ms)
         usual_ms = nn_ms[kept] if 4 * np.count_nonzero(kept) >= len(rr_ms) else rr_ms
-        rates = {"hr_bpm": 60_000 / _mean(rr_ms), "rr_ms": _mean(usual_ms)}
+        rates = {"hr_bpm": 60_000 / mean_of(rr_ms), "rr_ms": mean_of(usual_ms)}
         return rates | hrv.variability(times_s[kept], nn_ms[kept])
-
-    def _own_minute(self, strip: Strip, part: _Part, beats: tuple[Beat, ...]) -> dict[str, float | None]:
-        """What this minute alone shows. No one number describes a minute with an arrest in it."""
-        if strip.rhythms & {"vf", "asystole"} or part.rr_ms.sum() < 1000 * _LEAST_TIMED_S:
-            return {}
-        kept = hrv.plausible(part.nn_ms)
-        return {
-            "minute_hr_bpm": 60_000 / _mean(part.rr_ms),
-            "breaths_per_min": self._breathing.measure(strip, beats) if strip.info else None,
-            **hrv.beat_to_beat(part.nn_times_s[kept], part.nn_ms[kept]),
-        }
 
     def _last_width_ms(self) -> float | None:
         return min(self._widths_ms, default=None)
@@ -210,19 +161,6 @@ class MinuteMeter:
             qrs_ms and amplitude_uv and self._fading.feed(minute, average, amplitude_uv, qrs_ms, moved)
         )
         return {"moved": moved, "fading": fading}
-
-    def _average(self, strip: Strip, beats: tuple[Beat, ...], alike: NDArray[np.bool_]) -> Average | None:
-        assert strip.info and strip.signal_uv is not None
-        times_s = np.array([beat.time_s for beat in beats])
-        until_s = strip.start_s + len(strip.signal_uv) / strip.info.rate_hz - _WAIT_S
-        whole = (times_s > max(self._averaged_until_s, strip.start_s + _LEAD_IN_S)) & (times_s <= until_s)
-        times_s = times_s[well_spaced(times_s, alike & whole)]
-        self._averaged_until_s = until_s
-        if len(times_s) < MIN_BEATS:
-            return None
-        second = (times_s - 60 * (strip.minute - 1)).astype(int)
-        readable = strip.readable.take(second, axis=0, mode="clip")
-        return average_beats(strip.signal_uv, strip.info.rate_hz, times_s - strip.start_s, readable)
 
     def _add_average(self, strip: Strip, latest: Average, paced: bool, stepped: bool) -> Average:
         """Adds this minute's average to the window, and returns the window's."""
@@ -301,29 +239,3 @@ class MinuteMeter:
                 marks.t_off,
             )
         ]
-
-
-def _mean(values: Floats) -> float:
-    """Several times as quick as NumPy's own on a short array."""
-    return float(np.add.reduce(values)) / len(values)
-
-
-def _to_average(strip: Strip, beats: tuple[Beat, ...], paced: bool) -> NDArray[np.bool_]:
-    """The beats of the usual shape; or, when a new shape has taken over, those: it may be the news."""
-    usual = np.array([beat.paced if paced else beat.label == "N" and beat.dominant for beat in beats], bool)
-    if paced or np.count_nonzero(usual) >= _FEW_SHARE * len(beats) or strip.rhythms & {"vt", "vf"}:
-        return usual
-    for label, share in (("N", _FEW_SHARE), ("S", _FEW_SHARE), ("V", _MOST_SHARE)):
-        others = np.array([beat.label == label for beat in beats], bool)
-        if others.sum() >= share * len(beats):
-            return others
-    return usual
-
-
-def _intervals(minute: int, beats: tuple[Beat, ...], first_new: int) -> _Part:
-    timed = [i for i in range(first_new, len(beats)) if beats[i].rr_ms]
-    normal = [beats[i] for i in timed if i and beats[i].label == "N" and beats[i - 1].label == "N"]
-    rr_ms = np.array([beats[i].rr_ms for i in timed], float)
-    return _Part(
-        minute, rr_ms, np.array([b.rr_ms for b in normal], float), np.array([b.time_s for b in normal])
-    )
