@@ -208,20 +208,21 @@ def lag_scores(earlier_uv, later_uv, list trusts, int first, int stop, int reach
     return [scores[lag] for lag in range(2 * reach + 1)], best, sqrt(old_energy * new_energy)
 
 
-def centred_cut(const double[:, :] signal, double start, int length):
-    cdef int lead, t, first = <int>floor(start)
+def centred_cut(signal_uv, leads, double start, int length):
+    cdef const float[:, ::1] signal = in_order(signal_uv, float32)
+    cdef int row, lead, t, first = <int>floor(start)
     cdef double share = start - first, mean
-    if not 0 <= start < signal.shape[1] - length - 1:
+    if not 0 <= start < signal.shape[1] - length - 1 or not 0 <= min(leads) <= max(leads) < signal.shape[0]:
         raise ValueError("the cut does not fit the average")
-    found = np.empty((signal.shape[0], length))
+    found = empty((len(leads), length))
     cdef double[:, ::1] out = found
-    for lead in range(signal.shape[0]):
+    for row, lead in enumerate(leads):
         mean = 0
         for t in range(length):
-            out[lead, t] = (1 - share) * signal[lead, first + t] + share * signal[lead, first + t + 1]
-            mean += out[lead, t] / length
+            out[row, t] = (1 - share) * signal[lead, first + t] + share * signal[lead, first + t + 1]
+            mean += out[row, t] / length
         for t in range(length):
-            out[lead, t] -= mean
+            out[row, t] -= mean
     return found
 
 

@@ -35,10 +35,6 @@ class Average:
     times_s: Floats
     """Where the grid's zero lies in each beat that was used."""
 
-    @property
-    def noise_uv(self) -> Floats:
-        return np.array(self.noises_uv())
-
     def noises_uv(self) -> list[float]:
         return [1 / sqrt(max(weight, 1e-12)) for weight in self.weight.tolist()]
 

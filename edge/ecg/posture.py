@@ -6,7 +6,6 @@ over hours. Neither changes how long it lasts.
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from math import log, sqrt
 from statistics import median
@@ -62,19 +61,25 @@ _FADE_WIDER_MS = 5.0
 _FADE_HELD_MIN = 15
 
 
-def _qrs(average: Average, later_ms: float = 0.0) -> Floats:
+def _in_both(earlier: Average, later: Average) -> list[int]:
+    weights = zip(earlier.weight.tolist(), later.weight.tolist(), strict=True)
+    return [lead for lead, (old, new) in enumerate(weights) if old > 0 and new > 0]
+
+
+def _qrs(average: Average, later_ms: float, leads: Sequence[int]) -> Floats:
     """Leads by instants, each lead about its own mean."""
     start = _QRS.start - later_ms / STEP_MS
-    return _minute.centred_cut(np.asarray(average.signal_uv, float), start, _QRS.stop - _QRS.start)
+    return _minute.centred_cut(average.signal_uv, leads, start, _QRS.stop - _QRS.start)
 
 
 def _distance(earlier: Average, later: Average) -> float:
     """The largest change of any lead's QRS as a share of its size, less what noise or widening explains."""
-    both = (earlier.weight > 0) & (later.weight > 0)
-    if not both.any():
+    both = _in_both(earlier, later)
+    if not both:
         return 0.0
-    old, new = _qrs(earlier, match(earlier, later)[0])[both], _qrs(later)[both]
-    leads, noise = _minute.unexplained(old, new), (earlier.noise_uv**2 + later.noise_uv**2)[both].tolist()
+    leads = _minute.unexplained(_qrs(earlier, match(earlier, later)[0], both), _qrs(later, 0.0, both))
+    old_uv, new_uv = earlier.noises_uv(), later.noises_uv()
+    noise = [old_uv[lead] * old_uv[lead] + new_uv[lead] * new_uv[lead] for lead in both]
     least_size = _SMALL_LEAD_SHARE * max(size for _, size in leads) + 1
     return max(
         sqrt(max(power - noise_power, 0)) / max(size, least_size)
@@ -91,10 +96,10 @@ class _View(NamedTuple):
 
 
 def _new_view(earlier: Average, later: Average) -> _View:
-    both = (earlier.weight > 0) & (later.weight > 0)
-    if not both.any():
+    both = _in_both(earlier, later)
+    if not both:
         return _View(False, False, False)
-    old, new = _qrs(earlier, match(earlier, later)[0])[both], _qrs(later)[both]
+    old, new = _qrs(earlier, match(earlier, later)[0], both), _qrs(later, 0.0, both)
     old_st, new_st = (
         a.signal_uv[both, _ST].mean(axis=1) - a.signal_uv[both, _PQ].mean(axis=1) for a in (earlier, later)
     )
@@ -146,7 +151,7 @@ class Steps:
         self._just_stepped = stepped and not second_half and not hearts
         if stepped:
             self._before.clear()
-        self._before.append(replace(average, weight=average.weight.copy()))
+        self._before.append(Average(average.signal_uv, average.weight.copy(), average.times_s))
         return "heart" if hearts else "body" if stepped else None
 
 
@@ -174,7 +179,7 @@ class Fading:
             self._stepped = size - self._seen[-1][1]
             self._shapes.clear()
         self._seen.append((minute, size - self._stepped, qrs_ms))
-        self._shapes.append(_qrs(average))
+        self._shapes.append(_qrs(average, 0.0, range(len(average.weight))))
         columns = list(zip(*self._seen, strict=True))
         for span_min, stray in _FADE_SPANS_MIN.items():
             if len(self._seen) < span_min:

@@ -56,7 +56,7 @@ class StripCutter:
         start_s, signal_uv = self._signal(end_s - 60 - STRIP_OVERLAP_S, end_s)
         readable = np.zeros((60, self._n_leads), bool)
         if seconds := self._readable[-60:]:
-            readable[-len(seconds) :] = seconds
+            readable[-len(seconds) :] = seconds if len(set(seconds)) > 1 else seconds[0]
         beats = tuple(self._new_beats)
         strip = Strip(
             self.minute, self._info, start_s, signal_uv, beats, readable, self.epoch, self.relearned, rhythms

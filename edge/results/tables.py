@@ -116,9 +116,9 @@ class TableWriter:
     def write(self, events: Iterable[Event]) -> None:
         """Events that belong in no table are passed over."""
         for event in events:
-            if isinstance(event, Beat):
+            if type(event) is Beat:
                 self._beat(event)
-            elif isinstance(event, Vitals):
+            elif type(event) is Vitals:
                 if event.time_s > self.end_s:
                     self.end_s = event.time_s
             elif table := _PLAIN_ROWS.get(type(event)):

@@ -35,6 +35,13 @@ _AVERAGE_LAG_MIN = 2
 """A full average is this much older than one that has just started afresh."""
 
 
+def _is_ramp(readings: list[float]) -> bool:
+    total = readings[-1]
+    strides = sorted([(b - a) / total for a, b in pairwise(readings)]) if total else []
+    least, most = _STRIDE_SHARES
+    return len(strides) >= _RAMP_STRIDES and strides[-_RAMP_STRIDES] > least and strides[-1] < most
+
+
 class _Column:
     """One measurement, or its logarithm, with its steps taken out."""
 
@@ -46,6 +53,7 @@ class _Column:
         self._offset_before = self._step = self._slope = 0.0
         self._start, self._usual = (0, 0.0), 0.0
         self._readings: list[float] = []
+        self._ramps = False
 
     def step(self) -> None:
         if self._since_step > _READING_MIN or len(self._readings) > _SETTLING_MIN:
@@ -74,15 +82,11 @@ class _Column:
         step = value - self._start[1] - self._slope * carried_min
         if self._since_step <= 2 * _READING_MIN:
             self._readings.append(step)
+            self._ramps = _is_ramp(self._readings)
         if not self._slope:  # a step back to the usual level ends an excursion that was not levelled
             step = median((step, value - self._usual, 0.0))
         self._step = step if self._since_step <= _READING_MIN else median((self._step, step, 0.0))
-        total = self._readings[-1]
-        strides = [(b - a) / total for a, b in pairwise(self._readings)] if total else [1.0]
-        if (
-            sum(stride > _STRIDE_SHARES[0] for stride in strides) >= _RAMP_STRIDES
-            and max(strides) < _STRIDE_SHARES[1]
-        ):
+        if self._ramps:
             self._step = 0.0
 
     def _steady_slope(self) -> float:

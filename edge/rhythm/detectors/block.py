@@ -30,16 +30,15 @@ class BlockDetector(Detector):
         findings, conducted_s, normal = self.findings, self._conducted_s, beat.label == "N"
         time_s = self._beat_s = beat.time_s
         rr_s = None if beat.doubted or beat.crowded else beat.rr_s
-        p_waves = None if beat.p_wave is None else (beat.p_wave, beat.p_midway)
         between_normals, self._after_normal = normal and self._after_normal, normal
         active = "block" in findings.running
         dropped = hidden = False
         if rr_s is not None and between_normals:
             if conducted_s and rr_s > 1.5 * conducted_s[-1]:
-                dropped = self._is_dropped(rr_s, p_waves is not None, active)
-            if p_waves is not None:
-                seen = min(p_waves) > (SAME_P - 0.2 if active else SAME_P)
-                sustained = rr_s > SUSTAINED_S and p_waves[1] > SUSTAINED_SAME_P
+                dropped = self._is_dropped(rr_s, beat.p_wave is not None, active)
+            if beat.p_wave is not None:
+                seen = min(beat.p_wave, beat.p_midway) > (SAME_P - 0.2 if active else SAME_P)
+                sustained = rr_s > SUSTAINED_S and beat.p_midway > SUSTAINED_SAME_P
                 hidden, dropped = seen and (active or sustained), dropped and (seen or active)
         if rr_s is not None and (dropped or hidden):
             if not self._blocked:

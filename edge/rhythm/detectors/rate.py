@@ -1,5 +1,6 @@
 """The heart rate, and the alarms that count beats: the four rate limits and frequent PVCs."""
 
+from bisect import bisect_left, insort
 from collections import deque
 from itertools import islice
 
@@ -25,7 +26,7 @@ class RateDetector(Detector):
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self._intervals_s: deque[float] = deque(maxlen=MAX_COUNTED)  # the latest first
-        self._recent_s: deque[float] = deque(maxlen=AVERAGED)
+        self._ranked_s: list[float] = []  # the latest AVERAGED of them, the shortest first
         self._doubted: deque[bool] = deque(maxlen=MAX_COUNTED)
         self._crowded: deque[bool] = deque(maxlen=MAX_COUNTED)
         self._ventricular_s: deque[float] = deque()
@@ -35,7 +36,7 @@ class RateDetector(Detector):
         """The last believed beat that ended an interval, and was a sign of life."""
 
     def _forget(self) -> None:
-        for kept in (self._intervals_s, self._recent_s, self._doubted, self._crowded):
+        for kept in (self._intervals_s, self._ranked_s, self._doubted, self._crowded):
             kept.clear()
         self.hr_bpm = None
         for alarm in ("extreme_brady", "extreme_tachy", "brady", "tachy"):
@@ -49,7 +50,9 @@ class RateDetector(Detector):
         if rr_s is None or rr_s > LONGEST_RR_S:
             return
         self._intervals_s.appendleft(rr_s)
-        self._recent_s.appendleft(rr_s)
+        if len(self._ranked_s) == AVERAGED:
+            del self._ranked_s[bisect_left(self._ranked_s, self._intervals_s[AVERAGED])]
+        insort(self._ranked_s, rr_s)
         self._doubted.appendleft(beat.doubted)
         self._crowded.appendleft(beat.crowded)
         if not beat.doubted and self._is_sign_of_life(beat, rr_s):
@@ -87,12 +90,12 @@ class RateDetector(Detector):
 
     def _rate_bpm(self) -> float | None:
         """As bedside monitors do: 12 intervals without the longest and the shortest, or 4 when slow."""
-        recent_s, count = self._recent_s, len(self._recent_s)
+        recent_s, count = self._intervals_s, len(self._ranked_s)
         if count <= 4:
             return 60 * count / sum(recent_s) if count > 1 else None
         if recent_s[0] > SLOW_S and recent_s[1] > SLOW_S and recent_s[2] > SLOW_S:
             return 60 * 4 / sum(islice(recent_s, 4))
-        return 60 * (count - 2) / sum(sorted(recent_s)[1:-1])
+        return 60 * (count - 2) / sum(self._ranked_s[1:-1])
 
     def _check_slow(self, hr_bpm: float) -> None:
         limits = self.findings.settings.limits
