@@ -47,8 +47,17 @@ void fb_front_init(fb_front *front, int64_t rate_num, int64_t rate_den, int n_le
     }
 }
 
+/* `count` samples of a ring in a row: in place, or in `copy` where the ring wraps. */
+static inline const fb_v4 *stretch(const fb_v4 *ring, int64_t first, int count, fb_v4 *copy) {
+    if ((first & (FB_RING - 1)) + count <= FB_RING) return &SAMPLE(ring, first);
+    for (int i = 0; i < count; i++) copy[i] = SAMPLE(ring, first + i);
+    return copy;
+}
+
+static inline fb_v4 bend_of(fb_v4 before, fb_v4 at, fb_v4 after) { return fb_abs4(before + after - 2.0f * at); }
+
 static inline fb_v4 bend_at(const fb_lead_group *group, int64_t at) {
-    return fb_abs4(SAMPLE(group->sharp, at - 1) + SAMPLE(group->sharp, at + 1) - 2.0f * SAMPLE(group->sharp, at));
+    return bend_of(SAMPLE(group->sharp, at - 1), SAMPLE(group->sharp, at), SAMPLE(group->sharp, at + 1));
 }
 
 /* Replaces a spike by a straight line in the smooth signal. The high-pass answers a spike with a tail of the same
@@ -81,8 +90,9 @@ static inline fb_v4 least_spike(const fb_lead_group *group) {
  * left is the heart's. Returns whether there may have been one. */
 static int cut_spikes(fb_lead_group *group, int64_t bin, float bend_scale, int64_t *spike_at) {
     const int64_t first = FB_BIN * (bin - 2) + 1;
-    fb_v4 sharpest = fb_splat(0.0f), least = least_spike(group);
-    for (int64_t at = first; at < first + FB_BIN; at++) sharpest = fb_max4(sharpest, bend_at(group, at));
+    fb_v4 sharpest = fb_splat(0.0f), least = least_spike(group), copy[FB_BIN + 2];
+    const fb_v4 *sharp = stretch(group->sharp, first - 1, FB_BIN + 2, copy);
+    for (int i = 0; i < FB_BIN; i++) sharpest = fb_max4(sharpest, bend_of(sharp[i], sharp[i + 1], sharp[i + 2]));
     const fb_v4 noted = fb_min4(sharpest, fb_splat(GIANT_UV));
     BIN(group->bends, bin) = noted - (1.0f - bend_scale) * fb_max4(noted - STEPPED_FROM_UV, fb_splat(0.0f));
     group->usual_bend += BEND_PULL * (fb_min4(sharpest, least) - group->usual_bend);
@@ -114,16 +124,28 @@ int64_t fb_front_settled_bins(const fb_front *front) {
 }
 
 static inline void take_envelope(fb_lead_group *group, int64_t bin) {
-    fb_v4 path = fb_splat(0.0f), *paths = group->paths;
-    for (int64_t at = FB_BIN * bin; at < FB_BIN * (bin + 1); at++)
-        path += fb_abs4(SAMPLE(group->smooth, at) - SAMPLE(group->smooth, at - 2 * FB_SLOPE_SPAN));
+    fb_v4 path = fb_splat(0.0f), *paths = group->paths, copy[FB_BIN + 2 * FB_SLOPE_SPAN];
+    const fb_v4 *smooth = stretch(group->smooth, FB_BIN * bin - 2 * FB_SLOPE_SPAN, FB_BIN + 2 * FB_SLOPE_SPAN, copy);
+    for (int i = 0; i < FB_BIN; i++) path += fb_abs4(smooth[i + 2 * FB_SLOPE_SPAN] - smooth[i]);
     BIN(paths, bin) = path;
     fb_v4 sum = 2.0f * (path + BIN(paths, bin - 4)) + 3.0f * (BIN(paths, bin - 1) + BIN(paths, bin - 3));
     BIN(group->envelope, bin) = (sum + 4.0f * BIN(paths, bin - 2)) * (1.0f / (14 * FB_BIN));
 }
 
+static void low_pass(fb_lead_group *group, int64_t bin) {
+    fb_v4 copy[FB_BIN + 2 * FB_FILTER_DELAY];
+    const fb_v4 *sharp = stretch(group->sharp, FB_BIN * bin - FB_FILTER_DELAY, FB_BIN + 2 * FB_FILTER_DELAY, copy);
+    for (int i = 0; i < FB_BIN; i++) {
+        const fb_v4 *middle = sharp + FB_FILTER_DELAY + i;
+        fb_v4 smooth = LOWPASS[0] * *middle;
+        for (int k = 1; k <= FB_FILTER_DELAY; k++) smooth += LOWPASS[k] * (middle[-k] + middle[k]);
+        SAMPLE(group->smooth, FB_BIN * bin + i) = smooth;
+    }
+}
+
 static float close_bin(fb_lead_group *group, int64_t bin, float bend_scale, int64_t *spike_at) {
     const int32_t most = 1 << 30;
+    low_pass(group, bin);
     if (cut_spikes(group, bin, bend_scale, spike_at))
         for (int back = SETTLED_BINS - 1; back > 0; back--) take_envelope(group, bin - back);
     take_envelope(group, bin);
@@ -179,6 +201,7 @@ static inline fb_pace filter_group(fb_front *front, int g, const int32_t **count
     const int32_t *frame = *counts;
     fb_pace pace = front->pace;
     fb_v4 highpassed = group->highpassed, area = group->area;
+    const fb_v4 leak = fb_splat(front->leak), scale = fb_splat(front->area_scale), uv_per_count = group->uv_per_count;
     fb_i4 in_gap = group->gap;
     while (pace.n_samples < bin_end) {
         if (pace.in_left == 0) {
@@ -188,8 +211,7 @@ static inline fb_pace filter_group(fb_front *front, int g, const int32_t **count
             if (fb_any(missing | in_gap)) now = bridge(front, group, now, missing), in_gap = group->gap;
             const fb_i4 rise = now - group->last_count;
             /* The last term keeps a flat line out of the slow denormal numbers. */
-            highpassed =
-                highpassed * front->leak + (__builtin_convertvector(rise, fb_v4) * group->uv_per_count + 1e-6f);
+            highpassed = highpassed * leak + (__builtin_convertvector(rise, fb_v4) * uv_per_count + 1e-6f);
             group->last_count = now;
             group->moved |= rise;
             frame += front->n_leads;
@@ -200,12 +222,7 @@ static inline fb_pace filter_group(fb_front *front, int g, const int32_t **count
             pace.out_left -= pace.in_left, pace.in_left = 0;
             continue;
         }
-        const int64_t at = pace.n_samples++;
-        SAMPLE(group->sharp, at + FB_FILTER_DELAY) = (area + highpassed * (float)pace.out_left) * front->area_scale;
-        fb_v4 smooth = LOWPASS[0] * SAMPLE(group->sharp, at);
-        for (int k = 1; k <= FB_FILTER_DELAY; k++)
-            smooth += LOWPASS[k] * (SAMPLE(group->sharp, at - k) + SAMPLE(group->sharp, at + k));
-        SAMPLE(group->smooth, at) = smooth;
+        SAMPLE(group->sharp, pace.n_samples++ + FB_FILTER_DELAY) = (area + highpassed * (float)pace.out_left) * scale;
         area = fb_splat(0.0f);
         pace.in_left -= pace.out_left, pace.out_left = front->out_span;
     }

@@ -21,8 +21,13 @@ static inline fb_v4 fb_pick(fb_i4 mask, fb_v4 yes, fb_v4 no) {
     return (fb_v4)((mask & (fb_i4)yes) | (~mask & (fb_i4)no));
 }
 static inline fb_v4 fb_abs4(fb_v4 v) { return (fb_v4)((fb_i4)v & 0x7fffffff); }
+#ifdef __SSE__ /* one instruction, with the same result */
+#define fb_max4 __builtin_ia32_maxps
+#define fb_min4 __builtin_ia32_minps
+#else
 static inline fb_v4 fb_max4(fb_v4 a, fb_v4 b) { return fb_pick(a > b, a, b); }
 static inline fb_v4 fb_min4(fb_v4 a, fb_v4 b) { return fb_pick(a < b, a, b); }
+#endif
 static inline int fb_any(fb_i4 mask) {
     uint64_t halves[2];
     memcpy(halves, &mask, sizeof halves);
