@@ -206,7 +206,9 @@ class SlowStage:
             found.append(result)
         return [*found, *self._advise(time_s, conditions, self._models.faults.values())]
 
-    def _advise(self, time_s: float, conditions: list[Condition], model_faults: Iterable[str]) -> list[AlarmChange]:
+    def _advise(
+        self, time_s: float, conditions: list[Condition], model_faults: Iterable[str]
+    ) -> list[AlarmChange]:
         """The advisories' alarms, and the `model` alarm for any that failed."""
         fault = "; ".join([*model_faults, *self._faults.recent(int(time_s // 60))])
         return self._alarms(time_s, [*conditions, Condition("model", bool(fault), time_s, fault)])

@@ -41,8 +41,8 @@ def lag_scores(
 ) -> tuple[list[float], int, float]:
     """The product of two beats' slopes at each lag, the best lag's index, and their norms' product there."""
 
-def centred_cut(signal: Floats, start: float, length: int) -> Floats:
-    """Each lead from a fractional sample on, about its own mean."""
+def centred_cut(signal_uv: Floats, leads: Sequence[int], start: float, length: int) -> Floats:
+    """Each of those leads from a fractional sample on, about its own mean."""
 
 def unexplained(old: Floats, new: Floats) -> list[tuple[float, float]]:
     """For each lead of two cuts: the power of the change that no shift or stretch explains, and the RMS."""

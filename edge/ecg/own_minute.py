@@ -1,4 +1,4 @@
-"""What one strip shows by itself: its intervals, its own averaged beat, and the columns of that minute alone."""
+"""What one strip shows by itself: its intervals, its averaged beat, and that minute's own columns."""
 
 from dataclasses import dataclass
 from itertools import compress
