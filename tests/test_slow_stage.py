@@ -130,6 +130,26 @@ def test_an_advisory_fails_alone_and_the_model_alarm_names_it(
     assert alarm.active and f"{named} failed (a planted fault)" in alarm.text
 
 
+@pytest.mark.parametrize("at_once", [2, 7, 100])
+def test_events_and_faults_do_not_depend_on_how_many_strips_come_together(
+    st_and_qtc_strips, monkeypatch, at_once
+):
+    sound = LowHrv.feed
+    monkeypatch.setattr(
+        LowHrv, "feed", lambda own, minute, *rest: fail() if minute.minute == 4 else sound(own, minute, *rest)
+    )
+    box, desk = SlowStage(Settings()), SlowStage(Settings())
+    live = [[event for step in box.steps(each) for event in step] for each in st_and_qtc_strips]
+    together = [
+        answer
+        for first in range(0, len(st_and_qtc_strips), at_once)
+        for answer in desk.feed(st_and_qtc_strips[first : first + at_once])
+    ]
+    assert repr(together) == repr(live)
+    changes = [change for answer in together for change in only(AlarmChange, answer)]
+    assert [(c.time_s, c.active) for c in changes if c.alarm == "model"] == [(240, True), (840, False)]
+
+
 def test_the_minute_and_its_alarms_come_out_before_any_advisory_runs(st_and_qtc_strips, monkeypatch):
     ran, stage, alarms = [], SlowStage(Settings()), set()
     for owner in (ArrestRisk, TrendWatch, LowHrv, MorphologyWatch):
