@@ -26,9 +26,10 @@ WIDE_CODE = (".avx2", "layer_of_8")
 STAGES = {
     "reading the record": ("record.py", "blocks"),
     "filters, beats, classes and rhythm": ("fast_stage.py", "feed"),
-    "averaged beat, landmarks and HRV": ("meter.py", "measure"),
+    "averaged beat, landmarks and HRV": ("meter.py", "measure_all"),
     "morphology": ("morphology.py", "feed"),
-    "trends and risk": ("slow_stage.py", "feed_minute"),
+    "the forest and its trends": ("arrest.py", "feed"),
+    "the long trends": ("trend_watch.py", "feed"),
     "writing the tables": ("tables.py", "write"),
 }
 _FEED = f"""
