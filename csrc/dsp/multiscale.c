@@ -7,6 +7,7 @@
 
 enum { BROKEN, SPARSE, FLAT, RISING, FALLING };
 enum { NOW = FB_DAY_MIN - 1, FEWEST_IN_MEDIAN = 3, FEWEST_WINDOWS = 10, LONGEST_GAP_MIN = 60 };
+_Static_assert(FB_DAY_MIN % FB_SLIDE_MIN == 0, "a day is made of whole slides");
 static const double TRIM_BAND = 0.1, TIED_SHARE = 0.05;
 
 void fb_multiscale_init(fb_multiscale *m, int n_metrics, fb_metric_day *days, fb_fit *fits)
@@ -18,7 +19,7 @@ void fb_multiscale_init(fb_multiscale *m, int n_metrics, fb_metric_day *days, fb
     m->fits = fits;
     for (int k = 0; k < m->n_metrics; k++) {
         for (int i = 0; i < FB_DAY_MIN; i++)
-            m->days[k].median[i] = NAN;
+            m->days[k].medians[i] = NAN;
         for (int s = 0; s < FB_SCALES; s++)
             m->days[k].tally[s][BROKEN] = (int16_t)(FB_DAY_MIN - (FB_SHORTEST_WINDOW + s) + 1);
     }
@@ -30,18 +31,25 @@ static int slot(const fb_multiscale *m, int place)
     return at < FB_DAY_MIN ? at : at - FB_DAY_MIN;
 }
 
+double *fb_multiscale_day(const fb_multiscale *m, int metric)
+{
+    return m->days[metric].medians + m->now % FB_SLIDE_MIN;
+}
+
 static void smooth(fb_multiscale *m, int k, double value)
 {
     double *raw = m->days[k].raw;
     int length = m->since_break < FB_CAUSAL_MEDIAN ? m->since_break : FB_CAUSAL_MEDIAN;
     memmove(raw, raw + 1, (FB_CAUSAL_MEDIAN - 1) * sizeof *raw);
     raw[FB_CAUSAL_MEDIAN - 1] = value;
-    memmove(m->days[k].median, m->days[k].median + 1, NOW * sizeof(double));
+    if (m->now % FB_SLIDE_MIN == 0)
+        memmove(m->days[k].medians, m->days[k].medians + FB_SLIDE_MIN, NOW * sizeof(double));
     const double *recent = raw + FB_CAUSAL_MEDIAN - length;
     int points = 0;
     for (int i = 0; i < length; i++)
         points += !isnan(recent[i]);
-    m->days[k].median[NOW] = isnan(value) || points < FEWEST_IN_MEDIAN ? NAN : fb_series_median(recent, length);
+    fb_multiscale_day(m, k)[NOW] =
+        isnan(value) || points < FEWEST_IN_MEDIAN ? NAN : fb_series_median(recent, length);
 }
 
 void fb_multiscale_push(fb_multiscale *m, const double *values, int after_break)
@@ -51,7 +59,7 @@ void fb_multiscale_push(fb_multiscale *m, const double *values, int after_break)
     for (int k = 0; k < m->n_metrics; k++) {
         smooth(m, k, values[k]);
         for (int length = 1, points = 0; length < FB_SHORTEST_WINDOW + FB_SCALES; length++) {
-            const double *first = m->days[k].median + FB_DAY_MIN - length;
+            const double *first = fb_multiscale_day(m, k) + FB_DAY_MIN - length;
             points += !isnan(*first);
             int usable = length <= m->since_break && 2 * points >= length;
             if (length >= FB_SHORTEST_WINDOW)
@@ -94,7 +102,7 @@ static int best_scale(const fb_multiscale *m, int k, int verdict, double *share)
 static fb_long_trend longest_run(const fb_multiscale *m, int k, int scale, int verdict, double noise,
                                  double noise_share)
 {
-    const double *values = m->days[k].median;
+    const double *values = fb_multiscale_day(m, k);
     const uint8_t *verdicts = m->days[k].verdict[scale];
     int length = FB_SHORTEST_WINDOW + scale, sign = verdict == RISING ? 1 : -1;
     int most = 0, best_first = 0, best_last = 0;

@@ -8,6 +8,7 @@ enum {
     FB_SHORTEST_WINDOW = 10,
     FB_SCALES = 51, /* windows of 10 to 60 minutes */
     FB_CAUSAL_MEDIAN = 9,
+    FB_SLIDE_MIN = 60, /* the day slides along its array, and is moved back only once in so many minutes */
 };
 
 typedef struct {
@@ -21,7 +22,7 @@ typedef struct {
 /* One metric's last day. */
 typedef struct {
     double raw[FB_CAUSAL_MEDIAN];
-    double median[FB_DAY_MIN]; /* the last place is now */
+    double medians[FB_DAY_MIN + FB_SLIDE_MIN];
     /* The verdict on each window, by the minute at which it ends, modulo a day. */
     uint8_t verdict[FB_SCALES][FB_DAY_MIN];
     int16_t tally[FB_SCALES][5]; /* of the windows that lie within the day */
@@ -36,6 +37,9 @@ typedef struct {
 
 /* The caller owns `days`, with one for each metric, and `fits`, with FB_SCALES for each metric. */
 void fb_multiscale_init(fb_multiscale *m, int n_metrics, fb_metric_day *days, fb_fit *fits);
+
+/* A metric's medians of the last day. The last place is now. */
+double *fb_multiscale_day(const fb_multiscale *m, int metric);
 
 /* Adds a minute's value of each metric, finite or NaN, and fits the only new windows: those that end with it. */
 void fb_multiscale_push(fb_multiscale *m, const double *values, int after_break);

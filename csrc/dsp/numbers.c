@@ -15,12 +15,15 @@ float fb_sum(const float *values, int n) {
     return fb_sum4(sums) + rest;
 }
 
-float fb_sum_of_products(const float *a, const float *b, int n) {
-    fb_v4 sums[PARTS] = {{0}};
+FB_WIDEST_VECTORS float fb_sum_of_products(const float *a, const float *b, int n) {
+    fb_wide wide_sums[AT_ONCE / FB_WIDE] = {{0}};
+    fb_v4 sums[PARTS];
     float rest = 0;
     int i = 0;
     for (; i + AT_ONCE <= n; i += AT_ONCE)
-        for (int k = 0; k < PARTS; k++) sums[k] += fb_load(a + i + k * FB_LANES) * fb_load(b + i + k * FB_LANES);
+        for (int v = 0; v < AT_ONCE / FB_WIDE; v++)
+            wide_sums[v] += ((const fb_wide *)(a + i))[v] * ((const fb_wide *)(b + i))[v];
+    memcpy(sums, wide_sums, sizeof sums);
     for (; i + FB_LANES <= n; i += FB_LANES) sums[0] += fb_load(a + i) * fb_load(b + i);
     for (; i < n; i++) rest += a[i] * b[i];
     return fb_sum4((sums[0] + sums[1]) + (sums[2] + sums[3])) + rest;

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -180,7 +181,9 @@ class MinuteMeter:
         self._paced = paced
         self._parts[-1].average = latest
         window = pool([part.average for part in self._parts if part.average])
-        window.weight[np.isnan(strip.signal_uv[::50]).all(axis=0)] = 0
+        for lead, first_uv in enumerate(strip.signal_uv[0].tolist()):
+            if isnan(first_uv) and np.isnan(strip.signal_uv[::50, lead]).all():
+                window.weight[lead] = 0
         return window
 
     def _measure_beat(self, strip: Strip, average: Average, values: dict[str, Any]) -> list[AveragedBeat]:

@@ -97,9 +97,9 @@ class MarkWriter:
         self._path, self._rate_hz, self._episodes = path, rate_hz, episodes
         self._times_s, self._labels = array("d"), bytearray()
 
-    def add(self, time_s: float, label: str) -> None:
-        self._times_s.append(time_s)
-        self._labels += label.encode()
+    def add(self, times_s: list[float], labels: Iterable[str]) -> None:
+        self._times_s.fromlist(times_s)
+        self._labels += "".join(labels).encode()
 
     def close(self) -> None:
         with closing(AnnotationWriter(self._path, self._rate_hz)) as file:

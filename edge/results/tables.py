@@ -46,12 +46,12 @@ class StBeatPoint(msgspec.Struct, frozen=True):
 
 def cell(value: object) -> str:
     """A value as CSV text. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, float):
+        if -100 < value < 100:
+            return f"{value:.6g}" if value else "0"
+        return f"{value:.3f}".rstrip("0").rstrip(".") if math.isfinite(value) else ""
     if value is None:
         return ""
-    if isinstance(value, float):
-        if not math.isfinite(value):
-            return ""
-        return f"{value:.3f}".rstrip("0").rstrip(".") if abs(value) >= 100 else f"{value + 0.0:.6g}"
     if isinstance(value, str):
         return f"'{value}" if _is_formula(value) else value
     return str(int(value)) if isinstance(value, bool) else str(value)
@@ -115,14 +115,15 @@ class TableWriter:
 
     def write(self, events: Iterable[Event]) -> None:
         """Events that belong in no table are passed over."""
+        beats = []
         for event in events:
             if type(event) is Beat:
-                self._beat(event)
+                beats.append(event)
             elif type(event) is Vitals:
                 if event.time_s > self.end_s:
                     self.end_s = event.time_s
-            elif table := _PLAIN_ROWS.get(type(event)):
-                self._row(table, [getattr(event, column) for column in COLUMNS[table]])
+            elif isinstance(event, (Minute, Trend, Morphology)):
+                self._row(_PLAIN_ROWS[type(event)], msgspec.structs.astuple(event))
             elif isinstance(event, Risk):
                 self._risk(event)
             elif isinstance(event, Episode):
@@ -132,14 +133,18 @@ class TableWriter:
                 self._changes.append(event)
             elif isinstance(event, Rearrest):
                 self._rearrests.append(event)
+        self._beats(beats)
 
-    def _beat(self, beat: Beat) -> None:
+    def _beats(self, beats: list[Beat]) -> None:
         if self._annotations:
-            rr_ms = "" if beat.rr_ms is None else f"{beat.rr_ms:.1f}"
             # No cell of a beat needs quotes, and the csv module would take twice as long.
-            flags = f"{'1' if beat.paced else '0'},{'1' if beat.noisy else '0'}"
-            self._texts["beats"].write(f"{beat.time_s:.4f},{beat.label},{rr_ms},{flags}\n")
-            self._annotations.add(beat.time_s, beat.label)
+            lines = [
+                f"{beat.time_s:.4f},{beat.label},{'' if beat.rr_ms is None else f'{beat.rr_ms:.1f}'},"
+                f"{'1' if beat.paced else '0'},{'1' if beat.noisy else '0'}\n"
+                for beat in beats
+            ]
+            self._texts["beats"].write("".join(lines))
+            self._annotations.add([beat.time_s for beat in beats], [beat.label for beat in beats])
 
     def _risk(self, risk: Risk) -> None:
         model = (f"{risk.model.name} {risk.model.digest}", risk.model.caveat) if risk.model else (None, None)

@@ -79,18 +79,15 @@ class FeatureTracker:
         found = self._blocks.assess()
         age_years = np.nan if person.age_years is None else person.age_years
         male = {"male": 1.0, "female": 0.0}.get(person.sex or "", np.nan)
-        return found._replace(features=np.concatenate([found.features, self._levels(), (age_years, male)]))
+        return found._replace(features=np.concatenate([found.features, [*self._levels(), age_years, male]]))
 
     def standing(self, assessment: Assessment) -> Floats:
         """Of the latest assessment."""
         return standing_features(assessment, self._blocks.filtered)
 
-    def _levels(self) -> Floats:
+    def _levels(self) -> list[float]:
         """Medians of the measurements. Counts get their mean, since the median of rare beats is none."""
         ranked = np.sort(self._recent, axis=0)
-        known, columns = np.count_nonzero(ranked == ranked, axis=0), np.arange(len(_COLUMNS))
-        levels = (ranked[(known - 1) // 2, columns] + ranked[known // 2, columns]) / 2
-        for column in columns[len(_MEASURED) :]:
-            if known[column]:
-                levels[column] = ranked[: known[column], column].sum() / known[column]
-        return levels
+        columns = list(zip(ranked.T.tolist(), (ranked == ranked).sum(axis=0).tolist(), strict=True))
+        medians = [(values[(n - 1) // 2] + values[n // 2]) / 2 for values, n in columns[: len(_MEASURED)]]
+        return medians + [sum(values[:n]) / n if n else np.nan for values, n in columns[len(_MEASURED) :]]

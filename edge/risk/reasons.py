@@ -1,6 +1,9 @@
 """Why a score is as high as it is, in a clinician's words."""
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.events.warnings import FEATURES, FLAGS, PARAMETERS
 from edge.risk.features import NAMES, REGISTRY
@@ -36,6 +39,14 @@ LEAST_EFFECT = 0.01
 LEAST_SHARE = 0.2
 
 
+@lru_cache(maxsize=4)
+def _trials(columns: tuple[int, ...]) -> tuple[list[tuple[str, str]], NDArray[np.bool_]]:
+    """A model's findings, and the features that each trial keeps: all, none, all but a finding, only it."""
+    used = np.flatnonzero(_MEMBERS[:, columns].any(axis=1))
+    every = np.ones((1, len(NAMES)), bool)
+    return [_FINDINGS[i] for i in used], np.concatenate([every, ~every, ~_MEMBERS[used], _MEMBERS[used]])
+
+
 def score_with_reasons(model: Model, assessment: Assessment) -> tuple[float, tuple[str, ...]]:
     """Each finding is taken out of this patient, and put alone into a typical one; its effect is the mean.
 
@@ -43,20 +54,13 @@ def score_with_reasons(model: Model, assessment: Assessment) -> tuple[float, tup
     count together. A feature that is taken out is imputed, as a missing one would be.
     """
     row = assessment.features
-    used = np.flatnonzero(_MEMBERS[:, model.columns].any(axis=1))
-    members = _MEMBERS[used, : len(row)]
-    rows = [
-        row[None],
-        np.full((1, len(row)), np.nan),
-        np.where(members, np.nan, row),
-        np.where(members, row, np.nan),
-    ]
-    scores = model.score(np.concatenate(rows))
+    findings, kept = _trials(tuple(model.columns.tolist()))
+    scores = model.score(np.where(kept[:, : len(row)], row, np.nan))
     (score, typical), (without, alone) = scores[:2], scores[2:].reshape(2, -1)
     effects = (score - without + alone - typical) / 2
     least = max(LEAST_EFFECT, LEAST_SHARE * effects.max())
     ranked = [i for i in np.argsort(-effects, kind="stable").tolist() if effects[i] >= least]
-    phrases = [phrase for i in ranked if (phrase := _phrase(_FINDINGS[used[i]], assessment))]
+    phrases = [phrase for i in ranked if (phrase := _phrase(findings[i], assessment))]
     return float(score), tuple(phrases[:MOST_REASONS])
 
 

@@ -45,11 +45,12 @@ cdef extern from "multiscale.h" nogil:
         int window_min, sign, reach
         double start, end, terminal
     ctypedef struct fb_metric_day:
-        double median[FB_DAY_MIN]
+        pass
     ctypedef struct fb_multiscale:
         int n_metrics
         fb_fitter fitter
     void fb_multiscale_init(fb_multiscale *m, int n_metrics, fb_metric_day *days, fb_fit *fits)
+    double *fb_multiscale_day(const fb_multiscale *m, int metric)
     void fb_multiscale_push(fb_multiscale *m, const double *values, int after_break)
     fb_long_trend fb_multiscale_trend(const fb_multiscale *m, int metric, double noise, double noise_share)
 
@@ -143,7 +144,7 @@ cdef class Multiscale:
                 raise IndexError(k)
             trend = fb_multiscale_trend(self.state, k, noise[k, 0], noise[k, 1])
             first = <int>ceil(trend.start)
-            self.fits[i].values = &self.days[k].median[FB_DAY_MIN - 1 - first]
+            self.fits[i].values = fb_multiscale_day(self.state, k) + FB_DAY_MIN - 1 - first
             self.fits[i].length = first - <int>floor(trend.end) + 1
             found.append((trend.window_min, trend.start, trend.end, trend.reach, trend.terminal))
         with nogil:
