@@ -4,7 +4,8 @@ No statement changes. The modules are laid end to end, and Cython is told only w
 
 - a number that has a name in capitals stands in place of that name;
 - a class keeps its attributes in a C struct, and its methods are called directly;
-- what is annotated `float`, or begins as one, is a C double; what is one of these classes is known to be.
+- what is annotated `float`, `int` or `bool`, or begins as one, is that type in C, with 64 bits for a number;
+- what is one of these classes is known to be.
 
 All else stays a Python object, and a name that begins with an underscore is hidden from outside the module.
 edge/rhythm/compiled.py chooses between the result and the source.
@@ -21,7 +22,7 @@ FIRST_MODULE = "edge.rhythm.signal"
 """It imports all the others, directly or not."""
 DETECTOR = "edge.ecg._detector"
 """Its .pxd file lets the compiled code read the detector's findings directly."""
-DOUBLE = "cython.double"
+C_TYPES = {"float": "cython.double", "bool": "cython.bint", "int": "cython.longlong"}
 DIRECTIVES = "# cython: nonecheck=True, binding=False, auto_pickle=False, emit_code_comments=False"
 _CLOSURES = (ast.GeneratorExp, ast.Lambda, ast.FunctionDef, ast.Yield, ast.YieldFrom, ast.NamedExpr)
 """Cython cannot call a function directly if it holds one of these."""
@@ -156,7 +157,7 @@ class Translation:
         text = ast.unparse(annotation) if annotation else ""
         if text.removesuffix(" | None") in self._attributes:
             return text if text in self._attributes else f"Optional[{text.removesuffix(' | None')}]"
-        return DOUBLE if text == "float" else "object"
+        return C_TYPES.get(text, "object")
 
     def _type(self, statement: ast.stmt, is_struct: bool) -> None:
         if isinstance(statement, ast.ClassDef):
@@ -214,8 +215,8 @@ class Translation:
                         yield target.attr, self._c_type(statement.annotation)
                     elif isinstance(value, ast.Call):
                         yield target.attr, self._c_type(value.func)
-                    elif value and _is_number(value):
-                        yield target.attr, DOUBLE if type(ast.literal_eval(value)) is float else "object"
+                    elif value and (_is_number(value) or isinstance(value, ast.Constant)):
+                        yield target.attr, C_TYPES.get(type(ast.literal_eval(value)).__name__, "object")
                     else:
                         yield target.attr, arguments.get(ast.unparse(value) if value else "", "object")
 

@@ -28,7 +28,7 @@ def test_the_source_gives_the_same_events(monkeypatch):
     for source in (arbiter.Arbiter, rhythm.Rhythm, signal.SignalEvidence):
         assert getattr(fast_stage, source.__name__) is not source
         monkeypatch.setattr(fast_stage, source.__name__, source)
-    assert events() == of_compiled
+    assert list(map(repr, events())) == list(map(repr, of_compiled))  # 1 would equal True
 
 
 @pytest.mark.parametrize("name", ["rhythm/detectors/rate.py", "ecg/_detector.pxd"])
