@@ -42,7 +42,7 @@ static int average_once(int round) {
 
 /* Unit biases and zero weights add 1 in each layer; the last layer passes channel 0 on. */
 static int network_counts_its_layers(void) {
-    enum { W = FB_LANDMARK_WIDTH, N = 12, MARGIN = 20, ONE = W * W + W, THREE = 3 * W * W + W };
+    enum { W = FB_LANDMARK_WIDTH, N = 2 * FB_LANDMARK_BLOCK, MARGIN = 20, ONE = W * W + W, THREE = 3 * W * W + W };
     static float weights[2 * ONE + 2 * THREE], in[N * W], out[N * W], work[2 * (N + 2 * MARGIN) * W];
     weights[ONE - W] = weights[ONE + THREE - W] = weights[ONE + 2 * THREE - W] = weights[ONE + 2 * THREE] = 1;
     fb_landmark_net(weights, (const int[]){1, MARGIN}, 2, MARGIN, in, N, work, out);

@@ -5,7 +5,7 @@ import importlib
 import pytest
 
 from edge import fast_stage
-from edge.events.beats import Strip
+from edge.events.beats import Beat, Strip
 from edge.rhythm import arbiter, compiled, rhythm, signal
 from edge.samples import Block, StreamInfo
 from edge.settings import Settings
@@ -28,7 +28,9 @@ def test_the_source_gives_the_same_events(monkeypatch):
     for source in (arbiter.Arbiter, rhythm.Rhythm, signal.SignalEvidence):
         assert getattr(fast_stage, source.__name__) is not source
         monkeypatch.setattr(fast_stage, source.__name__, source)
-    assert list(map(repr, events())) == list(map(repr, of_compiled))  # 1 would equal True
+    assert events() == of_compiled
+    beats = [event for event in of_compiled if isinstance(event, Beat)]
+    assert {type(flag) for beat in beats for flag in (beat.dominant, beat.paced, beat.noisy)} == {bool}
 
 
 @pytest.mark.parametrize("name", ["rhythm/detectors/rate.py", "ecg/_detector.pxd"])
