@@ -39,37 +39,54 @@ typedef float frames[AT_ONCE][FB_JOINT_WIDTH];
 
 /* One layer, for several frames. in[tap][f] points at frame f's inputs for that tap. Each output is summed in one
  * order, so neither the vectors' width nor a frame's place among the others changes a bit. */
-FB_INLINE const float *apply(const float *weights, const float *in[][AT_ONCE], const int n_taps, const int n_in,
-                             const int n_out, frames out, const int at_once) {
-    const float *bias = weights + n_taps * n_in * n_out;
-    const int band = at_once == AT_ONCE ? BAND : n_out * FB_WIDE / 8; /* fewer frames leave room for more */
-    for (int first = 0; first < n_out; first += band) {
-        const float *row = weights + first;
-        fb_wide sum[AT_ONCE][FB_JOINT_WIDTH / FB_WIDE];
-        for (int f = 0; f < at_once; f++)
-            for (int v = 0; v < band / FB_WIDE; v++) sum[f][v] = ((const fb_wide *)(bias + first))[v];
-        for (int tap = 0; tap < n_taps; tap++)
-            for (int i = 0; i < n_in; i++, row += n_out)
-                for (int f = 0; f < at_once; f++)
-                    for (int v = 0; v < band / FB_WIDE; v++) sum[f][v] += ((const fb_wide *)row)[v] * in[tap][f][i];
-        for (int f = 0; f < at_once; f++)
-            for (int v = 0; v < band / FB_WIDE; v++) ((fb_wide *)(out[f] + first))[v] = sum[f][v];
+#define DEFINE_APPLY(name, LANES)                                                                                      \
+    FB_INLINE const float *name(const float *weights, const float *in[][AT_ONCE], const int n_taps, const int n_in,    \
+                                const int n_out, frames out, const int at_once) {                                      \
+        typedef float lanes __attribute__((vector_size(LANES * sizeof(float)), aligned(sizeof(float)), may_alias));    \
+        const float *bias = weights + n_taps * n_in * n_out;                                                           \
+        /* Fewer frames, or more lanes, leave room in the registers for more channels. */                              \
+        const int band = LANES == 16 ? n_out : at_once == AT_ONCE ? BAND : n_out * LANES / 8;                          \
+        for (int first = 0; first < n_out; first += band) {                                                            \
+            const float *row = weights + first;                                                                        \
+            lanes sum[AT_ONCE][FB_JOINT_WIDTH / LANES];                                                                \
+            for (int f = 0; f < at_once; f++)                                                                          \
+                for (int v = 0; v < band / LANES; v++) sum[f][v] = ((const lanes *)(bias + first))[v];                 \
+            for (int tap = 0; tap < n_taps; tap++)                                                                     \
+                for (int i = 0; i < n_in; i++, row += n_out)                                                           \
+                    for (int f = 0; f < at_once; f++)                                                                  \
+                        for (int v = 0; v < band / LANES; v++) sum[f][v] += ((const lanes *)row)[v] * in[tap][f][i];   \
+            for (int f = 0; f < at_once; f++)                                                                          \
+                for (int v = 0; v < band / LANES; v++) ((lanes *)(out[f] + first))[v] = sum[f][v];                     \
+        }                                                                                                              \
+        return bias + n_out;                                                                                           \
     }
-    return bias + n_out;
+
+DEFINE_APPLY(apply_wide, FB_WIDE)
+DEFINE_APPLY(apply_in_16, 16)
+
+/* Constants, for each of which the code is compiled anew. */
+typedef struct {
+    int frames, lanes;
+} batch;
+
+FB_INLINE const float *apply(const float *weights, const float *in[][AT_ONCE], const int n_taps, const int n_in,
+                             const int n_out, frames out, const batch at_once) {
+    return at_once.lanes == 16 ? apply_in_16(weights, in, n_taps, n_in, n_out, out, at_once.frames)
+                               : apply_wide(weights, in, n_taps, n_in, n_out, out, at_once.frames);
 }
 
 /* One causal convolution. Each layer but the first adds to `signal`. Returns the next layer's weights. */
 FB_INLINE const float *convolve(const float *weights, float *past, const int stride, int64_t frame, int dilation,
-                                const int n_in, const int n_out, const int first, frames signal, const int at_once) {
+                                const int n_in, const int n_out, const int first, frames signal, const batch at_once) {
     const float *in[TAPS][AT_ONCE];
     frames out;
-    for (int f = 0; f < at_once; f++) {
+    for (int f = 0; f < at_once.frames; f++) {
         memcpy(past + stride * ((frame + f) & (FB_PAST_FRAMES - 1)), signal[f], sizeof(float) * (size_t)n_in);
         for (int tap = 0; tap < TAPS; tap++)
             in[tap][f] = past + stride * ((frame + f - (TAPS - 1 - tap) * dilation) & (FB_PAST_FRAMES - 1));
     }
     weights = apply(weights, in, TAPS, n_in, n_out, out, at_once);
-    for (int f = 0; f < at_once; f++)
+    for (int f = 0; f < at_once.frames; f++)
         for (int j = 0; j < n_out; j++) signal[f][j] = (first ? 0.0f : signal[f][j]) + fb_max(out[f][j], 0.0f);
     return weights;
 }
@@ -77,14 +94,14 @@ FB_INLINE const float *convolve(const float *weights, float *past, const int str
 /* The first layer takes the log of each filter's size. So a lead's sign does not matter, and its gain is an offset.
  * Returns the weights of the lead's head. */
 FB_INLINE const float *read_lead(fb_context *context, const float *weights, const fb_front *front, int lead,
-                                 int64_t frame, frames signal, const int at_once) {
+                                 int64_t frame, frames signal, const batch at_once) {
     float wave[FILTER_TAPS + (AT_ONCE - 1) * FB_FRAME / 2], inputs[FB_FRAME_INPUTS];
     const float *in[1][AT_ONCE];
-    for (int i = 0; i < FILTER_TAPS + (at_once - 1) * FB_FRAME / 2; i++)
+    for (int i = 0; i < FILTER_TAPS + (at_once.frames - 1) * FB_FRAME / 2; i++)
         wave[i] = fb_smooth(front, lead, FB_FRAME * (frame + 1) - 2 * (FILTER_TAPS - i) + 1) * (1.0f / UNIT_UV);
-    for (int f = 0; f < at_once; f++) in[0][f] = wave + f * FB_FRAME / 2;
+    for (int f = 0; f < at_once.frames; f++) in[0][f] = wave + f * FB_FRAME / 2;
     weights = apply(weights, in, 1, FILTER_TAPS, FB_FILTERS, signal, at_once);
-    for (int f = 0; f < at_once; f++) {
+    for (int f = 0; f < at_once.frames; f++) {
         for (int j = 0; j < FB_FILTERS; j++) signal[f][j] = fb_log(1.0f + fabsf(signal[f][j]));
         fb_context_inputs(front, lead, frame + f, inputs);
         signal[f][FB_FILTERS] = fb_log(1.0f + inputs[FB_FRAME_INPUTS - 2] * (1.0f / UNIT_UV));
@@ -98,11 +115,11 @@ FB_INLINE const float *read_lead(fb_context *context, const float *weights, cons
     return weights;
 }
 
-/* Reads `at_once` frames from `frame` on. Those at or past `end` have not come yet, and are read again when they have. */
+/* Reads a batch of frames from `frame` on. Those at or past `end` have not come yet, and are read again later. */
 FB_INLINE void read_frames(fb_context *context, const float *weights, const fb_front *front, int64_t frame, int64_t end,
-                           const int at_once) {
-    const int count = end - frame < at_once ? (int)(end - frame) : at_once;
-    const int matters = frame + at_once > end - JOINT_REACH_FRAMES; /* to the joint layers */
+                           const batch at_once) {
+    const int count = end - frame < at_once.frames ? (int)(end - frame) : at_once.frames;
+    const int matters = frame + at_once.frames > end - JOINT_REACH_FRAMES; /* to the joint layers */
     float total[AT_ONCE][GATES] = {{0}}, said[OUTPUTS];
     frames signal, joint = {{0}};
     const int gated = FB_LEAD_WIDTH / GATES;
@@ -134,16 +151,25 @@ FB_INLINE void read_frames(fb_context *context, const float *weights, const fb_f
     context->view.qrs = said[FB_RHYTHMS];
 }
 
-FB_WIDEST_VECTORS static void read_up_to(fb_context *context, const float *weights, const fb_front *front, int64_t end) {
+FB_INLINE void read_up_to(fb_context *context, const float *weights, const fb_front *front, int64_t end,
+                          const int lanes) {
     int64_t frame = context->n_frames;
-    for (; end - frame > FEW; frame += AT_ONCE) read_frames(context, weights, front, frame, end, AT_ONCE);
-    if (frame < end) read_frames(context, weights, front, frame, end, FEW);
+    for (; end - frame > FEW; frame += AT_ONCE) read_frames(context, weights, front, frame, end, (batch){AT_ONCE, lanes});
+    if (frame < end) read_frames(context, weights, front, frame, end, (batch){FEW, lanes});
+}
+
+FB_WIDEST_VECTORS static void read_wide(fb_context *context, const float *weights, const fb_front *front, int64_t end) {
+    read_up_to(context, weights, front, end, FB_WIDE);
+}
+
+FB_SIXTEEN_LANES static void read_in_16(fb_context *context, const float *weights, const fb_front *front, int64_t end) {
+    read_up_to(context, weights, front, end, 16);
 }
 
 const fb_view *fb_context_view(fb_context *context, const float *weights, const fb_front *front) {
     const int64_t n_frames = fb_front_settled_bins(front) / FB_FRAME_BINS;
     if (context->n_frames < n_frames - REACH_FRAMES) context->n_frames = n_frames - REACH_FRAMES;
-    read_up_to(context, weights, front, n_frames);
+    (fb_has_sixteen_lanes() ? read_in_16 : read_wide)(context, weights, front, n_frames);
     if (context->n_frames < n_frames) context->n_frames = n_frames;
     return &context->view;
 }

@@ -10,11 +10,15 @@
 
 /* Each output is summed in one order whatever the vectors' width, so every version gives the same bits. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define FB_WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
+#define FB_WIDEST_VECTORS __attribute__((target_clones("avx512f", "avx2", "default")))
 #define FB_WIDE 8
+#define FB_SIXTEEN_LANES __attribute__((target("avx512f")))
+#define fb_has_sixteen_lanes() __builtin_cpu_supports("avx512f")
 #else
 #define FB_WIDEST_VECTORS
 #define FB_WIDE 4
+#define FB_SIXTEEN_LANES
+#define fb_has_sixteen_lanes() 0
 #endif
 /* A vector wider than the processor's own is kept in memory, and is many times slower. */
 typedef float fb_wide __attribute__((vector_size(FB_WIDE * sizeof(float)), aligned(sizeof(float)), may_alias));

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "layers.h"
+
 #define MEMORY_BEATS 12
 #define FAINT_ENERGY 100.0f /* of a slope of 2 µV: keeps ratios finite on a flat lead */
 #define PEAK_REACH 16
@@ -40,7 +42,7 @@ void fb_cut_signal(fb_cut *cut, const fb_front *front, int after) {
     }
 }
 
-void fb_shape_match(const fb_shape *shape, const fb_cut *cut, fb_match *match) {
+FB_WIDEST_VECTORS void fb_shape_match(const fb_shape *shape, const fb_cut *cut, fb_match *match) {
     float fit[FB_SHIFT_LANES] = {0}, dots[FB_MAX_LEADS][FB_SHIFT_LANES], say = 1e-6f;
     memset(match, 0, sizeof *match);
     if (!shape) return;
@@ -48,10 +50,10 @@ void fb_shape_match(const fb_shape *shape, const fb_cut *cut, fb_match *match) {
     for (int k = 0; k < cut->n_leads; k++) {
         const int lead = cut->leads[k];
         if (!shape->seen[lead]) continue;
-        fb_v4 sums[VECTORS] = {{0}};
+        fb_wide sums[FB_SHIFT_LANES / FB_WIDE] = {{0}};
         for (int i = 0; i < FB_CORE; i += 2)
-            for (int v = 0; v < VECTORS; v++)
-                sums[v] += fb_load(cut->slope[lead] + i + v * FB_LANES) * shape->slope[lead][i];
+            for (int v = 0; v < FB_SHIFT_LANES / FB_WIDE; v++)
+                sums[v] += ((const fb_wide *)(cut->slope[lead] + i))[v] * shape->slope[lead][i];
         memcpy(dots[lead], sums, sizeof sums);
         for (int s = 0; s < FB_SHIFT_LANES; s++)
             fit[s] += 2.0f * cut->weight[lead] * dots[lead][s] / (cut->energy[lead][s] + shape->energy[lead]);
