@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from edge.samples import MAX_COUNT, MISSING, Counts
 
-BLOCK_SAMPLES = 2**18
+BLOCK_SAMPLES = 2**17
+BLOCK_VALUES = 2**20
+"""Of all channels together, in WFDB, the format of cohorts. Many minutes at once are quicker to analyze."""
 _ENOUGH_SAMPLES = 10_000
 _MOST_PIECES = 200
 FINEST_STEP_UV = 0.02

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
-from edge.records.source import BLOCK_SAMPLES, Channel, gap, side_by_side, to_counts, warn_truncated
+from edge.records.source import BLOCK_VALUES, Channel, gap, side_by_side, to_counts, warn_truncated
 from edge.records.timeline import MAX_GAP_S
 from edge.records.wfdb_header import DECODE_ERRORS, read_header, started_of
 from edge.samples import MISSING, Counts
@@ -75,7 +75,7 @@ class _Segment:
         differences = any(header.fmt[i] == "8" for i in columns)
         at = 0 if differences else start
         previous = [value or 0 for value in header.init_value]
-        size = BLOCK_SAMPLES // max(header.samps_per_frame) or 1
+        size = BLOCK_VALUES // (max(header.samps_per_frame) * max(header.n_sig, 2)) or 1
         while at < end and size:
             stop = min(at + size, start if at < start else end)
             try:

@@ -32,10 +32,11 @@ def counts_of(record, *span):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_blocks_hold_what_wfdb_reads_at_once(data, name, monkeypatch):
-    monkeypatch.setattr(wfdb_source, "BLOCK_SAMPLES", 30_001 if name[0] in "s0m" else 101)
     path = data / "formats/wfdb" / name
-    record = open_record(path)
     whole = wfdb.rdrecord(path, smooth_frames=False)
+    n_samples = 30_001 if name[0] in "s0m" else 101
+    monkeypatch.setattr(wfdb_source, "BLOCK_VALUES", n_samples * max(whole.n_sig, 2))
+    record = open_record(path)
     signal_uv = record.read_uv()
     assert len(signal_uv) == record.n_samples
     for column, lead in enumerate(record.info.leads):
