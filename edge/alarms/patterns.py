@@ -35,4 +35,5 @@ ASKING = Pattern(100, 2900)
 """The advisory lamp, while the box waits to be told that the patient is the same."""
 SELF_TEST_S = 1.0
 SELF_TEST_TONE = Pattern(100, 100, 100, math.inf)
-BEAT = Pattern(80, math.inf)
+BEAT = Pattern(150, math.inf)
+"""As long as a calm alarm loop sleeps, so that it need not wake to put the lamp out."""

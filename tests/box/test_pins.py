@@ -107,7 +107,7 @@ def test_the_lamp_goes_on_while_the_audio_is_paused(bench):
 
 def test_the_heartbeat_lamp_follows_beats_only(bench):
     bench.n_beats += 1
-    assert bench.run(10) == {"heartbeat": [80, 9920]}
+    assert bench.run(10) == {"heartbeat": [150, 9850]}
 
 
 def test_the_advisory_lamp_winks_while_the_patient_is_unconfirmed(bench):
