@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from edge.bench.scenario import Change, Scenario
 from edge.bench.simulator import simulate
 from edge.events.alarms import AlarmChange
 from edge.samples import MISSING
-from edge.store import waveform
+from edge.store import reserve, waveform
 from edge.store.folder import DataFolder
 from tools.benchmarks.harness import Box, FrontEnd, stored, until
 from tools.benchmarks.live import INFO, RATE_HZ, Row, open_viewer, signal_of
@@ -129,12 +130,13 @@ def _refusing(box: Box) -> Iterator[None]:
 
 @contextmanager
 def _stalling(box: Box) -> Iterator[None]:
-    """Opening a pipe blocks until someone reads it, and the box must open this name to save the stay."""
-    folder = DataFolder(box.data)
-    pipe = folder.of(folder.stays()[-1]) / "stay.json.new"
+    """Opening a pipe blocks until someone reads it, and the recorder opens this name when it saves a stay."""
+    pipe = box.data / reserve.NAME
+    pipe.unlink()
     os.mkfifo(pipe)
-    box.post("/api/patient", {"name": "Simulated"})
-    yield
+    with ThreadPoolExecutor() as caller:  # the answer waits for the disk
+        caller.submit(box.call, "/api/patient", {"name": "Simulated"}, "POST")
+        yield
     reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
     pipe.unlink()
     os.close(reader)

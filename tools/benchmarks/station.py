@@ -120,7 +120,7 @@ def run() -> list[Row]:
         stack.callback(recorded.close)
         until(lambda: arrest.status()["buzzer"] == "high")
         browser = stack.enter_context(sync_playwright()).chromium.launch(
-            executable_path=shutil.which("chromium")
+            executable_path=shutil.which("chromium-headless-shell") or shutil.which("chromium")
         )
         page = browser.new_page(viewport={"width": 1920, "height": 1080})
         page.add_init_script(HEAR_TONES)
