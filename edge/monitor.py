@@ -94,6 +94,8 @@ class Monitor:
 
     def _with_slow_stage(self, fast_events: list[Event]) -> list[Event]:
         places = [i for i, event in enumerate(fast_events) if type(event) in _FOR_SLOW_STAGE]
+        if not places:
+            return fast_events
         answers = self._slow.feed(cast("list[Strip | RoscWindow]", [fast_events[i] for i in places]))
         events, done = list[Event](), 0
         for place, answer in zip(places, answers, strict=True):

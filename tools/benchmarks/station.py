@@ -10,7 +10,7 @@ import signal
 import ssl
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -51,12 +51,13 @@ def _recorded_boxes(url: str, trusted: ssl.SSLContext, tls: ssl.SSLContext) -> S
         feed, index = web.WebSocketResponse(compress=False), 0
         await feed.prepare(request)
         await asyncio.sleep(random.random())
-        for message in cycle(messages):
-            wave = message["wave"] and message["wave"] | {"index": index}
-            index += len(wave["samples_uv"][0]) if wave else 0
-            status = message["status"] | {"bed": request.path.split("/")[1]}
-            await feed.send_json(message | {"status": status, "wave": wave, "sent_s": time.monotonic()})
-            await asyncio.sleep(1)
+        with suppress(ConnectionResetError):  # the station has stopped
+            for message in cycle(messages):
+                wave = message["wave"] and message["wave"] | {"index": index}
+                index += len(wave["samples_uv"][0]) if wave else 0
+                status = message["status"] | {"bed": request.path.split("/")[1]}
+                await feed.send_json(message | {"status": status, "wave": wave, "sent_s": time.monotonic()})
+                await asyncio.sleep(1)
         return feed
 
     return Server(play, tls)
