@@ -56,7 +56,7 @@ SECTIONS: dict[str, Callable[[Given], list[Row]]] = {
     type=click.IntRange(1),
     default=1,
     metavar="N",
-    help="Give neurokit2 only every Nth record of mitdb. All 48 take it about half an hour.",
+    help="Give neurokit2 only every Nth record of mitdb. All 48 take it about 20 minutes.",
 )
 @data_option
 def command(sections: tuple[str, ...], peer_every: int, data: Path) -> None:
