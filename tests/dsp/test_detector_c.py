@@ -84,6 +84,15 @@ def test_aarch64_gives_the_same_bits_as_the_installed_extension(sanitized, emula
     assert_same_on_aarch64(sanitized, emulated, tmp_path, eventful_counts(500), 500)
 
 
+def test_processors_with_fewer_lanes_give_the_same_bits(tmp_path):
+    program = build_c(tmp_path / "find_beats", *SOURCES, compiler="x86_64-linux-gnu-gcc", flags=RELEASE)
+    counts = eventful_counts(250)
+    said = run([program], tmp_path, counts)
+    assert said.count("beat") > 70
+    for processor in ("Haswell", "Nehalem"):  # AVX2, and SSE alone
+        assert run([need("qemu-x86_64"), "-cpu", processor, program], tmp_path, counts) == said
+
+
 def test_aarch64_gives_the_same_beats_on_a_noisy_real_record(sanitized, emulated, tmp_path, data):
     from edge.records import open_record
 
