@@ -3,12 +3,8 @@
 #include <math.h>
 #include <stddef.h>
 
-/* Lanes never mix, so a wider unit changes the speed and not one bit of the result. */
-#if defined(__x86_64__) && defined(__GLIBC__)
-#define WIDEST_UNIT __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define WIDEST_UNIT
-#endif
+#include "layers.h"
+
 /* Left whole, a loop over the lanes becomes vector code; unrolled first, it may not. */
 #define EACH_LANE _Pragma("GCC unroll 1") for (int l = 0; l < FB_FIT_LANES; l++)
 #define UNROLLED _Pragma("GCC unroll 32")
@@ -32,7 +28,7 @@ typedef struct {
 } lanes;
 
 /* The weighted sums of the normal equations, for a correction to each lane's line. */
-WIDEST_UNIT static void weigh(const fb_fitter *restrict work, lanes *restrict s, int length)
+FB_WIDEST_VECTORS static void weigh(const fb_fitter *restrict work, lanes *restrict s, int length)
 {
     EACH_LANE s->w[l] = s->wx[l] = s->wxx[l] = s->wr[l] = s->wxr[l] = 0;
     for (int i = 0; i < length; i++)
@@ -90,7 +86,8 @@ static inline void sort_block(float (*restrict rows)[FB_FIT_LANES])
 
 /* Batcher's odd-even merge: its comparisons do not depend on the data, so all lanes sort together.
  * Only the rows from `low` to `high` are sure to get their own values. */
-WIDEST_UNIT static void rank_residuals(fb_fitter *restrict work, const lanes *restrict s, int length, int low, int high)
+FB_WIDEST_VECTORS static void rank_residuals(fb_fitter *restrict work, const lanes *restrict s, int length,
+                                             int low, int high)
 {
     for (int i = 0; i < length; i++)
         EACH_LANE {
@@ -149,7 +146,7 @@ static void load(fb_fitter *work, lanes *s, int lane, fb_fit *fit)
 }
 
 /* Corrects each lane's line, and notes whether it has settled. An idle lane's line stays. */
-WIDEST_UNIT static void solve(lanes *s)
+FB_WIDEST_VECTORS static void solve(lanes *s)
 {
     EACH_LANE {
         double w = s->w[l], wx = s->wx[l], det = w * s->wxx[l] - wx * wx;
@@ -173,7 +170,7 @@ static void unload(lanes *s, int lane)
     s->points[lane] = s->length[lane] = 0;
 }
 
-WIDEST_UNIT static void rescale(const fb_fitter *restrict work, lanes *restrict s)
+FB_WIDEST_VECTORS static void rescale(const fb_fitter *restrict work, lanes *restrict s)
 {
     float below[FB_FIT_LANES], above[FB_FIT_LANES];
     for (int lane = 0; lane < FB_FIT_LANES; lane++) {

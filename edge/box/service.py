@@ -73,7 +73,7 @@ class Service:
         """The ward's links, for /metrics."""
         self.desk = Desk()
         self._jobs: deque[tuple[Job, Future[Any]]] = deque()
-        self._stopping = self._replay_ended = self._ever_heard = self._can_wait = False
+        self._stopping = self._replay_ended = self._ever_heard = False
         self._gather_s = self._keep_time_s = 0.0
         self._faults: dict[str, Fault] = {}
         with ExitStack() as self._resources:
@@ -174,14 +174,14 @@ class Service:
                 tend_s = now_s + _TEND_EVERY_S
                 self._tend(now_s)
             wake_s = min(max(tend_s, self._gather_s), self._annunciate(now_s))
-            self.bedside.active.save_if_due(now_s, self._can_wait)
+            self.bedside.active.save_if_due(now_s, self.source.can_wait)
             for settle in results:
                 settle()
 
     def _wait(self, wake_s: float) -> list[int]:
         """Sleeps until there is something to do, and returns the ports that have bytes."""
         now_s, ports = time.monotonic(), self.source.filenos()
-        if self._can_wait and (self.slow.backlogged or self.recorder.backlogged):
+        if self.source.can_wait and (self.slow.backlogged or self.recorder.backlogged):
             self._heard_s, ports = now_s, ()
         elif now_s < self._gather_s:
             wake_s, ports = min(wake_s, self._gather_s), ()
@@ -202,12 +202,11 @@ class Service:
             elif isinstance(item, Ended):
                 self._replay_ended = True
                 self._stopping |= self._once
-        self._can_wait = self.source.can_wait
         if self.source.is_measuring:  # the first samples wait for their rate, and that is no silence
             self._heard_s = now_s
         active = self.bedside.active
         real_time = 0 < active.time_s - before_s < 2 * (now_s - heard_s)
-        if real_time and not self._can_wait and active.is_calm:
+        if real_time and not self.source.can_wait and active.is_calm:
             self._gather_s = now_s + GATHER_S
 
     def _run_jobs(self, now_s: float) -> list[Callable[[], None]]:
@@ -223,7 +222,6 @@ class Service:
 
     def _tend(self, now_s: float) -> None:
         self.source.tend(now_s)
-        self._can_wait = self._can_wait and self.source.can_wait
         self._watchdog.feed(now_s)
         self._tended_s = now_s
         silent_s = now_s - self._heard_s

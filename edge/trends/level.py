@@ -42,11 +42,6 @@ def _is_ramp(readings: list[float]) -> bool:
     return len(strides) >= _RAMP_STRIDES and strides[-_RAMP_STRIDES] > least and strides[-1] < most
 
 
-def _least_alike(one: float, other: float) -> float:
-    """The smaller of two steps, or none if they go opposite ways."""
-    return sorted((one, other, 0.0))[1]
-
-
 class _Column:
     """One measurement, or its logarithm, with its steps taken out."""
 
@@ -89,8 +84,8 @@ class _Column:
             self._readings.append(step)
             self._ramps = _is_ramp(self._readings)
         if not self._slope:  # a step back to the usual level ends an excursion that was not levelled
-            step = _least_alike(step, value - self._usual)
-        self._step = step if self._since_step <= _READING_MIN else _least_alike(self._step, step)
+            step = median((step, value - self._usual, 0.0))
+        self._step = step if self._since_step <= _READING_MIN else median((self._step, step, 0.0))
         if self._ramps:
             self._step = 0.0
 
